@@ -1,0 +1,42 @@
+"""Bioaccumulation of contaminants in aquatic food webs.
+
+Names are imported on first use, so that the command line starts without the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from foodweb.errors import InputError, InputWarning, Problem
+from foodweb.version import __version__
+
+_HOMES = {
+    "Web": "api",
+    "load": "api",
+    "Result": "solvers.result",
+    "simulate": "studies.simulate",
+    "uncertainty": "studies.uncertainty",
+    "sensitivity": "studies.sensitivity",
+    "zones": "studies.zones",
+    "sources": "studies.sources",
+    "cleanup": "studies.cleanup",
+    "calibrate": "studies.calibrate",
+    "levels": "studies.levels",
+    "tmf": "field.tmf",
+    "variance": "field.variance",
+    "ration": "field.ration",
+    "kinetics": "field.kinetics",
+    "write_report": "report.page",
+}
+
+__all__ = ["InputError", "InputWarning", "Problem", "__version__"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'foodweb' has no attribute {name!r}")
+    return getattr(import_module(f"foodweb.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

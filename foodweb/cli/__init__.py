@@ -1,0 +1,64 @@
+"""The `foodweb` command. Modules here import the numerical libraries only inside a command."""
+
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from foodweb.errors import InputError, InputWarning
+from foodweb.version import __version__
+
+_MODULES = ("webs", "run", "studies", "management", "levels", "samples", "laboratory", "report")
+_MOST_PROBLEMS = 200
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _module in _MODULES:
+    app.add_typer(import_module(f"foodweb.cli.{_module}").app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"foodweb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Predict how PCBs, mercury and other contaminants build up through an aquatic food web."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Exits 0 when done and 2 on bad input."""
+    from foodweb.cli import common
+
+    common.ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show
+        try:
+            app(common.ARGUMENTS[:], prog_name="foodweb")
+        except InputError as error:
+            for problem in error.problems[:_MOST_PROBLEMS]:
+                print(f"error: {problem}", file=sys.stderr)
+            if (count := len(error.problems)) > 1:
+                rest = f", of which the first {_MOST_PROBLEMS} are shown" if count > _MOST_PROBLEMS else ""
+                print(f"{count} problems{rest}.", file=sys.stderr)
+            raise SystemExit(2) from None

@@ -1,0 +1,1 @@
+"""Files to tables and tables to files: encodings, headers, units, workbooks and other tools' formats."""

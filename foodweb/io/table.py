@@ -1,0 +1,35 @@
+"""A table as it was typed: text cells that remember where they stand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from foodweb.errors import Place
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles an ambiguous file. Empty means: work it out, or refuse."""
+
+    decimal: str = ""  # "." or ","
+    encoding: str = ""
+    sheet: str = ""
+    dates: str = ""  # "dmy" or "mdy"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Stripped text cells under their headers. Every row is as long as `headers`; no row is blank."""
+
+    source: str  # as messages name it: "diet.csv", or "site.xlsx, sheet diet"
+    headers: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    lines: tuple[int, ...]  # each row's number in its file
+    header_line: int = 1
+    decimal: str = ""  # the decimal mark, or "" if nothing in the file settles it
+    dates: str = ""  # the order of day and month, likewise
+
+    def place(self, row: int | None = None, column: int | None = None) -> Place:
+        """The place of a cell, by position in `rows` and `headers`; with no row, the header's."""
+        line = self.header_line if row is None else self.lines[row]
+        return Place(self.source, line, "" if column is None else self.headers[column])

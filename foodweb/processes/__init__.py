@@ -1,0 +1,1 @@
+"""The published equations, as functions of bare arrays. No pandas, pint or files."""

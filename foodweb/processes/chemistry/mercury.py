@@ -1,0 +1,58 @@
+"""Methylmercury, or with other coefficients any tracer that animals take up from food alone."""
+
+import numpy as np
+
+from foodweb.processes.inputs import Array, Inputs, Number, Rule
+
+BASIS = "dw"
+
+
+def allometric_elimination(
+    weight: Number,
+    temperature: Number,
+    coefficient: Number,
+    weight_exponent: Number,
+    temperature_slope: Number,
+) -> Array:
+    """Elimination in 1/d, for weight in g and temperature in °C (Trudel and Rasmussen 1997)."""
+    return np.asarray(
+        coefficient * np.power(weight, weight_exponent) * np.exp(temperature_slope * temperature)
+    )
+
+
+def metabolic_elimination(demand: Array, ratio: Number) -> Array:
+    """Elimination in 1/d, for energy demand in kJ/g/d and `ratio` in g/kJ (Li et al. 2018)."""
+    return np.asarray(np.maximum(ratio * demand, 0.0))
+
+
+def _allometric(x: Inputs) -> Array:
+    exponent = x["elimination_weight_exponent"]
+    weight = x.branch(exponent != 0, lambda x: x["weight"], lambda x: 1.0)
+    slope = x["elimination_temperature_slope"]
+    temperature = x.branch(slope != 0, lambda x: x["temperature"], lambda x: 0.0)
+    return allometric_elimination(weight, temperature, x["elimination_coefficient"], exponent, slope)
+
+
+def _elimination(x: Inputs) -> Array:
+    return x.select(
+        "elimination",
+        {
+            "allometric": _allometric,
+            "metabolic": lambda x: metabolic_elimination(x["demand"], x["elimination_per_energy"]),
+        },
+    )
+
+
+def _nothing(x: Inputs) -> float:
+    return 0.0
+
+
+# One rate stands for loss through gills and faeces; it is reported as k2.
+RULES: dict[str, Rule] = {
+    "k1": _nothing,
+    "k2": lambda x: x.branch(x["is_plant"], lambda x: x["base_concentration"], _elimination),
+    "kd": lambda x: x["diet_efficiency"] * x["ration"],
+    "ke": _nothing,
+    "normaliser": lambda x: x["lipid"] + x["nonlipid"],
+    "store": lambda x: x["nonlipid"],
+}

@@ -1,0 +1,46 @@
+"""What a physiology or a chemistry may ask of the solver.
+
+Every array broadcasts to (stay, chemical, day, draw), where a stay is one animal or plant in one zone.
+An axis along which a value does not change has length 1. Units are those of the parameter reference.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Number: TypeAlias = Array | float
+Rule: TypeAlias = Callable[["Inputs"], Number]
+
+YEAR = 365  # days
+
+
+class Inputs(Protocol):
+    """Parameters and derived quantities by name. Nothing is worked out until it is asked for."""
+
+    def __getitem__(self, name: str) -> Array:
+        """A value that the rule needs. If the user left it out, they are told."""
+
+    def optional(self, name: str) -> Array:
+        """A parameter as given, NaN where it is not."""
+
+    def given_or(self, name: str, rule: Rule) -> Array:
+        """A parameter where it is given, and the rule's value elsewhere."""
+
+    def chosen(self, name: str, option: str) -> Array:
+        """Where a choice has this option."""
+
+    def select(self, name: str, rules: Mapping[str, Rule]) -> Array:
+        """The rule that each stay's choice names; NaN for an option with no rule."""
+
+    def branch(self, condition: Array, then: Rule, otherwise: Rule) -> Array:
+        """Like `numpy.where`, but a side's inputs are needed only where it is taken."""
+
+    def impossible(self, where: Array, message: str, mend: str, parameter: str = "") -> None:
+        """Refuse the run, or count the draw as impossible. The message follows the species' name."""
+
+    def doubtful(self, where: Array, message: str) -> None:
+        """Warn. The message follows the species' name."""

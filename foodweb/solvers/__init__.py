@@ -1,0 +1,1 @@
+"""A model to arrays, the walk in trophic order, and its result."""

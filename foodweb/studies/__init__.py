@@ -1,0 +1,1 @@
+"""Questions answered by solving a web many times."""

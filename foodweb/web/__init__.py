@@ -1,0 +1,1 @@
+"""Tables to a checked model: parameters, presets, the species library and the graph."""
