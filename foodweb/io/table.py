@@ -17,6 +17,9 @@ class ReadOptions:
     dates: str = ""  # "dmy" or "mdy"
 
 
+DEFAULT_OPTIONS = ReadOptions()
+
+
 @dataclass(frozen=True)
 class Table:
     """Stripped text cells under their headers. Every row is as long as `headers`; no row is blank."""

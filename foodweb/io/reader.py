@@ -1,0 +1,72 @@
+"""The one reader of tables: text files, workbooks and DataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from foodweb.errors import refuse
+from foodweb.io import conventions, layout
+from foodweb.io.delimited import parse_text
+from foodweb.io.encodings import decode
+from foodweb.io.limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, check_size, read_bytes
+from foodweb.io.names import key
+from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions, Table
+from foodweb.io.values import cell_text
+from foodweb.io.workbook import is_workbook, one_sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["MAX_BYTES", "MAX_COLUMNS", "MAX_ROWS", "as_table", "read_table", "table_from_frame"]
+
+
+def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Iterable[str] = ()) -> Table:
+    """Read a text table, or one sheet of a workbook.
+
+    `expect` holds headers that the table may have. They help to find its header, delimiter and sheet.
+    """
+    conventions.check_options(options)
+    path = Path(path)
+    data, expected = read_bytes(path), frozenset(map(key, expect))
+    if is_workbook(data):
+        return one_sheet(data, path.name, options, expected)
+    return parse_text(decode(data, path.name, options.encoding), path.name, options, expected)
+
+
+def table_from_frame(frame: pd.DataFrame, source: str) -> Table:
+    """A DataFrame as a table, its rows numbered as in a file. A named index becomes columns."""
+    check_size(source, *frame.shape)
+    named = [(level, name) for level, name in enumerate(frame.index.names) if name is not None]
+    columns = [
+        (name, frame.index.get_level_values(level).tolist())
+        for level, name in named
+        if name not in frame.columns
+    ]
+    for name, values in frame.items():
+        columns.append((name, list(values.to_numpy()) if values.dtype == "float32" else values.tolist()))
+    cells = zip(*([cell_text(value).strip() for value in values] for _, values in columns), strict=True)
+    rows = {line: row for line, row in enumerate(cells, 2) if any(row)}
+    headers = tuple(cell_text(name).strip() for name, _ in columns)
+    dates = conventions.date_order(layout.all_cells(list(rows.values())))
+    return Table(source, headers, tuple(rows.values()), tuple(rows), decimal=".", dates=dates)
+
+
+def as_table(
+    source: str | Path | pd.DataFrame | Table,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    expect: Iterable[str] = (),
+) -> Table:
+    """The table in a file or a DataFrame."""
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, str | PathLike):
+        return read_table(Path(source), options, expect)
+    if not hasattr(source, "columns"):
+        raise refuse(f"a {type(source).__name__} is not a table", "Give a file's path or a pandas DataFrame")
+    conventions.check_options(options)
+    table = table_from_frame(source, "DataFrame")
+    return replace(table, dates=options.dates or table.dates)

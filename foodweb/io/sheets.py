@@ -1,0 +1,78 @@
+"""Tables to an Excel workbook."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from types import MappingProxyType
+from typing import Any
+
+from foodweb.errors import refuse
+from foodweb.io.limits import MAX_COLUMNS, MAX_ROWS
+from foodweb.io.values import cell_text
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def workbook_bytes(
+    sheets: Mapping[str, Sequence[Sequence[object]]],
+    notes: Mapping[str, Mapping[str, str]] = MappingProxyType({}),
+) -> bytes:
+    """A workbook whose sheets each start with a header row. `notes` are comments, by sheet and header."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.comments import Comment
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    for name, rows in sheets.items():
+        if len(rows) > MAX_ROWS or (rows and len(rows[0]) > MAX_COLUMNS):
+            raise refuse(f"the table '{name}' is too large for a workbook", "Write to a folder instead")
+    book = Workbook(write_only=True)
+    for name, rows in sheets.items():
+        page = book.create_sheet(re.sub(r"[\\/*?:\[\]]", "_", name)[:31])
+        page.freeze_panes = "A2"
+        for index, width in _widths(rows).items():
+            page.column_dimensions[get_column_letter(index + 1)].width = width
+        for number, row in enumerate(rows):
+            cells = []
+            for value in row:
+                content, kind = _content(value)
+                if number and not kind:
+                    cells.append(content)
+                    continue
+                cell = WriteOnlyCell(page, content)
+                cell.data_type = kind or cell.data_type
+                if not number:
+                    cell.font = Font(bold=True)
+                    if note := notes.get(name, {}).get(str(value)):
+                        cell.comment = Comment(_NOT_XML.sub("", note), "foodweb", height=140, width=360)
+                cells.append(cell)
+            page.append(cells)
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _content(value: object) -> tuple[Any, Any]:
+    """A cell's value, and its type where openpyxl would choose the wrong one."""
+    if isinstance(value, bool):
+        return value, ""
+    text = cell_text(value)
+    if isinstance(value, Real) and math.isfinite(value):
+        number = float(text)
+        return (number, "") if float(f"{number:.16g}") == number else (text, "n")  # it keeps 16 digits
+    text = _NOT_XML.sub("", text)
+    return text or None, "s" if text.startswith(("=", "#")) else ""
+
+
+def _widths(rows: Sequence[Sequence[object]]) -> dict[int, int]:
+    widths: dict[int, int] = {}
+    for row in rows[:200]:
+        for index, value in enumerate(row):
+            length = len(value) if isinstance(value, str) else 10
+            widths[index] = max(widths.get(index, 10), min(length + 3, 70))
+    return widths
