@@ -21,7 +21,15 @@ from foodweb.io.workbook import is_workbook, one_sheet
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["MAX_BYTES", "MAX_COLUMNS", "MAX_ROWS", "as_table", "read_table", "table_from_frame"]
+__all__ = [
+    "MAX_BYTES",
+    "MAX_COLUMNS",
+    "MAX_ROWS",
+    "as_table",
+    "parse_table",
+    "read_table",
+    "table_from_frame",
+]
 
 
 def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Iterable[str] = ()) -> Table:
@@ -29,18 +37,24 @@ def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Itera
 
     `expect` holds headers that the table may have. They help to find its header, delimiter and sheet.
     """
+    return parse_table(read_bytes(Path(path)), Path(path).name, options, expect)
+
+
+def parse_table(data: bytes, source: str, options: ReadOptions, expect: Iterable[str] = ()) -> Table:
+    """As `read_table`, from a file's content."""
     conventions.check_options(options)
-    path = Path(path)
-    data, expected = read_bytes(path), frozenset(map(key, expect))
+    expected = frozenset(map(key, expect))
     if is_workbook(data):
-        return one_sheet(data, path.name, options, expected)
-    return parse_text(decode(data, path.name, options.encoding), path.name, options, expected)
+        return one_sheet(data, source, options, expected)
+    return parse_text(decode(data, source, options.encoding), source, options, expected)
 
 
 def table_from_frame(frame: pd.DataFrame, source: str) -> Table:
     """A DataFrame as a table, its rows numbered as in a file. A named index becomes columns."""
     check_size(source, *frame.shape)
     named = [(level, name) for level, name in enumerate(frame.index.names) if name is not None]
+    if not named and frame.index.inferred_type == "string" and all(t.kind in "fiu" for t in frame.dtypes):
+        named = [(0, "")]  # the names down the side of a matrix
     columns = [
         (name, frame.index.get_level_values(level).tolist())
         for level, name in named
