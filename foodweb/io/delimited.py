@@ -69,7 +69,8 @@ def _find_delimiter(text: str, source: str, expect: Collection[str]) -> str:
         header = layout.find_header(rows, expect)
         found = layout.hits(rows[header], expect)
         divided = len(rows[header]) > 1
-        fits = divided and sum(len(row) > 1 for row in rows[header:]) > 0.6 * len(rows[header:])
+        parted = [len(row) > 1 for row in rows[header:]]
+        fits = all(parted[:2]) and sum(parted) > 0.6 * len(parted)
         if delimiter != " " or (found > 1 and not any(score[0] or score[1] for score in scores.values())):
             scores[delimiter] = (found, fits, divided, -numbers[header])
     return max(scores, key=scores.__getitem__, default=",")

@@ -163,10 +163,16 @@ def _diets(
                 names.setdefault(known, row[index])
         text = "" if share is None or is_missing(row[share]) else row[share]
         if not (predator and prey):
-            if text or prey:  # a name alone in the predator column is a species that eats nothing
+            if text or prey:
                 missing = columns[bool(predator)]
                 problems.add(
                     "a name is missing", "Fill it in, or delete the row", table.place(number, missing)
+                )
+            elif predator:
+                warn(
+                    Problem(
+                        f"'{names[predator]}' is taken as a species with no prey", place=table.place(number)
+                    )
                 )
             continue
         with problems.at(table.place(number, share)):

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from foodweb.errors import Place, Problem, refuse, warn
 
@@ -38,7 +39,7 @@ def decode(data: bytes, source: str, encoding: str = "") -> str:
         text = _from_code_page(data, place)
     text = text.rstrip("\x00\x1a")
     _refuse_binary(text[:65536] + ("\x00" if "\x00" in text else ""), place)
-    return text if text.isascii() else _INVISIBLE.sub("", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def _unmarked_utf16(data: bytes) -> str:
@@ -56,7 +57,8 @@ def _refuse_binary(text: str, place: Place) -> None:
 def _from_code_page(data: bytes, place: Place) -> str:
     """Western European if that reads naturally, as detectors often miss it in a table's few words."""
     name, text = "cp1252", data.decode("cp1252", errors="replace")
-    if re.search("Â[µ°]|Î[´¼]|â€", text):
+    as_utf8 = data.decode(errors="replace")
+    if re.search("Â[µ°]|Î[´¼]|â€|Ã[©¨¤¶¼§]", text) and re.search("[µ°À-ÿδμ‰–]", as_utf8):
         raise refuse("the file mixes UTF-8 with another encoding", "Save it again as CSV UTF-8", place)
     letters = _SHARED.sub("", text)
     if letters.isascii():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
-from foodweb.errors import Place, refuse
+from foodweb.errors import InputError, Place, refuse
 from foodweb.io.limits import check_size
 from foodweb.io.names import key, split_header
 from foodweb.io.table import Table
@@ -13,6 +13,7 @@ from foodweb.io.table import Table
 Row = tuple[str, ...]
 
 HEAD = 60  # the header is looked for in this many rows
+_REMARKS = ("# ", "```", "---", "===", "___")  # alone in a row: a comment or a ruled line
 _NUMBER = re.compile(r"[<>]? ?[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?(?: ?%| \S+)?")
 _UNIT = re.compile(
     r"[(\[]?((?:[pnuµμmk]?g|kJ|L|1)/[a-z][\w /.]{0,15}"
@@ -39,18 +40,13 @@ def find_header(rows: Sequence[Row], expect: Collection[str]) -> int:
         (count >= min(2, widest) or (not row[0] and len(row) == widest)) and 2 * count >= widest
         for row, count in zip(rows, filled, strict=True)
     ]
-    by_shape = next(
-        (
-            index
-            for index, row in enumerate(rows[:-1])
-            if wide[index] and not _is_remark(row) and filled[index + 1] >= min(2, filled[index])
-        ),
-        wide.index(True),
-    )
-    for index in range(by_shape, len(rows)):  # a block of titles ends at the widest row of words
-        if numeric[index]:
-            by_shape = max(range(by_shape, max(index, by_shape + 1)), key=filled.__getitem__)
-            break
+    full = [index for index, row in enumerate(rows) if wide[index] and not _is_remark(row)]
+    by_shape = full[0] if full else wide.index(True)
+    data = [index for index in full if numeric[index] and filled[index] > filled[by_shape]]
+    data = data or [index for index in full if numeric[index] and index > by_shape][-1:]
+    if data:  # a block of titles ends at the widest row of words
+        words = [index for index in range(by_shape, data[0]) if index == by_shape or not numeric[index]]
+        by_shape = max(words, key=filled.__getitem__)
     scores = [
         (found, filled[index], -index)
         for index, row in enumerate(rows)
@@ -61,7 +57,7 @@ def find_header(rows: Sequence[Row], expect: Collection[str]) -> int:
 
 
 def _is_remark(row: Row) -> bool:
-    return row[0].startswith("# ") or row[0].endswith(":")
+    return row[0].startswith("# ") or (row[0].endswith(":") and len(row) - row.count("") < 3)
 
 
 def arrange(source: str, rows: list[Row], lines: list[int], header: int) -> Table:
@@ -80,12 +76,12 @@ def arrange(source: str, rows: list[Row], lines: list[int], header: int) -> Tabl
     noise = {
         index
         for index, row in enumerate(rows)
-        if (row == headers and len(row) > 1) or (row[0][:2] == "# " and len(row) > 1 and not any(row[1:]))
+        if len(row) > 1 and (row == headers or (row[0].startswith(_REMARKS) and not any(row[1:])))
     }
     if len(rows) > 1 and _holds_units(headers, rows[0], rows[1:HEAD]):
         noise.add(0)
         headers = tuple(
-            f"{name} [{unit.strip('()[]')}]" if unit and unit != "-" else name
+            f"{name} [{unit.strip('()[]')}]" if unit not in ("", "-") and not split_header(name)[1] else name
             for name, unit in zip(headers, rows[0], strict=True)
         )
     if noise:
@@ -96,11 +92,14 @@ def arrange(source: str, rows: list[Row], lines: list[int], header: int) -> Tabl
 
 
 def _holds_units(headers: Row, row: Row, below: Sequence[Row]) -> bool:
-    """Whether `row` is a line of units, each over a column of numbers whose header has none."""
+    """Whether `row` is a line of units, each over a column of numbers whose header gives no other."""
     columns = [index for index, cell in enumerate(row) if cell not in ("", "-")]
     return bool(columns) and all(
-        _UNIT.fullmatch(row[index])
-        and not split_header(headers[index])[1]
+        (
+            unit == row[index].strip("()[]")
+            if (unit := split_header(headers[index])[1])
+            else _UNIT.fullmatch(row[index])
+        )
         and any(_NUMBER.fullmatch(other[index]) for other in below)
         for index in columns
     )
@@ -111,5 +110,5 @@ def all_cells(rows: Sequence[Row]) -> str:
     return "\n" + "\n".join(map("\n".join, rows)) + "\n"
 
 
-def refuse_empty(source: str) -> Exception:
+def refuse_empty(source: str) -> InputError:
     return refuse("there is no table here: it is empty", "Add a header row and the data", Place(source))

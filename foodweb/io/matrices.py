@@ -16,7 +16,7 @@ from foodweb.io.table import Table
 TOLERANCE = 0.01 + 1e-9  # how far from 1 a diet's shares may sum
 _NUMBER = re.compile(r"[-+−]?[.,]?\d")
 _TOTALS = {"sum", "total", "totals", "(1_sum)", "1_sum"}
-_REMARKS = {"note", "notes", "source", "comment", "comments"}
+_REMARKS = {"note", "notes", "source", "comment", "comments", "remark", "remarks", "reference"}
 _LONG = {"predator", "prey", "consumer", "resource", "share", "target", "to"}
 _ROLE = re.compile(r"(predator|consumer)|prey|resource")
 _OTHER = {"rows": "columns", "columns": "rows"}

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.io.limits import read_bytes
+from foodweb.io.sheets import is_untouched
 from foodweb.io.table import ReadOptions
 from foodweb.io.workbook import one_sheet, workbook_bytes
 from foodweb.io.writer import csv_bytes, write_files
@@ -116,7 +117,7 @@ def _check_targets(folder: Path, names: Iterable[str], earlier: Mapping[str, str
 
 def _not_ours(path: Path) -> Problem:
     return Problem(
-        "this exists and is not the result of an earlier run, so it will not be overwritten",
+        "this exists and is not as an earlier run left it, so it will not be overwritten",
         f"{_ELSEWHERE}, or move or delete it",
         Place(str(path)),
     )
@@ -126,8 +127,9 @@ def _earlier_files(out: Path) -> dict[str, str] | None:
     """The hashes of the files that earlier runs wrote here, or None if there is no record of one."""
     with suppress(ValueError, KeyError, TypeError, RecursionError):  # InputError is a ValueError
         if _is_workbook(out):
-            rows = one_sheet(read_bytes(out), out.name, ReadOptions(sheet=_RECORD_SHEET), {"entry"}).rows
-            if ("program", "", "foodweb") in rows:
+            data = read_bytes(out)
+            rows = one_sheet(data, out.name, ReadOptions(sheet=_RECORD_SHEET), {"entry"}).rows
+            if ("program", "", "foodweb") in rows and is_untouched(data):
                 return {row[1]: row[2] for row in rows if row[0] in ("output_hashes", "left_by_earlier_runs")}
         else:
             record = json.loads(read_bytes(out / _RECORD))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import re
+import zipfile
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from types import MappingProxyType
@@ -14,6 +15,7 @@ from foodweb.errors import refuse
 from foodweb.io.limits import MAX_COLUMNS, MAX_ROWS
 from foodweb.io.values import cell_text
 
+_SEAL = b"written by foodweb"  # the archive's comment, which saving from a spreadsheet drops
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -54,7 +56,14 @@ def workbook_bytes(
             page.append(cells)
     stream = io.BytesIO()
     book.save(stream)
+    with zipfile.ZipFile(stream, "a") as archive:
+        archive.comment = _SEAL
     return stream.getvalue()
+
+
+def is_untouched(data: bytes) -> bool:
+    """Whether a workbook is as `workbook_bytes` made it, and has not been saved by another program."""
+    return data.endswith(_SEAL)
 
 
 def _content(value: object) -> tuple[Any, Any]:

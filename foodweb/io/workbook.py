@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Mapping
@@ -75,6 +76,7 @@ def one_sheet(data: bytes, source: str, options: ReadOptions, expect: Collection
     sheets = {name: sheet for name, sheet in sheets.items() if not sheet.hidden} or sheets
     found = {name: layout.hits(_header(sheet, expect)[1], expect) for name, sheet in sheets.items()}
     best = [name for name in sheets if found[name] == max(found.values())]
+    best = [name for name in best if _is_table(sheets[name])] or best
     if len(best) > 1:
         raise refuse(
             f"the table could be on any of the sheets {listing(best)}", "Name one with --sheet", Place(source)
@@ -83,6 +85,11 @@ def one_sheet(data: bytes, source: str, options: ReadOptions, expect: Collection
         warn(Problem(f"only the sheet '{best[0]}' was read", "Name another with --sheet", Place(source)))
     _report_faults(sheets[best[0]], expect)
     return _table(sheets[best[0]], options, expect)
+
+
+def _is_table(sheet: _Sheet) -> bool:
+    """Whether a sheet holds more than lines of prose."""
+    return any(len(row) - row.count("") > 1 for row in sheet.rows.values())
 
 
 def _load(data: bytes, source: str, only: str = "") -> dict[str, _Sheet]:
@@ -147,7 +154,8 @@ def _read_cells(page: Any, sheet: _Sheet) -> set[tuple[int, int]]:
 
 def _text(cell: Any) -> str:
     if cell.data_type != "n":
-        return cell_text(cell.value).replace("_x000D_", "").replace("\u200b", "").strip()
+        text = cell_text(cell.value).replace("_x000D_", "").replace("\u200b", "")
+        return unicodedata.normalize("NFC", text).strip()
     percent, below = _shown_as(cell.number_format or "")
     text = cell_text(cell.value)
     if percent:
