@@ -39,6 +39,7 @@ _DETECTED = ["detected", "detect", "detect_flag", "is_detected", "quantified"]
 _FLAGS = ["flag", "qualifier", "qual", "lab_qualifier"]
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "vrai", "wahr"), True)
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "faux", "falsch"), False)
+_WIDEST_LOG = 25
 _RUN_ON = re.compile(r"(?<![a-z])(?:[pnuμm]g[_/]k?g|pp[mb](?![a-z]))")
 _LOG_HEADER = re.compile(r"(?<![a-z])(log_?10|ln|log)(?![a-z])")
 
@@ -142,6 +143,9 @@ def measure(
             warn(Problem(message, "If they are non-detects, give their --limit", column.place()))
         left_out.add(values <= 0, "concentration of zero or less")
         values = np.log10(np.where(values > 0, values, np.nan))
+    if len(wild := np.flatnonzero(np.abs(values) > _WIDEST_LOG)):
+        message = f"a concentration of 10^{values[wild[0]]:.4g} is not possible"
+        raise refuse(message, "Check the number, and whether --log applies", column.place(int(wild[0])))
     return Measured(column, values, censored, units.split_basis(unit)[1] or basis_in(column.header), unit)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -27,6 +27,7 @@ _MOST_PROBLEMS = 200  # in one column
 _UNIT_ENDING = re.compile(
     r"_(?:[pnumμ]g[_/]?k?g|pp[mb]|percent|pct|%)(?:_?(?:ww|dw|lw|lipid))?(?:_pp[mb])?$|_k?g$"
 )
+_SUMMARIES = ("total", "totals", "sum", "mean", "average", "median")
 _JOIN_COLUMNS = ["file", "row", "key", "finding"]
 
 
@@ -133,7 +134,7 @@ class Samples:
     def __init__(self, table: Table) -> None:
         if not table.rows:
             raise refuse("there are no samples under the header", "Add a row for each", table.place())
-        self.table = table
+        self.table = table = _without_summary(table)
         self.rows: Sequence[int] = range(len(table.rows))
         self.columns = [Column(table, index, self.rows) for index in range(len(table.headers))]
         self.join_report = pd.DataFrame(columns=_JOIN_COLUMNS)
@@ -212,6 +213,23 @@ class Samples:
             done = {"mean": "their numbers are averaged", "first": "the first is used", "all": "each counts"}
             mend = "Choose with --repeats mean, first or all"
             warn(Problem(f"several rows have the key {keys}; {done[repeats]}", mend, right.place()))
+
+
+def _without_summary(table: Table) -> Table:
+    """The table without rows such as `Total` or `Mean` at its foot, which are not samples."""
+    start = len(table.rows)
+    for row in range(len(table.rows) - 1, 0, -1):
+        words = [
+            key(cell).strip(":") for cell in table.rows[row] if cell[:1].isalpha() and not is_missing(cell)
+        ]
+        if len(words) != 1 or words[0] not in (*_SUMMARIES, "sd", "se", "stdev", "min", "max", "n", "count"):
+            break
+        if words[0] in _SUMMARIES and sum(key(cells[0]) == words[0] for cells in table.rows) < 2:
+            start = row
+    if start == len(table.rows):
+        return table
+    warn(Problem("the rows from here on are summaries, and are left out", place=table.place(start)))
+    return replace(table, rows=table.rows[:start], lines=table.lines[:start])
 
 
 def _only(name: str, found: list[Column]) -> Column:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.observations import CHEMICAL, SPECIES, observe
@@ -277,7 +278,11 @@ def _over_species(points: pd.DataFrame, mle: bool, draws: int, random: np.random
             slopes.append([fit_line(x[drawn], y[drawn], censored[drawn], each).slope for each in weights])
     if len(slopes) < 0.8 * draws:
         raise NoLine("too many resamples of the species give no line")
-    plain, balanced = np.quantile(slopes, [0.025, 0.975], axis=0).T
+    # Percentiles run narrow with few species, so they are widened as a t interval is over a normal one.
+    freedom = len(species) - 2
+    widen = special.stdtrit(freedom, 0.975) / special.ndtri(0.975) * math.sqrt(len(species) / freedom)
+    low, middle, high = np.quantile(slopes, [0.025, 0.5, 0.975], axis=0)
+    plain, balanced = (middle + widen * (np.array([low, high]) - middle)).T
     factors = map(_factor, (*plain, fit_line(x, y, censored, equal).slope, *balanced))
     return dict(zip(_BOOTSTRAP, (len(species), *factors), strict=True))
 

@@ -154,8 +154,8 @@ def _weights(column: Column, scale: str) -> Floats:
         seen.add(bool(unit))
         if len(seen) > 1:
             raise refuse("some weights have a unit and some have none", "Put the unit in the header")
-        if number <= 0:
-            raise refuse(f"a weight of {number:g} is not above zero", "Write NA for a missing value")
+        if not 0 < number < 1e15:
+            raise refuse(f"a weight of {number:g} is not possible", "Write NA for a missing value")
         return units.conversion(unit, "g")(number) if unit else number
 
     grams = column.numbers(convert)
@@ -185,8 +185,6 @@ def _check(logs: Floats, terms: dict[str, Any], left_out: pd.DataFrame, place: P
         reasons = listing(left_out["reason"])
         mend = f"Rows were left out for: {reasons}" if reasons else "Add samples"
         raise refuse("there are too few different concentrations to have a spread", mend, place)
-    if np.abs(logs).max() > 100:
-        raise refuse("some concentrations are beyond 1e±100", "Check the numbers, and --log", place)
     if not terms:
         raise refuse(
             "no chemical, species, site, season or weight differs among these samples",
