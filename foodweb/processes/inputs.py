@@ -27,9 +27,6 @@ class Inputs(Protocol):
     def optional(self, name: str) -> Array:
         """A parameter as given, NaN where it is not."""
 
-    def given_or(self, name: str, rule: Rule) -> Array:
-        """A parameter where it is given, and the rule's value elsewhere."""
-
     def chosen(self, name: str, option: str) -> Array:
         """Where a choice has this option."""
 
@@ -39,8 +36,17 @@ class Inputs(Protocol):
     def branch(self, condition: Array, then: Rule, otherwise: Rule) -> Array:
         """Like `numpy.where`, but a side's inputs are needed only where it is taken."""
 
-    def impossible(self, where: Array, message: str, mend: str, parameter: str = "") -> None:
-        """Refuse the run, or count the draw as impossible. The message follows the species' name."""
+    def impossible(self, where: Array, message: str, mend: str, parameter: str = "", figure: Number = 0.0) -> None:
+        """Refuse the run, or count the draw as impossible.
+
+        The message follows the species' name, with `figure` in its braces; `parameter` gives the place.
+        """
 
     def doubtful(self, where: Array, message: str) -> None:
         """Warn. The message follows the species' name."""
+
+    def over_zones(self, values: Array) -> Array:
+        """For each stay, the mean of `values` over the zones that its animal visits, weighted by time."""
+
+    def from_younger(self, values: Array, first: Array) -> Array:
+        """For each stay, `values` of the age class before it; `first` where there is none."""

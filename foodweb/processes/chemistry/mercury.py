@@ -4,20 +4,15 @@ import numpy as np
 
 from foodweb.processes.inputs import Array, Inputs, Number, Rule
 
-BASIS = "dw"
+BASIS = "ng/g dw"
+K2_ROUTE = "elimination"  # one rate stands for gills and faeces
 
 
 def allometric_elimination(
-    weight: Number,
-    temperature: Number,
-    coefficient: Number,
-    weight_exponent: Number,
-    temperature_slope: Number,
+    weight: Number, temperature: Number, coefficient: Number, weight_exponent: Number, temperature_slope: Number
 ) -> Array:
     """Elimination in 1/d, for weight in g and temperature in °C (Trudel and Rasmussen 1997)."""
-    return np.asarray(
-        coefficient * np.power(weight, weight_exponent) * np.exp(temperature_slope * temperature)
-    )
+    return np.asarray(coefficient * np.power(weight, weight_exponent) * np.exp(temperature_slope * temperature))
 
 
 def metabolic_elimination(demand: Array, ratio: Number) -> Array:
@@ -43,15 +38,22 @@ def _elimination(x: Inputs) -> Array:
     )
 
 
+def _plant(x: Inputs) -> float:
+    x.impossible(
+        np.asarray(True),
+        "has no way to take up mercury",
+        "Give it a `baf` in the rates table, or a fixed concentration in the concentrations table",
+    )
+    return np.nan
+
+
 def _nothing(x: Inputs) -> float:
     return 0.0
 
 
-# One rate stands for loss through gills and faeces; it is reported as k2.
 RULES: dict[str, Rule] = {
     "k1": _nothing,
-    "k2": lambda x: x.branch(x["is_plant"], lambda x: x["base_concentration"], _elimination),
-    "kd": lambda x: x["diet_efficiency"] * x["ration"],
+    "k2": lambda x: x.branch(x["is_plant"], _plant, _elimination),
     "ke": _nothing,
     "normaliser": lambda x: x["lipid"] + x["nonlipid"],
     "store": lambda x: x["nonlipid"],

@@ -1,0 +1,89 @@
+"""Chemicals that partition into lipid, such as PCBs (Arnot and Gobas 2004)."""
+
+import numpy as np
+
+from foodweb.processes.inputs import Array, Inputs, Number, Rule
+
+BASIS = "ng/g lipid equivalent"
+K2_ROUTE = "gills"
+
+
+def gill_efficiency(kow: Array, constant: Number) -> Array:
+    """E_W, the share of the chemical in ventilated water that crosses the gills."""
+    return np.asarray(1 / (constant + 155 / kow))
+
+
+def diet_efficiency(kow: Array) -> Array:
+    """E_D, the share of the chemical in food that crosses the gut."""
+    return 1 / (3e-7 * kow + 2)
+
+
+def plant_uptake(kow: Array) -> Array:
+    """k1 of phytoplankton in L/kg/d: a water and an organic resistance in series."""
+    return 1 / (6e-5 + 5.5 / kow)
+
+
+def capacity(kow: Array, lipid: Array, sorbing: Array, moisture: Array, lipid_density: Number) -> Array:
+    """The partition coefficient to water, in L/kg, of a body or of what a gram of food leaves in the gut.
+
+    `sorbing` is nonlipid matter times its sorption relative to octanol.
+    """
+    return np.asarray(kow * (lipid / lipid_density + sorbing) + moisture)
+
+
+def _sorbing(x: Inputs) -> Array:
+    sorption = x.branch(x["is_plant"], lambda x: x["plant_sorption"], lambda x: x["nonlipid_sorption"])
+    return np.asarray(sorption * x["nonlipid"])
+
+
+def _body(x: Inputs) -> Array:
+    """K_body."""
+    return capacity(x["kow"], x["lipid"], x["sorbing"], x["moisture"], x["lipid_density"])
+
+
+def _gut(x: Inputs) -> Array:
+    """Σ p·U: the sorbing capacity that a gram of the diet leaves in the gut."""
+    plants = x["diet_plant_nonlipid"]
+    nonlipid = x["nonlipid_sorption"] * (x["diet_nonlipid"] - plants) + x["plant_gut_sorption"] * plants
+    detritus = x.branch(x["eats_detritus"], _detritus, lambda x: 0.0)
+    lipid = (1 - x["lipid_absorption"]) * x["diet_lipid"]
+    sorbing = (1 - x["nonlipid_absorption"]) * nonlipid + detritus
+    moisture = (1 - x["moisture_absorption"]) * x["diet_moisture"]
+    return capacity(x["kow"], lipid, sorbing, moisture, x["lipid_density"])
+
+
+def _detritus(x: Inputs) -> Array:
+    return np.asarray((1 - x["detritus_absorption"]) * x["detritus_gut_sorption"] * x["diet_carbon"])
+
+
+def _li_faeces(x: Inputs) -> Array:
+    """Li et al. (2018) size the faeces as though no water were absorbed."""
+    absorbed = x["lipid_absorption"] * x["diet_lipid"] + x["nonlipid_absorption"] * x["diet_nonlipid"]
+    left = 1 - absorbed - x["detritus_absorption"] * x["diet_carbon"]
+    return np.asarray(left / (left - x["moisture_absorption"] * x["diet_moisture"]))
+
+
+def _ke(x: Inputs) -> Array:
+    def egested(x: Inputs) -> Array:
+        factor = x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces})
+        return np.asarray(factor * x["kd"] * _gut(x) / x["k_body"])
+
+    return x.branch(x["eats"] & (x["faecal_loss"] != 0), egested, lambda x: 0.0)
+
+
+def _k1(x: Inputs) -> Array:
+    return x.branch(x["is_plant"], lambda x: plant_uptake(x["kow"]), lambda x: x["gill_efficiency"] * x["ventilation"])
+
+
+RULES: dict[str, Rule] = {
+    "gill_efficiency": lambda x: gill_efficiency(x["kow"], x["gill_constant"]),
+    "diet_efficiency": lambda x: diet_efficiency(x["kow"]),
+    "detritus_gut_sorption": lambda x: x["koc"] / x["kow"],
+    "sorbing": _sorbing,
+    "k_body": _body,
+    "k1": _k1,
+    "k2": lambda x: x["k1"] / x["k_body"],
+    "ke": _ke,
+    "normaliser": lambda x: x["lipid"] + x["sorbing"],
+    "store": lambda x: x["normaliser"],
+}

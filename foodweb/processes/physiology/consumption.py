@@ -1,0 +1,116 @@
+"""The Wisconsin model's daily energy budget (Deslauriers et al. 2017). Weights in g, energy in kJ/g/d."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.processes.inputs import Array, Inputs, Rule
+from foodweb.processes.physiology import energy
+from foodweb.processes.physiology.respiration import dome, dome_shape
+
+
+def rise(distance: Array, start: Array, length: Array) -> Array:
+    """A logistic that is `start` at distance 0 and 0.98 at `length` (Thornton and Lessem 1978)."""
+    grown = np.exp(np.log(0.98 * (1 - start) / (0.02 * start)) / length * distance)
+    return np.asarray(start * grown / (1 + start * (grown - 1)))
+
+
+class Feeding(NamedTuple):
+    """Intake and waste as functions of weight and of p, the share of maximum consumption."""
+
+    scale: Array  # maximum consumption at 1 g
+    exponent: Array
+    egested: Array  # FA·T^FB
+    egested_slope: Array
+    faeces_offset: Array  # the correction for indigestible prey is offset + factor·φ
+    faeces_factor: Array
+    excreted: Array  # UA·T^UB
+    excreted_slope: Array
+
+    def maximum(self, weight: Array) -> Array:
+        """In g/g/d."""
+        return np.asarray(self.scale * weight**self.exponent)
+
+    def faeces_share(self, p: Array) -> Array:
+        """F/C."""
+        return np.asarray(self.faeces_offset + self.faeces_factor * self.egested * np.exp(self.egested_slope * p))
+
+    def excretion_share(self, p: Array) -> Array:
+        """U/(C − F)."""
+        return np.asarray(self.excreted * np.exp(self.excreted_slope * p))
+
+
+def terms(x: Inputs) -> Feeding:
+    corrected = x.chosen("egestion_indigestible", "true")
+    factor = x.branch(corrected, lambda x: (1 - x["diet_indigestible"]) / 0.9, lambda x: 1.0)
+    return Feeding(
+        x["consumption_scale"],
+        x["consumption_weight_exponent"],
+        x["egestion"] * _warmth(x, "egestion_temperature_exponent"),
+        x["egestion_ration_slope"],
+        x.branch(corrected, lambda x: x["diet_indigestible"] - 0.1 * factor, lambda x: 0.0),
+        factor,
+        x["excretion"] * _warmth(x, "excretion_temperature_exponent"),
+        x["excretion_ration_slope"],
+    )
+
+
+def share_of_maximum(ration: Array, maximum: Array) -> Array:
+    """p of a given ration; 0 where the fish does not feed."""
+    return np.where(ration == 0, 0.0, ration / maximum)
+
+
+def _warmth(x: Inputs, name: str) -> Array:
+    temperature, exponent = x["temperature"], x[name]
+    x.impossible(
+        (temperature <= 0) & (exponent < 0),
+        "is at or below 0 °C, where the Wisconsin waste equations have no value",
+        "Raise the winter temperatures to 0.5 °C or more",
+        "temperature",
+    )
+    return np.asarray(np.maximum(temperature, 0) ** exponent)
+
+
+def _dome(x: Inputs) -> Array:
+    optimum, limit = x["consumption_optimum"], x["consumption_limit"]
+    message = "has its consumption_optimum at or above its consumption_limit"
+    x.impossible(optimum >= limit, message, "Put the optimum below it", "consumption_optimum")
+    return dome(x["temperature"], dome_shape(x["consumption_q10"], optimum, limit), optimum, limit)
+
+
+def _plateau(x: Inputs) -> Array:
+    temperature, cold, limit = x["temperature"], x["consumption_cold"], x["consumption_limit"]
+    rising, falling = x["consumption_optimum"] - cold, limit - x["consumption_optimum_end"]
+    x.impossible(
+        (rising <= 0) | (falling <= 0),
+        "has its consumption temperatures out of order",
+        "consumption_cold must be below consumption_optimum, and consumption_optimum_end below consumption_limit",
+        "consumption_optimum",
+    )
+    up = rise(temperature - cold, x["consumption_cold_share"], rising)
+    return np.asarray(up * rise(limit - temperature, x["consumption_warm_share"], falling))
+
+
+def _cubic(x: Inputs) -> Array:
+    t = x["temperature"]
+    higher = x["consumption_temperature_square"] * t**2 + x["consumption_temperature_cube"] * t**3
+    return np.asarray(np.exp(x["consumption_temperature_slope"] * t + higher))
+
+
+def _scale(x: Inputs) -> Array:
+    forms: dict[str, Rule] = {
+        "exponential": lambda x: np.exp(x["consumption_temperature_slope"] * x["temperature"]),
+        "dome": _dome,
+        "plateau": _plateau,
+        "cubic": _cubic,
+    }
+    return np.asarray(x["consumption_intercept"] * x.select("consumption", forms))
+
+
+RULES: dict[str, Rule] = {
+    "consumption_scale": _scale,
+    "food_energy": lambda x: energy.diet_energy(x) + energy.DETRITUS_ENERGY * x["diet_carbon"],
+    "feeding_level": lambda x: share_of_maximum(x["ration"], terms(x).maximum(x["weight"])),
+    "faeces_share": lambda x: terms(x).faeces_share(x["feeding_level"]),
+    "excretion_share": lambda x: terms(x).excretion_share(x["feeding_level"]),
+}

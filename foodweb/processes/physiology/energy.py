@@ -1,0 +1,88 @@
+"""Energy density, in kJ per gram of wet weight."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.processes.inputs import Array, Inputs, Rule
+
+DETRITUS_ENERGY = 41.0  # kJ per gram of organic carbon
+
+
+class Density(NamedTuple):
+    """intercept·W^exponent + slope·W, with a second line from `cutoff` on (Deslauriers et al. 2017)."""
+
+    intercept: Array
+    exponent: Array
+    slope: Array
+    cutoff: Array
+    intercept_large: Array
+    slope_large: Array
+
+    def at(self, weight: Array) -> Array:
+        small = self.intercept * weight**self.exponent + self.slope * weight
+        large = self.intercept_large + self.slope_large * weight
+        return np.asarray(np.where(weight >= self.cutoff, large, small))
+
+    def weight_of(self, energy: Array, before: Array) -> Array:
+        """The weight that holds `energy` in kJ. The line that `before` is on is tried first."""
+        small = _root(energy, self.intercept, self.slope) ** (1 / (1 + self.exponent))
+        large = _root(energy, self.intercept_large, self.slope_large)
+        return np.where(np.where(before >= self.cutoff, large, small) >= self.cutoff, large, small)
+
+
+def _root(energy: Array, intercept: Array, slope: Array) -> Array:
+    return np.asarray(2 * energy / (intercept + np.sqrt(intercept**2 + 4 * slope * energy)))
+
+
+def from_composition(x: Inputs, when: str = "") -> Array:
+    return np.asarray(x["lipid_energy"] * x[f"lipid{when}"] + x["nonlipid_energy"] * x[f"nonlipid{when}"])
+
+
+def terms(x: Inputs, when: str = "") -> Density:
+    """Energy density at the start of the day, or with `when = "_next"` at its end."""
+    given = x[f"given_energy_density{when}"]
+    formed = np.isnan(given) & ~x.chosen("energy_form", "composition")
+    linear = formed & x.chosen("energy_form", "linear")
+    cutoff = x.branch(linear, lambda x: x.optional("energy_break"), lambda x: np.nan)
+
+    def where(condition: Array, name: str) -> Array:
+        return x.branch(condition, lambda x: x[name], lambda x: 0.0)
+
+    def intercept(x: Inputs) -> Array:
+        return x.branch(formed, lambda x: x["energy_intercept"], lambda x: from_composition(x, when))
+
+    return Density(
+        x.branch(np.isnan(given), intercept, lambda x: given),
+        where(formed & ~linear, "energy_weight_exponent"),
+        where(linear, "energy_slope"),
+        cutoff,
+        where(cutoff > 0, "energy_intercept_large"),
+        where(cutoff > 0, "energy_slope_large"),
+    )
+
+
+def _density(x: Inputs, weight: str) -> Array:
+    density = terms(x)
+    uses_weight = (density.exponent != 0) | (density.slope != 0) | (density.cutoff > 0)
+    return x.branch(uses_weight, lambda x: density.at(x[weight]), lambda x: density.intercept)
+
+
+def diet_energy(x: Inputs) -> Array:
+    """Energy in a gram of the diet's organisms: each prey's own figure, or else from its composition."""
+    unstated = x["lipid_energy"] * x["diet_unstated_lipid"] + x["nonlipid_energy"] * x["diet_unstated_nonlipid"]
+    return np.asarray(x["diet_stated_energy"] + unstated)
+
+
+def _stated(x: Inputs, then: Rule, otherwise: Rule) -> Array:
+    stated = ~np.isnan(x["given_energy_density"]) | ~x.chosen("energy_form", "composition")
+    return x.branch(stated, then, otherwise)
+
+
+RULES: dict[str, Rule] = {
+    "energy_density": lambda x: _density(x, "weight"),
+    "table_energy_density": lambda x: _density(x, "table_weight"),
+    "stated_energy": lambda x: _stated(x, lambda x: x["table_energy_density"], lambda x: 0.0),
+    "unstated_lipid": lambda x: _stated(x, lambda x: 0.0, lambda x: x["lipid"]),
+    "unstated_nonlipid": lambda x: _stated(x, lambda x: 0.0, lambda x: x["nonlipid"]),
+}

@@ -1,0 +1,79 @@
+"""Every derived quantity that does not depend on the chemistry, by name.
+
+A rule that has a parameter's name is that parameter's formula: it stands in where no value is given.
+"""
+
+import numpy as np
+
+from foodweb.processes import exposure
+from foodweb.processes.inputs import Array, Inputs, Rule
+from foodweb.processes.physiology import PHYSIOLOGIES, allometric, consumption, energy, respiration
+from foodweb.processes.spawning import spawning
+
+
+def felt_temperature(x: Inputs) -> Array:
+    """The zone's temperature, capped at the one that the animal prefers."""
+    felt = np.minimum(x["zone_temperature"], np.nan_to_num(x.optional("preferred_temperature"), nan=np.inf))
+    x.impossible(
+        felt >= x.optional("lethal_temperature"),
+        "is at or past its lethal temperature",
+        "Check the zone's temperatures, or give the species a preferred_temperature that it retreats to",
+        "lethal_temperature",
+    )
+    return np.asarray(felt)
+
+
+def _assumed_growth(x: Inputs) -> Array:
+    x.doubtful(np.asarray(True), "has no growth_rate or growth table, so it grows by Arnot and Gobas's rule")
+    return allometric.growth(x)
+
+
+def _no_energy_budget(x: Inputs) -> float:
+    mend = "Use the bioenergetic or wisconsin physiology, or set elimination = allometric"
+    x.impossible(np.asarray(True), "has no energy budget for metabolic elimination to follow", mend, "elimination")
+    return np.nan
+
+
+COMMON: dict[str, Rule] = {
+    **exposure.RULES,
+    **respiration.RULES,
+    **energy.RULES,
+    **consumption.RULES,
+    "temperature": felt_temperature,
+    "weight": lambda x: x["table_weight"],
+    "weight_next": lambda x: x["table_weight_next"],
+    "growth_rate": _assumed_growth,
+    "table_growth": lambda x: x.branch(np.isnan(x["age"]), lambda x: x["growth_rate"], lambda x: x["class_growth"]),
+    "growth": lambda x: x["table_growth"],
+    "demand": _no_energy_budget,
+    "whole": lambda x: 1.0,
+    "dry": lambda x: 1 - x["moisture"],
+    "detritus_absorption": lambda x: x["nonlipid_absorption"],
+    "diet_moisture": lambda x: 1 - x["diet_lipid"] - x["diet_nonlipid"] - x["diet_carbon"],
+    "kd": lambda x: x.branch(x["eats"], lambda x: x["diet_efficiency"] * x["ration"], lambda x: 0.0),
+    "km": lambda x: x["metabolism"],
+    "ks": spawning,
+    "kg": lambda x: x["growth"],
+    "dilution": lambda x: x.branch(x["follows_table"], lambda x: 0.0, lambda x: x["kg"]),
+    "loss": lambda x: sum((x[name] for name in ("km", "ks", "dilution", "ke", "k2")), np.zeros(())),
+}
+
+PLANT: dict[str, Rule] = {
+    "growth_rate": lambda x: x["plant_growth"],
+    "ration": lambda x: 0.0,
+    "ventilation": lambda x: 0.0,
+}
+
+# These are parameters too, but their rules read the given value themselves.
+RESOLVED = frozenset({"temperature", "weight", "energy_density"})
+
+
+def _by_physiology(name: str) -> Rule:
+    fallback = COMMON.get(name, lambda x: np.nan)
+    rules = {physiology: module.RULES.get(name, fallback) for physiology, module in PHYSIOLOGIES.items()}
+    return lambda x: x.branch(x["is_animal"], lambda x: x.select("physiology", rules), PLANT.get(name, fallback))
+
+
+RULES: dict[str, Rule] = COMMON | {
+    name: _by_physiology(name) for module in PHYSIOLOGIES.values() for name in module.RULES
+}
