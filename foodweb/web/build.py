@@ -1,0 +1,204 @@
+"""A web as typed to its model, with every problem that can be seen without solving it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from foodweb.errors import InputError, Problem, Problems, refuse, warn
+from foodweb.io.names import choose, key
+from foodweb.processes.curves import calendar
+from foodweb.processes.inputs import Array
+from foodweb.web.bodies import check_overridden_growth, choose_water, close_bodies
+from foodweb.web.cells import Cell, Layer
+from foodweb.web.diet import check_eaters, find_diet
+from foodweb.web.distributions import read_distributions, sets
+from foodweb.web.fields import Field, with_curves
+from foodweb.web.growth import Nodes, find_nodes
+from foodweb.web.layers import Layers
+from foodweb.web.layout import Census, good, take_census
+from foodweb.web.model import Model, Observation
+from foodweb.web.movement import find_visits
+from foodweb.web.parameters import PARAMETERS
+from foodweb.web.presets import DEFAULT_PRESET
+from foodweb.web.rows import Row
+from foodweb.web.schema import WISCONSIN_TABLE
+from foodweb.web.settings import SOLVERS
+from foodweb.web.shares import ranked
+from foodweb.web.source import Source
+
+_Listed = dict[tuple[int | None, int | None], list[tuple[float, Cell]]]
+
+
+def build(source: Source, problems: Problems, movement: bool = True) -> Model:
+    """Problems that leave the rest checkable are added to `problems`; the others raise, with all found."""
+    try:
+        return _build(source, problems, movement)
+    except InputError as error:
+        raise InputError(*problems.found, *error.problems) from None
+
+
+def _build(source: Source, problems: Problems, movement: bool) -> Model:
+    rows, lost, found = source.tables.parsed
+    problems.extend((*source.problems, *found))
+    settings = source.settings
+    scenarios = list(settings.scenarios), settings.active_scenarios()
+    if lost & {"species", "zones", "chemicals", "growth"}:
+        raise InputError  # every other table would seem wrong too
+    census = take_census(rows, source.tables.typed.get(WISCONSIN_TABLE), problems)
+    if not (len(census.species) and len(census.chemicals)):
+        raise InputError
+    history = _exposure_history(census, rows["exposure"], problems)
+    layers = Layers(census, problems)
+    layers.add_defaults()
+    layers.add_settings(settings)
+    layers.add_tables(rows)
+    layers.add_exposure(_first_exposure(history))
+    start_days = np.nan_to_num(layers.field(PARAMETERS["start_day"]).plain()[:, 0], nan=1).astype(int)
+    calendars = [calendar(day) for day in start_days]
+    nodes = find_nodes(census, rows["growth"], start_days, problems)
+    if not len(nodes):
+        raise InputError
+    predators = {key(row.words["predator"]) for row in good(rows["diet"])}
+    layers.place_nodes(nodes, {s for name, s in census.species.positions.items() if name in predators})
+    fields = {name: layers.field(parameter) for name, parameter in PARAMETERS.items()}
+    close_bodies(fields, problems)
+    choose_water(fields)
+    check_overridden_growth(fields, len(nodes))
+    _check_respiration_units(fields, problems)
+    for table, names in (("temperature", ["temperature"]), ("seasons", ["energy_density", "indigestible"])):
+        for name in names:
+            fields[name] = _by_day(fields[name], _listed(census, rows[table], name, problems), calendars)
+    rescale = fields["rescale_shares"].plain()[:, 0] == 1
+    moves = ranked(rows["movement"], *scenarios, problems) if movement else ()
+    visits = find_visits(census, nodes, moves, rescale, start_days, problems)
+    diet = find_diet(census, nodes, visits, ranked(rows["diet"], *scenarios, problems), rescale, calendars, problems)
+    if "diet" not in lost:
+        check_eaters(census, nodes, visits, diet, fields, problems)
+    observations = list(_observations(census, nodes, rows["concentrations"], problems))
+    changing = any(rows[name] for name in ("growth", "temperature", "seasons")) or diet.curve is not None
+    solver, place = settings.text("solver")
+    with problems.at(place):
+        solver = choose(solver or SOLVERS[changing], SOLVERS, "solver")
+    if lost:
+        raise InputError
+    preset = key(settings.text("preset")[0]) or DEFAULT_PRESET
+    fields |= {"diet": diet.shares, "movement": visits.shares}
+    distributions = list(read_distributions(census, rows["uncertainty"], problems))
+    default_set, place = settings.text("uncertainty")
+    with problems.at(place):
+        default_set = default_set and choose(default_set, sets(distributions), "set of distributions")
+    files = {name: table.source for name, table in source.tables.typed.items()}
+    return Model(
+        census,
+        nodes,
+        visits,
+        diet,
+        fields,
+        solver,
+        preset,
+        calendars,
+        history,
+        observations,
+        distributions,
+        default_set,
+        files,
+    )
+
+
+def _exposure_history(
+    census: Census, rows: list[Row], problems: Problems
+) -> dict[tuple[int, int], dict[int | None, Row]]:
+    history: dict[tuple[int, int], dict[int | None, Row]] = {}
+    for row in good(rows):
+        if {"water", "water_total"} <= row.cells.keys():
+            warn(Problem("water is given too, so water_total is not used", place=row.place("water_total")))
+        with problems.at():
+            census.chemicals.of(row, "chemical")
+        with problems.at():
+            pair = census.zones.of(row, "zone"), census.chemicals.of(row, "chemical")
+            history.setdefault(pair, {})[row.words.get("year")] = row
+    return history
+
+
+def _first_exposure(history: dict[tuple[int, int], dict[int | None, Row]]) -> Iterator[Row]:
+    """For each zone and chemical, the exposure of the web's first year."""
+    first = min((year for rows in history.values() for year in rows if year is not None), default=None)
+    for rows in history.values():
+        if None in rows:
+            row = rows.get(first, rows[None])
+            yield row._replace(cells=override(rows[None].cells, row.cells))
+        else:
+            cells: dict[str, Cell] = {}
+            for year in sorted((year for year in rows if year is not None), reverse=True):
+                cells = override(cells, rows[year].cells)
+            yield next(iter(rows.values()))._replace(cells=cells)
+
+
+def override(cells: dict[str, Cell], later: dict[str, Cell]) -> dict[str, Cell]:
+    """Exposure cells laid over others. Either kind of water replaces both."""
+    waters = {"water", "water_total"}
+    return {name: cell for name, cell in cells.items() if name not in waters or not waters & later.keys()} | later
+
+
+def _listed(census: Census, rows: list[Row], name: str, problems: Problems) -> _Listed:
+    """Values by day, for each species and zone that the rows name."""
+    listed: _Listed = {}
+    for row in (row for row in good(rows) if name in row.cells):
+        with problems.at():
+            owner = census.species.find(row, "species"), census.zones.find(row, "zone")
+            listed.setdefault(owner, []).append((row.words["day"].number, row.cells[name]))
+    for points in listed.values():
+        points.sort(key=lambda point: point[0])
+        if points[0][0] == 1 and points[-1][0] == 366:
+            last = points.pop()[1]
+            if abs(last.value - points[0][1].value) > 0:
+                warn(Problem("the year has 365 days, so day 366 is day 1 again and is not used", place=last.place))
+    return listed
+
+
+def _by_day(field: Field, listed: _Listed, calendars: Sequence[Array]) -> Field:
+    if not listed:
+        return field
+    owners = [
+        (None if s < 0 else s, z)
+        for s, z in zip(field.labels.species.tolist(), field.labels.zone.tolist(), strict=True)
+    ]
+    points = [listed.get(owner) or listed.get((owner[0], None), []) for owner in owners]
+    for own, position in zip(points, field.full_index()[:, 0], strict=True):
+        cell = field.cells[position]
+        if own and Layer.PARAMETERS <= cell.layer < Layer.OVERRIDE:
+            warn(Problem(f"this is not used, because {own[0][1].place.file} gives it by day", place=cell.place))
+    return with_curves(field, points, [calendars[zone] for _, zone in owners])
+
+
+def _check_respiration_units(fields: dict[str, Field], problems: Problems) -> None:
+    intercept, basis = fields["respiration_intercept"], fields["respiration_basis"]
+    by_energy = basis.plain()[:, 0] == basis.parameter.choices.index("energy")
+    for position, energy in set(zip(intercept.full_index()[:, 0].tolist(), by_energy.tolist(), strict=True)):
+        cell = intercept.cells[position]
+        if cell.basis and (cell.basis == "energy") != energy:
+            mend = "kJ/g/d goes with respiration_basis = energy, and g/g/d with oxygen or body"
+            problems.add("the unit does not fit the species' respiration_basis", mend, cell.place)
+
+
+def _observations(census: Census, nodes: Nodes, rows: list[Row], problems: Problems) -> Iterator[Observation]:
+    """A sample with no zone or age is set against the mean over all of them."""
+    for row in good(rows):
+        observed = row.words["role"] == "observed"
+        with problems.at(row.place("moment")):
+            if "moment" in row.words and not observed:
+                raise refuse("only an observed concentration has a moment", "Leave it empty")
+            moment = choose(row.words.get("moment", "mean"), ("mean", "start", "end"), "moment")
+            if observed:
+                zone, name = census.zones.find(row, "zone"), row.words["chemical"]
+                chemicals = census.chemicals.members(name) or [census.chemicals.of(row, "chemical")]
+                species = [census.species.of(row, "species")]
+                found = np.flatnonzero(
+                    nodes.labels.matching(species, None if zone is None else [zone], row.words.get("age"))
+                )
+                if not len(found):
+                    mend = "Check that the species lives in that zone and has that age class"
+                    raise refuse("this observation is of no node of the web", mend, row.place())
+                yield Observation(found, chemicals, row.cells["concentration"], moment, row)

@@ -1,0 +1,136 @@
+"""One typed value to one checked number, with a record of where it came from."""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from foodweb.errors import NOWHERE, InputError, Place, refuse
+from foodweb.io import units
+from foodweb.io.names import key, suggest
+from foodweb.io.numbers import parse_day, split_quantity
+from foodweb.web.parameters import Parameter
+
+_TRUTH = {"yes": "true", "y": "true", "1": "true", "no": "false", "n": "false", "0": "false"}
+_PER_YEAR = {"d": 365, "day": 365, "days": 365, "month": 12, "months": 12}  # the model's year has 365 days
+
+
+class Layer(IntEnum):
+    """Where a value may come from. A later layer overrides an earlier one."""
+
+    DEFAULT = 0
+    PRESET = 1
+    LIBRARY = 2
+    PARAMETERS = 3
+    CHEMICAL_OR_ZONE_ROW = 4
+    SPECIES_ROW = 5
+    SPECIES_ZONE_ROW = 6
+    AGE_OR_DAY_ROW = 7
+    RATES_ROW = 8
+    OVERRIDE = 9  # scenarios and settings count up from here, in the order applied
+
+
+class Cell(NamedTuple):
+    """A value in its parameter's unit; NaN means none. A `bad` cell has been reported already."""
+
+    value: float = math.nan
+    layer: int = -1
+    place: Place = NOWHERE
+    basis: str = ""
+    sd: float = math.nan
+    note: str = ""
+    source: str = ""
+    bad: bool = False
+
+
+def parse_value(
+    parameter: Parameter, text: str, unit: str = "", decimal: str = ".", dates: str = ""
+) -> tuple[float, str]:
+    """The checked value of `text` and its basis. `unit` is the header's; a choice gives its position."""
+    if parameter.choices:
+        word = _TRUTH.get(key(text), key(text)) if "true" in parameter.choices else key(text)
+        if word not in parameter.choices:
+            raise refuse(f"'{text}' is not a choice for {parameter.name}", suggest(text, parameter.choices))
+        return float(parameter.choices.index(word)), ""
+    if text[:1].isalpha() and key(text) in ("none", parameter.word):
+        return math.nan, ""
+    if parameter.unit == "day of year":
+        day = parse_day(text, decimal, dates)
+        if not parameter.allows(day) or day % 1:
+            raise refuse(f"day {text} is outside the year", f"Give a whole day in {parameter.range}")
+        return day, ""
+    number, typed = split_quantity(text, decimal)
+    convert = converter(parameter, _one_unit(parameter, unit, typed))
+    value = convert(number)
+    if not parameter.allows(value):
+        raise _out_of_range(parameter, f"{number:g} {typed or unit}".strip(), value, typed or unit)
+    return value, convert.basis
+
+
+def parse_spread(parameter: Parameter, text: str, unit: str, decimal: str) -> tuple[float, str]:
+    """A standard deviation in the parameter's unit, and its basis."""
+    number, typed = split_quantity(text, decimal)
+    if number < 0:
+        raise refuse(f"the standard deviation {text} is negative", "Give 0 or more")
+    convert = converter(parameter, _one_unit(parameter, unit, typed), difference=True)
+    return convert(number), convert.basis
+
+
+def converter(parameter: Parameter, unit: str, difference: bool = False) -> units.Conversion:
+    """How to bring a number in `unit` into the parameter's own unit."""
+    if parameter.bases:
+        return units.concentration(unit, parameter.bases, "ww" if "ww" in parameter.bases else "")
+    target = {"fraction": "", "day of year": "day"}.get(parameter.unit, parameter.unit)
+    if not unit or units.is_bare(unit):
+        if target and not parameter.bare:
+            raise refuse(
+                f"{parameter.name} needs a unit",
+                f"Write it in the header, as '{parameter.name} [{target}]', or after the number",
+            )
+        return units.Conversion(1.0)
+    if target == "year" and key(unit) in _PER_YEAR:
+        return units.Conversion(1 / _PER_YEAR[key(unit)])
+    if parameter.also:
+        try:
+            return units.conversion(unit, parameter.also)._replace(basis="energy")
+        except InputError:
+            return units.conversion(unit, target)._replace(basis="mass")
+    convert = units.conversion(unit, target, difference)
+    if convert.basis not in ("", "ww", *_natural_bases(parameter)):
+        raise refuse(
+            f"{parameter.name} cannot be given per {convert.basis}",
+            f"Convert it to {parameter.unit or 'a plain number'} of wet weight",
+        )
+    return convert._replace(basis="")
+
+
+def _natural_bases(parameter: Parameter) -> tuple[str, ...]:
+    """Bases that merely restate what a parameter is, as in `koc [L/kg OC]`."""
+    if parameter.scope in ("zone", "chemical"):
+        return ("dw", "OC")
+    return {"lipid_energy": ("lipid",), "nonlipid_energy": ("dw",)}.get(parameter.name, ())
+
+
+def _one_unit(parameter: Parameter, header: str, cell: str) -> str:
+    """A cell's own unit wins over its header's, which may still supply the basis."""
+    if cell and header and parameter.bases and not units.split_basis(cell)[1]:
+        return f"{cell} {units.split_basis(header)[1]}".strip()
+    return cell or header
+
+
+def _out_of_range(parameter: Parameter, typed: str, value: float, unit: str) -> InputError:
+    mend = parameter.mend or "Check the number and its unit"
+    if parameter.unit == "fraction":
+        mend = "Give a fraction from 0 to 1, or a percentage"
+        if not unit and 1 < value <= 100:
+            mend = f"If this is a percentage, write '{typed} %' or put [%] in the header"
+    allowed = f"{parameter.range} {parameter.unit}".replace(" fraction", "").strip()
+    return refuse(f"{parameter.name} of {typed} is outside its range, {allowed}", mend)
+
+
+def as_text(value: object) -> str:
+    """A TOML or Python value as it would be typed in a cell."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "none" if value is None else str(value).strip()

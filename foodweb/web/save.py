@@ -1,0 +1,85 @@
+"""A web as files: a folder of CSV tables, or one workbook that explains itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import tomli_w
+
+from foodweb.errors import InputError, Place, refuse
+from foodweb.io.names import split_header
+from foodweb.io.numbers import parse_date
+from foodweb.io.table import Table
+from foodweb.io.workbook import workbook_bytes
+from foodweb.io.writer import csv_bytes, write_file, write_files
+from foodweb.web import guide
+from foodweb.web.model import Model
+from foodweb.web.settings import to_rows
+from foodweb.web.source import GUIDE_SHEET, SETTINGS_SHEET, Source, plain
+
+_TEXTS = frozenset(
+    ("species", "predator", "prey", "zone", "home", "chemical", "group", "scenario", "set", "note", "source")
+)
+
+
+def cells(table: Table) -> list[list[object]]:
+    """The header and rows, with numbers as numbers and dates in ISO form."""
+    texts = [split_header(header)[0] in _TEXTS for header in table.headers]
+
+    def cell(text: str) -> object:
+        with suppress(InputError):
+            if date := parse_date(text, table.dates):
+                return date.isoformat()
+        typed = plain(text, table.decimal)
+        with suppress(ValueError):
+            if typed[-1:].isdigit() and "_" not in typed:
+                return float(typed)
+        return typed or None
+
+    rows = [
+        [text or None if is_text else cell(text) for text, is_text in zip(row, texts, strict=True)]
+        for row in table.rows
+    ]
+    return [list(table.headers), *rows]
+
+
+def _document(source: Source) -> dict[str, object]:
+    document = source.settings.document()
+    document.pop("wisconsin_table", None)  # the table itself is saved with the web
+    return document
+
+
+def _tables(source: Source) -> Iterator[tuple[str, list[list[object]]]]:
+    return ((name, cells(table)) for name, table in source.tables.typed.items() if table.rows)
+
+
+def folder_files(source: Source) -> dict[str, bytes]:
+    tables = {f"{name}.csv": csv_bytes(rows) for name, rows in _tables(source)}
+    return {"web.toml": tomli_w.dumps(_document(source)).encode(), **tables}
+
+
+def workbook(source: Source) -> bytes:
+    """Tables that the web does not use are there as headers, ready to fill."""
+    tables = dict(_tables(source))
+    tables |= {name: [list(headers)] for name, headers in guide.STARTERS.items() if name not in tables}
+    notes = {name: guide.header_notes(name, map(str, rows[0])) for name, rows in tables.items()}
+    settings = [("setting", "value"), *to_rows(_document(source))]
+    return workbook_bytes({GUIDE_SHEET: guide.rows(), SETTINGS_SHEET: settings, **tables}, notes)
+
+
+def save(source: Source, model: Model, path: Path) -> None:
+    """Nothing that exists is written over."""
+    ending = path.suffix.lower()
+    if path.exists() and (ending in (".xlsx", ".graphml") or not path.is_dir() or any(path.iterdir())):
+        raise refuse("this exists already, and will not be overwritten", "Choose a new name", Place(str(path)))
+    if ending == ".xlsx":
+        write_file(path, workbook(source))
+    elif ending == ".graphml":
+        from foodweb.io.graphml import graphml_bytes
+        from foodweb.web.graph import to_graph
+
+        write_file(path, graphml_bytes(to_graph(model)))
+    else:
+        write_files(path, folder_files(source))
