@@ -1,0 +1,152 @@
+"""One run of a solver, over any number of draws: rates, then the walk, a block of chemicals at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.errors import Problem, Problems, warn
+from foodweb.processes.inputs import Array
+from foodweb.solvers import explain, seasonal, steady
+from foodweb.solvers.balance import Terms
+from foodweb.solvers.levels import baseless, walk_levels
+from foodweb.solvers.plan import Plan
+from foodweb.solvers.scopes import Scopes
+from foodweb.solvers.sums import anywhere
+from foodweb.web.fields import Field
+from foodweb.web.model import Model
+
+MEDIA = ("water", "pore_water", "sediment", "particles", "fixed", "initial")
+
+
+class Solved(NamedTuple):
+    """A block of chemicals. With the steady solver there is one day, and `end` is `daily`."""
+
+    balance: steady.Balance
+    sources: Array  # the nodes and then the detritus, at the start of each day
+    end: Array
+
+    @property
+    def daily(self) -> Array:
+        return self.sources[: len(self.end)]
+
+
+class Measure(NamedTuple):
+    """A concentration per some share of the body, as the year's `mean` or at its `start` or `end`."""
+
+    share: str = "whole"
+    moment: str = "mean"
+
+    @classmethod
+    def on_basis(cls, basis: str, moment: str = "mean") -> Measure:
+        return cls({"ww": "whole", "dw": "dry", "lipid": "lipid"}[basis], moment)
+
+
+WHOLE, NORMALISED = Measure(), Measure("normaliser")
+
+
+class Run:
+    def __init__(self, plan: Plan, changed: Mapping[str, Field], draws: int) -> None:
+        self.plan, self.model, self.draws = plan, plan.model, draws
+        self.scopes = Scopes(plan, {**plan.model.fields, **changed})
+        self.terms = Terms(self.scopes)
+        self.faults: list[explain.Fault] = []
+
+    def blocks(self) -> Iterator[Array]:
+        """Turn to each block of chemicals, and give their positions."""
+        for chemicals in self.plan.blocks(self.draws):
+            self.scopes.turn_to(chemicals)
+            yield chemicals
+
+    def solve(self, before: Array | None = None) -> Solved:
+        """The current block: its steady state, its repeating year, or the year after `before`."""
+        balance = self.terms.balance()
+        self.faults += explain.faults(self.scopes)
+        if self.plan.seasonal:
+            sources, end, failed = seasonal.walk(self.plan.year_steps, balance, self.terms.cohorts(), before)
+        else:
+            sources, failed = steady.walk(self.plan.steps, self.plan.count, balance)
+            end = sources[: self.plan.count]
+        self.faults += [explain.no_steady_state(self.model, self.scopes.chemicals, one) for one in failed]
+        return Solved(balance, sources, end)
+
+    def levels(self) -> Array:
+        plan, given = self.plan, self.scopes.node.given("trophic_level")[0]
+        levels, failed = walk_levels(plan.steps, plan.count, 2 * plan.zones, self.scopes.weights, given)
+        for loop in failed:
+            problem = replace(
+                baseless(self.model.describe(loop.nodes)), place=explain.loop_place(self.model, loop.nodes)
+            )
+            self.faults.append(explain.Fault(problem, "a loop has no base", anywhere(loop.where, 0)))
+        return levels
+
+    def measure(self, solved: Solved, measure: Measure) -> Array:
+        """(node, chemical, draw), in ng/g."""
+        if measure.moment == "end" and self.plan.seasonal:
+            return np.asarray((solved.end / self.scopes.end[measure.share][:, :, -1:])[:, :, 0])
+        daily, share = solved.daily, self.scopes.node[measure.share]
+        if measure.moment == "start":
+            return np.asarray(daily[:, :, 0] / share[:, :, 0])
+        if share.shape[2] > 1:
+            return np.asarray(np.einsum("...td,...td->...d", daily, 1 / share) / daily.shape[2])
+        return annual(daily) if measure.share == "whole" else annual(daily) / share[:, :, 0]
+
+    def measures(self, *measures: Measure) -> Array:
+        """Solve every chemical. Gives (measure, node, chemical, draw)."""
+        found = np.empty((len(measures), self.plan.count, len(self.model.census.chemicals), self.draws))
+        for chemicals in self.blocks():
+            solved = self.solve()
+            for own, measure in zip(found, measures, strict=True):
+                own[:, chemicals] = self.measure(solved, measure)
+        return found
+
+    def impossible(self) -> dict[str, Array]:
+        """For each reason, the draws that it rules out."""
+        found: dict[str, Array] = {}
+        for fault in self.faults:
+            if not fault.is_warning:
+                found[fault.reason] = found.get(fault.reason, np.zeros(self.draws, dtype=bool)) | fault.draws
+        return found
+
+    def problems(self) -> list[Problem]:
+        """What is impossible. What is only doubtful becomes a warning."""
+        for problem in dict.fromkeys(fault.problem for fault in self.faults if fault.is_warning):
+            warn(problem)
+        return [fault.problem for fault in self.faults if not fault.is_warning]
+
+
+def annual(daily: Array) -> Array:
+    """The mean over the day axis."""
+    return daily[:, :, 0] if daily.shape[2] == 1 else np.asarray(daily.mean(axis=2))
+
+
+@contextmanager
+def running(plan: Plan, changed: Mapping[str, Field] | None = None, draws: int = 1) -> Iterator[Run]:
+    """A run in which an impossible draw gives NaN quietly; the faults say why."""
+    run = Run(plan, changed or {}, draws)
+    try:
+        with np.errstate(all="ignore"):
+            yield run
+    finally:
+        run.scopes.close()
+
+
+def check(model: Model, problems: Problems) -> Plan:
+    """Add the inputs that are lacking. If anything is wrong, add what a solve would find, and raise.
+
+    Gives the steady plan that it used.
+    """
+    with problems.at(), running(plan := Plan(model, "steady")) as run:
+        for _ in run.blocks():
+            problems.extend(explain.lacking(run.scopes))
+    if problems and model.solver in ("steady", "seasonal"):
+        with problems.at(), running(Plan(model, model.solver)) as run:
+            run.measures()
+            run.levels()
+            problems.extend(fault.problem for fault in run.faults if not fault.is_warning)
+    problems.raise_any()
+    return plan

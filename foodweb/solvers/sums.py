@@ -1,0 +1,74 @@
+"""Weighted sums along a graph's edges, for every chemical, day and draw at once."""
+
+import numpy as np
+
+from foodweb.processes.inputs import Array
+from foodweb.web.fields import Field
+
+
+def rows(values: Array, index: Array | slice) -> Array:
+    """Some elements of an array whose first axis may have been shortened to 1."""
+    return values if len(values) == 1 else values[index]
+
+
+def anywhere(mask: Array, *axes: int) -> Array:
+    return np.asarray(mask.any(axis=axes))
+
+
+class Sum:
+    """out[row] = Σ weights[weight] · values[source] over a list of edges.
+
+    Rows with equally many edges form one block, so the work is a few large array operations.
+    """
+
+    def __init__(self, size: int, row: Array, source: Array, weight: Array) -> None:
+        self.size, self.row, self.source = size, row, source
+        order = np.argsort(row, kind="stable")
+        counts = np.bincount(row, minlength=size)
+        starts = np.cumsum(counts) - counts
+        self._empty = np.flatnonzero(counts == 0)
+        self._blocks = []
+        for count in np.unique(counts[counts > 0]):
+            own = np.flatnonzero(counts == count)
+            edges = order[starts[own][:, None] + np.arange(count)]
+            self._blocks.append((own, source[edges], weight[edges]))
+
+    def __call__(self, weights: Array, values: Array) -> Array:
+        if not self._blocks:
+            return np.zeros((self.size, 1, 1, 1))
+        out = np.empty((self.size, *np.broadcast_shapes(weights.shape[1:], values.shape[1:])))
+        out[self._empty] = 0
+        for own, source, weight in self._blocks:
+            taken = values[source] if len(values) > 1 else values[None]
+            out[own] = np.einsum("rk...,rk...->r...", weights[weight], taken)
+        return out
+
+
+class Closure:
+    """Rescales shares to sum to 1 in each group. Groups made of the same cells are rescaled once."""
+
+    def __init__(self, field: Field, group: Array, split: Array) -> None:
+        cells = field.full_index()[:, 0]
+        members: dict[int, list[int]] = {}
+        for element, own in enumerate(group.tolist()):
+            members.setdefault(own, []).append(element)
+        described = list(zip(cells.tolist(), split.tolist(), strict=True))
+        starts: dict[tuple[tuple[int, float], ...], int] = {}
+        position, kept, groups = [0] * len(group), list[int](), list[int]()
+        for elements in members.values():
+            start = starts.setdefault(tuple(described[element] for element in elements), len(kept))
+            if start == len(kept):
+                kept += elements
+                groups += [len(starts) - 1] * len(elements)
+            for offset, element in enumerate(elements):
+                position[element] = start + offset
+        self.position = np.array(position, dtype=np.intp)  # of each element's share in the result
+        self._cells, self._group = cells[kept], np.array(groups, dtype=np.intp)
+        self._split = split[kept][:, None, None, None]
+        self._total = Sum(len(starts), self._group, np.arange(len(kept)), np.arange(len(kept)))
+
+    def __call__(self, values: Array) -> Array:
+        """(cell, draw) values to (share, 1, 1, draw)."""
+        shares = values[self._cells][:, None, None, :]
+        shares *= (1 / self._total(self._split, shares))[self._group]
+        return shares if (self._split == 1).all() else shares * self._split
