@@ -1,0 +1,175 @@
+"""A web and its distributions, made ready to be solved for any random numbers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from foodweb.api import Web
+from foodweb.errors import InputError, Place, Problem, refuse, warn
+from foodweb.io.names import choose, key, listing
+from foodweb.processes.inputs import Array
+from foodweb.solvers import explain
+from foodweb.solvers.inputs_used import used
+from foodweb.solvers.plan import Plan
+from foodweb.solvers.run import Run, running
+from foodweb.studies.amounts import fraction
+from foodweb.studies.sampling import Design, Variates, design
+from foodweb.studies.variation import Variation
+from foodweb.web.distributions import Distribution, can_vary, sets
+from foodweb.web.model import Model
+from foodweb.web.targets import Target
+
+_BATCH_VALUES = 300_000  # in one array, so that a batch stays in the cache
+_NOT_FINITE = "the mass balance gives no finite value"
+
+
+class Drawn(NamedTuple):
+    """(output, draw) values; and for each draw, why it is impossible, or ""."""
+
+    values: Array
+    reasons: Array
+
+    @property
+    def possible(self) -> Array:
+        return np.asarray(self.reasons == "")
+
+
+def declared(model: Model, chosen: str | None) -> list[Distribution]:
+    """The `_sd` columns, then the table's rows for every set, then those of the chosen set."""
+    known = sets(model.distributions)
+    name = choose(chosen, known, "set of distributions") if chosen else model.default_set
+    if not name and known:
+        name = known[0]
+        if len(known) > 1:
+            warn(f"the web has several sets of distributions, so the first, '{name}', is used")
+    found = []
+    for field in model.fields.values():
+        if can_vary(field.parameter) and any(cell.sd > 0 for cell in field.cells):
+            normal = field.parameter.unit == "degC"
+            one = Distribution(Target(field.parameter), "normal" if normal else "lognormal", place=Place("_sd column"))
+            found.append(one._replace(low=0.0) if normal else one)
+    rows = [one for one in model.distributions if key(one.set) in ("", key(name))]
+    return found + sorted(rows, key=lambda one: (bool(one.set), one.target.narrowness))
+
+
+def blanket(model: Model, spread: str | float) -> list[Distribution]:
+    sd = fraction(spread, "spread", most=10)
+    varied = (field.parameter for field in model.fields.values())
+    return [
+        Distribution(Target(p), "lognormal", True, sd=sd, place=Place("spread"))
+        for p in varied
+        if can_vary(p) and not p.exact
+    ]
+
+
+class Experiment:
+    def __init__(self, web: Web, solver: str | None, distributions: str | None, spread: str | float | None) -> None:
+        if distributions and spread is not None:
+            raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
+        plain = web._plan(solver)
+        web.solve(solver)  # a web that is impossible as it stands is refused as such
+        chosen = declared(plain.model, distributions) if spread is None else blanket(plain.model, spread)
+        # A draw can take a branch that the plain run does not, so a few draws show which inputs matter.
+        self._prepare(plain, chosen, None)
+        trial = design(2 if plain.seasonal else 16, 0, "lhs", 16).variates(0, *self.variation.counts)
+        with running(self.plan, self.variation.fields(trial), trial.uniform.shape[1]) as run:
+            if lacking := [problem for _ in run.blocks() for problem in explain.lacking(run.scopes)]:
+                raise InputError(*lacking)
+            self._prepare(plain, chosen, used(run))
+        self._warn()
+        self.batch = int(np.clip(_BATCH_VALUES // self.plan.size(), 1, 256))
+        self.scale: Mapping[str, Array] = {}
+
+    def _prepare(self, plain: Plan, chosen: list[Distribution], needed: Mapping[str, Array] | None) -> None:
+        self.variation = Variation(plain.model, chosen, needed)
+        self.model = self.variation.model
+        self.plan = Plan(self.model, "seasonal" if plain.seasonal else "steady")
+
+    def _warn(self) -> None:
+        for one in self.variation.idle.values():
+            if one.place.row:
+                message = f"this varies nothing: no {one.target.parameter.name} that it is for is given and used"
+                warn(Problem(message, place=one.place))
+        table = self.inputs()
+        if len(beyond := table[table["cut_off"] > 1 - 1e-6]):
+            message = f"a distribution of {beyond['parameter'].iloc[0]} lies wholly outside the parameter's range"
+            raise refuse(message, "Check its numbers and units", Place(beyond["origin"].iloc[0]))
+        if len(cut := table[table["cut_off"] > 1e-3].groupby("parameter", sort=False)["cut_off"].max()):
+            parts = listing((f"{name} (up to {share:.1%})" for name, share in cut.items()), 8)
+            warn(f"distributions are cut off where they leave their parameter's range: {parts}")
+
+    def inputs(self) -> pd.DataFrame:
+        """Each value that is drawn. Rows with the same `variable` share their random numbers."""
+        rows = []
+        for name, groups in self.variation.groups.items():
+            field = self.model.fields[name]
+            for group in groups:
+                one, cells = group.distribution, field.cells[group.cells]
+                lost = np.broadcast_to(group.shaped.lost if group.shaped else np.nan, (len(cells), 1))[:, 0]
+                for cell, label, variable, cut in zip(cells, group.labels, group.variables, lost, strict=True):
+                    unit = f"{field.parameter.unit} {cell.basis * bool(field.parameter.bases)}".strip()
+                    sd, origin = (cell.sd, cell.place) if one.place.file == "_sd column" else (one.sd, one.place)
+                    shape = one.family, one.relative, one.centre, sd, one.low, one.high
+                    rows.append((name, label, cell.value, unit, *shape, cut, variable + 1, str(origin)))
+        shape_columns = ["distribution", "relative", "centre", "sd", "min", "max", "cut_off"]
+        return pd.DataFrame(rows, columns=["parameter", "of", "value", "unit", *shape_columns, "variable", "origin"])
+
+    def drawn_inputs(self, variates: Variates) -> Array:
+        """(input, draw), in the order of `inputs`: shares once rescaled, and for a formula the quantile drawn."""
+        fields, quantiles = self.variation.fields(variates), variates.quantiles()
+        parts = [quantiles[:0]]
+        for name, groups in self.variation.groups.items():
+            closure = {"diet": self.plan.diet, "movement": self.plan.movement}.get(name)
+            for group in groups:
+                if closure:
+                    shares = closure(fields[name].values)[closure.position[group.elements], 0, 0]
+                    parts.append(shares / (self.model.diet.split[group.elements, None] if name == "diet" else 1))
+                else:
+                    parts.append(fields[name].values[group.cells] if group.shaped else quantiles[group.variables])
+        return np.concatenate(parts)
+
+    def design(self, draws: int, seed: int | None, sampling: str) -> Design:
+        return design(draws, seed, sampling, 4 * self.batch)
+
+    def solve(self, variates: Variates, observe: Callable[[Run], Array], active: Array | None = None) -> Drawn:
+        """`observe` gives a run's (output, draw) values."""
+        total = variates.uniform.shape[1]
+        values, reasons = [], np.full(total, "", dtype=object)
+        for batch in _batches(total, self.batch):
+            with running(
+                self.plan, self.variation.fields(variates.part(batch), active), batch.stop - batch.start
+            ) as run:
+                run.scopes.expose(self.scale)
+                found = observe(run)
+                values.append(np.broadcast_to(found, (len(found), run.draws)))
+                for reason, draws in reversed(run.impossible().items()):
+                    reasons[batch][draws] = reason
+        return Drawn(np.concatenate(values, axis=1), reasons)
+
+
+def _batches(total: int, most: int) -> Iterator[slice]:
+    size = -(-total // -(-total // most))
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def flag_not_finite(run: Run, wet: Array) -> None:
+    """Count as impossible the draws whose (node, chemical, draw) concentrations are no numbers."""
+    if (failed := ~np.isfinite(wet.sum(axis=(0, 1)))).any():
+        run.faults.append(explain.Fault(Problem(_NOT_FINITE), _NOT_FINITE, failed))
+
+
+def impossible_table(reasons: Counter[str], draws: int) -> pd.DataFrame:
+    """Counts by reason. Says so if there are any, and refuses if too few draws are left."""
+    counts = [(reason, count, count / draws) for reason, count in reasons.most_common() if reason]
+    total = sum(count for _, count, _ in counts)
+    why = "; ".join(f"in {count:,} {reason}" for reason, count, _ in counts)
+    if draws - total < 2:
+        raise refuse(f"{total:,} of {draws:,} draws are impossible: {why}", "Narrow the distributions")
+    if total:
+        warn(f"{total:,} of {draws:,} draws ({total / draws:.2%}) are impossible and are left out: {why}")
+    return pd.DataFrame(counts, columns=["reason", "draws", "share"])

@@ -1,0 +1,199 @@
+"""What drives a TMF or a concentration: one factor at a time, rank correlation, or Sobol indices."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from foodweb.api import Web, load
+from foodweb.errors import refuse
+from foodweb.io.names import choose, key, split_header
+from foodweb.processes.inputs import Array
+from foodweb.solvers.frames import names
+from foodweb.solvers.measures import CONCENTRATIONS
+from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run, running
+from foodweb.solvers.tmf import zone_tmfs
+from foodweb.studies import indices
+from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
+from foodweb.studies.sampling import Design, Variates
+from foodweb.studies.tables import Tables
+from foodweb.studies.variation import Variable
+from foodweb.studies.workers import Backend, Progress
+from foodweb.web.model import Model
+
+DRAWS = {"sobol": 2048, "oat": 1000, "rank": 10_000}
+MAX_VALUES = 100_000_000
+_FEW_FACTORS = 20  # up to this many, each input is a factor of its own
+_FEW_VARIABLES = 100  # up to this many, Sobol's sequence beats a Latin hypercube
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity(Tables):
+    """Within each zone and chemical, the factors come in order of importance."""
+
+    sensitivity: pd.DataFrame
+    impossible: pd.DataFrame
+    method: str
+    of: str
+    draws: int
+    seed: int
+
+
+@dataclass
+class _Target:
+    """Each zone's TMF; or with `nodes`, a measure of those. Gives (zone × chemical, draw)."""
+
+    nodes: Array | None = None
+    measure: Measure = NORMALISED
+
+    def __call__(self, run: Run) -> Array:
+        wet, found = run.measures(WHOLE, self.measure)
+        flag_not_finite(run, wet)
+        own = zone_tmfs(run.model, run.levels(), found) if self.nodes is None else found[self.nodes]
+        return np.asarray(own.reshape(-1, run.draws))
+
+
+@dataclass
+class _Job:
+    experiment: Experiment
+    design: Design
+    target: _Target
+    method: str
+    members: Array  # (factor, variable)
+
+    def __call__(self, chunk: int) -> list[Drawn]:
+        experiment, (normal, uniform) = self.experiment, self.experiment.variation.counts
+        if self.method == "sobol":
+            both = self.design.variates(chunk, 2 * normal, 2 * uniform)
+            a, b = (Variates(both.normal[half::2], both.uniform[half::2]) for half in (0, 1))
+            return [
+                experiment.solve(own, self.target) for own in (a, b, *(a.with_rows(b, own) for own in self.members))
+            ]
+        variates = self.design.variates(chunk, normal, uniform)
+        return [
+            experiment.solve(variates, self.target, own) for own in (self.members if self.method == "oat" else [None])
+        ]
+
+
+def _factors(variables: list[Variable], by: str | None, groups: Mapping[str, Iterable[str]]) -> tuple[list[str], Array]:
+    """Their names, and a (factor, variable) mask."""
+    wide = [one.factor or one.target.parameter.name for _, one, _ in variables]
+    counts = Counter(wide)
+    narrow = [
+        name if counts[name] == 1 or one.factor or one.target.parameter.scope == "table" else f"{name}: {label}"
+        for name, (label, one, _) in zip(wide, variables, strict=True)
+    ]
+    by = (
+        choose(by, ("parameter", "input"), "grouping")
+        if by
+        else "input"
+        if len(set(narrow)) <= _FEW_FACTORS
+        else "parameter"
+    )
+    own = list(narrow if by == "input" else wide)
+    for group, members in groups.items():
+        for member in [choose(name, dict.fromkeys([*wide, *narrow]), "factor") for name in members]:
+            own = [group if member in pair else name for name, *pair in zip(own, wide, narrow, strict=True)]
+    factors = list(dict.fromkeys(own))
+    return factors, np.array(factors)[:, None] == np.array(own)
+
+
+def _target(model: Model, of: str, age: int | None, measure: str) -> tuple[_Target, Array]:
+    """The target, and the zone of each of its rows."""
+    if key(of) == "tmf":
+        return _Target(), np.arange(len(model.census.zones))
+    labels = model.nodes.labels
+    species = model.census.species.names.index(choose(of, model.census.species.names, "species"))
+    spans = [span for (own, _), span in model.nodes.find.items() if own == species]
+    nodes = np.array([n for span in spans for n in span if (n == span[-1] if age is None else labels.age[n] == age)])
+    if not len(nodes):
+        raise refuse(f"'{of}' has no age class {age}", "Leave the age out for the oldest")
+    known = {split_header(label)[0]: own for label, own in CONCENTRATIONS.items()}
+    return _Target(nodes, known[choose(measure, known, "measure")]), labels.zone[nodes]
+
+
+def sensitivity(
+    web: Web | str | Path,
+    method: str = "sobol",
+    of: str = "tmf",
+    draws: int | None = None,
+    seed: int | None = None,
+    *,
+    age: int | None = None,
+    measure: str = "wet",
+    by: str | None = None,
+    groups: Mapping[str, Iterable[str]] | None = None,
+    distributions: str | None = None,
+    spread: str | float | None = None,
+    solver: str | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sensitivity:
+    """Rank the factors of `of`: `tmf`, or a species (its oldest class, or `age`) on a `measure`.
+
+    `method` is `sobol`, `oat` or `rank`. Factors are `by` parameter or single input; `groups` merges them.
+    """
+    method = choose(method, DRAWS, "method")
+    experiment = Experiment(load(web), solver, distributions, spread)
+    model, variables = experiment.model, experiment.variation.variables
+    if not variables:
+        raise refuse("nothing in this web varies", "Add _sd columns or an uncertainty table, or give --spread 25%")
+    factors, members = _factors(variables, by, groups or {})
+    target, zones = _target(model, of, age, measure)
+    with running(experiment.plan) as run:
+        plain = target(run)
+    if np.isnan(plain).all():
+        raise refuse(
+            f"this web has no {'TMF' if target.nodes is None else measure}",
+            "Name a species with --of, or another --measure",
+        )
+    design = experiment.design(DRAWS[method] if draws is None else draws, seed, "random" if method == "rank" else "lhs")
+    if method == "sobol" and len(variables) <= _FEW_VARIABLES:
+        design = design._replace(sampling="sobol")
+    if (each := len(plain) * (1 if method == "rank" else len(factors) + 2)) * design.draws > MAX_VALUES:
+        raise refuse(
+            "the study is too large to hold", f"Ask for at most {MAX_VALUES // each:,} draws, or group the factors"
+        )
+    chunks = list(
+        Backend(workers, scheduler, progress).map(_Job(experiment, design, target, method, members), design.chunks)
+    )
+    reasons = np.concatenate([[run.reasons for run in chunk] for chunk in chunks], axis=-1)
+    values = np.concatenate([[run.values for run in chunk] for chunk in chunks], axis=-1)
+    if method == "sobol":  # a draw is a set of runs, and needs them all
+        reasons = reasons.max(axis=0, keepdims=True)
+    impossible = impossible_table(Counter(reasons.ravel().tolist()), reasons.size)
+    possible = reasons == ""
+    with np.errstate(all="ignore"):
+        if method == "sobol":
+            found = indices.sobol(values[:, :, possible[0]], design.generator(2))
+        elif method == "oat":
+            found = indices.one_at_a_time(np.where(possible[:, None], values, np.nan), plain[:, 0])
+        else:
+            scores = (
+                design.variates(chunk, *experiment.variation.counts).quantiles() for chunk in range(design.chunks)
+            )
+            found = indices.rank(values[0], possible[0], scores, members, np.array([v.sign for v in variables]))
+    return Sensitivity(_table(model, zones, factors, found), impossible, method, of, design.draws, design.seed)
+
+
+def _table(model: Model, zones: Array, factors: list[str], found: Mapping[str, Array]) -> pd.DataFrame:
+    """From (factor, output) arrays."""
+    importance = np.abs(found.get("total", found.get("share", 0)))
+    output, factor = (axis.ravel() for axis in np.indices(importance.T.shape))
+    order = np.lexsort((-importance[factor, output], output))
+    output, factor = output[order], factor[order]
+    zone, chemical = np.divmod(output, len(model.census.chemicals))
+    keys = {
+        "zone": names(model.census.zones.names, zones[zone]),
+        "chemical": names(model.census.chemicals.names, chemical),
+        "factor": names(factors, factor),
+    }
+    return pd.DataFrame(
+        keys | {name: np.broadcast_to(own, importance.shape)[factor, output] for name, own in found.items()}
+    )

@@ -1,0 +1,121 @@
+"""Whose contamination is in each node. Concentrations are linear in exposure, so the split is exact."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from foodweb.api import Web, load
+from foodweb.processes.inputs import Array
+from foodweb.solvers import seasonal, steady
+from foodweb.solvers.evaluate import four
+from foodweb.solvers.frames import WET, names, node_keys
+from foodweb.solvers.order import steps
+from foodweb.solvers.plan import Plan
+from foodweb.solvers.run import MEDIA, WHOLE, Measure, Run, annual, running
+from foodweb.solvers.sums import Sum
+from foodweb.studies.tables import Tables
+from foodweb.web.model import Model
+from foodweb.web.schema import DETRITUS
+
+_BATCH_VALUES = 600_000
+
+
+@dataclass(frozen=True, repr=False)
+class Sources(Tables):
+    """In each table the shares of a node and chemical sum to 1. Parts that are 0 have no row."""
+
+    sources: pd.DataFrame  # by the zone and medium where the chemical entered the web
+    pathways: pd.DataFrame  # by the last step: water, a prey, or the initial burden
+
+
+def by_source(plan: Plan, measure: Measure = WHOLE) -> Iterator[tuple[Array, Array, Array]]:
+    """Chemicals, sources (zone × len(MEDIA) + medium), and the (node, chemical, source) parts of `measure`.
+
+    The sources ride on the draw axis, each with all the others set to 0.
+    """
+    given = {medium: ~np.isnan(plan.model.fields[medium].plain()).all() for medium in ("fixed", "young", "initial")}
+    absent = {"fixed": not (given["fixed"] or given["young"]), "initial": not given["initial"]}
+    absent |= {medium: not len(plan.eaten[medium].row) for medium in DETRITUS}
+    present = np.flatnonzero(np.tile([not absent.get(medium) for medium in MEDIA], plan.zones))
+    batches = np.array_split(present, min(len(present), -(-plan.size(len(present)) // _BATCH_VALUES)))
+    with running(plan, draws=len(batches[0])) as run:
+        for chemicals in run.blocks():
+            for batch in batches:
+                lit = (np.arange(plan.zones * len(MEDIA))[:, None] == batch).reshape(plan.zones, len(MEDIA), 1, 1, -1)
+                run.scopes.expose({medium: lit[:, i].astype(float) for i, medium in enumerate(MEDIA)})
+                found = run.measure(run.solve(), measure)
+                yield chemicals, batch, np.broadcast_to(found, (plan.count, len(chemicals), len(batch)))
+
+
+def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
+    """Each last step, and its (node, chemical) part. With age classes, that is over the whole life so far."""
+    plan, solved, model = run.plan, run.solve(), run.model
+    balance, cohorts, nothing = solved.balance, run.terms.cohorts(), four(0.0)
+    unfed = list(
+        steps(plan.count, plan.stays, plan.visits, plan.links.take(np.zeros(0, dtype=np.intp)), cohorts.younger)
+    )
+    given, held = ~np.isnan(cohorts.initial), ~np.isnan(balance.held)
+    recruit = (cohorts.younger < 0)[:, None, None, None]
+
+    def kept(supply: Array, initial: Array = nothing, diet: Array = nothing) -> Array:
+        alone = balance._replace(supply=supply, held=np.where(held, 0.0, np.nan))
+        if not plan.seasonal:
+            return steady.walk(unfed, plan.count, alone)[0][: plan.count, :, 0, 0]
+        start = np.where(given, initial, np.where(recruit, diet, np.nan))
+        return annual(seasonal.walk(unfed, alone, cohorts._replace(initial=start)).daily[: plan.count])[..., 0]
+
+    yield "given", annual(np.nan_to_num(balance.held))[..., 0]
+    yield "water", kept(balance.supply)
+    if plan.seasonal:
+        yield "initial", kept(nothing, cohorts.initial)
+    labels = [*model.census.species.names, *DETRITUS]
+    detritus = len(model.census.species) + np.repeat(np.arange(len(DETRITUS)), plan.zones)
+    prey = np.concatenate([model.nodes.labels.species, detritus])[plan.links.source]
+    for one in np.unique(prey):
+        food = Sum(plan.stays, *plan.links.take(prey == one))(balance.weights.diet, solved.sources)
+        yield (labels[one], kept(run.scopes.mix(run.scopes.stay["kd"] * food), diet=run.scopes.mix(food[:, :, :1])))
+
+
+def _table(model: Model, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd.DataFrame, Array]:
+    """From (node, chemical, part's number, amount) columns; gives the part's number beside the table."""
+    node, chemical, part, amount = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort((-amount, chemical, node))
+    node, chemical, amount = node[order], chemical[order], amount[order]
+    keys = {**node_keys(model, node), "chemical": names(model.census.chemicals.names, chemical)}
+    return pd.DataFrame({**keys, "share": amount / wet[node, chemical], WET: amount}), part[order]
+
+
+def sources(web: Web | str | Path, solver: str | None = None) -> Sources:
+    """Split each node's wet concentration (the annual mean, if seasonal) by source and by pathway."""
+    web = load(web)
+    plan = web._plan(solver)
+    model, wet = plan.model, web.solve(solver).concentrations[WET].to_numpy().reshape(plan.count, -1)
+    parts: list[tuple[Array, ...]] = []
+    for chemicals, batch, found in by_source(plan):
+        node, column, source = np.nonzero(found > 0)
+        parts.append((node, chemicals[column], batch[source], found[node, column, source]))
+    table, source = _table(model, parts, wet)
+    table.insert(4, "source_zone", names(model.census.zones.names, source // len(MEDIA)))
+    table.insert(5, "medium", names(list(MEDIA), source % len(MEDIA)))
+    parts, labels = [], dict[str, int]()
+    with running(plan) as run:
+        for chemicals in run.blocks():
+            for label, amounts in _by_pathway(run):
+                found = np.broadcast_to(amounts, (plan.count, len(chemicals)))
+                node, column = np.nonzero(found > 0)
+                parts.append(
+                    (
+                        node,
+                        chemicals[column],
+                        np.full(len(node), labels.setdefault(label, len(labels))),
+                        found[node, column],
+                    )
+                )
+    pathways, through = _table(model, parts, wet)
+    pathways.insert(4, "through", names(list(labels), through))
+    return Sources(table, pathways)

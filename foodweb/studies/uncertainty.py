@@ -1,0 +1,167 @@
+"""Monte Carlo: the distributions of TMFs and concentrations."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from foodweb.api import Web, load
+from foodweb.errors import refuse, warn
+from foodweb.processes.inputs import Array
+from foodweb.solvers.frames import node_frame, zone_frame
+from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run
+from foodweb.solvers.tmf import zone_tmfs
+from foodweb.studies.amounts import Totals, tissue
+from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
+from foodweb.studies.sampling import Design
+from foodweb.studies.summary import Summary, chance
+from foodweb.studies.tables import Tables
+from foodweb.studies.workers import Backend, Progress
+
+MAX_RAW_VALUES = 30_000_000
+
+
+@dataclass(frozen=True, repr=False)
+class Uncertainty(Tables):
+    """Statistics are over the possible draws; a column ending `_se` is a Monte Carlo standard error."""
+
+    tmf: pd.DataFrame
+    concentrations: pd.DataFrame
+    distributions: pd.DataFrame  # what was drawn
+    impossible: pd.DataFrame  # draws by reason
+    draws: int
+    seed: int
+    raw: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # tmf, concentrations and inputs: a row a draw
+
+
+@dataclass
+class _Job:
+    """A chunk's outputs: the TMFs, the wet concentrations, those on the threshold's basis, and raw inputs."""
+
+    experiment: Experiment
+    design: Design
+    totals: Totals
+    measures: tuple[Measure, ...]
+    raw: bool
+
+    def __call__(self, chunk: int) -> Drawn:
+        variates = self.design.variates(chunk, *self.experiment.variation.counts)
+        drawn = self.experiment.solve(variates, self._observe)
+        return (
+            drawn._replace(values=np.concatenate([drawn.values, self.experiment.drawn_inputs(variates)]))
+            if self.raw
+            else drawn
+        )
+
+    def _observe(self, run: Run) -> Array:
+        normalised, *others = run.measures(NORMALISED, *self.measures)
+        flag_not_finite(run, others[0])
+        parts = zone_tmfs(run.model, run.levels(), normalised), *map(self.totals.append, others)
+        return np.concatenate([part.reshape(-1, run.draws) for part in parts])
+
+
+def uncertainty(
+    web: Web | str | Path,
+    draws: int = 1000,
+    seed: int | None = None,
+    *,
+    distributions: str | None = None,
+    spread: str | float | None = None,
+    sampling: str = "random",
+    threshold: object = None,
+    totals: Iterable[str] | str = (),
+    raw: bool = False,
+    solver: str | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Uncertainty:
+    """Draw the web's `_sd` columns and a set of its `distributions`, or everything by a blanket `spread`.
+
+    `threshold` is a tissue concentration such as "0.3 mg/kg", and `totals` are groups of chemicals to sum.
+    A seed gives the same numbers for any `workers` or `scheduler`.
+    """
+    limit, basis = (np.nan, "ww") if threshold is None else tissue(threshold, "threshold")
+    experiment = Experiment(load(web), solver, distributions, spread)
+    model, inputs = experiment.model, experiment.inputs()
+    if not len(inputs):
+        warn(
+            "nothing varies, so every draw is the plain run: add _sd columns or an uncertainty table, or give a spread"
+        )
+    sums, design = Totals.of(model, totals), experiment.design(draws, seed, sampling)
+    tmfs, nodes = len(model.census.zones) * len(model.census.chemicals), len(model.nodes) * len(sums.labels)
+    if raw and draws * (tmfs + nodes + len(inputs)) > MAX_RAW_VALUES:
+        most = MAX_RAW_VALUES // (tmfs + nodes + len(inputs))
+        raise refuse(f"the raw draws would pass {MAX_RAW_VALUES:,} values", f"Ask for at most {most:,} draws with them")
+    measures = tuple(dict.fromkeys([WHOLE, Measure.on_basis(basis)]))
+    tested = slice(tmfs + nodes * (len(measures) - 1), tmfs + nodes * len(measures))
+    summary, reasons, kept = Summary(tmfs + nodes), Counter[str](), []
+    above_1, above, counted = np.zeros(tmfs), np.zeros(nodes), np.zeros(nodes)
+    for drawn in Backend(workers, scheduler, progress).map(
+        _Job(experiment, design, sums, measures, raw), design.chunks
+    ):
+        reasons.update(drawn.reasons.tolist())
+        values = drawn.values if drawn.possible.all() else drawn.values.compress(drawn.possible, axis=1)
+        summary.add(values[: tmfs + nodes])
+        above_1 += (values[:tmfs] > 1).sum(axis=1)
+        if threshold is not None:
+            above += (values[tested] > limit).sum(axis=1)
+            counted += np.isfinite(values[tested]).sum(axis=1)
+        kept += [drawn] if raw else []
+    impossible = impossible_table(reasons, design.draws)
+
+    found, zones = summary.statistics(), len(model.census.zones)
+    of_tmf = {name: values[:tmfs] for name, values in found.items()} | chance(
+        above_1, summary.count[:tmfs], "p_above_1"
+    )
+    of_nodes = {f"{name} [ng/g ww]": values[tmfs:] for name, values in found.items()}
+    of_nodes |= {} if threshold is None else chance(above, counted, "p_above_threshold")
+    of_tmf, of_nodes = (
+        dict(sorted({**part, "n": count}.items(), key=lambda item: "_se" in item[0]))
+        for part, count in ((of_tmf, summary.count[:tmfs]), (of_nodes, summary.count[tmfs:]))
+    )
+    tmf = zone_frame(model, {name: values.reshape(zones, -1) for name, values in of_tmf.items()})
+    concentrations = node_frame(
+        model, {name: values.reshape(len(model.nodes), -1) for name, values in of_nodes.items()}, sums.labels
+    )
+    tables = _raw(kept, tmf, concentrations, inputs) if raw else {}
+    return Uncertainty(tmf, concentrations, inputs, impossible, design.draws, design.seed, tables)
+
+
+def _raw(
+    kept: list[Drawn], tmf: pd.DataFrame, concentrations: pd.DataFrame, inputs: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    values, reasons = (np.concatenate(parts, axis=-1) for parts in zip(*kept, strict=True))
+    outputs = np.where(reasons == "", values[: len(tmf) + len(concentrations)], np.nan)
+    ages = ["" if pd.isna(age) else f" | age {age}" for age in concentrations["age"]]
+    units = inputs["unit"].where(inputs["value"].notna(), "quantile")
+    parts: dict[str, tuple[Array, Iterable[str]]] = {
+        "tmf": (outputs[: len(tmf)], tmf["zone"] + " | " + tmf["chemical"]),
+        "concentrations": (
+            outputs[len(tmf) :],
+            concentrations["zone"]
+            + " | "
+            + concentrations["species"]
+            + ages
+            + " | "
+            + concentrations["chemical"]
+            + " [ng/g ww]",
+        ),
+        "inputs": (
+            values[len(values) - len(inputs) :],
+            [
+                f"{name} | {of} [{unit}]".replace(" |  [", " [").removesuffix(" []")
+                for name, of, unit in zip(inputs["parameter"], inputs["of"], units, strict=True)
+            ],
+        ),
+    }
+    head = pd.DataFrame({"draw": np.arange(len(reasons)) + 1, "impossible": reasons})
+    return {
+        name: pd.concat([head, pd.DataFrame(own.T, columns=list(labels))], axis=1)
+        for name, (own, labels) in parts.items()
+    }
