@@ -13,9 +13,7 @@ from foodweb.version import __version__
 _MODULES = ("webs", "run", "studies", "management", "levels", "samples", "laboratory", "report")
 _MOST_PROBLEMS = 200
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in _MODULES:
     app.add_typer(import_module(f"foodweb.cli.{_module}").app)
 
@@ -28,9 +26,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Predict how PCBs, mercury and other contaminants build up through an aquatic food web."""
 

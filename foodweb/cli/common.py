@@ -16,9 +16,7 @@ if TYPE_CHECKING:
 
 ARGUMENTS: list[str] = []  # the command line, for run.json
 
-Out = Annotated[
-    Path | None, typer.Option(help="Write the tables to this folder, or to a workbook ending .xlsx.")
-]
+Out = Annotated[Path | None, typer.Option(help="Write the tables to this folder, or to a workbook ending .xlsx.")]
 Decimal = Annotated[str, typer.Option(help="The decimal mark, '.' or ',', where the file leaves it open.")]
 Encoding = Annotated[str, typer.Option(help="The file's encoding, such as cp1250, where it is in doubt.")]
 Sheet = Annotated[str, typer.Option(help="The sheet to read from a workbook.")]

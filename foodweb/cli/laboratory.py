@@ -15,18 +15,14 @@ _ROWS = "COLUMN=VALUE"
 
 @app.command()
 def ration(
-    table: Annotated[
-        Path, typer.Argument(help="Fish by age: age, weight, hg, hg_diet, mature; site, species, sex.")
-    ],
+    table: Annotated[Path, typer.Argument(help="Fish by age: age, weight, hg, hg_diet, mature; site, species, sex.")],
     temperature: Annotated[
         str | None,
         typer.Option(metavar="T|FILE", help="Such as '10 degC', or a table of day, temperature and zone."),
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="A parameter, as diet_efficiency=0.7 or cisco.gsi=0.1."
-        ),
+        typer.Option("--set", metavar="NAME=VALUE", help="A parameter, as diet_efficiency=0.7 or cisco.gsi=0.1."),
     ] = None,
     tracer: Annotated[str, typer.Option(help="The tracer's column; its diet's is NAME_diet.")] = "",
     by: Annotated[
@@ -35,19 +31,13 @@ def ration(
     smooth: Annotated[
         str, typer.Option(metavar="curve|means", help="The rows are single fish: smooth them by age.")
     ] = "",
-    draws: Annotated[
-        int | None, typer.Option(help="Monte Carlo draws; 1000 if any input has an error.")
-    ] = None,
+    draws: Annotated[int | None, typer.Option(help="Monte Carlo draws; 1000 if any input has an error.")] = None,
     spread: Annotated[
         str | None, typer.Option(help="The error of measurements that have no _sd, such as '10 %'.")
     ] = None,
     seed: common.Seed = 0,
-    food_energy: Annotated[
-        str | None, typer.Option(help="Such as '3350 J/g'. Adds the energy budget.")
-    ] = None,
-    library: Annotated[
-        str, typer.Option(help="The library species whose Wisconsin terms the budget takes.")
-    ] = "",
+    food_energy: Annotated[str | None, typer.Option(help="Such as '3350 J/g'. Adds the energy budget.")] = None,
+    library: Annotated[str, typer.Option(help="The library species whose Wisconsin terms the budget takes.")] = "",
     out: common.Out = None,
     decimal: common.Decimal = "",
     encoding: common.Encoding = "",
@@ -92,9 +82,7 @@ def ration(
 
 @app.command()
 def kinetics(
-    table: Annotated[
-        Path, typer.Argument(help="Samples of one test: time, concentration, and weight if known.")
-    ],
+    table: Annotated[Path, typer.Argument(help="Samples of one test: time, concentration, and weight if known.")],
     exposure: Annotated[
         str | None, typer.Option(metavar="Q", help="In the water ('2 ug/L') or in the food ('2 ug/g').")
     ] = None,
@@ -104,26 +92,18 @@ def kinetics(
     ration: Annotated[
         str | None, typer.Option(help="Food eaten, such as '0.02 g/g/d'. Gives the assimilation efficiency.")
     ] = None,
-    route: Annotated[
-        str, typer.Option(metavar="water|diet", help="Where the exposure's unit does not say.")
-    ] = "",
+    route: Annotated[str, typer.Option(metavar="water|diet", help="Where the exposure's unit does not say.")] = "",
     time: Annotated[str, typer.Option(metavar="COLUMN", help="The column of time since uptake began.")] = "",
     concentration: Annotated[str, typer.Option(metavar="COLUMN", help="The column of concentrations.")] = "",
-    weight: Annotated[
-        str, typer.Option(metavar="COLUMN", help="The column of weights, to correct for growth.")
-    ] = "",
+    weight: Annotated[str, typer.Option(metavar="COLUMN", help="The column of weights, to correct for growth.")] = "",
     time_unit: Annotated[str, typer.Option(help="Where the header has none.")] = "",
     concentration_unit: Annotated[str, typer.Option(help="Where the header has none.")] = "",
     where: Annotated[list[str] | None, typer.Option(metavar=_ROWS, help="Fit only these rows.")] = None,
     control: Annotated[list[str] | None, typer.Option(metavar=_ROWS, help="These rows are controls.")] = None,
-    pool: Annotated[
-        bool, typer.Option("--pool", help="Fit rows of several levels or groups as one test.")
-    ] = False,
+    pool: Annotated[bool, typer.Option("--pool", help="Fit rows of several levels or groups as one test.")] = False,
     growth: Annotated[
         str,
-        typer.Option(
-            metavar="constant|phases|none", help="One growth rate, one for each phase, or no correction."
-        ),
+        typer.Option(metavar="constant|phases|none", help="One growth rate, one for each phase, or no correction."),
     ] = "constant",
     growth_rate: Annotated[str | None, typer.Option(help="Such as '0.01 1/d', in place of weights.")] = None,
     log: Annotated[bool, typer.Option("--log", help="Least squares on the logarithms.")] = False,

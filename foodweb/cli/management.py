@@ -1,3 +1,135 @@
+"""Commands for a site's manager: sources, cleanup levels and calibration."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from foodweb.cli import summaries
+from foodweb.cli.common import Out, Seed, progress, show, write
+from foodweb.cli.options import Sampling, Solver, files, split, takes_draws, takes_web
+
+if TYPE_CHECKING:
+    from foodweb.api import Web
+
 app = typer.Typer()
+
+
+@app.command()
+@takes_web
+def sources(
+    web: Web,
+    species: Annotated[
+        str | None, typer.Option(help="The species to summarise; by default the most contaminated.")
+    ] = None,
+    chemical: Annotated[str | None, typer.Option(help="The chemical to summarise; by default the highest.")] = None,
+    solver: Solver = None,
+    out: Out = None,
+) -> None:
+    """Split each concentration by the zone and medium that it came from, and by prey."""
+    from foodweb.io.names import choose
+    from foodweb.studies.sources import sources as study
+
+    census, found = web._model.census, study(web, solver)
+    table, keys = found.sources, ["zone", "species", "age", "chemical"]
+    for column, name, known in (("species", species, census.species), ("chemical", chemical, census.chemicals)):
+        table = table[table[column] == choose(name, known.names, column)] if name else table
+    summaries.heading(web, "where the contamination comes from")
+    if len(table):
+        top = table.loc[[(table["wet [ng/g ww]"] / table["share"]).idxmax()], keys]
+        own, (zone, who, age, what) = table.merge(top), top.iloc[0]
+        summaries.say(
+            f"Highest: {what} in {who}{f' at age {age}' * (str(age) != '<NA>')} in {zone}, "
+            f"{own['wet [ng/g ww]'].sum():.4g} ng/g ww"
+        )
+        show(own[["source_zone", "medium", "share"]].round(4), "By source", 8)
+        show(found.pathways.merge(top)[["through", "share"]].round(4), "By the last step", 6)
+    else:
+        summaries.say("There is none.")
+    summaries.assumptions(web)
+    write(out, found.tables, files(web))
+
+
+@app.command()
+@takes_web
+@takes_draws
+def cleanup(
+    web: Web,
+    drawing: dict[str, Any],
+    species: Annotated[str, typer.Option(help="The species to protect.")],
+    chemical: Annotated[str, typer.Option(help="A chemical, a group, a pattern such as 'PCB*', or total.")],
+    target: Annotated[str, typer.Option(help="The tissue target, such as '50 ng/g ww'.")],
+    zones: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The zones or groups to clean; by default all.")
+    ] = None,
+    age: Annotated[str | None, typer.Option(help="Only these ages, such as 3-7; by default every class.")] = None,
+    with_water: Annotated[
+        bool, typer.Option("--with-water", help="Scale water and particles by the same factor.")
+    ] = False,
+    water_factor: Annotated[float, typer.Option(help="Or scale them by this, in the cleaned zones.")] = 1.0,
+    draws: Annotated[int, typer.Option(help="Draws, for a level that holds with some confidence.")] = 0,
+    confidence: Annotated[str, typer.Option(help="With --draws: the share of them that must meet the target.")] = "90%",
+    seed: Seed = None,
+    sampling: Sampling = "random",
+    out: Out = None,
+) -> None:
+    """Find the sediment level that keeps a species at or under a tissue target."""
+    from foodweb.studies.cleanup import cleanup as study
+
+    with progress("Draws") as report:
+        found = study(
+            web,
+            species,
+            chemical,
+            target,
+            split(zones),
+            age=age,
+            with_water=with_water,
+            water_factor=water_factor,
+            draws=draws,
+            confidence=confidence,
+            seed=seed,
+            sampling=sampling,
+            progress=report,
+            **drawing,
+        )
+    summaries.heading(web, "sediment cleanup" + (f" ({draws:,} draws, seed {found.seed})" if draws else ""))
+    summaries.say(found.finding)
+    if found.reachable:
+        show(found.cleanup[["zone", "factor", "sediment_now [ng/g OC]", "sediment [ng/g OC]"]], "Levels", 8)
+    if len(found.ranking) > 1 and found.ranking["gain_share"].any():
+        show(found.ranking.iloc[:, :3], f"What cleaning one zone alone would take off the mean in {species}", 8)
+    summaries.impossible(found.impossible)
+    summaries.assumptions(web)
+    write(out, found.tables, files(web), found.seed, finding=found.finding)
+
+
+@app.command()
+@takes_web
+def calibrate(
+    web: Web,
+    fit: Annotated[
+        list[str], typer.Option(metavar="NAME…", help="What to fit, such as walleye.activity or food.concentration.")
+    ],
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    solver: Solver = None,
+    out: Out = None,
+) -> None:
+    """Fit parameters to the observed rows, and write the calibrated web as a new one."""
+    import pandas as pd
+
+    from foodweb.studies.calibrate import calibrate as study
+    from foodweb.web.save import folder_files
+
+    found = study(web, [name for typed in (*fit, *(more or ())) for name in split(typed) or ()], solver)
+    summaries.heading(web, f"calibrated to {len(found.observations)} observations")
+    show(found.fit, "Estimates, with 95% intervals")
+    both = pd.concat({"before": found.statistics_before[:1], "after": found.statistics[:1]}, names=["fit"]).reset_index(
+        "fit"
+    )
+    show(both[["fit", "n", "model_bias", "within_2x", "reliability_index"]], "Agreement")
+    saved = {f"calibrated/{name}": data for name, data in folder_files(found.web._source).items()}
+    write(out, found.tables, files(web), files=saved)
+    if out:
+        print(f"The calibrated web is {(out.parent if out.suffix.lower() == '.xlsx' else out) / 'calibrated'}")

@@ -46,9 +46,7 @@ def tmf(
     d15n: Annotated[str, _column("δ15N in ‰.")] = "",
     trophic_level: Annotated[str, _column("Trophic level, in place of --d15n.")] = "",
     lipid: Lipid = "",
-    by: Annotated[
-        list[str] | None, _column("Fit each group, such as a site, apart; may be repeated.")
-    ] = None,
+    by: Annotated[list[str] | None, _column("Fit each group, such as a site, apart; may be repeated.")] = None,
     nondetects: Annotated[
         str, typer.Option(metavar="mle|half|drop", help="Censored likelihood, half the limit, or left out.")
     ] = "mle",
@@ -64,9 +62,7 @@ def tmf(
     lipid_basis: LipidBasis = "",
     log: Log = "",
     limit: Limit = None,
-    limits: Annotated[
-        Path | None, typer.Option(help="A table of limits with the same headers, row for row.")
-    ] = None,
+    limits: Annotated[Path | None, typer.Option(help="A table of limits with the same headers, row for row.")] = None,
     flag: Flag = None,
     join: Annotated[Path | None, typer.Option(help="A second table, such as isotopes.")] = None,
     on: Annotated[str, typer.Option(metavar="KEY[=ITS_KEY]", help="The column to join on.")] = "",
@@ -152,9 +148,7 @@ def variance(
     by: Annotated[list[str] | None, _column("The groups for CVs and Levene's test; may be repeated.")] = None,
     scale: Annotated[str, typer.Option(metavar="log10|linear", help="The scale of the shares.")] = "log10",
     centre: Annotated[str, typer.Option(metavar="median|mean", help="For Levene's test.")] = "median",
-    nondetects: Annotated[
-        str, typer.Option(metavar="half|drop", help="Half the limit, or left out.")
-    ] = "half",
+    nondetects: Annotated[str, typer.Option(metavar="half|drop", help="Half the limit, or left out.")] = "half",
     lipid: Lipid = "",
     moisture: Moisture = "",
     dry_matter: DryMatter = "",
@@ -215,9 +209,7 @@ def variance(
 
 
 def _print_methods(table: pd.DataFrame) -> None:
-    bases = [
-        "none (as given)" if basis == "as given" else f"{basis} weight" for basis in table["normalisation"]
-    ]
+    bases = ["none (as given)" if basis == "as given" else f"{basis} weight" for basis in table["normalisation"]]
     method = table["nondetects"].iloc[0]
     print(f"Normalisation: {', '.join(dict.fromkeys(bases))}")
     print(f"Non-detects: {_TREATMENTS[method]} ({method})")

@@ -1,3 +1,206 @@
+"""Commands for uncertainty, sensitivity and the comparison of zones."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from foodweb.cli import summaries
+from foodweb.cli.common import Out, Seed, progress, show, write
+from foodweb.cli.options import Sampling, Threshold, Total, files, pairs, split, takes_draws, takes_web
+from foodweb.errors import refuse
+
+if TYPE_CHECKING:
+    from foodweb.api import Web
+
 app = typer.Typer()
+
+
+@app.command()
+@takes_web
+@takes_draws
+def uncertainty(
+    web: Web,
+    drawing: dict[str, Any],
+    draws: Annotated[int, typer.Option(help="How many draws.")] = 1000,
+    seed: Seed = None,
+    sampling: Sampling = "random",
+    threshold: Threshold = None,
+    total: Total = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Write every draw's inputs and outputs too.")] = False,
+    out: Out = None,
+) -> None:
+    """Monte Carlo: the spread of each TMF and concentration, and the chance that TMF > 1."""
+    from foodweb.studies.uncertainty import uncertainty as study
+
+    with progress("Draws") as report:
+        found = study(
+            web,
+            draws,
+            seed,
+            sampling=sampling,
+            threshold=threshold,
+            totals=total or (),
+            raw=raw,
+            progress=report,
+            **drawing,
+        )
+    summaries.heading(web, f"{draws:,} draws of {len(found.distributions):,} inputs, seed {found.seed}")
+    if len(tmf := found.tmf[found.tmf["n"] > 0]):
+        show(tmf[["zone", "chemical", "mean", "sd", "p05", "p50", "p95", "p_above_1"]], "TMF", 24)
+    if threshold or not len(tmf):
+        columns = ["zone", "species", "age", "chemical", *(f"{name} [ng/g ww]" for name in ("p05", "p50", "p95"))]
+        table = found.concentrations.sort_values("p50 [ng/g ww]", ascending=False, kind="stable")
+        show(table[columns + ["p_above_threshold"] * bool(threshold)], "Highest concentrations", 10)
+    summaries.impossible(found.impossible)
+    write(out, found.tables | {f"draws_{name}": table for name, table in found.raw.items()}, files(web), found.seed)
+
+
+@app.command()
+@takes_web
+@takes_draws
+def sensitivity(
+    web: Web,
+    drawing: dict[str, Any],
+    method: Annotated[str, typer.Option(help="sobol, oat (one at a time) or rank.")] = "sobol",
+    of: Annotated[str, typer.Option(help="tmf, or a species.")] = "tmf",
+    age: Annotated[int | None, typer.Option(help="The species' age class; by default its oldest.")] = None,
+    measure: Annotated[
+        str, typer.Option(help="A column of concentrations.csv, such as wet, normalised or wet_end.")
+    ] = "wet",
+    by: Annotated[
+        str | None, typer.Option(help="Factors by parameter or by input; by default by input if they are few.")
+    ] = None,
+    group: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B", help="Merge factors; may be repeated.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(help="By default 2,048 for sobol, 1,000 for oat and 10,000 for rank.")
+    ] = None,
+    seed: Seed = None,
+    out: Out = None,
+) -> None:
+    """Rank what drives a TMF or a concentration."""
+    from foodweb.studies.sensitivity import sensitivity as study
+
+    groups = {name: split(members) or [] for name, members in pairs(group, "--group").items()}
+    with progress("Draws") as report:
+        found = study(
+            web, method, of, draws, seed, age=age, measure=measure, by=by, groups=groups, progress=report, **drawing
+        )
+    summaries.heading(
+        web,
+        f"what drives {'the TMF' if of == 'tmf' else of} ({found.method}, {found.draws:,} draws, seed {found.seed})",
+    )
+    columns = {
+        "sobol": ["first", "total", "total_low", "total_high"],
+        "oat": ["share", "plain", "mean", "sd"],
+        "rank": ["share"],
+    }
+    table = found.sensitivity.dropna(subset=columns[found.method][0])
+    if len(table):
+        first = table[table["zone"] == table["zone"].iloc[0]].groupby("chemical", sort=False).head(6)
+        more = "; --out writes every zone and factor" * (len(first) < len(table))
+        show(
+            first[["chemical", "factor", *columns[found.method]]].round(4),
+            f"Leading factors in {first['zone'].iloc[0]}{more}",
+            24,
+        )
+    else:
+        summaries.say("It does not change with anything that varies.")
+    summaries.impossible(found.impossible)
+    write(out, found.tables, files(web), found.seed)
+
+
+def _sweep(typed: str) -> list[float]:
+    try:
+        if ":" not in typed:
+            return [float(value) for value in typed.split(",")]
+        first, last, step = map(float, typed.split(":"))
+        return [round(first + i * step, 9) for i in range(min(int((last - first) / step + 1e-9) + 1, 1001))]
+    except (ValueError, ArithmeticError):
+        raise refuse(
+            f"--log-kow {typed} is no sweep", "Write FIRST:LAST:STEP, as 4:9:0.5, or a list, as 5,6,7"
+        ) from None
+
+
+@app.command()
+@takes_web
+@takes_draws
+def zones(
+    web: Web,
+    drawing: dict[str, Any],
+    reference: Annotated[
+        str, typer.Option(help="A zone to compare with, or pooled for all zones in one line.")
+    ] = "pooled",
+    draws: Annotated[int, typer.Option(help="Draws, for the chances of error.")] = 0,
+    seed: Seed = None,
+    sampling: Sampling = "random",
+    margin: Annotated[float, typer.Option(help="The miss that counts, in TMF units.")] = 1.0,
+    predator: Annotated[
+        str | None, typer.Option(help="Whose range to pool over; by default the widest-ranging at the top.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(min=1, help="Samples of each species, for the power to show TMF > 1.")
+    ] = None,
+    error: Annotated[str, typer.Option(help="One sample's coefficient of variation.")] = "30%",
+    multiply: Annotated[
+        list[str] | None, typer.Option(metavar="ZONE=FACTOR", help="Scale a zone's or group's exposure.")
+    ] = None,
+    log_kow: Annotated[str | None, typer.Option(metavar="FIRST:LAST:STEP", help="Sweep log Kow.")] = None,
+    benchmark: Annotated[str | None, typer.Option(help="Give each TMF relative to this chemical's too.")] = None,
+    out: Out = None,
+) -> None:
+    """Compare zones' TMFs, with and without movement, and ways to sample them."""
+    from foodweb.studies.zones import zones as study
+
+    with progress("Draws") as report:
+        found = study(
+            web,
+            draws,
+            seed,
+            reference=reference,
+            margin=margin,
+            predator=predator,
+            samples=samples,
+            error=error,
+            multiply=pairs(multiply, "--multiply"),
+            log_kow=_sweep(log_kow) if log_kow else None,
+            benchmark=benchmark,
+            sampling=sampling,
+            progress=report,
+            **drawing,
+        )
+    summaries.heading(
+        web, f"TMF by zone, against {found.reference}" + (f" ({draws:,} draws, seed {found.seed})" if draws else "")
+    )
+    table = found.zones.assign(tmf_range=found.designs.query("design == 'range'")["tmf"].to_numpy())
+    columns = [
+        "tmf_resident",
+        "tmf",
+        "tmf_range",
+        "tmf_reference",
+        "tmf_over_benchmark",
+        "power",
+        "p_overstated",
+        "p_understated",
+        "p_misclassified",
+    ]
+    if table["tmf"].notna().any():
+        table = table.dropna(subset="tmf").sort_values(
+            "chemical", kind="stable", key=lambda names: names.factorize()[0]
+        )
+        show(table[["chemical", "zone", *(name for name in columns if name in table)]].round(3), " ", 24)
+        summaries.say(
+            "tmf_resident: no one moves. tmf: all sampled in that zone. tmf_range: lower levels pooled over the top predator's range."
+        )
+    else:
+        summaries.say("No zone has a TMF; `foodweb run` says why.")
+    if found.sweep is not None:
+        own = found.sweep[found.sweep["chemical"] == found.sweep["chemical"].iloc[0]]
+        show(
+            own.pivot_table("tmf", "log_kow", "zone", sort=False).iloc[:, :8].reset_index(),
+            f"TMF by log Kow, at the exposure of {own['chemical'].iloc[0]}",
+            12,
+        )
+    summaries.impossible(found.impossible)
+    write(out, found.tables, files(web), found.seed)

@@ -1,0 +1,112 @@
+"""The options of every command that takes a web."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from foodweb.cli.common import Decimal, Encoding
+from foodweb.errors import refuse
+
+if TYPE_CHECKING:
+    from foodweb.api import Web
+
+_Command = Callable[..., None]
+
+Solver = Annotated[str | None, typer.Option(help="steady or seasonal; by default the web's own.")]
+Sampling = Annotated[str, typer.Option(help="random, or lhs for a Latin hypercube.")]
+Threshold = Annotated[str | None, typer.Option(help="A tissue concentration, such as '0.3 mg/kg ww'.")]
+Total = Annotated[
+    list[str] | None, typer.Option(metavar="GROUP", help="Sum a group of chemicals, a pattern such as 'PCB*', or all.")
+]
+Dates = Annotated[str, typer.Option(help="dmy or mdy, where the files leave it open.")]
+Predators = Annotated[str, typer.Option(help="rows or columns, where a diet matrix fits both ways.")]
+
+
+def pairs(given: Iterable[str] | None, option: str) -> dict[str, str]:
+    found = {}
+    for pair in given or ():
+        name, equals, value = pair.partition("=")
+        if not (equals and name.strip() and value.strip()):
+            raise refuse(f"{option} {pair} is not NAME=VALUE", f'Write it like {option} "walleye.lipid=8 %"')
+        found[name.strip()] = value.strip()
+    return found
+
+
+def split(names: str | None) -> list[str] | None:
+    return [name.strip() for name in names.split(",") if name.strip()] if names else None
+
+
+def open_web(
+    web: Annotated[str, typer.Argument(metavar="WEB", help="A web's folder or workbook, or a bundled web's name.")],
+    scenario: Annotated[str | None, typer.Option(help="A named set of overrides from the web.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a value; may be repeated.")
+    ] = None,
+    decimal: Decimal = "",
+    encoding: Encoding = "",
+    dates: Dates = "",
+    predators: Predators = "",
+) -> Web:
+    from foodweb.api import load
+
+    overrides = pairs(settings, "--set")
+    return load(
+        web, scenario=scenario, set=overrides, decimal=decimal, encoding=encoding, dates=dates, predators=predators
+    )
+
+
+def files(web: Web) -> list[Path]:
+    return list(web._source.files)
+
+
+def _drawing(
+    distributions: Annotated[
+        str | None, typer.Option(metavar="SET", help="A named set of the uncertainty table.")
+    ] = None,
+    spread: Annotated[str | None, typer.Option(help="Instead, vary everything by this much, such as 25%.")] = None,
+    solver: Solver = None,
+    workers: Annotated[int, typer.Option(min=1, help="Processes to use on this machine.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Instead, use this Dask scheduler.")] = None,
+) -> dict[str, Any]:
+    return dict(locals())
+
+
+def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
+    found = inspect.signature(function, eval_str=True, locals={"Web": object}).parameters.values()
+    return [one.replace(kind=inspect.Parameter.KEYWORD_ONLY) for one in found]
+
+
+def _supplying(command: _Command, name: str, supply: Callable[..., object]) -> _Command:
+    """A command whose argument `name` is made by `supply`, from options that stand in its place."""
+    shared, own = _parameters(supply), [one for one in _parameters(command) if one.name != name]
+
+    def wrapper(**arguments: Any) -> None:
+        made = supply(**{one.name: arguments.pop(one.name) for one in shared})
+        if name == "web" and (out := arguments.get("out")) and out.suffix.lower() not in (".html", ".htm"):
+            from foodweb.io.results import check_out
+
+            check_out(out, files(cast("Web", made)))
+        command(**{name: made}, **arguments)
+
+    parameters = sorted([*own, *shared], key=lambda one: one.name != "web")
+    functools.update_wrapper(wrapper, command, ("__name__", "__doc__"), ())
+    vars(wrapper).clear()
+    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
+    return wrapper
+
+
+def takes_web(command: _Command) -> _Command:
+    """Its `web` comes from the options of `open_web`. A bad `--out` is refused before the work starts."""
+    return _supplying(command, "web", open_web)
+
+
+def takes_draws(command: _Command) -> _Command:
+    """Its `drawing` holds the keywords that every Monte Carlo study takes."""
+    return _supplying(command, "drawing", _drawing)

@@ -1,0 +1,74 @@
+"""Results cut down to fit one screen."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+from foodweb.cli.common import show
+from foodweb.io.names import listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from foodweb.api import Web
+    from foodweb.solvers.result import Result
+
+_WET = "wet [ng/g ww]"
+_ROWS, _COLUMNS = 7, 4
+
+
+def say(text: str, gap: bool = True) -> None:
+    print(("\n" if gap else "") + textwrap.fill(text, 80))
+
+
+def heading(web: Web, what: str = "") -> None:
+    say(f"{web.title}: {what or web._contents()}", gap=False)
+
+
+def assumptions(web: Web) -> None:
+    notes = web.notes
+    if len(assumed := notes[notes["assumed"]]):
+        where = listing((place.partition(" entry ")[0].removesuffix(" table") for place in assumed["where"]), 4)
+        say(f"Some inputs are assumed, not measured ({where}). `run --out` lists them in notes.csv.")
+
+
+def impossible(table: pd.DataFrame | None) -> None:
+    if table is not None and len(table):
+        say(f"{table['draws'].sum():,} impossible draws ({table['share'].sum():.2%}) are left out of these figures.")
+
+
+def across_chemicals(table: pd.DataFrame, keys: list[str], values: str, title: str, most: int = _ROWS) -> None:
+    """A column for each chemical; of many, those with the highest values."""
+    wide = table.pivot_table(values, keys, "chemical", sort=False)
+    if wide.shape[1] > _COLUMNS:
+        title += f", for the {_COLUMNS} highest of {wide.shape[1]} chemicals"
+        wide = wide[wide.max().nlargest(_COLUMNS).index]
+    show(wide.reset_index(), title, most)
+
+
+def run_summary(web: Web, result: Result) -> None:
+    heading(web, f"{web._contents()} ({web._model.preset}, {result.solver})")
+    tmf, table = result.tmf, result.concentrations
+    if tmf["tmf"].notna().any():
+        across_chemicals(tmf, ["zone"], "tmf", "Trophic magnification factor (TMF)")
+    if len(missing := tmf[tmf["tmf"].isna()]):
+        say(f"No TMF for {listing(missing['chemical'], 3)}: {listing(missing['reason'], 1)}.")
+    living = table[table["kind"] != "food"] if (table["kind"] != "food").any() else table
+    order = living.groupby("species")[_WET].max().nlargest(_ROWS if tmf["zone"].nunique() < 4 else 5).index
+    highest = living.groupby(["species", "chemical"], sort=False)[_WET].max().loc[order].reset_index()
+    spread = len(living) > living["species"].nunique() * living["chemical"].nunique()
+    title = (
+        ("Highest in any zone or age" if spread else "Concentration")
+        + ", ng/g ww"
+        + (" (annual mean)" * (result.solver == "seasonal"))
+    )
+    across_chemicals(
+        highest, ["species"], _WET, title + (f", top {len(order)} species" * (len(order) < living["species"].nunique()))
+    )
+    if len(result.observations):
+        fit = result.statistics.reindex(
+            columns=["chemical", "n", "model_bias", "within_2x", "within_10x", "reliability_index"]
+        )
+        show(fit, "Fit to the observed rows", 4)
+    assumptions(web)
