@@ -46,8 +46,7 @@ def coverage(trials: int = 1000) -> None:
     for count, method in ((20, "mle"), (60, "mle"), (200, "mle"), (60, "half"), (60, "drop")):
         random = np.random.default_rng(1)
         fits = pd.concat(
-            fw.tmf(simulate(count, random), "pcb", trophic_level="level", nondetects=method).tmf
-            for _ in range(trials)
+            fw.tmf(simulate(count, random), "pcb", trophic_level="level", nondetects=method).tmf for _ in range(trials)
         )
         covered = ((fits.low < TRUE_TMF) & (fits.high > TRUE_TMF)).mean()
         print(f"{method:>4}, {count:>3} samples: median TMF {fits.tmf.median():.2f}, covered {covered:.1%}")

@@ -33,9 +33,7 @@ class Problem:
     place: Place = NOWHERE
 
     def __str__(self) -> str:
-        text = " ".join(
-            part if part[-1] in ".?" else f"{part}." for part in (self.message, self.mend) if part
-        )
+        text = " ".join(part if part[-1] in ".?" else f"{part}." for part in (self.message, self.mend) if part)
         return f"{self.place}: {text}" if any(self.place) else text
 
 

@@ -44,9 +44,7 @@ def partition(y: Floats, terms: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
         test = _f_test(unique, rank - lower, residual, freedom)
         rows.append((name, added, squares, squares / total, unique / total, *test))
     rows.append(("residual", freedom, residual, residual / total, math.nan, math.nan, math.nan))
-    return pd.DataFrame(
-        rows, columns=["factor", "df", "sum_of_squares", "share", "unique_share", "f", "p_value"]
-    )
+    return pd.DataFrame(rows, columns=["factor", "df", "sum_of_squares", "share", "unique_share", "f", "p_value"])
 
 
 def _block(values: NDArray[Any]) -> sparse.csc_array:

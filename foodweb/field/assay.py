@@ -71,9 +71,7 @@ def typed_quantity(given: object, decimal: str) -> tuple[float, str]:
 def read_exposure(given: object, route: str, has_ration: bool, decimal: str) -> Exposure:
     number, unit = typed_quantity(given, decimal)
     if number <= 0:
-        raise refuse(
-            f"an exposure of {number:g} gives no uptake", "Give the concentration in the water or the food"
-        )
+        raise refuse(f"an exposure of {number:g} gives no uptake", "Give the concentration in the water or the food")
     route = route and choose({"food": "diet"}.get(key(route), route), ("water", "diet"), "route")
     if not unit:
         return Exposure(number, None, route == "diet" or (not route and has_ration))
@@ -81,9 +79,7 @@ def read_exposure(given: object, route: str, has_ration: bool, decimal: str) -> 
         raise refuse(f"'{unit}' may be in water or in food", "Write ug/L or ug/g, or give --route")
     found = amount(unit, in_water=route == "water")
     if route and found.in_water != (route == "water"):
-        raise refuse(
-            f"'{unit}' is not a unit of exposure by {route}", "Use one like ug/L for water, ug/g for diet"
-        )
+        raise refuse(f"'{unit}' is not a unit of exposure by {route}", "Use one like ug/L for water, ug/g for diet")
     if found.basis == "OC":
         raise refuse("a test in sediment cannot be fitted", "Give the concentration in the water or the food")
     return Exposure(number, found, not found.in_water)
@@ -93,9 +89,7 @@ def _column(data: Measurements, given: str, usual: tuple[str, ...], option: str)
     column = data.named(given, option) if given else data.find(*usual)
     if column is None:
         close = nearest(usual[0], data.names)
-        mend = (
-            f"Name it with {option} {close}" if close else f"Name one of {listing(data.names)} with {option}"
-        )
+        mend = f"Name it with {option} {close}" if close else f"Name one of {listing(data.names)} with {option}"
         raise refuse(f"no column {usual[0]}", mend, data.table.place())
     return column
 
@@ -110,9 +104,7 @@ def _unit(data: Measurements, column: int, given: str, option: str) -> str:
 
 def _times(data: Measurements, column: int, given_unit: str, rows: list[int]) -> Array:
     name = data.names[column]
-    unit = _unit(data, column, given_unit, "--time-unit") or (
-        name if name in ("day", "days", "hours") else ""
-    )
+    unit = _unit(data, column, given_unit, "--time-unit") or (name if name in ("day", "days", "hours") else "")
     bare = []
 
     def read(text: str) -> float:
@@ -121,9 +113,7 @@ def _times(data: Measurements, column: int, given_unit: str, rows: list[int]) ->
             raise refuse(f"the time {text} is negative", "Count time from the start of uptake")
         bare.append(not own)
         if (days := units.conversion(own or "day", "day")(number)) > _LONGEST:
-            raise refuse(
-                f"no test lasts {days:g} days", "Count time from the start of uptake, and check its unit"
-            )
+            raise refuse(f"no test lasts {days:g} days", "Count time from the start of uptake, and check its unit")
         return days
 
     time = data.numbers(column, read, rows)
@@ -221,9 +211,7 @@ def read_assay(
     background, background_rows = measured, rows.controls
     if control_column is not None:
         if rows.controls:
-            problems.add(
-                "controls are given twice, as rows and here", "Keep one", table.place(None, control_column)
-            )
+            problems.add("controls are given twice, as rows and here", "Keep one", table.place(None, control_column))
         control_unit = data.units[control_column] or header_unit
         background = _concentrations(data, control_column, control_unit, unit, chosen)
         background_rows = rows.treated
@@ -241,11 +229,7 @@ def read_assay(
 
     kept = [row for row in rows.treated if not math.isnan(measured[row])]
     if empty := [table.lines[row] for row in rows.treated if math.isnan(measured[row])]:
-        warn(
-            Problem(
-                f"left out, having no concentration: row {listing(empty)}", place=table.place(None, column)
-            )
-        )
+        warn(Problem(f"left out, having no concentration: row {listing(empty)}", place=table.place(None, column)))
     means = None
     if background_rows:
         means = _control_means(time[background_rows], background[background_rows], time[kept], table.place())

@@ -39,34 +39,23 @@ def intervals(survey: Survey, smooth: str, spread: float) -> list[Interval]:
     pairs: list[tuple[_Age, _Age]] = []
     for sexes in populations.values():
         ages = {
-            sex: _smoothed(survey, rows, smooth) if smooth else _listed(survey, rows)
-            for sex, rows in sexes.items()
+            sex: _smoothed(survey, rows, smooth) if smooth else _listed(survey, rows) for sex, rows in sexes.items()
         }
         found = [] if survey.layout.paired else list(_consecutive(ages))
         if not found and not survey.layout.paired:
             first = next(iter(sexes.values()))[0]
-            warn(
-                Problem(
-                    f"{_name(first)} has only one age, so it has no ration", place=survey.place(first, "age")
-                )
-            )
-        _check_all_or_none(
-            survey, [start.sample for start, _ in found] or [s for rows in sexes.values() for s in rows]
-        )
+            warn(Problem(f"{_name(first)} has only one age, so it has no ration", place=survey.place(first, "age")))
+        _check_all_or_none(survey, [start.sample for start, _ in found] or [s for rows in sexes.values() for s in rows])
         pairs += found
     if survey.layout.paired:
         pairs = [(_Age(sample), _Age(_end(sample))) for sample in survey.samples]
     if not pairs:
-        survey.data.problems.add(
-            "a ration needs two ages", "Add a row for the next age", survey.data.table.place()
-        )
+        survey.data.problems.add("a ration needs two ages", "Add a row for the next age", survey.data.table.place())
     return [interval for start, end in pairs if (interval := _interval(survey, start, end, spread))]
 
 
 def _end(sample: Sample) -> Sample:
-    ends = {
-        name.replace("_end", ""): value for name, value in sample.values.items() if name.startswith(_ENDS)
-    }
+    ends = {name.replace("_end", ""): value for name, value in sample.values.items() if name.startswith(_ENDS)}
     return sample._replace(values={"age": sample.age + 1} | ends)
 
 
@@ -145,9 +134,7 @@ def _averaged(fish: list[Sample]) -> dict[str, float]:
     """The mean of what the fish of one age give. Differing diet samples give its error too."""
     names = {name for sample in fish for name in sample.values}
     given = {name: [sample.values[name] for sample in fish if name in sample.values] for name in names}
-    means = {
-        name: values[0] if len(set(values)) == 1 else float(np.mean(values)) for name, values in given.items()
-    }
+    means = {name: values[0] if len(set(values)) == 1 else float(np.mean(values)) for name, values in given.items()}
     if len(set(diet := given.get("tracer_diet", []))) > 1:
         means.setdefault("tracer_diet_sd", float(np.std(diet, ddof=1)) / math.sqrt(len(diet)))
     return means
@@ -155,19 +142,13 @@ def _averaged(fish: list[Sample]) -> dict[str, float]:
 
 def _interval(survey: Survey, first: _Age, last: _Age, spread: float) -> Interval | None:
     start, end, problems = first.sample, last.sample, survey.data.problems
-    given = survey.defaults | {
-        name: value for name, value in start.values.items() if not name.startswith(_ENDS)
-    }
+    given = survey.defaults | {name: value for name, value in start.values.items() if not name.startswith(_ENDS)}
     if "maturity_age" in given:
         given.setdefault("mature", float(start.age >= given["maturity_age"]))
     if start.sex:
         given |= {"female_share": float(start.sex == "female"), "female_share_sd": 0.0}
-    lacking = [
-        (start, name) for name in (*_BODY, "tracer_diet", "mature", *COEFFICIENTS) if name not in given
-    ]
-    lacking += [
-        (end, f"{name}_end" if survey.layout.paired else name) for name in _BODY if name not in end.values
-    ]
+    lacking = [(start, name) for name in (*_BODY, "tracer_diet", "mature", *COEFFICIENTS) if name not in given]
+    lacking += [(end, f"{name}_end" if survey.layout.paired else name) for name in _BODY if name not in end.values]
     for sample, name in lacking:
         problems.add(f"{survey.layout.shown(name)} is empty", "Fill it in", survey.place(sample, name))
     if end.age - start.age < 0.5 / 365:
@@ -184,15 +165,9 @@ def _interval(survey: Survey, first: _Age, last: _Age, spread: float) -> Interva
                 given[f"{name}_end{part}"] = end.values[name + part]
     values = {name: value for name, value in given.items() if not name.endswith("_sd")}
     sd = {name: spread * value for name, value in values.items() if spread and name.startswith(_BODY)}
-    sd |= {
-        name[:-3]: value
-        for name, value in given.items()
-        if name.endswith("_sd") and (value or not first.curves)
-    }
+    sd |= {name[:-3]: value for name, value in given.items() if name.endswith("_sd") and (value or not first.curves)}
     correlation = {}
     if first.curves and first.curves is last.curves:
-        correlation = {
-            name: curve.correlation(first.position, last.position) for name, curve in first.curves.items()
-        }
+        correlation = {name: curve.correlation(first.position, last.position) for name, curve in first.curves.items()}
     keys = (*start.population, *([] if survey.layout.sex is None else [start.sex]))
     return Interval(keys, start.age, end.age, values, survey.place(start), sd, correlation, start.library)

@@ -26,9 +26,7 @@ class Growth(NamedTuple):
 NO_GROWTH = Growth(np.zeros(2), np.zeros((2, 2)))
 
 
-def concentration(
-    time: Array, uptake_days: float, uptake: float, k2: float, initial: float, growth: Array
-) -> Array:
+def concentration(time: Array, uptake_days: float, uptake: float, k2: float, initial: float, growth: Array) -> Array:
     """The solution of dC/dt = uptake − (k2 + growth)·C, where uptake stops after `uptake_days`."""
     exposed = np.minimum(time, uptake_days)
     lost = (k2 + growth[0]) * exposed
@@ -38,9 +36,7 @@ def concentration(
 
 def fit_growth(time: Array, weight: Array, uptake_days: float | None = None) -> Growth | None:
     """The slope of ln(weight) on time, bent at `uptake_days` if given. None if the weights cannot fix it."""
-    spans = (
-        [time] if uptake_days is None else [np.minimum(time, uptake_days), np.maximum(time - uptake_days, 0)]
-    )
+    spans = [time] if uptake_days is None else [np.minimum(time, uptake_days), np.maximum(time - uptake_days, 0)]
     design = np.column_stack([np.ones_like(time), *spans])
     spare = len(time) - design.shape[1]
     if spare < 0 or np.linalg.matrix_rank(design) < design.shape[1]:
@@ -110,10 +106,7 @@ class Experiment:
     def _start(self, k2: float) -> Array:
         """For a given k2 the model is linear in its other two parameters."""
         shapes = np.column_stack(
-            [
-                concentration(self.time, self.uptake_days, u, k2, c, self.growth.rates)
-                for u, c in ((1, 0), (0, 1))
-            ]
+            [concentration(self.time, self.uptake_days, u, k2, c, self.growth.rates) for u, c in ((1, 0), (0, 1))]
         )
         uptake, initial = np.maximum(np.linalg.lstsq(shapes * self.free[::2], self.observed)[0], 1e-9)
         return np.array([*(np.array([uptake, k2, initial]) * self.free), *self.growth.rates])

@@ -66,9 +66,7 @@ def basis_in(header: str) -> str:
     if basis := units.split_basis(split_header(header)[1])[1]:
         return basis
     words = {"lipid": "g?lw|lipids?|fat", "dw": "g?dw|dry|d\\.w", "ww": "g?ww|wet|g?fw|w\\.w"}
-    found = [
-        basis for basis, word in words.items() if re.search(rf"(?<![a-z])k?(?:{word})(?![a-z])", key(header))
-    ]
+    found = [basis for basis, word in words.items() if re.search(rf"(?<![a-z])k?(?:{word})(?![a-z])", key(header))]
     return found[-1] if len(found) == 1 or found[:1] == ["lipid"] else ""
 
 
@@ -216,9 +214,7 @@ def _flags(column: Column) -> list[str]:
     return column.parsed(parse)
 
 
-def _companion(
-    samples: Samples, column: Column, names: Sequence[str], alone: bool, option: str
-) -> Column | None:
+def _companion(samples: Samples, column: Column, names: Sequence[str], alone: bool, option: str) -> Column | None:
     """The column that holds this one's limits or flags, going by its name."""
     own = stem(column.header)
     found = samples.named(joined for name in names for joined in (f"{own}_{name}", f"{name}_{own}"))
@@ -241,9 +237,7 @@ def _log_base(column: Column, log: str) -> float:
     """What turns the column's logarithms into base 10, or 0 if it holds plain concentrations."""
     if not log and (named := _LOG_HEADER.search(key(column.header))):
         if named[1] == "log":
-            raise refuse(
-                "these seem to be logarithms", "Give --log 10, --log e or --log none", column.place()
-            )
+            raise refuse("these seem to be logarithms", "Give --log 10, --log e or --log none", column.place())
         log = "e" if named[1] == "ln" else "10"
         warn(Problem(f"read as logarithms to base {log}", "If not, give --log none", column.place()))
     log = {"ln": "e", "log10": "10"}.get(key(log), log or "none")
@@ -285,9 +279,7 @@ def _in_one_unit(
     typed = [reading.unit or unit for reading, unit in zip(results, row_units, strict=True)]
     typed += [reading.unit or limit_header or unit for reading, unit in zip(limits, typed, strict=True)]
     numbers = np.concatenate([values, bounds])
-    first = {
-        typed[index]: index % len(samples) for index in np.flatnonzero(~np.isnan(numbers))[::-1].tolist()
-    }
+    first = {typed[index]: index % len(samples) for index in np.flatnonzero(~np.isnan(numbers))[::-1].tolist()}
     if len(first) < 2:
         return values, bounds, next(iter(first), header)
     if logged:

@@ -61,9 +61,7 @@ def energy_budget(interval: Interval, daily: Balance, library: str) -> dict[str,
         has_respiration = "respiration_intercept" in species
         standard = np.sum(weight * x["standard_respiration"]) if has_respiration else math.nan
     except InputError as error:
-        raise InputError(
-            *(Problem(f"{interval.population}: {p.message}", p.mend) for p in error.problems)
-        ) from None
+        raise InputError(*(Problem(f"{interval.population}: {p.message}", p.mend) for p in error.problems)) from None
     held = daily.weight * density
     gsi = v["female_share"] * v["gsi_female"] + (1 - v["female_share"]) * v["gsi_male"]
     richer = v.get("gonad_energy_ratio", SETTINGS["gonad_energy_ratio"].default_for())
@@ -77,12 +75,8 @@ def energy_budget(interval: Interval, daily: Balance, library: str) -> dict[str,
     terms["respiration"] = intake.sum() - sum(total for name, total in terms.items() if name != "intake")
     activity = (terms["respiration"] - digestion) / standard
     if terms["respiration"] <= digestion:
-        message = (
-            f"{interval.label}: the ration does not pay for growth, waste and digestion, so no activity fits"
-        )
-        warn(
-            Problem(message, "Check food_energy, energy_density and the diet's concentration", interval.place)
-        )
+        message = f"{interval.label}: the ration does not pay for growth, waste and digestion, so no activity fits"
+        warn(Problem(message, "Check food_energy, energy_density and the diet's concentration", interval.place))
         activity = math.nan
     return {
         **{f"{name} [kJ/d]": float(total) / interval.days for name, total in terms.items()},

@@ -56,9 +56,7 @@ def check_curve(data: Measurements, experiment: Experiment, fit: Fit, r2: float)
         warn(Problem("the curve misses the samples by more than replicates differ", mend, place))
     if experiment.time.max() <= experiment.uptake_days:
         mend = "Check --uptake-days and --where, and that time runs on through depuration"
-        warn(
-            Problem("no sample is from depuration, so k2 rests on the bend of the uptake curve", mend, place)
-        )
+        warn(Problem("no sample is from depuration, so k2 rests on the bend of the uptake curve", mend, place))
 
 
 def check_exposure(data: Measurements, assay: Assay, exposure: Exposure) -> None:

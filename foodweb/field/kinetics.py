@@ -93,9 +93,7 @@ def kinetics(
         days = _uptake_days(uptake_days, decimal)
     with problems.at(Place("--exposure")):
         if exposure is None and days > 0:
-            raise refuse(
-                "the exposure is missing", "Give the concentration in water or food, such as '2 ug/L'"
-            )
+            raise refuse("the exposure is missing", "Give the concentration in water or food, such as '2 ug/L'")
         if exposure is not None and days != 0:
             dose = read_exposure(exposure, route, ration is not None, decimal)
     fed, given_growth = (
@@ -164,9 +162,7 @@ def _rate(name: str, given: str | float | None, decimal: str, problems: Problems
         if given is not None:
             number, unit = typed_quantity(given, decimal)
             if not unit and isinstance(given, str):
-                raise refuse(
-                    f"{name} needs a unit", f"Write it like '0.02 {PARAMETERS[name].unit}' or '2 %/d'"
-                )
+                raise refuse(f"{name} needs a unit", f"Write it like '0.02 {PARAMETERS[name].unit}' or '2 %/d'")
             return parse_value(PARAMETERS[name], repr(number), unit or PARAMETERS[name].unit)[0]
     return math.nan
 
@@ -185,10 +181,7 @@ def _growth(data: Measurements, assay: Assay, days: float, form: str, rate: floa
     if phases and form == "constant":
         contrast = np.array([1, -1])
         change = abs(contrast @ phases.rates)
-        if (
-            change > 3 * math.sqrt(max(contrast @ phases.covariance @ contrast, 0))
-            and change * assay.time.max() > 0.2
-        ):
+        if change > 3 * math.sqrt(max(contrast @ phases.covariance @ contrast, 0)) and change * assay.time.max() > 0.2:
             message = "growth is {:.3g} a day in uptake but {:.3g} in depuration".format(*phases.rates)
             warn(Problem(message, "Give --growth phases to use both", data.table.place()._replace(row=None)))
     return found, "from weights"
@@ -215,12 +208,8 @@ def _experiment(
         problems.add("nothing was taken up, or nothing above the controls", "Check the concentrations", place)
     elif log:
         for i in used[experiment.observed <= 0]:
-            message = (
-                f"{observed[i]:g}{'' if assay.control is None else ', net of the controls,'} has no logarithm"
-            )
-            problems.add(
-                message, "Fit without --log", data.table.place(assay.rows[i], assay.concentration_column)
-            )
+            message = f"{observed[i]:g}{'' if assay.control is None else ', net of the controls,'} has no logarithm"
+            problems.add(message, "Fit without --log", data.table.place(assay.rows[i], assay.concentration_column))
     problems.raise_any()
     return experiment, used.tolist()
 
@@ -232,18 +221,12 @@ def _check_units(data: Measurements, assay: Assay, dose: Exposure, fed: float) -
             message = f"these count the chemical by {assay.amount.kind}, the exposure by {dose.amount.kind}"
             raise refuse(message, "Convert one of the two", place)
         if fed > 0 and (bases := (dose.amount.basis, assay.amount.basis)) != ("ww", "ww"):
-            message = (
-                "the ration is taken as g {} of food per g {} of animal, as the concentrations are".format(
-                    *bases
-                )
-            )
+            message = "the ration is taken as g {} of food per g {} of animal, as the concentrations are".format(*bases)
             warn(Problem(message, "If it is not, convert it", Place("--ration")))
     elif assay.amount:
         raise refuse("the exposure needs a unit", "Write it like '2 ug/L' or '2 ug/g'", Place("--exposure"))
     elif dose.amount:
-        raise refuse(
-            "the concentrations need a unit", "Put it in the header, or give --concentration-unit", place
-        )
+        raise refuse("the concentrations need a unit", "Put it in the header, or give --concentration-unit", place)
     else:
         route = "diet" if dose.by_diet else "water"
         message = f"with no units, the results are in the numbers as typed, for exposure by {route}"
@@ -259,9 +242,7 @@ def _uptake_rows(fit: Fit, t: float, assay: Assay, dose: Exposure, fed: float, g
     k1 = _UPTAKE * (assay.amount.scale if assay.amount else 1.0) / dose.value
     unit = "concentration/exposure"
     if assay.amount and dose.amount:
-        food, body = (
-            "" if found.basis == "ww" else f" {found.basis}" for found in (dose.amount, assay.amount)
-        )
+        food, body = ("" if found.basis == "ww" else f" {found.basis}" for found in (dose.amount, assay.amount))
         unit = f"g{food}/g{body}" if dose.by_diet else f"L/kg{body}"
     yield "k1", *_positive(linear_interval(fit, k1, t)), f"{unit}/d"
     if fed > 0:
@@ -286,11 +267,7 @@ def _loss_rows(fit: Fit, t: float, growth: Growth, by_phase: bool) -> Iterator[_
     if low <= 0:
         message = "the samples show no loss of chemical" if k2 <= 0 else "k2 cannot be told from 0"
         effect = "no value" if k2 <= 0 else "no upper limit"
-        warn(
-            Problem(
-                f"{message}, so the half-life and any BCF or BMF have {effect}", "Depuration must last longer"
-            )
-        )
+        warn(Problem(f"{message}, so the half-life and any BCF or BMF have {effect}", "Depuration must last longer"))
     yield "k2", k2 if k2 > 0 else math.nan, max(low, 0.0), high if high > 0 else math.nan, "1/d"
     half_life, shortest = (math.log(2) / rate if rate > 0 else math.nan for rate in (k2, high))
     yield "half_life", half_life, shortest, math.log(2) / low if low > 0 else math.inf, "d"

@@ -113,9 +113,7 @@ class Measurements:
             with faults.at(self.table.place(row, column)):
                 value = read(self.text(row, column))
                 if _LARGEST < abs(value) < math.inf:
-                    raise refuse(
-                        f"'{self.text(row, column)}' is too large to be a measurement", "Check its exponent"
-                    )
+                    raise refuse(f"'{self.text(row, column)}' is too large to be a measurement", "Check its exponent")
                 values[row] = value
         if len(faults.found) == len(filled) > 1 and len({fault.message for fault in faults.found}) == 1:
             self.problems.add(faults.found[0].message, faults.found[0].mend, self.table.place(None, column))

@@ -38,11 +38,7 @@ class Tissue:
         """What to add to each log10 concentration, and the name of the basis that results."""
         stated, place = _basis(self.basis), measured.column.place()
         if stated and measured.basis and stated != measured.basis:
-            warn(
-                Problem(
-                    f"taken as per {_WORDS[stated]} weight, though the header says otherwise", place=place
-                )
-            )
+            warn(Problem(f"taken as per {_WORDS[stated]} weight, though the header says otherwise", place=place))
         given = stated or measured.basis
         has_water = self.moisture or self.dry_matter
         wanted = _basis(self.wanted) or ("lipid" if self.lipid else "dw" if has_water else given)
@@ -66,9 +62,7 @@ class Tissue:
             if not has_water:
                 mend = "Name its column with --moisture or --dry-matter"
                 if lipid:
-                    change += (
-                        f", with lipid as a share of {'dry' if self._lipid_is_of_dry() else 'wet'} weight,"
-                    )
+                    change += f", with lipid as a share of {'dry' if self._lipid_is_of_dry() else 'wet'} weight,"
                     mend += ", or say what each is per with --basis and --lipid-basis"
                 raise refuse(f"{change} needs the water content", mend, place)
             shift += dry * _log_of(self._dry, "dry matter", left_out)

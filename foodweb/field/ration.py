@@ -89,9 +89,7 @@ def ration(
 
     survey = read_survey(data, tracer, [by] if isinstance(by, str) else by, settings)
     if smooth and survey.layout.paired:
-        problems.add(
-            "rows with a start and an end cannot be smoothed", "Give each fish a row", Place("--smooth")
-        )
+        problems.add("rows with a start and an end cannot be smoothed", "Give each fish a row", Place("--smooth"))
     if not survey.complete or (smooth and survey.layout.paired):
         problems.raise_any()
     found = [replace(i, values={**i.values, **extra}) for i in cohorts.intervals(survey, smooth, relative)]
@@ -105,9 +103,7 @@ def ration(
         _check_food_energy(survey, found)
     problems.raise_any()
     draws = _DRAWS * varied if draws is None else draws
-    return _estimate(
-        survey, found, water, ration_errors.standard_draws(draws, seed) if draws else {}, library
-    )
+    return _estimate(survey, found, water, ration_errors.standard_draws(draws, seed) if draws else {}, library)
 
 
 def _number(parameter: Parameter, given: str | float) -> float:
@@ -121,9 +117,7 @@ def _check_food_energy(survey: Survey, found: list[Interval]) -> None:
     column = survey.layout.values.get("food_energy")
     for interval in found:
         if "food_energy" not in interval.values:
-            place = (
-                Place("--food-energy") if column is None else interval.place._replace(column="food_energy")
-            )
+            place = Place("--food-energy") if column is None else interval.place._replace(column="food_energy")
             mend = "Give one like '3350 J/g', for every population"
             survey.data.problems.add("the energy budget needs the food's energy density", mend, place)
 
@@ -140,18 +134,14 @@ def _waters(survey: Survey, found: list[Interval], waters: dict[str, Array], giv
         if not given and "temperature" in interval.values:
             daily.append(np.full(interval.days, interval.values["temperature"]))
         elif not given and "temperature" in survey.layout.values:
-            problems.add(
-                "the temperature is empty", "Fill it in", interval.place._replace(column="temperature")
-            )
+            problems.add("the temperature is empty", "Fill it in", interval.place._replace(column="temperature"))
         elif not given:
             mend = "Give one like '10 degC', or a table of day and temperature"
             problems.add("the water temperature is missing", mend, Place("--temperature"))
         elif waters and site not in seen:
             seen.add(site)
             with problems.at():
-                daily.append(
-                    interval.water(of_site(waters, site, interval.place._replace(column="".join(sites[:1]))))
-                )
+                daily.append(interval.water(of_site(waters, site, interval.place._replace(column="".join(sites[:1])))))
                 seen.remove(site)
     return daily
 
@@ -197,9 +187,7 @@ def _estimate(
         with np.errstate(all="ignore"):
             daily = balance(interval.values, water)
         if not np.isfinite(daily.ration).all():
-            problems.add(
-                f"{interval.label} has no finite ration", "diet_efficiency must be above 0", interval.place
-            )
+            problems.add(f"{interval.label} has no finite ration", "diet_efficiency must be above 0", interval.place)
             continue
         mean, note = _mean(interval, daily, survey.layout.tracer)
         rations.append({**keys, "age_end": interval.age_end, **_rates(interval, daily, mean)})
@@ -246,11 +234,7 @@ def _inputs(survey: Survey, interval: Interval, daily: Balance) -> dict[str, flo
     values = {**interval.values, "temperature": float(daily.temperature.mean())}
     columns = {}
     for name in (*MEASURED, "mature", "temperature", *COEFFICIENTS):
-        unit = (
-            SETTINGS[name].unit
-            if name in SETTINGS
-            else {"weight": "g", "tracer": survey.unit}.get(name[:6], "")
-        )
+        unit = SETTINGS[name].unit if name in SETTINGS else {"weight": "g", "tracer": survey.unit}.get(name[:6], "")
         unit = "" if unit in ("", "fraction") else f" [{unit}]"
         columns[f"{survey.layout.shown(name)}{unit}"] = values[name]
         if interval.sd.get(name):

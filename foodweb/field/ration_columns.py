@@ -28,9 +28,7 @@ WISCONSIN = tuple(name for name in PARAMETERS if _OF_THE_BUDGET.fullmatch(name))
 _OWN = (
     Parameter("gsi", "gonad mass over body mass, of either sex", "table", unit="fraction", range="[0, 1]"),
     Parameter("food_energy", "energy density of the diet", "table", unit="kJ/g", range="(0, 45]"),
-    Parameter(
-        "gonad_energy_ratio", "gonads' energy density over the body's", "table", range="[0, 10]", default=1.2
-    ),
+    Parameter("gonad_energy_ratio", "gonads' energy density over the body's", "table", range="[0, 10]", default=1.2),
 )
 _SHARED = (*COEFFICIENTS, "maturity_age", "temperature", "preferred_temperature", "start_day", *WISCONSIN)
 SETTINGS = {name: PARAMETERS[name] for name in _SHARED} | {parameter.name: parameter for parameter in _OWN}
@@ -80,9 +78,7 @@ def inner_names(tracer: str) -> dict[str, str]:
     names |= {tracer: "tracer", f"{tracer}_start": "tracer"}
     names |= {f"{tracer}_{part}": f"tracer_{part}" for part in ("end", "diet")}
     errors = {typed: inner for typed, inner in names.items() if inner in _WITH_ERRORS}
-    return names | {
-        f"{typed}_{end}": f"{inner}_sd" for typed, inner in errors.items() for end in ("sd", "se")
-    }
+    return names | {f"{typed}_{end}": f"{inner}_sd" for typed, inner in errors.items() for end in ("sd", "se")}
 
 
 def _tracers(data: Measurements) -> list[str]:
@@ -95,9 +91,7 @@ def _tracers(data: Measurements) -> list[str]:
 def find_layout(data: Measurements, tracer: str, by: Sequence[str]) -> Layout:
     problems, table, present = data.problems, data.table, _tracers(data)
     if not tracer and len(present) > 1:
-        problems.add(
-            f"there are several tracers: {listing(present)}", "Choose one with --tracer", table.place()
-        )
+        problems.add(f"there are several tracers: {listing(present)}", "Choose one with --tracer", table.place())
     tracer = split_header(tracer)[0] or (present[0] if present else "hg")
     keys = {name: column for name in KEYS if (column := data.find(name)) is not None}
     for name in by:
@@ -122,15 +116,9 @@ def find_layout(data: Measurements, tracer: str, by: Sequence[str]) -> Layout:
         elif name.endswith(("_sd", "_se")) and name[:-3] in known:
             warn(Problem(f"{name[:-3]} is not varied, so this column is not used", place=place))
         elif close := nearest(name, (*known, *words), 0.8):
-            problems.add(
-                "unknown column", f"Did you mean '{close}'? Free text belongs in 'note' or 'source'", place
-            )
+            problems.add("unknown column", f"Did you mean '{close}'? Free text belongs in 'note' or 'source'", place)
         else:
-            warn(
-                Problem(
-                    "unknown column, which is not used", "If it names populations, give it to --by", place
-                )
-            )
+            warn(Problem("unknown column, which is not used", "If it names populations, give it to --by", place))
     return layout
 
 
@@ -152,9 +140,7 @@ class Reader:
         if is_error:
             sd = parse_spread(parameter, text, unit, decimal)[0]
             if sd > parameter.limits[1] - parameter.limits[0]:
-                raise refuse(
-                    f"an error of {text} is wider than the range of {base}", "Check the number and its unit"
-                )
+                raise refuse(f"an error of {text} is wider than the range of {base}", "Check the number and its unit")
             return sd
         value = parse_value(parameter, text, unit, decimal, dates)[0]
         if math.isnan(value) and name not in ("preferred_temperature", "maturity_age"):

@@ -40,9 +40,7 @@ def monte_carlo(interval: Interval, water: Array, normals: Mapping[str, Array]) 
     for name, rho in interval.correlation.items():
         z[f"{name}_end"] = rho * z[f"{name}_start"] + math.sqrt(max(1 - rho**2, 0)) * z[f"{name}_end"]
     sd = {name: spread for name, spread in interval.sd.items() if spread > 0}
-    trials = {
-        name: _drawn(name, interval.values[name], sd[name], z[name]) for name in sd.keys() - {"temperature"}
-    }
+    trials = {name: _drawn(name, interval.values[name], sd[name], z[name]) for name in sd.keys() - {"temperature"}}
     if "temperature" in sd:
         trials["temperature_shift"] = sd["temperature"] * z["temperature"]
     if not trials:

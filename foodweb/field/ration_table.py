@@ -53,9 +53,7 @@ class _Setting(NamedTuple):
 def _settings(data: Measurements, layout: Layout, reader: Reader, given: Assignments) -> list[_Setting]:
     fixed = ("age", "age_end", "weight", "weight_end", "tracer", "tracer_end")
     known = {typed: inner for typed, inner in inner_names(layout.tracer).items() if inner not in fixed}
-    targets = {
-        key(text): text for column in layout.keys.values() for row in data.table.rows if (text := row[column])
-    }
+    targets = {key(text): text for column in layout.keys.values() for row in data.table.rows if (text := row[column])}
     settings = []
     for typed, text in assignments(given, "--set", data.problems):
         target, _, name = typed.rpartition(".")
@@ -64,9 +62,7 @@ def _settings(data: Measurements, layout: Layout, reader: Reader, given: Assignm
                 raise refuse(f"'{name}' is not an input of the ration", suggest(name, known))
             if target and key(target) not in targets:
                 raise refuse(f"no row is of '{target}'", suggest(target, targets.values()))
-            settings.append(
-                _Setting(key(target), known[key(name)], reader.read(known[key(name)], text, "", "."))
-            )
+            settings.append(_Setting(key(target), known[key(name)], reader.read(known[key(name)], text, "", ".")))
     return settings
 
 
@@ -90,16 +86,12 @@ def _check_columns(data: Measurements, layout: Layout, settings: list[_Setting])
         )
     if not given & {"mature", "maturity_age"}:
         mend = "If some spawn, add a column 'mature' with yes or no"
-        warn(
-            Problem("nothing says which fish are mature, so none is taken to spawn", mend, data.table.place())
-        )
+        warn(Problem("nothing says which fish are mature, so none is taken to spawn", mend, data.table.place()))
 
 
 def _put(values: dict[str, float], name: str, value: float) -> None:
     for each in (
-        (name.replace("gsi", f"gsi_{sex}") for sex in ("female", "male"))
-        if name in ("gsi", "gsi_sd")
-        else [name]
+        (name.replace("gsi", f"gsi_{sex}") for sex in ("female", "male")) if name in ("gsi", "gsi_sd") else [name]
     ):
         values[each] = value
 
@@ -115,11 +107,7 @@ def _defaults(data: Measurements, layout: Layout, kind: str) -> dict[str, float]
                 data.table.place(),
             )
         )
-    names = [
-        name
-        for name in (*COEFFICIENTS, "start_day")
-        if mercury or name not in ("diet_efficiency", *ELIMINATION)
-    ]
+    names = [name for name in (*COEFFICIENTS, "start_day") if mercury or name not in ("diet_efficiency", *ELIMINATION)]
     return {name: SETTINGS[name].default_for("mercury" if mercury else "other") for name in names}
 
 
@@ -129,9 +117,7 @@ def read_survey(data: Measurements, tracer: str, by: Sequence[str], given: Assig
     layout = find_layout(data, tracer, by)
     before = len(problems.found)
     columns = {}
-    for name, column in sorted(
-        layout.values.items(), key=lambda item: (item[0] not in ("gsi", "gsi_sd"), item[1])
-    ):
+    for name, column in sorted(layout.values.items(), key=lambda item: (item[0] not in ("gsi", "gsi_sd"), item[1])):
         unit = data.units[column] or data.units[layout.values.get(name.removesuffix("_sd"), column)]
         read = partial(reader.read, name, unit=unit, decimal=table.decimal, dates=table.dates)
         columns[name] = data.numbers(column, read)
@@ -143,13 +129,9 @@ def read_survey(data: Measurements, tracer: str, by: Sequence[str], given: Assig
         names = [data.text(row, column) for column in layout.keys.values()]
         for column, name in zip(layout.keys.values(), names, strict=True):
             if not name and any(other[column] for other in table.rows):
-                problems.add(
-                    f"the {data.names[column]} is empty", "Fill it in, in every row", table.place(row, column)
-                )
+                problems.add(f"the {data.names[column]} is empty", "Fill it in, in every row", table.place(row, column))
         if not data.text(row, layout.values["age"]):
-            problems.add(
-                "the age is empty", "Fill it in, or delete the row", table.place(row, layout.values["age"])
-            )
+            problems.add("the age is empty", "Fill it in, or delete the row", table.place(row, layout.values["age"]))
         values: dict[str, float] = {}
         for name, numbers in columns.items():
             if not math.isnan(numbers[row]):
@@ -168,9 +150,7 @@ def read_survey(data: Measurements, tracer: str, by: Sequence[str], given: Assig
     defaults = _defaults(data, layout, kind)
     if "mature" not in layout.values:
         defaults["maturity_age"] = math.inf
-    lacking = [
-        name for name in COEFFICIENTS if name not in defaults and all(name not in s.values for s in samples)
-    ]
+    lacking = [name for name in COEFFICIENTS if name not in defaults and all(name not in s.values for s in samples)]
     if lacking and complete:
         message = f"the default coefficients are mercury's, and {layout.tracer} lacks {listing(lacking)}"
         problems.add(message, "Give each as a column, or with --set NAME=VALUE", table.place())

@@ -24,9 +24,7 @@ Mask = NDArray[np.bool_]
 Parsed = TypeVar("Parsed")
 
 _MOST_PROBLEMS = 200  # in one column
-_UNIT_ENDING = re.compile(
-    r"_(?:[pnumμ]g[_/]?k?g|pp[mb]|percent|pct|%)(?:_?(?:ww|dw|lw|lipid))?(?:_pp[mb])?$|_k?g$"
-)
+_UNIT_ENDING = re.compile(r"_(?:[pnumμ]g[_/]?k?g|pp[mb]|percent|pct|%)(?:_?(?:ww|dw|lw|lipid))?(?:_pp[mb])?$|_k?g$")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average", "median")
 _JOIN_COLUMNS = ["file", "row", "key", "finding"]
 
@@ -58,9 +56,7 @@ class Column:
         return self.table.headers[self.index]
 
     def place(self, sample: int | None = None) -> Place:
-        return self.table.place(
-            None if sample is None or self.rows[sample] < 0 else self.rows[sample], self.index
-        )
+        return self.table.place(None if sample is None or self.rows[sample] < 0 else self.rows[sample], self.index)
 
     def texts(self) -> list[str]:
         """Each sample's cell, empty if the value is missing."""
@@ -112,9 +108,7 @@ class Column:
         return ["" if cell in missing else cell for cell in cells] + [""]
 
 
-def _parse_all(
-    texts: list[str], parse: Callable[[str], Parsed], place: Callable[[int], Place]
-) -> list[Parsed]:
+def _parse_all(texts: list[str], parse: Callable[[str], Parsed], place: Callable[[int], Place]) -> list[Parsed]:
     values: list[Parsed] = []
     problems = Problems()
     for position, text in enumerate(texts):
@@ -190,23 +184,15 @@ class Samples:
                 "Name the two key columns with --on THIS=THAT",
                 left.place(),
             )
-        pairs = [
-            (row, match)
-            for row, rows in enumerate(found)
-            for match in (rows if repeats == "all" else rows[:1])
-        ]
+        pairs = [(row, match) for row, rows in enumerate(found) for match in (rows if repeats == "all" else rows[:1])]
         self.rows, partners = [row for row, _ in pairs], [match for _, match in pairs]
         several = {row: rows for row, rows in enumerate(found) if len(rows) > 1 and repeats == "mean"}
         self.columns = [Column(self.table, index, self.rows) for index in range(len(self.table.headers))]
         self.columns += [
-            Column(other, index, partners, several)
-            for index in range(len(other.headers))
-            if index != right.index
+            Column(other, index, partners, several) for index in range(len(other.headers)) if index != right.index
         ]
         self.unmatched = np.array(partners) < 0
-        findings = _findings(self.table, left_keys, matches) + _findings(
-            other, right_keys, _rows_by_key(left_keys)
-        )
+        findings = _findings(self.table, left_keys, matches) + _findings(other, right_keys, _rows_by_key(left_keys))
         self.join_report = pd.DataFrame(findings, columns=_JOIN_COLUMNS)
         if any(len(rows) > 1 for rows in found):
             keys = listing(text for text, rows in zip(left_keys, found, strict=True) if len(rows) > 1)
@@ -219,9 +205,7 @@ def _without_summary(table: Table) -> Table:
     """The table without rows such as `Total` or `Mean` at its foot, which are not samples."""
     start = len(table.rows)
     for row in range(len(table.rows) - 1, 0, -1):
-        words = [
-            key(cell).strip(":") for cell in table.rows[row] if cell[:1].isalpha() and not is_missing(cell)
-        ]
+        words = [key(cell).strip(":") for cell in table.rows[row] if cell[:1].isalpha() and not is_missing(cell)]
         if len(words) != 1 or words[0] not in (*_SUMMARIES, "sd", "se", "stdev", "min", "max", "n", "count"):
             break
         if words[0] in _SUMMARIES and sum(key(cells[0]) == words[0] for cells in table.rows) < 2:

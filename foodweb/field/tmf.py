@@ -106,9 +106,7 @@ def tmf(
         if species_column := samples.choose(species, SPECIES):
             names = species_column.labels()
         elif baseline or bootstrap:
-            raise refuse(
-                "a baseline or a bootstrap needs each sample's species", "Name the column with --species"
-            )
+            raise refuse("a baseline or a bootstrap needs each sample's species", "Name the column with --species")
         if bootstrap:
             left_out.add(names == "", "no species")
     with problems.at():
@@ -180,9 +178,7 @@ def _groups(samples: Samples, by: list[str], left_out: Exclusions) -> Any:
     labels = [column.labels() for column in columns]
     for column, values in zip(columns, labels, strict=True):
         left_out.add(values == "", f"no {column.header}")
-    return np.array(
-        [" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)], dtype=object
-    )
+    return np.array([" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)], dtype=object)
 
 
 def _baseline(d15n: Floats, groups: Any, species: Any, baseline: str) -> Floats:
@@ -199,9 +195,7 @@ def _baseline(d15n: Floats, groups: Any, species: Any, baseline: str) -> Floats:
     return np.asarray(base, dtype=float)
 
 
-def _fit_all(
-    points: pd.DataFrame, nondetects: str, draws: int, seed: int | None, source: str
-) -> pd.DataFrame:
+def _fit_all(points: pd.DataFrame, nondetects: str, draws: int, seed: int | None, source: str) -> pd.DataFrame:
     rows = []
     named = points[(points["group"] != "") & (points["chemical"] != "")]
     for (group, chemical), every in named.groupby(["group", "chemical"], sort=False):
@@ -224,9 +218,7 @@ def _fit_all(
             row["note"] = f"no {'bootstrap' if 'tmf' in row else 'TMF'}: {reason}"
         rows.append(row)
     if not any("tmf" in row for row in rows):
-        reasons = (
-            listing(str(row["note"]).removeprefix("no TMF: ") for row in rows) or "no sample has a group"
-        )
+        reasons = listing(str(row["note"]).removeprefix("no TMF: ") for row in rows) or "no sample has a group"
         absent = listing(points.loc[~points["used"], "reason"])
         mend = f"Rows were left out for: {absent}" if absent else "Add samples, or pool the groups"
         raise refuse(f"no TMF can be fitted: {reasons}", mend, Place(source))

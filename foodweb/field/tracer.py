@@ -102,9 +102,7 @@ def constant_ration(v: Mapping[str, float], daily: Balance) -> float:
     kept = np.exp(lost - lost[-1])  # from the end of each day to the end of the last
     left = v["tracer_start"] * v["weight_start"] * np.exp(-lost[-1])
     eaten = np.sum(daily.weight[:-1] * exprel(-daily.loss) * kept)
-    return float(
-        (v["tracer_end"] * v["weight_end"] - left) / (v["diet_efficiency"] * v["tracer_diet"] * eaten)
-    )
+    return float((v["tracer_end"] * v["weight_end"] - left) / (v["diet_efficiency"] * v["tracer_diet"] * eaten))
 
 
 def mean_rations(values: Mapping[str, float], trials: Mapping[str, Array], water: Array) -> Array:

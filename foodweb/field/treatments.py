@@ -15,9 +15,7 @@ from foodweb.io.names import key, listing
 from foodweb.io.numbers import split_quantity
 from foodweb.processes.inputs import Array
 
-_LEVEL = re.compile(
-    r"(?:\w+_)?(?:exp(?:[wfs]|pw)?|exposure|dose|level|treatment|trt|group|nominal)(?:_\w+)?|water|cw"
-)
+_LEVEL = re.compile(r"(?:\w+_)?(?:exp(?:[wfs]|pw)?|exposure|dose|level|treatment|trt|group|nominal)(?:_\w+)?|water|cw")
 _SUBJECTS = ("species", "chemical", "compound", "analyte", "congener", "tissue")
 _CONTROLS = ("control", "controls", "ctrl", "solvent_control")
 _PHASES = {"uptake": True, "accumulation": True, "exposure": True}
@@ -74,11 +72,7 @@ def _matching(data: Measurements, conditions: Assignments, option: str) -> dict[
             column = data.named(name, option)
             cells = [data.text(row, column) for row in range(len(data))]
             wanted = label(value, ".")
-            rows = {
-                i
-                for i, cell in enumerate(cells)
-                if cell == value or label(cell, data.table.decimal) == wanted
-            }
+            rows = {i for i, cell in enumerate(cells) if cell == value or label(cell, data.table.decimal) == wanted}
             if not rows:
                 mend = f"Choose from {listing(filter(None, cells), 12)}"
                 data.problems.add(
@@ -94,20 +88,14 @@ def choose_rows(data: Measurements, where: Assignments, control: Assignments) ->
     marks = _matching(data, control, "--control")
     controls = everything.intersection(*marks.values()) if marks else set()
     if not marks:
-        controls = {
-            row for row in everything for column in levels if key(data.text(row, column)) in _CONTROLS
-        }
+        controls = {row for row in everything for column in levels if key(data.text(row, column)) in _CONTROLS}
         if (flag := data.find("control")) is not None and is_flag(data, flag):
             controls |= {row for row in everything if _FLAGS.get(key(data.text(row, flag)))}
     picked = _matching(data, where, "--where")
     shared = [rows for column, rows in picked.items() if column not in (*levels, *marks)]
-    rows = Rows(
-        sorted(everything.intersection(*picked.values()) - controls), sorted(controls.intersection(*shared))
-    )
+    rows = Rows(sorted(everything.intersection(*picked.values()) - controls), sorted(controls.intersection(*shared)))
     if not rows.treated and not data.problems:
-        data.problems.add(
-            "no exposed animals are left to fit", "Check --where and --control", data.table.place()
-        )
+        data.problems.add("no exposed animals are left to fit", "Check --where and --control", data.table.place())
     if controls and not rows.controls:
         warn(Problem("--where leaves out all the controls, so none is subtracted", place=data.table.place()))
     return rows
@@ -160,9 +148,7 @@ def _levels(data: Measurements, column: int, rows: list[int], exposed: Array) ->
     return found
 
 
-def listed_exposures(
-    data: Measurements, rows: list[int], levels: list[int], exposed: Array
-) -> dict[int, float]:
+def listed_exposures(data: Measurements, rows: list[int], levels: list[int], exposed: Array) -> dict[int, float]:
     """The mean of each column that gives the exposure as a number."""
     means = {}
     for column in levels:

@@ -75,9 +75,7 @@ def variance(
     samples = Samples(as_table(source, ReadOptions(decimal, encoding, sheet), expect))
 
     problems, left_out = Problems(), Exclusions(len(samples))
-    wanted = {
-        role: (name, _FACTORS[role]) for role, name in zip(_FACTORS, (species, site, season), strict=True)
-    }
+    wanted = {role: (name, _FACTORS[role]) for role, name in zip(_FACTORS, (species, site, season), strict=True)}
     wanted |= {"weight": (weight, _WEIGHT)} | {name: (name, ()) for name in as_list(factors)}
     terms, groupings = {}, {}
     for role, (name, usual) in wanted.items():
@@ -166,9 +164,7 @@ def _comparable(points: pd.DataFrame, place: Place) -> pd.DataFrame:
     """The points in one unit, since a difference of units would pass for a difference of chemicals."""
     if points["normalisation"].nunique() > 1:
         bases = listing(points["normalisation"])
-        raise refuse(
-            f"the concentrations are on several bases ({bases})", "Choose with --concentration", place
-        )
+        raise refuse(f"the concentrations are on several bases ({bases})", "Choose with --concentration", place)
     typed = points["unit"].map({unit: units.split_basis(unit)[0] for unit in set(points["unit"])})
     if typed.nunique() < 2:
         return points.assign(unit=typed)
@@ -206,9 +202,7 @@ def _warn_of_overlap(shares: pd.DataFrame) -> None:
         )
 
 
-def _spread(
-    points: pd.DataFrame, groupings: dict[str, Any], centre: str
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _spread(points: pd.DataFrame, groupings: dict[str, Any], centre: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Coefficients of variation, and Levene's tests among the groups of three or more."""
     tables, tests = [], []
     for factor, labels in groupings.items():
@@ -226,9 +220,7 @@ def _spread(
                 values = own[scale].to_numpy()
                 result = levene([values[rows] for rows in groups], centre)
                 tests.append((chemical, factor, scale, len(groups), *result, centre))
-    cv = pd.concat(tables, ignore_index=True)[
-        ["chemical", "factor", "group", "n", "n_censored", "mean", "sd"]
-    ]
+    cv = pd.concat(tables, ignore_index=True)[["chemical", "factor", "group", "n", "n_censored", "mean", "sd"]]
     cv = cv.assign(cv=cv["sd"] / cv["mean"], unit=points["unit"].iloc[0])
     columns = ["chemical", "factor", "scale", "groups", "statistic", "p_value", "centre"]
     return cv, pd.DataFrame(tests, columns=columns)

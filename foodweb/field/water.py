@@ -72,9 +72,7 @@ def _from_table(source: str | Path | pd.DataFrame, options: ReadOptions) -> dict
     site = data.find(*SITES)
     bell = set(_BELL) <= set(data.names) and "temperature" not in data.names
     if not bell and "temperature" not in data.names:
-        raise refuse(
-            "no column temperature", "The table needs day and temperature, and may have zone", table.place()
-        )
+        raise refuse("no column temperature", "The table needs day and temperature, and may have zone", table.place())
     for column, name in enumerate(data.names):
         if name not in (*SITES, "note", "source", *(_BELL if bell else ("day", "date", "temperature"))):
             warn(Problem("unknown column, which is not used", place=table.place(None, column)))
@@ -116,9 +114,7 @@ def _bells(data: Measurements, sites: dict[str, list[int]]) -> dict[str, Array]:
     waters = {}
     for name, (row, *more) in sites.items():
         for other in more:
-            data.problems.add(
-                f"this site is also in row {data.table.lines[row]}", "Keep one", data.table.place(other)
-            )
+            data.problems.add(f"this site is also in row {data.table.lines[row]}", "Keep one", data.table.place(other))
         if not _TEMPERATURE.allows(top := base[row] + rise[row]) and not np.isnan(top):
             data.problems.add(f"the curve peaks at {top:g} °C", "Check base and rise", data.table.place(row))
         waters[name] = base[row] + rise[row] * np.exp(-(((calendar() - peak[row]) / width[row]) ** 2))

@@ -84,9 +84,7 @@ def _split(text: str, delimiter: str, source: str, mended: bool = False) -> list
         rows.extend(tuple(map(str.strip, record)) for record in records)
     except csv.Error as error:
         if not mended:  # spaces after a closing quote do no harm
-            return _split(
-                re.sub(rf'"[ \u00a0]+(?=[{re.escape(delimiter)}\n]|$)', '"', text), delimiter, source, True
-            )
+            return _split(re.sub(rf'"[ \u00a0]+(?=[{re.escape(delimiter)}\n]|$)', '"', text), delimiter, source, True)
         if "field limit" in str(error) and '"' not in text:
             raise too_large(source, "characters in a cell", csv.field_size_limit()) from None
         raise _open_quote(source, len(rows) + 1) from None
@@ -135,6 +133,4 @@ def _check_widths(rows: list[Row], lines: list[int], delimiter: str, source: str
 
 
 def _may_be_split(row: Row) -> bool:
-    return any(
-        left.lstrip("<-").isdigit() and re.match(r"\d+(?![\d.])", right) for left, right in pairwise(row)
-    )
+    return any(left.lstrip("<-").isdigit() and re.match(r"\d+(?![\d.])", right) for left, right in pairwise(row))

@@ -137,9 +137,7 @@ def _share_column(table: Table) -> tuple[int | None, bool]:
     if (amount := _find(table, _AMOUNT)) is not None:
         warn(Problem("shares are taken in proportion to this column", place=table.place(None, amount)))
         return amount, True
-    others = [
-        index for index, name in enumerate(keys) if index not in links and name not in ("note", "source")
-    ]
+    others = [index for index, name in enumerate(keys) if index not in links and name not in ("note", "source")]
     for index in others:
         if nearest(keys[index], _SHARE, 0.75):
             raise refuse("unknown column", "Did you mean 'share'?", table.place(None, index))
@@ -150,9 +148,7 @@ def _share_column(table: Table) -> tuple[int | None, bool]:
     return None, True
 
 
-def _diets(
-    table: Table, share: int | None, names: dict[str, str], problems: Problems
-) -> dict[str, dict[str, _Link]]:
+def _diets(table: Table, share: int | None, names: dict[str, str], problems: Problems) -> dict[str, dict[str, _Link]]:
     """Links by the keys of predator and prey. `names` gains each species' first spelling."""
     columns = _link_columns(table) or ()
     diets: dict[str, dict[str, _Link]] = {}
@@ -165,15 +161,9 @@ def _diets(
         if not (predator and prey):
             if text or prey:
                 missing = columns[bool(predator)]
-                problems.add(
-                    "a name is missing", "Fill it in, or delete the row", table.place(number, missing)
-                )
+                problems.add("a name is missing", "Fill it in, or delete the row", table.place(number, missing))
             elif predator:
-                warn(
-                    Problem(
-                        f"'{names[predator]}' is taken as a species with no prey", place=table.place(number)
-                    )
-                )
+                warn(Problem(f"'{names[predator]}' is taken as a species with no prey", place=table.place(number)))
             continue
         with problems.at(table.place(number, share)):
             link = _Link(_value(table, share, text) if text else None, number)

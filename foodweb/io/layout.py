@@ -50,8 +50,7 @@ def find_header(rows: Sequence[Row], expect: Collection[str]) -> int:
     scores = [
         (found, filled[index], -index)
         for index, row in enumerate(rows)
-        if (found := hits(row, expect)) > 1
-        or (found and wide[index] and (index == by_shape or not numeric[index]))
+        if (found := hits(row, expect)) > 1 or (found and wide[index] and (index == by_shape or not numeric[index]))
     ]
     return -max(scores)[2] if scores else by_shape
 
@@ -95,11 +94,7 @@ def _holds_units(headers: Row, row: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is a line of units, each over a column of numbers whose header gives no other."""
     columns = [index for index, cell in enumerate(row) if cell not in ("", "-")]
     return bool(columns) and all(
-        (
-            unit == row[index].strip("()[]")
-            if (unit := split_header(headers[index])[1])
-            else _UNIT.fullmatch(row[index])
-        )
+        (unit == row[index].strip("()[]") if (unit := split_header(headers[index])[1]) else _UNIT.fullmatch(row[index]))
         and any(_NUMBER.fullmatch(other[index]) for other in below)
         for index in columns
     )

@@ -186,18 +186,13 @@ def _way(table: Table, side: int, entries: list[_Entry]) -> str:
     )
     if labelled := _labelled_way(table, side):
         if fits[_OTHER[labelled]] == 1 and fits[labelled] < 0.5 and not links_only:
-            raise refuse(
-                f"the labels put the predators in {labelled}, but it is the {best} that add up", mend, place
-            )
+            raise refuse(f"the labels put the predators in {labelled}, but it is the {best} that add up", mend, place)
         return labelled
     if fits[_OTHER[best]] == 1:
-        raise refuse(
-            "the predators could be the rows or the columns of this matrix, as both add up", mend, place
-        )
+        raise refuse("the predators could be the rows or the columns of this matrix, as both add up", mend, place)
     if fits[best] < 1 and (links_only or fits[best] < 0.5 or fits[best] < 2 * fits[_OTHER[best]]):
         raise refuse(
-            "neither the rows nor the columns of this matrix all sum to 1 or 100%, so either could be the "
-            "predators",
+            "neither the rows nor the columns of this matrix all sum to 1 or 100%, so either could be the predators",
             mend,
             place,
         )

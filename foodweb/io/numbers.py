@@ -8,9 +8,7 @@ from datetime import date
 
 from foodweb.errors import InputError, refuse
 
-_MISSING = frozenset(
-    ("", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "null", "missing", "-", "--", "–", "—", ".")
-)
+_MISSING = frozenset(("", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "null", "missing", "-", "--", "–", "—", "."))
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "‑": "-", "－": "-", "＋": "+", "％": "%", "．": ".", "’": "'"}
     | dict.fromkeys("\u00a0\u202f\u2009\u2007", " ")

@@ -56,9 +56,7 @@ def table_from_frame(frame: pd.DataFrame, source: str) -> Table:
     if not named and frame.index.inferred_type == "string" and all(t.kind in "fiu" for t in frame.dtypes):
         named = [(0, "")]  # the names down the side of a matrix
     columns = [
-        (name, frame.index.get_level_values(level).tolist())
-        for level, name in named
-        if name not in frame.columns
+        (name, frame.index.get_level_values(level).tolist()) for level, name in named if name not in frame.columns
     ]
     for name, values in frame.items():
         columns.append((name, list(values.to_numpy()) if values.dtype == "float32" else values.tolist()))

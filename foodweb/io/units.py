@@ -127,9 +127,7 @@ def conversion(unit: str, target: str, difference: bool = False) -> Conversion:
     return Conversion(scale, 0.0 if difference else zero, basis)
 
 
-def concentration(
-    unit: str, bases: tuple[str, ...] = ("ww", "dw", "lipid"), default: str = "ww"
-) -> Conversion:
+def concentration(unit: str, bases: tuple[str, ...] = ("ww", "dw", "lipid"), default: str = "ww") -> Conversion:
     """The conversion to ng/g on one of `bases`. With no `default`, the unit must name its basis."""
     choices = " or ".join(f"ng/g {basis}" for basis in bases)
     typed, basis = split_basis(unit)

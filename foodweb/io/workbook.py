@@ -78,9 +78,7 @@ def one_sheet(data: bytes, source: str, options: ReadOptions, expect: Collection
     best = [name for name in sheets if found[name] == max(found.values())]
     best = [name for name in best if _is_table(sheets[name])] or best
     if len(best) > 1:
-        raise refuse(
-            f"the table could be on any of the sheets {listing(best)}", "Name one with --sheet", Place(source)
-        )
+        raise refuse(f"the table could be on any of the sheets {listing(best)}", "Name one with --sheet", Place(source))
     if sum(map(bool, found.values())) > 1:
         warn(Problem(f"only the sheet '{best[0]}' was read", "Name another with --sheet", Place(source)))
     _report_faults(sheets[best[0]], expect)

@@ -38,21 +38,15 @@ def censored_slope():
         line = stats.norm(p[0] + p[1] * LEVEL, np.exp(p[2]))
         return -np.where(BELOW, line.logcdf(np.log10(VALUE)), line.logpdf(np.log10(VALUE))).sum()
 
-    best = optimize.minimize(
-        cost, [-1, 0.6, -2], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12}
-    )
+    best = optimize.minimize(cost, [-1, 0.6, -2], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12})
     return pytest.approx(best.x[1], rel=1e-5)
 
 
 def test_with_no_non_detects_it_is_least_squares():
     row, line = fit(frame()), stats.linregress(LEVEL, np.log10(VALUE), alternative="greater")
     reach = stats.t.ppf(0.975, 6) * line.stderr
-    assert list(row[["tmf", "low", "high"]]) == pytest.approx(
-        10 ** (line.slope + np.array([0, -reach, reach]))
-    )
-    assert (row.r2, row.p_value, row.intercept) == pytest.approx(
-        (line.rvalue**2, line.pvalue, line.intercept)
-    )
+    assert list(row[["tmf", "low", "high"]]) == pytest.approx(10 ** (line.slope + np.array([0, -reach, reach])))
+    assert (row.r2, row.p_value, row.intercept) == pytest.approx((line.rvalue**2, line.pvalue, line.intercept))
 
 
 @pytest.mark.parametrize(
@@ -132,10 +126,7 @@ def test_logarithms():
 
 
 def test_each_group_has_its_own_baseline():
-    sites = [
-        frame(site=name, d15n=base + 3 * LEVEL, species=list("abcdefgh"))
-        for name, base in (("N", 2), ("s", 7))
-    ]
+    sites = [frame(site=name, d15n=base + 3 * LEVEL, species=list("abcdefgh")) for name, base in (("N", 2), ("s", 7))]
     table = pd.concat(sites).rename(columns={"d15n": "δ15N (‰)"})
     result = fw.tmf(table, "c", d15n="d15N", by="Site", baseline="C", enrichment=3)
     assert list(result.samples.trophic_level) == pytest.approx([*LEVEL, *LEVEL])
@@ -144,9 +135,7 @@ def test_each_group_has_its_own_baseline():
 
 def test_several_chemicals_wide_or_long():
     wide = fw.tmf(frame(d=VALUE**2), ["c", "d"], trophic_level="tl").tmf
-    long = fw.tmf(
-        pd.concat([frame(analyte="c"), frame(analyte="d", c=VALUE**2)]), "c", trophic_level="tl"
-    ).tmf
+    long = fw.tmf(pd.concat([frame(analyte="c"), frame(analyte="d", c=VALUE**2)]), "c", trophic_level="tl").tmf
     pd.testing.assert_frame_equal(wide, long)
     assert list(wide.slope) == [slope(VALUE), slope(VALUE**2)]
 
@@ -177,9 +166,7 @@ def test_copies_of_one_species_fool_the_plain_interval_but_not_the_balanced_fit(
     table = frame(species=list("abcdefgh"))
     even, heavy = (fit(t, bootstrap=100, seed=1) for t in (table, pd.concat([table] + [table[3:4]] * 40)))
     assert np.log10(heavy.tmf_balanced) == slope(VALUE)
-    assert (heavy.balanced_low, heavy.balanced_high) == pytest.approx(
-        (even.bootstrap_low, even.bootstrap_high)
-    )
+    assert (heavy.balanced_low, heavy.balanced_high) == pytest.approx((even.bootstrap_low, even.bootstrap_high))
     assert heavy.bootstrap_high / heavy.bootstrap_low > heavy.high / heavy.low
 
 

@@ -11,9 +11,7 @@ import foodweb as fw
 @pytest.fixture
 def balanced():
     """Effects of ±0.4, ±0.2, ±0.1 and a residual of ±0.2, so the shares are 16, 4, 1 and 4 in 25."""
-    signs = pd.DataFrame(
-        itertools.product([-1, 1], repeat=4), columns=["chemical", "species", "site", "fish"]
-    )
+    signs = pd.DataFrame(itertools.product([-1, 1], repeat=4), columns=["chemical", "species", "site", "fish"])
     names = signs[["chemical", "species", "site"]].map({-1: "a", 1: "b"}.get)
     return names.assign(concentration=10 ** (signs @ [0.4, 0.2, 0.1, 0.2]))
 
@@ -31,9 +29,7 @@ def test_wide_columns_are_brought_to_one_unit(balanced, cli, tmp_path):
     wide["Hg_ppm"] = balanced.concentration[8:].to_numpy() / 1000
     wide.to_csv(tmp_path / "s.csv", index=False)
     assert cli("variance", tmp_path / "s.csv", "--out", tmp_path / "out").code == 0
-    assert list(pd.read_csv(tmp_path / "out/variance.csv").share) == pytest.approx(
-        np.array([16, 4, 1, 4]) / 25
-    )
+    assert list(pd.read_csv(tmp_path / "out/variance.csv").share) == pytest.approx(np.array([16, 4, 1, 4]) / 25)
 
 
 def test_an_unbalanced_design_against_dense_least_squares():

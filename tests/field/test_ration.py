@@ -63,9 +63,7 @@ def test_dwarf_whitefish_eat_at_least_40_percent_more(whitefish):
 )
 def test_trout_fed_a_known_ration(weights, final, diet, published):
     # Chapter 3, table 2: Rodgers and Beamish (1982) fed 0.01 g/g/d for 84 days.
-    table = pd.DataFrame(
-        {"age [d]": [0, 84], "mature": "no", "weight [g]": weights, HG: [0, final], DIET: diet}
-    )
+    table = pd.DataFrame({"age [d]": [0, 84], "mature": "no", "weight [g]": weights, HG: [0, final], DIET: diet})
     measured = {"diet_efficiency": 0.72, "elimination_coefficient": 0.007}
     measured |= {"elimination_weight_exponent": 0, "elimination_temperature_slope": 0}
     assert rations(table, settings=measured) == pytest.approx([published], abs=0.0008)  # the published SE
@@ -122,9 +120,7 @@ def test_maturity_and_diet_are_those_of_the_younger_age():
 
 
 def test_each_sex_spawns_its_own_share_and_unsexed_young_lead_into_both():
-    table = steady(
-        age=[1, 2, 3, 4, 3, 4], sex=["", "", "F", "female", "M", "m"], mature=["no"] * 2 + ["yes"] * 4
-    )
+    table = steady(age=[1, 2, 3, 4, 3, 4], sex=["", "", "F", "female", "M", "m"], mature=["no"] * 2 + ["yes"] * 4)
     found = fw.ration(table, "10 degC").rations.set_index(["sex", "age"])[RATION].to_dict()
     expected = dict.fromkeys([("", 1), ("female", 2), ("male", 2)], by_hand())
     expected["female", 3] = by_hand(spawning=0.12 * 0.15 / 365)

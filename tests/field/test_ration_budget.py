@@ -113,13 +113,9 @@ def through_a_web(folder, table, water, species, growth):
 @pytest.fixture(scope="module")
 def dwarfs():
     """Lac Sérigny's dwarf whitefish, which mature at 3, and its water."""
-    table = pd.read_csv(DATA / "trudel_whitefish.csv").query(
-        "site == 'lac_serigny' and species == 'dwarf_whitefish'"
-    )
+    table = pd.read_csv(DATA / "trudel_whitefish.csv").query("site == 'lac_serigny' and species == 'dwarf_whitefish'")
     days = np.arange(1, 366)
-    return table, pd.DataFrame(
-        {"day": days, "temperature [degC]": 3.8 + 9.5 * np.exp(-(((days - 223) / 61) ** 2))}
-    )
+    return table, pd.DataFrame({"day": days, "temperature [degC]": 3.8 + 9.5 * np.exp(-(((days - 223) / 61) ** 2))})
 
 
 @pytest.mark.parametrize(("column", "tolerance"), [(RATION, 0.02), ("constant_ration [g/g/d]", 1e-9)])

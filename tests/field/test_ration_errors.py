@@ -40,9 +40,7 @@ def test_an_error_in_temperature_shifts_the_whole_year():
 
 
 def test_small_errors_add_as_the_elasticities_say():
-    result = fw.ration(
-        steady(**{"weight [g]": [100, 160], HG: [0.3, 0.4]}), "10 degC", spread="2 %", draws=4000
-    )
+    result = fw.ration(steady(**{"weight [g]": [100, 160], HG: [0.3, 0.4]}), "10 degC", spread="2 %", draws=4000)
     measured = result.sensitivity[result.sensitivity["input"].str.match("hg|weight")]
     expected = 0.02 * np.linalg.norm(measured["elasticity"]) * result.rations[RATION][0]
     assert result.rations[SD][0] == pytest.approx(expected, rel=0.04)

@@ -22,8 +22,7 @@ FORMS = {
     "predators down": "Diets\n\n;algae;water flea;perch;Total\nwater flea;100;;;100\n"
     "perch;25;75;;100\npike;;50;50;100\n",
     "percent cells": "x,water flea,perch,pike\nalgae,100%,25%,-\nwater flea,-,75%,50%\nperch,-,-,50%\n",
-    "from R": '"","water.flea","perch","pike"\n"algae",1,0.25,NA\n'
-    '"water flea",NA,0.75,0.5\n"perch",NA,NA,0.5\n',
+    "from R": '"","water.flea","perch","pike"\n"algae",1,0.25,NA\n"water flea",NA,0.75,0.5\n"perch",NA,NA,0.5\n',
     "ecopath": ',"Prey \\ predator",1,2,3,\n1,pike,0,0,0,\n2,perch,0.4,0,0,\n3,"water flea",0.4,0.75,0,\n'
     '4,algae,0,0.25,1,\n,Import,0.2,0,0,\n,Sum,1,1,1,\n,"(1 - Sum)",0,-1.19E-07,0,\n',
     "rpath": "Group,pike,perch,water flea,algae\npike,,,,\nperch,0.5,,,\nwater flea,0.5,0.75,,\n"
@@ -67,9 +66,7 @@ def test_graphml_keeps_shares_and_lone_species(file):
 @pytest.mark.parametrize("header", ['"resource","consumer"', "Prey_name,Predator_name"])
 def test_links_without_shares_are_equal_and_self_loops_count(file, header):
     # t = 1 + (1 + t) / 2
-    assert levels(file(f"{header}\nalgae,carp\nCarp,carp\nalgae,carp\n")) == pytest.approx(
-        {"algae": 1, "carp": 3}
-    )
+    assert levels(file(f"{header}\nalgae,carp\nCarp,carp\nalgae,carp\n")) == pytest.approx({"algae": 1, "carp": 3})
 
 
 def test_a_matrix_that_fits_both_ways_needs_telling(file, cli, tmp_path):
@@ -94,9 +91,7 @@ def test_a_webs_matrix_is_passed_on_as_typed(file):
     assert long.lines == (2, 4, 4, 5)
 
 
-@pytest.mark.parametrize(
-    "content", ["predator,pray,share\na,b,1\n", "predator,share\na,1\n", "prey,predator\n1,2\n"]
-)
+@pytest.mark.parametrize("content", ["predator,pray,share\na,b,1\n", "predator,share\na,1\n", "prey,predator\n1,2\n"])
 def test_a_faulty_long_table_is_no_matrix(file, content):
     assert not is_matrix(read_table(file(content)))
 

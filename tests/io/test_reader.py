@@ -26,9 +26,7 @@ FORMS = {
     "decomposed accent": CLEAN.replace("É", "E\u0301"),
     "decimal commas": EUROPEAN,
     "tabs and decimal commas": EUROPEAN.replace(";", "\t"),
-    "quoted decimal commas": "\n".join(
-        '"' + line.replace(";", '","') + '"' for line in EUROPEAN.splitlines()
-    ),
+    "quoted decimal commas": "\n".join('"' + line.replace(";", '","') + '"' for line in EUROPEAN.splitlines()),
     "declared delimiter": "sep=;\n" + EUROPEAN,
     "title": "Lake Erie, 2024\n\n" + CLEAN,
     "title over semicolons": "Lake Erie, 2024\n" + EUROPEAN,
@@ -88,9 +86,7 @@ def test_the_decimal_mark(content, options, expected):
     assert numbers(read(content, **options)) == expected
 
 
-@pytest.mark.parametrize(
-    "content", ['a,b\nx,"1,250"\n', "a;b\nx;1,250\n", "a;b\nx;1.250\n", 'a,b\n"3,4",1.250\n']
-)
+@pytest.mark.parametrize("content", ['a,b\nx,"1,250"\n', "a;b\nx;1,250\n", "a;b\nx;1.250\n", 'a,b\n"3,4",1.250\n'])
 def test_an_ambiguous_number_names_its_option(content):
     with pytest.raises(InputError, match=r"ambiguous.*--decimal"):
         numbers(read(content))
@@ -200,9 +196,7 @@ def test_the_values_written_come_back_or_are_refused(rows, delimiter, mark, grou
         table = read(data, ["name", "value"], decimal=mark)
         values = numbers(table)
     assert values == [value for _, value, _ in written]
-    assert [row[0] for row in table.rows if row[0].isascii()] == [
-        name for name, *_ in written if name.isascii()
-    ]
+    assert [row[0] for row in table.rows if row[0].isascii()] == [name for name, *_ in written if name.isascii()]
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
