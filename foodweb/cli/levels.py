@@ -29,6 +29,7 @@ def levels(
 ) -> None:
     """Trophic levels of any diet table, or of a web."""
     from foodweb.studies.levels import levels as find_levels
+    from foodweb.web.source import is_web, locate
 
     table = find_levels(
         source,
@@ -39,4 +40,4 @@ def levels(
         sheet=sheet,
     )
     common.show(table, "Trophic levels", most=40 if out else 1000)
-    common.write(out, {"levels": table}, [Path(source)])
+    common.write(out, {"levels": table}, [locate(source) if not sheet and is_web(source) else Path(source)])

@@ -189,9 +189,10 @@ def zones(
         table = table.dropna(subset="tmf").sort_values(
             "chemical", kind="stable", key=lambda names: names.factorize()[0]
         )
-        show(table[["chemical", "zone", *(name for name in columns if name in table)]].round(3), " ", 24)
+        show(table[["chemical", "zone", *(name for name in columns if name in table)]].round(3), "TMF", 24)
         summaries.say(
-            "tmf_resident: no one moves. tmf: all sampled in that zone. tmf_range: lower levels pooled over the top predator's range."
+            "tmf_resident: no one moves. tmf: all sampled in that zone. "
+            "tmf_range: lower levels pooled over the top predator's range."
         )
     else:
         summaries.say("No zone has a TMF; `foodweb run` says why.")

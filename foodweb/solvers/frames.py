@@ -70,7 +70,7 @@ def chemical_group(model: Model, name: str) -> tuple[str, list[int]]:
     if not members and (bare != key(name) or "*" in bare):
         members = [c for own, c in known.positions.items() if fnmatch.fnmatchcase(own, pattern)]
     if bare in ("", "all"):
-        members = list(range(len(known)))
+        name, members = "total", list(range(len(known)))
     if not members:
         raise refuse(f"unknown chemical or group '{name}'", suggest(name, [*known.names, *known.groups, "total"]))
     if len({model.census.chemistries[c] for c in members}) > 1:

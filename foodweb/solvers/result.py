@@ -100,7 +100,8 @@ class Result:
             return "fewer than two trophic levels"
         if np.isnan(values).any():
             return f"no body composition to normalise by for {self._model.describe(points[np.isnan(values)])}"
-        return f"a zero concentration in {self._model.describe(points[values <= 0])}"
+        zero = points[values <= 0]
+        return f"a zero concentration in {self._model.describe(zero) if len(zero) < 4 else f'{len(zero)} nodes'}"
 
     @cached_property
     def _details(self) -> dict[str, pd.DataFrame]:

@@ -43,7 +43,7 @@ def levels(
         if not sheet and is_web(source):
             from foodweb.api import load
 
-            return load(source).trophic_levels()
+            return load(source, decimal=decimal, encoding=encoding, predators=predators).trophic_levels()
     diet = read_diet(source, ReadOptions(decimal, encoding, sheet), predators, rescale_shares)
     position = {name: index for index, name in enumerate(diet.species)}
     eaters, eaten = ([position[row[side]] for row in diet.rows] for side in (0, 1))

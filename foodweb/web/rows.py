@@ -74,7 +74,9 @@ def _day(text: str, table: Table) -> Day:
     day = parse_day(text, table.decimal, table.dates)
     if not 1 <= day <= 366:
         raise refuse(f"day {text} is outside the year", "Give a day from 1 to 366, or a date")
-    return Day(day, parse_date(text, table.dates) is not None)
+    date = parse_date(text, table.dates)
+    leap_day = date is not None and (date.month, date.day) == (2, 29)  # it falls between its neighbours
+    return Day(day + 0.5 * leap_day, date is not None)
 
 
 def _year(text: str, table: Table) -> int:
