@@ -64,8 +64,7 @@ def _oxygen(x: Inputs) -> Array:
 def _breathed(x: Inputs) -> Array:
     """Cw in µg/L."""
     share = x["pore_water_share"]
-    overlying = x.branch(share < 1, lambda x: (1 - share) * x["zone_water"], lambda x: 0.0)
-    return np.asarray(overlying + x.branch(share > 0, lambda x: share * x["zone_pore_water"], lambda x: 0.0))
+    return np.asarray(x.times(1 - share, "zone_water") + x.times(share, "zone_pore_water"))
 
 
 RULES: dict[str, Rule] = {

@@ -36,6 +36,9 @@ class Inputs(Protocol):
     def branch(self, condition: Array, then: Rule, otherwise: Rule) -> Array:
         """Like `numpy.where`, but a side's inputs are needed only where it is taken."""
 
+    def times(self, weight: Array, name: str) -> Array:
+        """`weight` times a value that is needed only where the weight is not 0."""
+
     def impossible(self, where: Array, message: str, mend: str, parameter: str = "", figure: Number = 0.0) -> None:
         """Refuse the run, or count the draw as impossible.
 
@@ -44,6 +47,9 @@ class Inputs(Protocol):
 
     def doubtful(self, where: Array, message: str) -> None:
         """Warn. The message follows the species' name."""
+
+    def per_animal(self, function: Callable[[Array], Array], name: str) -> Array:
+        """A costly function of something that is the same in every zone an animal visits, such as its weight."""
 
     def over_zones(self, values: Array) -> Array:
         """For each stay, the mean of `values` over the zones that its animal visits, weighted by time."""

@@ -50,12 +50,12 @@ COMMON: dict[str, Rule] = {
     "dry": lambda x: 1 - x["moisture"],
     "detritus_absorption": lambda x: x["nonlipid_absorption"],
     "diet_moisture": lambda x: 1 - x["diet_lipid"] - x["diet_nonlipid"] - x["diet_carbon"],
-    "kd": lambda x: x.branch(x["eats"], lambda x: x["diet_efficiency"] * x["ration"], lambda x: 0.0),
+    "kd": lambda x: x.times(x.branch(x["eats"], lambda x: x["ration"], lambda x: 0.0), "diet_efficiency"),
     "km": lambda x: x["metabolism"],
     "ks": spawning,
     "kg": lambda x: x["growth"],
     "dilution": lambda x: x.branch(x["follows_table"], lambda x: 0.0, lambda x: x["kg"]),
-    "loss": lambda x: sum((x[name] for name in ("km", "ks", "dilution", "ke", "k2")), np.zeros(())),
+    "loss": lambda x: x["km"] + x["ks"] + x["dilution"] + x["ke"] + x["k2"],
 }
 
 PLANT: dict[str, Rule] = {

@@ -20,7 +20,7 @@ class Terms:
     def __init__(self, scopes: Scopes) -> None:
         self.scopes, self.plan = scopes, scopes.plan
         self.homes = self.plan.model.nodes.labels.zone
-        scopes.stay.own["from_water"] = lambda x: _from_water(x, x["k1"])
+        scopes.stay.own["from_water"] = lambda x: x.times(x["k1"], "breathed")
         scopes.node.own |= {
             "held": self._held,
             "supply": self._supply,
@@ -63,7 +63,7 @@ class Terms:
     def _supply(self, x: Frame) -> Array:
         mixed = self.scopes.mixed
         at_home = x.chosen("breathes_home_water", "true") & (not self.plan.resident)
-        return x.branch(at_home, lambda x: _from_water(x, mixed(x, "k1")), lambda x: mixed(x, "from_water"))
+        return x.branch(at_home, lambda x: x.times(mixed(x, "k1"), "breathed"), lambda x: mixed(x, "from_water"))
 
     def _start(self, x: Frame) -> Array:
         initial = x.branch(x["follows_table"], lambda x: self._wet(x, "initial"), lambda x: np.nan)
@@ -109,10 +109,6 @@ class Terms:
     def cohorts(self) -> Cohorts:
         node = self.scopes.node
         return Cohorts(self.plan.aged, self.plan.model.nodes.younger, node["start"], node["shrinkage"])
-
-
-def _from_water(x: Frame, k1: Array) -> Array:
-    return x.branch((k1 != 0).any(axis=(2, 3), keepdims=True), lambda x: k1 * x["breathed"], lambda x: 0.0)
 
 
 def _shrinkage(x: Frame) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from foodweb.processes.inputs import YEAR, Array, Number
 from foodweb.solvers.evaluate import Frame
+from foodweb.solvers.order import spans
 from foodweb.web.growth import TISSUES
 
 if TYPE_CHECKING:
@@ -74,12 +75,12 @@ class Bodies:
     def _sides(self, x: Frame, name: str) -> tuple[Array, Array]:
         """A growth-row quantity at the rows before and after each moment."""
         life, aged = self.plan.life, np.flatnonzero(self.plan.aged)
-        first, last = life.low[aged, 0], life.high[aged, -2]
+        first, last = life.low[aged, 0], life.high[aged, -1]
         counts = last - first + 1
         route = (np.repeat(aged, counts), np.repeat(last - np.cumsum(counts) + 1, counts) + np.arange(counts.sum()))
         values = x.read(self.scopes.row, name, route)[:, 0, 0]
         values = np.broadcast_to(values, (self.scopes.row.size, values.shape[1]))
-        return values[life.low][:, None], values[life.high][:, None]
+        return values.take(life.low, axis=0)[:, None], values.take(life.high, axis=0)[:, None]
 
     def _progress(self, x: Frame) -> Array:
         """The share of the way from one row to the next: in time, or in the running sum of temperature."""

@@ -14,10 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from foodweb.processes.inputs import Array, Number, Rule
+from foodweb.solvers.sums import anywhere
 from foodweb.web.parameters import PARAMETERS
 
 # What a quantity depends on, so that it can be forgotten when that changes.
 CHEMICAL, EXPOSURE = 1, 2
+EVENTFUL = 4  # it, or something that it read, has complained
 
 Route = tuple[Array, Array]  # pairs of an element here and the element of another scope that it reads
 _serials = count()
@@ -52,6 +54,7 @@ class Scope(ABC):
     """The quantities of one kind of element: zones, nodes, stays or the rows of growth tables."""
 
     size: int
+    mask: Array | None = None  # the elements that its rules are for; None is all
 
     def __init__(self) -> None:
         self.known: dict[str, Quantity] = {}
@@ -68,6 +71,9 @@ class Scope(ABC):
         """A formula's value, with any random change that a study has asked for."""
         return formula
 
+    def per_animal(self, function: Callable[[Array], Array], values: Array) -> Array:
+        return function(values)
+
     def over_zones(self, values: Array) -> Array:
         return values
 
@@ -78,7 +84,7 @@ class Scope(ABC):
         if (found := self.known.get(name)) is None:
             found = Quantity(self)
             rule, found.tags = self.rule(name)
-            found.value = four(rule(Frame(found)))
+            found.value = four(rule(Frame(found, self.mask)))
             found.serial = next(_serials)
             self.known[name] = found
         return found
@@ -160,6 +166,13 @@ class Frame:
             return four(then(self))
         return np.where(condition, then(Frame(self.owner, taken)), otherwise(Frame(self.owner, other)))
 
+    def times(self, weight: Array, name: str) -> Array:
+        matters = anywhere(weight != 0, 2, 3)[:, :, None, None]
+        if not self._within(matters).any():
+            return four(0.0)
+        value = Frame(self.owner, self._within(matters))[name]
+        return np.where(matters, weight * value, 0.0) if np.isnan(value[..., :1]).any() else weight * value
+
     def _within(self, condition: Array) -> Array:
         return four(condition if self.mask is None else condition & self.mask)
 
@@ -172,6 +185,10 @@ class Frame:
     def _note(self, event: Event) -> None:
         if event.where.any() and (where := self._within(event.where)).any():
             self.owner.events.append(event._replace(where=where))
+            self.owner.tags |= EVENTFUL
+
+    def per_animal(self, function: Callable[[Array], Array], name: str) -> Array:
+        return self.scope.per_animal(function, self[name])
 
     def over_zones(self, values: Array) -> Array:
         return self.scope.over_zones(values)
@@ -185,14 +202,19 @@ def narrowed(used: Array, mask: Array | None) -> Array:
     return used if mask is None else used & mask.any(axis=(2, 3))
 
 
-def trace(root: Quantity, chemicals: int) -> Iterator[tuple[Quantity, Array]]:
-    """Every quantity that the root depends on, with the (element, chemical) mask of where it does."""
+def trace(root: Quantity, chemicals: int, tags: int = 0) -> Iterator[tuple[Quantity, Array]]:
+    """Every quantity that the root depends on, with the (element, chemical) mask of where it does.
+
+    With `tags`, only the quantities that have them.
+    """
     used = {root.serial: (root, np.ones((root.scope.size, chemicals), dtype=bool))}
     waiting = [-root.serial]
     while waiting:  # a quantity is finished after all that it reads, so the latest has no readers left
         quantity, own = used.pop(-heapq.heappop(waiting))
         yield quantity, own
         for child, mask, route in quantity.reads:
+            if child.tags & tags != tags:
+                continue
             if child.serial not in used:
                 used[child.serial] = child, np.zeros((child.scope.size, chemicals), dtype=bool)
                 heapq.heappush(waiting, -child.serial)

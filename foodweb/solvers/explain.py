@@ -10,7 +10,7 @@ import numpy as np
 from foodweb.errors import NOWHERE, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.solvers.evaluate import Event, Leaf, Quantity, four, narrowed, trace
+from foodweb.solvers.evaluate import EVENTFUL, Event, Leaf, Quantity, four, narrowed, trace
 from foodweb.solvers.scopes import ModelScope, Scopes
 from foodweb.solvers.steady import Runaway
 from foodweb.solvers.sums import anywhere
@@ -107,10 +107,7 @@ def _lacking_of_species(model: Model, species: int, name: str, chemicals: Array)
 
 def faults(scopes: Scopes) -> Iterator[Fault]:
     """The rules' complaints, where the balance depends on the rule."""
-    known = (quantity for scope in (scopes.node, scopes.stay, scopes.row) for quantity in scope.known.values())
-    if not any(quantity.events for quantity in known):
-        return
-    for quantity, used in trace(scopes.node.quantity("balance"), len(scopes.chemicals)):
+    for quantity, used in trace(scopes.node.quantity("balance"), len(scopes.chemicals), EVENTFUL):
         scope = _scope(quantity)
         if scope is scopes.stay:
             used = used & ~scope.plan.bad_diet[:, None]

@@ -15,6 +15,7 @@ from foodweb.web.diet import BAD_DIET, NO_DIET
 from foodweb.web.fields import Field, collapse
 from foodweb.web.layout import MAX_LINKS, check_size
 from foodweb.web.model import Model
+from foodweb.web.schema import DETRITUS
 
 MAX_SEASONAL_STAYS = 50_000
 _BLOCK = 600_000  # values in one array; chemicals are solved in blocks that keep near this
@@ -38,7 +39,8 @@ class Plan:
         self.count, self.zones = len(model.nodes), len(model.census.zones)
         self.aged = ~np.isnan(model.nodes.labels.age)
         visits = model.visits
-        code = self._likeness()[visits.node] * self.zones + visits.zone
+        self.likeness = self._likeness()
+        code = self.likeness[visits.node] * self.zones + visits.zone
         _, first, stay = np.unique(code, return_index=True, return_inverse=True)
         rank = np.argsort(np.argsort(first))
         first = np.sort(first)
@@ -106,11 +108,20 @@ class Plan:
     def eaten(self) -> dict[str, Sum]:
         """Sums over each stay's diet: of all organisms, of plants, of sediment and of particles."""
         row, source, weight = self.links
-        kind = np.concatenate([self.model.kind, np.repeat(["sediment", "particles"], self.zones)])[source]
+        kind = np.concatenate([self.model.kind, np.repeat(DETRITUS, self.zones)])[source]
         living = source < self.count
         own = np.where(living, source, (source - self.count) % self.zones)
-        parts = {"organisms": living, **{name: kind == name for name in ("plant", "sediment", "particles")}}
-        return {name: Sum(self.stays, row[part], own[part], weight[part]) for name, part in parts.items()}
+        parts = {"organisms": living, **{name: kind == name for name in ("plant", *DETRITUS)}}
+        return {
+            name: Sum(self.stays, row[part], own[part], weight[part], None if name in DETRITUS else self.likeness)
+            for name, part in parts.items()
+        }
+
+    @cached_property
+    def animals(self) -> tuple[Array, Array]:
+        """One stay of each kind of animal, and each stay's kind."""
+        _, first, own = np.unique(self.likeness[self.stay_node], return_index=True, return_inverse=True)
+        return first, own
 
     @cached_property
     def first_stay(self) -> Array:
@@ -127,16 +138,19 @@ class Plan:
         birthdays = np.nan_to_num(nodes.labels.age)[:, None] * YEAR
         for home, knots in nodes.knot_spans.items():
             own = slice(nodes.find[home].start, nodes.find[home].stop)
-            after = np.searchsorted(times[knots.start : knots.stop], birthdays[own] + moments, side="right")
+            listed = times[knots.start : knots.stop]
+            after = np.searchsorted(listed, birthdays[own] + moments, side="right")
+            after[:, -1] = np.searchsorted(listed, birthdays[own, 0] + YEAR)  # the year's end belongs to this year
             low[own], high[own] = (knots.start + np.clip(after - back, 0, len(knots) - 1) for back in (1, 0))
-        return Life(
-            low, high, (times[low] - birthdays).astype(np.intp), (times[high] - birthdays).astype(np.intp), moments
-        )
+        if (low == low[:, :1]).all() and (high == high[:, :1]).all():  # as with one row a year
+            low, high = low[:, :1], high[:, :1]
+        day_low, day_high = ((times[rows] - birthdays).astype(np.intp) for rows in (low, high))
+        return Life(low, high, day_low, day_high, moments)
 
     def blocks(self, draws: int) -> list[Array]:
         """The chemicals, in groups of one chemistry that are small enough to stay in the cache."""
         chemistries = np.array(self.model.census.chemistries)
-        width = max(1, _BLOCK // self.size(draws))
+        width = max(1, (_BLOCK if self.seasonal else 4 * _BLOCK) // self.size(draws))
         own = [np.flatnonzero(chemistries == name) for name in dict.fromkeys(chemistries) if name]
         return [block for group in own for block in np.array_split(group, -(-len(group) // width))]
 

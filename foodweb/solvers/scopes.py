@@ -81,6 +81,12 @@ class ModelScope(Scope):
                 formula = drawn if where.all() else np.where(where, drawn, formula)
         return formula
 
+    def per_animal(self, function: Callable[[Array], Array], values: Array) -> Array:
+        if self is not self.scopes.stay or len(values) == 1 or self.plan.resident:
+            return function(values)
+        first, own = self.plan.animals
+        return np.asarray(function(values[first])[own])
+
     def over_zones(self, values: Array) -> Array:
         return rows(self.scopes.mix(values), slice(None) if self.plan.resident else self.plan.stay_node)
 
@@ -175,6 +181,7 @@ class Scopes:
             "follows_table": plan.aged[nodes] & plan.seasonal,
         }
         if scope is self.stay:
+            scope.mask = column(kind != "food") if (kind == "food").any() else None  # a food has no flows
             detritus = np.concatenate([plan.eaten[name].row for name in ("sediment", "particles")])
             constants |= {"eats": plan.eats, "eats_detritus": np.bincount(detritus, minlength=plan.stays) > 0}
             scope.own |= {name: partial(self._from, scope=self.node, elements=nodes, name=name) for name in _OF_BODY}

@@ -18,30 +18,39 @@ def anywhere(mask: Array, *axes: int) -> Array:
 class Sum:
     """out[row] = Σ weights[weight] · values[source] over a list of edges.
 
-    Rows with equally many edges form one block, so the work is a few large array operations.
+    Rows with equally many edges form one block, so the work is a few large array operations. Sources with
+    the same number in `alike` are known to hold the same values, so rows that match are summed once.
     """
 
-    def __init__(self, size: int, row: Array, source: Array, weight: Array) -> None:
+    def __init__(self, size: int, row: Array, source: Array, weight: Array, alike: Array | None = None) -> None:
         self.size, self.row, self.source = size, row, source
         order = np.argsort(row, kind="stable")
         counts = np.bincount(row, minlength=size)
         starts = np.cumsum(counts) - counts
-        self._empty = np.flatnonzero(counts == 0)
-        self._blocks = []
+        self._blocks: list[tuple[slice, Array, Array]] = []
+        self._position = np.full(size, -1)  # of each row among the sums; the last is 0
+        self._sums = 0
         for count in np.unique(counts[counts > 0]):
             own = np.flatnonzero(counts == count)
-            edges = order[starts[own][:, None] + np.arange(count)]
-            self._blocks.append((own, source[edges], weight[edges]))
+            edges, twin = order[starts[own][:, None] + np.arange(count)], np.arange(len(own))
+            if alike is not None:
+                described = np.hstack([alike[source[edges]], weight[edges]])
+                _, first, twin = np.unique(described, axis=0, return_index=True, return_inverse=True)
+                edges = edges[first]
+            self._position[own] = self._sums + twin.ravel()
+            self._blocks.append((slice(self._sums, self._sums + len(edges)), source[edges], weight[edges]))
+            self._sums += len(edges)
+        self._in_order = bool((self._position == np.arange(size)).all())
 
     def __call__(self, weights: Array, values: Array) -> Array:
         if not self._blocks:
             return np.zeros((self.size, 1, 1, 1))
-        out = np.empty((self.size, *np.broadcast_shapes(weights.shape[1:], values.shape[1:])))
-        out[self._empty] = 0
+        out = np.empty((self._sums + 1, *map(max, weights.shape[1:], values.shape[1:])))
+        out[-1] = 0
         for own, source, weight in self._blocks:
-            taken = values[source] if len(values) > 1 else values[None]
-            out[own] = np.einsum("rk...,rk...->r...", weights[weight], taken)
-        return out
+            taken = values.take(source, axis=0) if len(values) > 1 else values[None]
+            np.einsum("rk...,rk...->r...", weights.take(weight, axis=0), taken, out=out[own])
+        return out[:-1] if self._in_order else out.take(self._position, axis=0)
 
 
 class Closure:

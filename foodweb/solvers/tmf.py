@@ -54,7 +54,9 @@ def points_by_zone(model: Model) -> list[Array]:
 def line_through(model: Model, points: Array, level: Array, normalised: Array) -> Line:
     """The line through some nodes, from (node, draw) levels and (node, chemical, draw) concentrations."""
     with np.errstate(all="ignore"):
-        return line(level[points][:, None], np.log10(normalised[points]), counted_nodes(model)[points][:, :, None])
+        logs = np.log(normalised[points])  # and then scaled: log10 takes twice as long
+        slope, intercept, spread = line(level[points][:, None], logs, counted_nodes(model)[points][:, :, None])
+    return Line(slope / np.log(10), intercept / np.log(10), spread)
 
 
 def zone_tmfs(model: Model, level: Array, normalised: Array) -> Array:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse
+from foodweb.io.display import Tables
 from foodweb.io.names import choose
 from foodweb.processes.inputs import Array
 from foodweb.solvers.frames import chemical_group, finite, names, node_keys
@@ -21,7 +22,6 @@ from foodweb.studies.amounts import fraction, tissue
 from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
 from foodweb.studies.sampling import Design
 from foodweb.studies.sources import by_source
-from foodweb.studies.tables import Tables
 from foodweb.studies.workers import Backend, Progress
 from foodweb.web.rows import parse_ages
 

@@ -17,6 +17,7 @@ from foodweb.solvers import explain
 from foodweb.solvers.inputs_used import used
 from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import Run, running
+from foodweb.studies import heap
 from foodweb.studies.amounts import fraction
 from foodweb.studies.sampling import Design, Variates, design
 from foodweb.studies.variation import Variation
@@ -24,7 +25,7 @@ from foodweb.web.distributions import Distribution, can_vary, sets
 from foodweb.web.model import Model
 from foodweb.web.targets import Target
 
-_BATCH_VALUES = 300_000  # in one array, so that a batch stays in the cache
+_BATCH_VALUES = 260_000  # in one array; more leave the cache, and fewer leave Python the larger share
 _NOT_FINITE = "the mass balance gives no finite value"
 
 
@@ -82,7 +83,7 @@ class Experiment:
                 raise InputError(*lacking)
             self._prepare(plain, chosen, used(run))
         self._warn()
-        self.batch = int(np.clip(_BATCH_VALUES // self.plan.size(), 1, 256))
+        self.batch = int(np.clip(_BATCH_VALUES // self.plan.size(), 1, 4096))
         self.scale: Mapping[str, Array] = {}
 
     def _prepare(self, plain: Plan, chosen: list[Distribution], needed: Mapping[str, Array] | None) -> None:
@@ -134,7 +135,7 @@ class Experiment:
         return np.concatenate(parts)
 
     def design(self, draws: int, seed: int | None, sampling: str) -> Design:
-        return design(draws, seed, sampling, 4 * self.batch)
+        return design(draws, seed, sampling, max(self.batch, 16))
 
     def solve(self, variates: Variates, observe: Callable[[Run], Array], active: Array | None = None) -> Drawn:
         """`observe` gives a run's (output, draw) values."""
@@ -147,9 +148,10 @@ class Experiment:
                 run.scopes.expose(self.scale)
                 found = observe(run)
                 values.append(np.broadcast_to(found, (len(found), run.draws)))
+                heap.keep()
                 for reason, draws in reversed(run.impossible().items()):
                     reasons[batch][draws] = reason
-        return Drawn(np.concatenate(values, axis=1), reasons)
+        return Drawn(values[0] if len(values) == 1 else np.concatenate(values, axis=1), reasons)
 
 
 def _batches(total: int, most: int) -> Iterator[slice]:

@@ -34,6 +34,19 @@ class Variates(NamedTuple):
         return np.concatenate([ndtr(self.normal), self.uniform])
 
 
+def _normals(rng: np.random.Generator, variables: int, count: int) -> Array:
+    """Box and Muller's transform in single precision, which takes half the time of numpy's own normals.
+
+    It reaches 5.7 standard deviations; one draw in a hundred million would lie further out.
+    """
+    pairs = rng.random((2, -(-variables // 2), count), dtype=np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - pairs[0])), pairs[1] * np.float32(2 * np.pi)
+    np.sin(angle, out=pairs[0])
+    np.cos(angle, out=pairs[1])
+    pairs *= radius
+    return pairs.reshape(2 * len(radius), count)[:variables]
+
+
 class Design(NamedTuple):
     draws: int
     seed: int
@@ -50,7 +63,7 @@ class Design(NamedTuple):
     def variates(self, chunk: int, normal: int, uniform: int) -> Variates:
         count, rng = min(self.size, self.draws - chunk * self.size), self.generator(0, chunk)
         if self.sampling == "random":
-            return Variates(rng.standard_normal((normal, count)), rng.random((uniform, count)))
+            return Variates(_normals(rng, normal, count), rng.random((uniform, count)))
         spread = self._sobol if self.sampling == "sobol" else self._latin
         u = np.clip(spread(chunk, normal + uniform, rng)[:, :count], 1e-16, 1 - 1e-16)
         return Variates(ndtri(u[:normal]), u[normal:])

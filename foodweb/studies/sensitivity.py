@@ -12,6 +12,7 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse
+from foodweb.io.display import Tables
 from foodweb.io.names import choose, key, split_header
 from foodweb.processes.inputs import Array
 from foodweb.solvers.frames import names
@@ -21,7 +22,6 @@ from foodweb.solvers.tmf import zone_tmfs
 from foodweb.studies import indices
 from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
 from foodweb.studies.sampling import Design, Variates
-from foodweb.studies.tables import Tables
 from foodweb.studies.variation import Variable
 from foodweb.studies.workers import Backend, Progress
 from foodweb.web.model import Model

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, load
+from foodweb.io.display import Tables
 from foodweb.processes.inputs import Array
 from foodweb.solvers import seasonal, steady
 from foodweb.solvers.evaluate import four
@@ -18,7 +19,6 @@ from foodweb.solvers.order import steps
 from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import MEDIA, WHOLE, Measure, Run, annual, running
 from foodweb.solvers.sums import Sum
-from foodweb.studies.tables import Tables
 from foodweb.web.model import Model
 from foodweb.web.schema import DETRITUS
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from foodweb.processes.inputs import Array
@@ -10,6 +12,12 @@ QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 _KEPT_VALUES = 8_000_000  # percentiles are exact while the draws fit in this many values
 _KEPT_DRAWS = 400
 _BINS = 1024
+
+
+def _pieces(values: Array) -> Iterator[slice]:
+    """Rows in pieces that fit the cache."""
+    size = max(1, 40_000 // values.shape[1])
+    return (slice(start, start + size) for start in range(0, len(values), size))
 
 
 class Summary:
@@ -30,12 +38,13 @@ class Summary:
             return
         if self._shift is None:  # sums about a typical value keep their digits
             self._shift = np.nan_to_num(values[:, :1])
-        away = values - self._shift
-        gaps = np.flatnonzero(np.isnan(away.sum(axis=1)))
         self.count += values.shape[1]
-        self.count[gaps] -= np.isnan(away[gaps]).sum(axis=1)
-        away[gaps] = np.nan_to_num(away[gaps])
-        self._sums += away.sum(axis=1), np.einsum("od,od->o", away, away)
+        for own in _pieces(values):
+            away = values[own] - self._shift[own]
+            if np.isnan(sums := away.sum(axis=1)).any():
+                self.count[own] -= np.isnan(away).sum(axis=1)
+                sums = (away := np.nan_to_num(away)).sum(axis=1)
+            self._sums[:, own] += sums, np.einsum("od,od->o", away, away)
         if self._bins is not None:
             self._bin(values, self._bins)
             return
@@ -49,20 +58,19 @@ class Summary:
         self._least = np.nan_to_num(np.fmin.reduce([np.fmin.reduce(kept, axis=1) for kept in self._kept]))[:, None]
         with np.errstate(all="ignore"):
             self._low = np.log(np.where(np.isfinite(least), least, 1.0))[:, None]
-            self._width = np.maximum(np.log(self._most) - self._low, 1e-9) / (_BINS - 2)
+            self._width = np.maximum(np.log(self._most) - self._low, 1e-6) / (_BINS - 2)
         self._bins = np.zeros((len(least), _BINS + 1), dtype=np.int64)  # the last holds the NaNs
         while self._kept:
             self._bin(self._kept.pop(), self._bins)
 
     def _bin(self, values: Array, bins: Array) -> None:
-        with np.errstate(all="ignore"):
-            position = np.log(values)
-        position -= self._low - self._width
-        position *= 1 / self._width
-        np.clip(position, 0, _BINS - 1, out=position)
-        index = np.fmin(position, _BINS, out=position).astype(np.intp)
-        index += np.arange(len(values))[:, None] * (_BINS + 1)
-        np.add.at(bins.ravel(), index.ravel(), 1)
+        least, scale = np.exp(-self._low), (1 / self._width).astype(np.float32)
+        for own in _pieces(values):
+            with np.errstate(all="ignore"):  # single precision is far faster, and finer than a bin
+                position = np.log(values[own] * least[own], dtype=np.float32) * scale[own] + 1
+            index = np.fmin(position.clip(0, _BINS - 1), _BINS).astype(np.intp)
+            index += np.arange(len(index))[:, None] * (_BINS + 1)
+            np.add.at(bins[own].ravel(), index.ravel(), 1)
 
     def quantiles(self, shares: Array) -> Array:
         """For (output, share) shares of the draws."""

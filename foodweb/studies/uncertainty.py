@@ -12,6 +12,7 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse, warn
+from foodweb.io.display import Tables
 from foodweb.processes.inputs import Array
 from foodweb.solvers.frames import node_frame, zone_frame
 from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run
@@ -20,7 +21,6 @@ from foodweb.studies.amounts import Totals, tissue
 from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
 from foodweb.studies.sampling import Design
 from foodweb.studies.summary import Summary, chance
-from foodweb.studies.tables import Tables
 from foodweb.studies.workers import Backend, Progress
 
 MAX_RAW_VALUES = 30_000_000

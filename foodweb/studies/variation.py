@@ -89,7 +89,12 @@ class Variation:
         needed = True if used is None else used if by_chemical else anywhere(used, 1)[:, None]
         chosen = np.full(size, -1)
         for position, one in enumerate(own):
-            if (found := _matches(model, field, one, size) & needed).any():
+            found = _matches(model, field, one, size)
+            if one.independent == () or one.independent is None:  # a shared draw may reach unused elements too
+                found = found & np.isin(field.index, np.broadcast_to(field.index, size)[found & needed])
+            else:
+                found = found & needed
+            if found.any():
                 chosen[found] = -1 if one.family == "none" else position
                 self.idle.pop(id(one), None)
         index = np.broadcast_to(field.index, size).copy()

@@ -23,12 +23,12 @@ def plant_uptake(kow: Array) -> Array:
     return 1 / (6e-5 + 5.5 / kow)
 
 
-def capacity(kow: Array, lipid: Array, sorbing: Array, moisture: Array, lipid_density: Number) -> Array:
+def capacity(kow: Array, octanol: Array, water: Array) -> Array:
     """The partition coefficient to water, in L/kg, of a body or of what a gram of food leaves in the gut.
 
-    `sorbing` is nonlipid matter times its sorption relative to octanol.
+    `octanol` is its lipid and nonlipid matter as the volume of octanol that would sorb as much.
     """
-    return np.asarray(kow * (lipid / lipid_density + sorbing) + moisture)
+    return np.asarray(kow * octanol + water)
 
 
 def _sorbing(x: Inputs) -> Array:
@@ -38,18 +38,20 @@ def _sorbing(x: Inputs) -> Array:
 
 def _body(x: Inputs) -> Array:
     """K_body."""
-    return capacity(x["kow"], x["lipid"], x["sorbing"], x["moisture"], x["lipid_density"])
+    return capacity(x["kow"], x["lipid"] / x["lipid_density"] + x["sorbing"], x["moisture"])
 
 
-def _gut(x: Inputs) -> Array:
-    """Σ p·U: the sorbing capacity that a gram of the diet leaves in the gut."""
+def _gut_octanol(x: Inputs) -> Array:
+    """The organic part of Σ p·U, the sorbing capacity that a gram of the diet leaves in the gut."""
     plants = x["diet_plant_nonlipid"]
     nonlipid = x["nonlipid_sorption"] * (x["diet_nonlipid"] - plants) + x["plant_gut_sorption"] * plants
+    lipid = (1 - x["lipid_absorption"]) / x["lipid_density"] * x["diet_lipid"]
     detritus = x.branch(x["eats_detritus"], _detritus, lambda x: 0.0)
-    lipid = (1 - x["lipid_absorption"]) * x["diet_lipid"]
-    sorbing = (1 - x["nonlipid_absorption"]) * nonlipid + detritus
-    moisture = (1 - x["moisture_absorption"]) * x["diet_moisture"]
-    return capacity(x["kow"], lipid, sorbing, moisture, x["lipid_density"])
+    return np.asarray(lipid + (1 - x["nonlipid_absorption"]) * nonlipid + detritus)
+
+
+def _gut_water(x: Inputs) -> Array:
+    return np.asarray((1 - x["moisture_absorption"]) * x["diet_moisture"])
 
 
 def _detritus(x: Inputs) -> Array:
@@ -63,12 +65,14 @@ def _li_faeces(x: Inputs) -> Array:
     return np.asarray(left / (left - x["moisture_absorption"] * x["diet_moisture"]))
 
 
-def _ke(x: Inputs) -> Array:
-    def egested(x: Inputs) -> Array:
-        factor = x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces})
-        return np.asarray(factor * x["kd"] * _gut(x) / x["k_body"])
-
-    return x.branch(x["eats"] & (x["faecal_loss"] != 0), egested, lambda x: 0.0)
+def _ke(x: Inputs) -> Number:
+    """kE = faecal_loss·kD·Σ p·U / K_body."""
+    egests = x["eats"] & (x["faecal_loss"] != 0)
+    if not egests.any():
+        return 0.0
+    octanol = x.branch(egests, lambda x: x["faeces_factor"] * _gut_octanol(x), lambda x: 0.0)
+    water = x.branch(egests, lambda x: x["faeces_factor"] * _gut_water(x), lambda x: 0.0)
+    return np.asarray(capacity(x["kow"], octanol, water) * x["kd"] / x["k_body"])
 
 
 def _k1(x: Inputs) -> Array:
@@ -83,6 +87,7 @@ RULES: dict[str, Rule] = {
     "k_body": _body,
     "k1": _k1,
     "k2": lambda x: x["k1"] / x["k_body"],
+    "faeces_factor": lambda x: x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces}),
     "ke": _ke,
     "normaliser": lambda x: x["lipid"] + x["sorbing"],
     "store": lambda x: x["normaliser"],

@@ -1,4 +1,4 @@
-"""Flows from weight and temperature alone (Arnot and Gobas 2004). Weights here are in kg."""
+"""Flows from weight and temperature alone (Arnot and Gobas 2004). The functions take g; the paper's W is in kg."""
 
 import numpy as np
 
@@ -7,14 +7,19 @@ from foodweb.processes.inputs import Array, Inputs, Rule
 OWN_GROWTH = False
 
 
-def ventilation(weight: Array, oxygen: Array) -> Array:
-    """Water over the gills in L/kg/d, for oxygen in mg/L: 1400·W^0.65 / oxygen, per W."""
-    return np.asarray(1400 * weight**-0.35 / oxygen)
+def oxygen_ventilated(weight: Array) -> Array:
+    """V·oxygen in mg/kg/d, from V = 1400·W^0.65 / oxygen / W."""
+    return np.asarray(1400 * (weight / 1000) ** -0.35)
 
 
-def ration(weight: Array, temperature: Array) -> Array:
-    """Food in g/g/d: 0.022·W^0.85·exp(0.06·T), per W."""
-    return np.asarray(0.022 * weight**-0.15 * np.exp(0.06 * temperature))
+def ration_at_zero(weight: Array) -> Array:
+    """I at 0 °C in g/g/d, from I = 0.022·W^0.85·exp(0.06·T) / W."""
+    return np.asarray(0.022 * (weight / 1000) ** -0.15)
+
+
+def growth_scale(weight: Array) -> Array:
+    """The W^−0.2 of kG = c·W^−0.2."""
+    return np.asarray((weight / 1000) ** -0.2)
 
 
 def growth_coefficient(temperature: Array, cold: Array, warm: Array, cold_limit: Array, warm_limit: Array) -> Array:
@@ -31,14 +36,14 @@ def growth(x: Inputs) -> Array:
         lambda x: cold,
         lambda x: growth_coefficient(x["temperature"], cold, warm, x["cold_temperature"], x["warm_temperature"]),
     )
-    return np.asarray(coefficient * (x["weight"] / 1000) ** -0.2)
+    return np.asarray(coefficient * x.per_animal(growth_scale, "weight"))
 
 
 def _ration(x: Inputs) -> Array:
     return x.select(
         "feeding",
         {
-            "allometric": lambda x: ration(x["weight"] / 1000, x["temperature"]),
+            "allometric": lambda x: x.per_animal(ration_at_zero, "weight") * np.exp(0.06 * x["temperature"]),
             "filter": lambda x: x["ventilation"] * x["suspended_solids"],
         },
     )
@@ -46,6 +51,6 @@ def _ration(x: Inputs) -> Array:
 
 RULES: dict[str, Rule] = {
     "ration": _ration,
-    "ventilation": lambda x: ventilation(x["weight"] / 1000, x["oxygen"]),
+    "ventilation": lambda x: x.per_animal(oxygen_ventilated, "weight") / x["oxygen"],
     "growth_rate": growth,
 }

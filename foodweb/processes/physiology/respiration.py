@@ -15,9 +15,9 @@ def dome_shape(q10: Array, optimum: Array, limit: Array) -> Array:
 
 
 def dome(temperature: Array, shape: Array, optimum: Array, limit: Array) -> Array:
-    """1 at the optimum, falling to 0 at the limit and beyond (Kitchell et al. 1977)."""
+    """v^x·exp(x·(1 − v)): 1 at the optimum, falling to 0 at the limit and beyond (Kitchell et al. 1977)."""
     v = np.maximum(limit - temperature, 0) / (limit - optimum)
-    return np.asarray(v**shape * np.exp(shape * (1 - v)))
+    return np.asarray(np.exp(shape * (np.log(v) + 1 - v)))
 
 
 def ventilation(metabolism: Array, oxycalorific: Array, oxygen: Array, efficiency: Array) -> Array:

@@ -1,0 +1,39 @@
+"""The time that a Monte Carlo draw takes; or with `--memory`, the memory of up to a million."""
+
+import sys
+
+import numpy as np
+from timing import best, peak_megabytes
+
+import foodweb as fw
+
+
+def detroit() -> None:
+    web, draws = fw.load("detroit_river"), 100_000
+    rng = np.random.default_rng(0)
+    systems = [(np.eye(259) - rng.random((259, 259)) / 300, rng.random(259)) for _ in range(3)]
+    dense = best(lambda: [np.linalg.solve(*system) for system in systems * 100]) / 100
+    draw = best(lambda: fw.uncertainty(web, draws, seed=0), 2) / draws
+    print(f"Detroit River: {draw * 1e6:.0f} µs a draw, with sampling and percentiles")
+    print(f"  {dense / draw:.1f} times faster than three dense solves, {dense * 1e6:.0f} µs (target: 15)")
+    print(f"  two workers: {draw * draws / best(lambda: fw.uncertainty(web, draws, seed=0, workers=2), 1):.1f} times as fast")
+
+
+def bluegill() -> None:
+    web, draws, few = fw.load("bluegill"), 10_000, 50
+    draw = best(lambda: fw.uncertainty(web, draws, seed=0), 1) / draws
+    one_by_one = best(lambda: [web.set(activity=1.35 + i / 200).solve() for i in range(few)]) / few
+    print(f"Bluegill: {draw * 1e3:.2f} ms a draw")
+    print(f"  {one_by_one / draw:.1f} times faster than setting a value and solving, {one_by_one * 1e3:.1f} ms (target: 10)")
+    print(f"  {best(web.solve, 10) / draw:.1f} times faster than solving an unchanged web again")
+
+
+def memory() -> None:
+    for draws in (100_000, 1_000_000):
+        peak = peak_megabytes(f"fw.uncertainty({'detroit_river'!r}, {draws}, 0)")
+        print(f"{draws:,} draws of the Detroit River: {peak:.0f} MB (target: under 1,000, and no growth)")
+
+
+if __name__ == "__main__":
+    for part in [memory] if "--memory" in sys.argv else [detroit, bluegill]:
+        part()
