@@ -35,6 +35,7 @@ from foodweb.field.compartment import (
 )
 from foodweb.field.measurements import Assignments, Measurements
 from foodweb.io import units
+from foodweb.io.display import Tables
 from foodweb.io.names import choose
 from foodweb.io.reader import as_table
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
@@ -47,8 +48,8 @@ _GROWTH_FORMS = ("constant", "phases", "none")
 _Row = tuple[str, float, float, float, str]
 
 
-@dataclass(frozen=True)
-class Kinetics:
+@dataclass(frozen=True, repr=False)
+class Kinetics(Tables):
     """`parameters` has the estimates, `samples` the fitted curve beside the data, `fit` how it was made."""
 
     parameters: pd.DataFrame

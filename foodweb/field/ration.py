@@ -19,6 +19,7 @@ from foodweb.field.ration_columns import SETTINGS, SITES, inner_names
 from foodweb.field.ration_table import Survey, read_survey
 from foodweb.field.tracer import COEFFICIENTS, MEASURED, Balance, Interval, balance, constant_ration
 from foodweb.field.water import of_site, read_water
+from foodweb.io.display import Tables
 from foodweb.io.names import choose, key
 from foodweb.io.reader import as_table
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
@@ -36,8 +37,8 @@ _SPREAD = Parameter("spread", "relative error of the measurements", "table", uni
 _Record = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Rations:
+@dataclass(frozen=True, repr=False)
+class Rations(Tables):
     """Each table has a row for an interval between two ages, except as noted."""
 
     rations: pd.DataFrame

@@ -16,6 +16,7 @@ from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.observations import CHEMICAL, SPECIES, observe
 from foodweb.field.regression import NoLine, fit_line
 from foodweb.field.samples import Column, Exclusions, Floats, Samples, Source, as_list
+from foodweb.io.display import Tables
 from foodweb.io.names import choose, key, listing, suggest
 from foodweb.io.reader import as_table
 from foodweb.io.table import ReadOptions
@@ -27,14 +28,16 @@ _BOOTSTRAP = ["n_species", "bootstrap_low", "bootstrap_high", "tmf_balanced", "b
 _FEWEST_SPECIES = 3
 
 
-@dataclass(frozen=True)
-class FieldTmf:
+@dataclass(frozen=True, repr=False)
+class FieldTmf(Tables):
     """The fits, the points they went through, the rows left out, and what a join found."""
 
     tmf: pd.DataFrame
     samples: pd.DataFrame
     left_out: pd.DataFrame
     join: pd.DataFrame
+    positions: Floats  # of `samples` on the line: the trophic level, or with no baseline δ15N / enrichment
+    units: dict[str, str]  # by chemical: that of its measurements, before normalising; "" if none was given
 
 
 def tmf(
@@ -138,7 +141,9 @@ def tmf(
     if d15n:
         table.insert(12, "slope_per_permille", table["slope"] / enrichment)
         table.insert(13, "enrichment [permille]", enrichment)
-    return FieldTmf(table, _points_used(points), found.left_out, samples.join_report)
+    positions = points.loc[points["used"], "x"].to_numpy()
+    units = dict(zip(points["chemical"], points["unit"], strict=True))
+    return FieldTmf(table, _points_used(points), found.left_out, samples.join_report, positions, units)
 
 
 def _check_options(

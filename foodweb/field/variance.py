@@ -15,6 +15,7 @@ from foodweb.field.detection import is_companion, unit_in
 from foodweb.field.observations import CHEMICAL, SPECIES, observe
 from foodweb.field.samples import Column, Exclusions, Floats, Samples, Source, as_list
 from foodweb.io import units
+from foodweb.io.display import Tables
 from foodweb.io.names import choose, listing, split_header
 from foodweb.io.reader import as_table
 from foodweb.io.table import ReadOptions
@@ -25,8 +26,8 @@ _CONCENTRATION = ("concentration", "conc", "result", "value")
 _MOST_LEVELS = 2000
 
 
-@dataclass(frozen=True)
-class Variance:
+@dataclass(frozen=True, repr=False)
+class Variance(Tables):
     """Shares of variation, coefficients of variation by group, Levene's tests, and the rows left out."""
 
     variance: pd.DataFrame

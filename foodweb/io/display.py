@@ -1,4 +1,4 @@
-"""What every study's result has in common."""
+"""How a result made of tables shows itself, in a terminal and in a notebook."""
 
 from html import escape
 
@@ -6,11 +6,11 @@ import pandas as pd
 
 
 class Tables:
-    """A study's result, whose first table is its headline."""
+    """A result whose first table is its headline."""
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """By the names that the command gives their files."""
+        """By name."""
         return {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
 
     def _headline(self) -> tuple[str, pd.DataFrame]:
@@ -22,5 +22,7 @@ class Tables:
 
     def _repr_html_(self) -> str:
         title, table = self._headline()
+        whole = table.select_dtypes("Int64").columns  # whose gaps `na_rep` does not reach
+        table = table.astype(dict.fromkeys(whole, "string")).fillna(dict.fromkeys(whole, ""))
         shown = table.to_html(index=False, max_rows=30, float_format="{:.4g}".format, na_rep="")
         return f"<p><b>{escape(title)}</b></p>{shown}"
