@@ -29,10 +29,12 @@ _HOMES = {
 }
 
 __all__ = ["InputError", "InputWarning", "Problem", "__version__"]
-__all__ += list(_HOMES)
+__all__ += [*_HOMES, "plot"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("foodweb.report.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'foodweb' has no attribute {name!r}")
     return getattr(import_module(f"foodweb.{_HOMES[name]}"), name)

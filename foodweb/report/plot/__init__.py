@@ -1,0 +1,10 @@
+"""Plots of results. Each takes a result and an optional matplotlib `ax`, and returns the axes."""
+
+from foodweb.report.plot.agreement import observed
+from foodweb.report.plot.comparison import zones
+from foodweb.report.plot.magnification import kow, trophic
+from foodweb.report.plot.network import web
+from foodweb.report.plot.series import life, recovery
+from foodweb.report.plot.shares import sensitivity, sources
+
+__all__ = ["kow", "life", "observed", "recovery", "sensitivity", "sources", "trophic", "web", "zones"]
