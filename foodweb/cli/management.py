@@ -8,7 +8,8 @@ import typer
 
 from foodweb.cli import summaries
 from foodweb.cli.common import Out, Seed, progress, show, write
-from foodweb.cli.options import Sampling, Solver, files, split, takes_draws, takes_web
+from foodweb.cli.options import Age, CleanedZones, Sampling, Solver, WithWater, files, split, takes_draws, takes_web
+from foodweb.cli.plots import PlotFormat, Plots, plotter
 
 if TYPE_CHECKING:
     from foodweb.api import Web
@@ -25,12 +26,15 @@ def sources(
     ] = None,
     chemical: Annotated[str | None, typer.Option(help="The chemical to summarise; by default the highest.")] = None,
     solver: Solver = None,
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: Out = None,
 ) -> None:
     """Split each concentration by the zone and medium that it came from, and by prey."""
     from foodweb.io.names import choose
     from foodweb.studies.sources import sources as study
 
+    draw = plotter(plots, plot_format, out)
     census, found = web._model.census, study(web, solver)
     table, keys = found.sources, ["zone", "species", "age", "chemical"]
     for column, name, known in (("species", species, census.species), ("chemical", chemical, census.chemicals)):
@@ -48,7 +52,7 @@ def sources(
     else:
         summaries.say("There is none.")
     summaries.assumptions(web)
-    write(out, found.tables, files(web))
+    write(out, found.tables, files(web), files=draw(found, species, chemical))
 
 
 @app.command()
@@ -60,13 +64,9 @@ def cleanup(
     species: Annotated[str, typer.Option(help="The species to protect.")],
     chemical: Annotated[str, typer.Option(help="A chemical, a group, a pattern such as 'PCB*', or total.")],
     target: Annotated[str, typer.Option(help="The tissue target, such as '50 ng/g ww'.")],
-    zones: Annotated[
-        str | None, typer.Option(metavar="A,B", help="The zones or groups to clean; by default all.")
-    ] = None,
-    age: Annotated[str | None, typer.Option(help="Only these ages, such as 3-7; by default every class.")] = None,
-    with_water: Annotated[
-        bool, typer.Option("--with-water", help="Scale water and particles by the same factor.")
-    ] = False,
+    zones: CleanedZones = None,
+    age: Age = None,
+    with_water: WithWater = False,
     water_factor: Annotated[float, typer.Option(help="Or scale them by this, in the cleaned zones.")] = 1.0,
     draws: Annotated[int, typer.Option(help="Draws, for a level that holds with some confidence.")] = 0,
     confidence: Annotated[str, typer.Option(help="With --draws: the share of them that must meet the target.")] = "90%",
@@ -114,6 +114,8 @@ def calibrate(
     ],
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     solver: Solver = None,
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: Out = None,
 ) -> None:
     """Fit parameters to the observed rows, and write the calibrated web as a new one."""
@@ -122,6 +124,7 @@ def calibrate(
     from foodweb.studies.calibrate import calibrate as study
     from foodweb.web.save import folder_files
 
+    draw = plotter(plots, plot_format, out)
     found = study(web, [name for typed in (*fit, *(more or ())) for name in split(typed) or ()], solver)
     summaries.heading(web, f"calibrated to {len(found.observations)} observations")
     show(found.fit, "Estimates, with 95% intervals")
@@ -130,6 +133,6 @@ def calibrate(
     )
     show(both[["fit", "n", "model_bias", "within_2x", "reliability_index"]], "Agreement")
     saved = {f"calibrated/{name}": data for name, data in folder_files(found.web._source).items()}
-    write(out, found.tables, files(web), files=saved)
+    write(out, found.tables, files(web), files=saved | draw(found))
     if out:
         print(f"The calibrated web is {(out.parent if out.suffix.lower() == '.xlsx' else out) / 'calibrated'}")

@@ -9,6 +9,7 @@ import typer
 from foodweb.cli import summaries
 from foodweb.cli.common import Out, progress, show, write
 from foodweb.cli.options import Solver, Threshold, Total, files, takes_web
+from foodweb.cli.plots import PlotFormat, Plots, plotter
 from foodweb.errors import refuse
 
 if TYPE_CHECKING:
@@ -28,11 +29,14 @@ def run(
         bool, typer.Option("--daily", help="Write daily.csv too: each cohort's life, day by day.")
     ] = False,
     species: Annotated[list[str] | None, typer.Option(help="With --daily: only this species; may be repeated.")] = None,
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: Out = None,
 ) -> None:
     """Solve a web: every concentration, and each zone's TMF."""
     import pandas as pd
 
+    draw = plotter(plots, plot_format, out)
     if (daily and not out) or (species and not daily):
         raise refuse("daily series are written, not printed", "Give --daily with --out")
     result = web.solve(solver, movement=not no_movement)
@@ -52,7 +56,7 @@ def run(
             totals.nlargest(5, "wet [ng/g ww]")[["zone", "species", "age", "chemical", "wet [ng/g ww]"]],
             "Highest totals",
         )
-    write(out, tables, files(web))
+    write(out, tables, files(web), files=draw(result))
 
 
 @app.command()
@@ -65,11 +69,14 @@ def simulate(
     ] = None,
     threshold: Threshold = None,
     total: Total = None,
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: Out = None,
 ) -> None:
     """Follow exposure that changes over the years, from the exposure table or by a half-life."""
     from foodweb.studies.simulate import simulate as study
 
+    draw = plotter(plots, plot_format, out)
     with progress("Years") as report:
         found = study(web, years, half_life=half_life, threshold=threshold, totals=total or (), progress=report)
     history = (
@@ -94,4 +101,4 @@ def simulate(
         )
         show(table.reset_index(), f"Under {threshold} in every zone and age from", 10)
     summaries.assumptions(web)
-    write(out, found.tables, files(web))
+    write(out, found.tables, files(web), files=draw(found))

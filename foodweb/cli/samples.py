@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from foodweb.cli import common
+from foodweb.cli.plots import PlotFormat, Plots, plotter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,6 +76,8 @@ def tmf(
     encoding: common.Encoding = "",
     sheet: common.Sheet = "",
     join_sheet: Annotated[str, typer.Option(help="The sheet of the second table.")] = "",
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: common.Out = None,
 ) -> None:
     """Trophic magnification factors from field samples."""
@@ -83,6 +86,7 @@ def tmf(
     from foodweb.field.tmf import tmf as fit
     from foodweb.io.results import check_out
 
+    draw = plotter(plots, plot_format, out)
     inputs = [path for path in (table, join, limits) if path]
     if out:
         check_out(out, inputs)
@@ -132,7 +136,7 @@ def tmf(
     _show_counts(result.left_out, ["chemical", "reason"], "Rows left out")
     _show_counts(result.join, ["file", "finding"], "The join")
     tables = {"tmf": fits, "points": result.samples, "left_out": result.left_out}
-    common.write(out, tables | ({"join": result.join} if join else {}), inputs, seed)
+    common.write(out, tables | ({"join": result.join} if join else {}), inputs, seed, draw(result))
 
 
 @app.command()

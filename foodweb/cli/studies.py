@@ -9,6 +9,7 @@ import typer
 from foodweb.cli import summaries
 from foodweb.cli.common import Out, Seed, progress, show, write
 from foodweb.cli.options import Sampling, Threshold, Total, files, pairs, split, takes_draws, takes_web
+from foodweb.cli.plots import PlotFormat, Plots, plotter
 from foodweb.errors import refuse
 
 if TYPE_CHECKING:
@@ -29,11 +30,14 @@ def uncertainty(
     threshold: Threshold = None,
     total: Total = None,
     raw: Annotated[bool, typer.Option("--raw", help="Write every draw's inputs and outputs too.")] = False,
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: Out = None,
 ) -> None:
     """Monte Carlo: the spread of each TMF and concentration, and the chance that TMF > 1."""
     from foodweb.studies.uncertainty import uncertainty as study
 
+    draw = plotter(plots, plot_format, out)
     with progress("Draws") as report:
         found = study(
             web,
@@ -54,7 +58,8 @@ def uncertainty(
         table = found.concentrations.sort_values("p50 [ng/g ww]", ascending=False, kind="stable")
         show(table[columns + ["p_above_threshold"] * bool(threshold)], "Highest concentrations", 10)
     summaries.impossible(found.impossible)
-    write(out, found.tables | {f"draws_{name}": table for name, table in found.raw.items()}, files(web), found.seed)
+    tables = found.tables | {f"draws_{name}": table for name, table in found.raw.items()}
+    write(out, tables, files(web), found.seed, draw(found))
 
 
 @app.command()
@@ -77,11 +82,14 @@ def sensitivity(
         int | None, typer.Option(help="By default 2,048 for sobol, 1,000 for oat and 10,000 for rank.")
     ] = None,
     seed: Seed = None,
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: Out = None,
 ) -> None:
     """Rank what drives a TMF or a concentration."""
     from foodweb.studies.sensitivity import sensitivity as study
 
+    draw = plotter(plots, plot_format, out)
     groups = {name: split(members) or [] for name, members in pairs(group, "--group").items()}
     with progress("Draws") as report:
         found = study(
@@ -108,7 +116,7 @@ def sensitivity(
     else:
         summaries.say("It does not change with anything that varies.")
     summaries.impossible(found.impossible)
-    write(out, found.tables, files(web), found.seed)
+    write(out, found.tables, files(web), found.seed, draw(found))
 
 
 def _sweep(typed: str) -> list[float]:
@@ -148,11 +156,14 @@ def zones(
     ] = None,
     log_kow: Annotated[str | None, typer.Option(metavar="FIRST:LAST:STEP", help="Sweep log Kow.")] = None,
     benchmark: Annotated[str | None, typer.Option(help="Give each TMF relative to this chemical's too.")] = None,
+    plots: Plots = False,
+    plot_format: PlotFormat = None,
     out: Out = None,
 ) -> None:
     """Compare zones' TMFs, with and without movement, and ways to sample them."""
     from foodweb.studies.zones import zones as study
 
+    draw = plotter(plots, plot_format, out)
     with progress("Draws") as report:
         found = study(
             web,
@@ -204,4 +215,4 @@ def zones(
             12,
         )
     summaries.impossible(found.impossible)
-    write(out, found.tables, files(web), found.seed)
+    write(out, found.tables, files(web), found.seed, draw(found))

@@ -1,0 +1,165 @@
+"""The runs that a report rests on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from foodweb.api import Web
+from foodweb.errors import InputError, warn
+from foodweb.io.names import choose, key
+from foodweb.report import choices
+from foodweb.solvers.frames import WET, chemical_group
+from foodweb.solvers.result import Result
+from foodweb.studies.cleanup import Cleanup, cleanup
+from foodweb.studies.experiment import declared
+from foodweb.studies.sources import Sources, sources
+from foodweb.studies.uncertainty import Uncertainty, uncertainty
+from foodweb.studies.workers import Progress
+from foodweb.web.model import Model
+
+_BUDGET = 200_000_000  # values solved over all the draws
+_DRAWS = (50, 1000)
+_CONGENERS = 3
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `write_report`, named as the command names them."""
+
+    species: str | None
+    chemical: str | None
+    target: object
+    zones: list[str] | None
+    age: int | str | None
+    with_water: bool
+    confidence: str | float
+    solver: str | None
+    distributions: str | None
+    draws: int | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A chemical, or a total, that the page reports."""
+
+    label: str
+    members: list[str]
+    chemistry: str
+    table: pd.DataFrame  # its concentrations
+    top: pd.Series[Any]  # the highest row; of the species asked about, if any
+    sources: Sources
+    drawn: pd.DataFrame | None  # statistics of its concentrations over the draws
+
+    def own(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a table that are about `top`."""
+        return choices.like(table, self.top, "zone", "species", "age")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    web: Web
+    request: Request
+    result: Result
+    subjects: list[Subject]
+    uncertainty: Uncertainty | None
+    declares_uncertainty: bool
+    cleanup: Cleanup | None
+    confident_cleanup: Cleanup | None
+
+    @property
+    def leads(self) -> list[Subject]:
+        """The first subject of each chemistry, which is the one that is drawn."""
+        return [
+            one for i, one in enumerate(self.subjects) if one.chemistry not in [s.chemistry for s in self.subjects[:i]]
+        ]
+
+    @property
+    def tmf(self) -> pd.DataFrame:
+        """The TMFs that exist, beside their statistics over any draws."""
+        table = self.result.tmf.dropna(subset="tmf")
+        return table.merge(self.uncertainty.tmf, on=["zone", "chemical"]) if self.uncertainty else table
+
+    @property
+    def magnified(self) -> list[str]:
+        """The few chemicals whose TMFs are shown: those reported, else the highest that have one."""
+        every = choices.ranked(choices.with_tmf(self.result), "chemical")
+        return [one.label for one in self.subjects if one.label in every][: choices.FEW_CHEMICALS] or every[:_CONGENERS]
+
+
+def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
+    result, model = web.solve(request.solver), web._model
+    species = choose(request.species, model.census.species.names, "species") if request.species else None
+    chosen = _chemicals(web, result, request.chemical)
+    declares = bool(declared(model, request.distributions))
+    if request.draws and not declares:
+        warn("the web declares no uncertainty, so no draws are made: add _sd columns or an uncertainty table")
+    draws = _affordable(web, request.solver) if request.draws is None else request.draws
+    drawing: dict[str, Any] = {"solver": request.solver, "distributions": request.distributions, "progress": progress}
+
+    def clean(draws: int) -> Cleanup | None:
+        if request.target is None or not (species and request.chemical):
+            return None
+        scope: dict[str, Any] = {"age": request.age, "with_water": request.with_water, "seed": request.seed}
+        scope |= {"zones": request.zones, "draws": draws, "confidence": request.confidence}
+        return cleanup(web, species, request.chemical, request.target, **scope, **drawing)
+
+    plain = clean(0)
+    drawn = uncertainty(web, draws, request.seed, totals=list(chosen), **drawing) if declares and draws else None
+    if drawn and not len(drawn.distributions):
+        drawn, declares = None, False
+    split = sources(web, request.solver)
+    subjects = [_subject(model, result, name, species, split, drawn) for name in chosen]
+    return Evidence(web, request, result, subjects, drawn, declares, plain, clean(draws) if drawn else None)
+
+
+def _affordable(web: Web, solver: str | None) -> int:
+    """By the web's size and not by the clock, so that the same command gives the same page."""
+    each = web._plan(solver).size() * len(web._model.census.chemicals)
+    return min(max(_BUDGET // each // 10 * 10, _DRAWS[0]), _DRAWS[1])
+
+
+def _chemicals(web: Web, result: Result, asked: str | None) -> list[str]:
+    """What was asked for; then all of a few chemicals, or the totals and the highest of many."""
+    model, ranked = web._model, choices.ranked(result.concentrations, "chemical")
+    totals = []
+    if len(ranked) > choices.FEW_CHEMICALS:
+        groups = [row.words["group"] for row in web._source.tables.parsed[0]["chemicals"] if "group" in row.words]
+        for group in {key(name): name for name in groups}.values() or ["total PCBs"]:
+            with suppress(InputError):  # no PCBs, or a group of several kinds
+                totals += [group] * (len(chemical_group(model, group)[1]) > 1)
+        kinds = dict(zip(model.census.chemicals.names, model.census.chemistries, strict=True))
+        ranked = [*ranked[:_CONGENERS], *{kinds[name]: name for name in reversed(ranked)}.values()]
+    found: dict[frozenset[int], str] = {}
+    for name in [*filter(None, [asked]), *totals[:_CONGENERS], *ranked]:
+        found.setdefault(frozenset(chemical_group(model, name)[1]), name)
+    return list(found.values())
+
+
+def _subject(
+    model: Model, result: Result, chemical: str, species: str | None, split: Sources, drawn: Uncertainty | None
+) -> Subject:
+    label, positions = chemical_group(model, chemical)
+    members, table = [model.census.chemicals[c] for c in positions], choices.concentrations(result, chemical)
+    summed: Mapping[str, pd.DataFrame] = {name: _sum(own, members, label) for name, own in split.tables.items()}
+    return Subject(
+        label,
+        members,
+        model.census.chemistries[positions[0]],
+        table,
+        choices.highest(choices.only(table, species=species)),
+        Sources(**summed),
+        choices.only(drawn.concentrations, chemical=label) if drawn else None,
+    )
+
+
+def _sum(table: pd.DataFrame, members: list[str], label: str) -> pd.DataFrame:
+    """A table of shares, for the sum of some chemicals."""
+    own = table[table["chemical"].isin(members)].assign(chemical=label).drop(columns="share")
+    own = own.groupby([name for name in own if name != WET], sort=False, dropna=False)[WET].sum().reset_index()
+    return own.assign(share=own[WET] / own.groupby(["zone", "species", "age"], dropna=False)[WET].transform("sum"))

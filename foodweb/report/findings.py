@@ -1,0 +1,164 @@
+"""What a report found, in sentences."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from foodweb.report import choices, words
+from foodweb.report.evidence import Evidence, Subject
+from foodweb.report.words import count, name, number, percent, span
+from foodweb.solvers.frames import WET
+
+_FEW_SPECIES, _WEAK = 4, 0.3  # below these, a TMF comes with a caution
+_SHIFTED = 1.5  # a factor between the plain run and the median that a reader must be told of
+_ROUGH = 200  # with fewer draws than this, the outer percentiles rest on a handful
+
+
+def findings(evidence: Evidence) -> list[tuple[str, list[str]]]:
+    """Sentences under each question that this web can answer."""
+    answers = {
+        "How clean must the sediment be?": _cleanup(evidence),
+        "How high are concentrations?": (_highest(evidence, one) for one in evidence.subjects),
+        "Do they rise up the food web?": _magnification(evidence),
+        "Where does the contamination come from?": (text for one in evidence.leads for text in _origin(evidence, one)),
+        "How sure is this?": _trust(evidence),
+    }
+    return [(question, found) for question, sentences in answers.items() if (found := list(sentences))]
+
+
+def whom(evidence: Evidence, row: "pd.Series[float]") -> str:
+    zoned = len(evidence.web._model.census.zones) > 1
+    age = "" if pd.isna(row["age"]) else f" aged {row['age']}"
+    return name(row["species"]) + age + f" in {name(row['zone'])}" * zoned
+
+
+def _cleanup(evidence: Evidence) -> Iterator[str]:
+    if plain := evidence.cleanup:
+        request, sure = evidence.request, evidence.confident_cleanup
+        yield "With every input at its given value: " * bool(sure) + name(plain.finding)
+        if sure:
+            yield f"Allowing for uncertainty: {name(sure.finding.partition(' With that sediment at 0')[0])}"
+        where = words.names(plain.cleanup["zone"], 12) if request.zones else "every zone"
+        water = "are scaled by the same factor" if request.with_water else "are taken to stay as they are"
+        given = evidence.subjects[0].sources.sources["medium"].isin(["fixed", "initial"]).any().item()
+        ages = f"age {request.age}" if request.age is not None else "every age"
+        ages = "the annual mean at " * (evidence.result.solver == "seasonal") + ages
+        yield (
+            f"This cleans the sediment and its pore water in {where}; water and suspended particles {water}."
+            f"{' Concentrations given for prey or young do not change.' * given}"
+            f" The target is for {ages} in every zone, once the web has settled to the new levels."
+        )
+
+
+def _highest(evidence: Evidence, subject: Subject) -> str:
+    top, many = subject.top, len(subject.members)
+    what = name(subject.label) + f" (the sum of {many} in this web)" * (many > 1)
+    if not top[WET] > 0:
+        return f"The model gives no {what} in {name(top['species']) if evidence.request.species else 'any species'}."
+    text = f"The highest level of {what}" + f" in any {name(top['species'])}" * bool(evidence.request.species)
+    text += f" is {number(top[WET])} ng/g wet weight" + " as an annual mean" * (evidence.result.solver == "seasonal")
+    if not evidence.request.species:
+        text += f", in {whom(evidence, top)}"
+    else:
+        text += whom(evidence, top).removeprefix(name(top["species"])).replace(" ", ", ", 1)
+    if (subject.own(subject.sources.pathways)["through"] == "given").any():
+        text += " (a value given to the model, not a prediction)"
+    least = choices.like(subject.table, top, "species", "age").sort_values(WET).iloc[0]
+    if least[WET] < 0.995 * top[WET]:
+        text += f" (against {number(least[WET])} in their lowest zone, {name(least['zone'])})"
+    if subject.drawn is None:
+        return f"{text}."
+    low, middle, high = subject.own(subject.drawn)[[f"p{p} [ng/g ww]" for p in ("05", "50", "95")]].iloc[0]
+    if high - low <= 1e-9 * high and abs(middle - top[WET]) <= 1e-6 * middle:
+        return f"{text}. It has no range, because nothing that affects it was varied."
+    text += f". Allowing for uncertainty, it is {span(low, high)} in 90% of draws (median {number(middle)})"
+    return text + f", so the {number(top[WET])} lies outside the range" * (not low <= top[WET] <= high) + "."
+
+
+def _magnification(evidence: Evidence) -> Iterator[str]:
+    table, shown = evidence.tmf, evidence.magnified
+    for chemical in shown:
+        own = table[table["chemical"] == chemical]
+        rising, low, high = int((own["tmf"] > 1).sum()), own["tmf"].min(), own["tmf"].max()
+        where = "" if len(own) == 1 else f" in {'all' if rising == len(own) else f'{rising} of'} {len(own)} zones"
+        text = f"{words.opening(chemical)} {f'biomagnifies{where}' if rising else 'does not biomagnify'}:"
+        text += f" each step up the web multiplies its normalised concentration by {span(low, high)} (the TMF)"
+        counted = choices.only(evidence.result.concentrations, chemical=chemical).query("in_tmf")
+        if (species := counted["species"].nunique()) < _FEW_SPECIES:
+            text += f". That rests on only {species} species"
+        if (r2 := own["r2"].min()) < _WEAK:
+            text += f". The trend is weak{' in places' * bool(own['r2'].max() >= _WEAK)} (r² as low as {r2:.2f})"
+        if "p_above_1" in own:
+            chances = dict.fromkeys(map(percent, (own["p_above_1"].min(), own["p_above_1"].max())))
+            text += (
+                f". Allowing for uncertainty, the TMF is above 1 in {' to '.join(chances)} of draws"
+                + ", by zone" * (len(chances) > 1)
+            )
+        yield text + "."
+    lowest = table.groupby("chemical")["tmf"].min()
+    if len(lowest) > len(shown):
+        yield (
+            f"Of the {len(lowest)} chemicals with a TMF, {(lowest > 1).sum()} biomagnify in every zone that has one;"
+            f" the TMFs run from {span(table['tmf'].min(), table['tmf'].max())}."
+        )
+
+
+def _origin(evidence: Evidence, subject: Subject) -> Iterator[str]:
+    own = subject.own(subject.sources.sources)
+    if len(own):
+        media = own["medium"].map(words.medium).replace(["sediment", "pore water"], "sediment and its pore water")
+        shares = own.groupby(media)["share"].sum().sort_values(ascending=False)
+        parts = ", ".join(f"{percent(share)} from {medium}" for medium, share in shares.items())
+        parts = parts.replace(" from", " comes from", 1)
+        text = f"Of the {name(subject.label)} in {whom(evidence, subject.top)}, {parts}."
+        if len(away := own[own["source_zone"] != own["zone"]]):
+            zones = away.groupby("source_zone")["share"].sum()
+            text += f" Other zones supply {percent(zones.sum())}, the most from {name(zones.idxmax())}."
+        yield text
+
+
+def fit(evidence: Evidence) -> str:
+    row = evidence.result.statistics.iloc[0]
+    left_out = f" Left out for a value of 0: {count(row['n_left_out'], 'observation')}." * bool(row["n_left_out"])
+    if not row["n"]:
+        return f"No observation can be compared with its prediction.{left_out}"
+    return (
+        f"Against {count(row['n'], 'observation')}, predictions are {number(row['model_bias'])} times the observed"
+        f" values on average (geometric mean), and {percent(row['within_2x'])} are within a factor of 2.{left_out}"
+    )
+
+
+def _off_centre(evidence: Evidence) -> list[str]:
+    """The chemicals whose reported concentration or TMF is far from its median, or outside its range."""
+    found = []
+    for one in evidence.subjects:
+        if one.drawn is not None:
+            middle, plain = one.own(one.drawn)[choices.MEDIAN].iloc[0], one.top[WET]
+            found += [one.label] * (not plain / _SHIFTED <= middle <= plain * _SHIFTED)
+    tmf = evidence.tmf[evidence.tmf["chemical"].isin(evidence.magnified)]
+    return [*found, *tmf.loc[(tmf["tmf"] < 0.999 * tmf["p05"]) | (tmf["tmf"] > 1.001 * tmf["p95"]), "chemical"]]
+
+
+def _trust(evidence: Evidence) -> Iterator[str]:
+    if len(evidence.result.observations):
+        yield fit(evidence)
+    else:
+        yield "The web lists no observed concentrations, so this page does not check the model against any."
+    if drawn := evidence.uncertainty:
+        lost = int(drawn.impossible["draws"].sum())
+        text = f"The ranges come from {drawn.draws:,} random draws of {count(len(drawn.distributions), 'input')}."
+        if lost:
+            text += f" Of these draws, {lost:,} ({percent(lost / drawn.draws)}) were impossible and are left out"
+            text += ", so the ranges describe only part of what the web declares." if lost > drawn.draws / 20 else "."
+        text += " With so few draws the ranges are rough." * (drawn.draws - lost < _ROUGH)
+        yield f"{text} They leave out errors in other inputs and in the model itself."
+        if off := _off_centre(evidence):
+            yield (
+                f"For {words.names(off)}, the draws are not centred on the figures that the given inputs produce: the"
+                " declared distributions shift the answer as well as spreading it. Do not rely on those figures alone."
+            )
+    else:
+        why = "No draws were asked for" if evidence.declares_uncertainty else "The web declares no uncertainty"
+        yield f"{why}, so each figure is a single estimate with no range. That does not make it exact."
+    if evidence.web.notes["assumed"].any():
+        yield "Some inputs are assumed, not measured; they are listed under “Assumed inputs”."

@@ -1,0 +1,143 @@
+"""One self-contained HTML page about a web."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import jinja2
+
+from foodweb.api import Web, load
+from foodweb.errors import InputWarning, Place, refuse, warn
+from foodweb.io.writer import write_file
+from foodweb.report import provenance, sections
+from foodweb.report.evidence import Evidence, Request, gather
+from foodweb.report.findings import findings
+from foodweb.report.words import count
+from foodweb.studies.amounts import fraction
+from foodweb.studies.workers import Progress
+from foodweb.version import __version__
+
+_SIGNATURE = b'<meta name="generator" content="foodweb report '
+
+
+def write_report(
+    web: Web | str | Path,
+    path: str | Path,
+    *,
+    species: str | None = None,
+    chemical: str | None = None,
+    target: object = None,
+    zones: Iterable[str] | str | None = None,
+    age: int | str | None = None,
+    with_water: bool = False,
+    confidence: str | float = "90%",
+    solver: str | None = None,
+    distributions: str | None = None,
+    draws: int | None = None,
+    seed: int = 1,
+    scenario: str | None = None,
+    set: Mapping[str, object] | None = None,
+    decimal: str = "",
+    encoding: str = "",
+    dates: str = "",
+    predators: str = "",
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write the page, and return its findings. The only file that it replaces is an earlier report.
+
+    `species` and `chemical` say what to lead with. A `target` adds a cleanup section, whose options are those of
+    `cleanup`. `draws` is by default 50 to 1,000, by the web's size; 0 leaves uncertainty out. The options from
+    `scenario` to `predators` are those of `load`.
+    """
+    path = Path(path).expanduser()
+    _check_path(path)
+    listed = [zones] if isinstance(zones, str) else list(zones or ()) or None
+    request = Request(
+        species, chemical, target, listed, age, with_water, confidence, solver, distributions, draws, seed
+    )
+    _check_request(request)
+    reading = {"decimal": decimal, "encoding": encoding, "dates": dates, "predators": predators}
+    with _recorded() as warned:
+        loaded = load(web, scenario=scenario, set=set, **reading)
+        if isinstance(web, Web):
+            copy.copy(loaded)  # builds it again, for the warnings that it gave when it was loaded
+        evidence = gather(loaded, request, progress)
+        repeat = list(provenance.repeat(evidence, {name: value for name, value in reading.items() if value}, path))
+    found = findings(evidence)
+    if warned:
+        found[-1][1].append(f"The run gave {count(len(warned), 'warning')}, listed under “Warnings”.")
+    page = _render(evidence, found, warned, repeat)
+    _check_path(path)
+    write_file(path, page.encode(errors="replace"))
+    return [sentence for _, sentences in found for sentence in sentences]
+
+
+def _check_request(request: Request) -> None:
+    if request.target is not None and not (request.species and request.chemical):
+        raise refuse("a target is for one species and chemical", "Give --species and --chemical with it")
+    if request.target is None and (request.zones or request.age is not None or request.with_water):
+        raise refuse("--zones, --age and --with-water describe a cleanup", "Give --target too, or leave them out")
+    fraction(request.confidence, "confidence")
+
+
+def _check_path(path: Path) -> None:
+    """No input can pass for an earlier report, so this protects the inputs too."""
+    place, other = Place(str(path)), "Choose another name, or move or delete it"
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise refuse("a report is an HTML file", "Give a name that ends .html", place)
+    try:
+        if path.is_file():
+            with path.open("rb") as stream:
+                if _SIGNATURE not in stream.read(200):
+                    raise refuse("this exists and is no earlier report, so it will not be overwritten", other, place)
+        elif path.exists() or path.is_symlink():
+            raise refuse("this exists and is not a file", other, place)
+    except OSError as error:
+        raise refuse(f"this cannot be written ({error.strerror})", other, place) from None
+
+
+@contextmanager
+def _recorded() -> Iterator[list[str]]:
+    """Fills a list with the block's warnings about the input, and then passes every warning on."""
+    found: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
+            yield found
+    finally:
+        found += dict.fromkeys(str(one.message) for one in caught if one.category is InputWarning)
+        for message in found:
+            warn(message)
+        for one in (one for one in caught if one.category is not InputWarning):
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+
+
+def _render(evidence: Evidence, found: object, warned: list[str], repeat: Iterable[object]) -> str:
+    parts: dict[str, Iterable[object]] = {
+        "Cleanup": sections.cleanup(evidence),
+        "Concentrations": sections.concentrations(evidence),
+        "Biomagnification": sections.magnification(evidence),
+        "Sources": sections.sources(evidence),
+        "Fit to observations": sections.fit(evidence),
+        "Uncertainty": sections.uncertainty(evidence),
+        "Assumed inputs": provenance.assumptions(evidence),
+        "Warnings": warned,
+        "References": provenance.references(evidence),
+        "Repeating the run": repeat,
+    }
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    web = evidence.web
+    return environment.get_template("page.html").render(
+        version=__version__,
+        web=web,
+        contents=web._contents(),
+        scenarios=web._source.settings.active_scenarios(),
+        overrides=provenance.overrides(web),
+        findings=found,
+        sections={title: blocks for title, part in parts.items() if (blocks := list(part))},
+    )

@@ -1,0 +1,140 @@
+"""What a report's numbers rest on: assumptions, references, and how to repeat the run."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from foodweb.api import Web
+from foodweb.errors import InputError
+from foodweb.io.results import input_hashes
+from foodweb.io.table import ReadOptions
+from foodweb.report.blocks import Block, Code, grid
+from foodweb.report.evidence import Evidence
+from foodweb.report.words import name, names
+from foodweb.version import __version__
+from foodweb.web.presets import presets
+from foodweb.web.settings import Step
+from foodweb.web.source import read_source
+
+_CITATIONS = {
+    "Li et al. 2018": "Li J, Haffner GD, Paterson G, Walters DM, Burtnyk MD, Drouillard KG. 2018. Importance of growth"
+    " rate on Hg and PCB bioaccumulation in fish. Environmental Toxicology and Chemistry 37(6): 1655–1667.",
+    "Li 2018": "Li J. 2018. Mercury and polychlorinated biphenyl bioaccumulation dynamics in fish. PhD dissertation,"
+    " University of Windsor.",
+    "McLeod 2014": "McLeod A. 2014. Factors influencing individual variability of PCB body burdens in fish"
+    " populations. MSc thesis, University of Windsor.",
+    "Trudel 1999": "Trudel M. 1999. Bioenergetics and mercury dynamics in fish. PhD thesis, McGill University.",
+}
+_UNPUBLISHED = "model-written"
+
+
+def assumptions(evidence: Evidence) -> Iterator[Block]:
+    web, notes = evidence.web, evidence.web.notes
+    if web.note:
+        yield web.note
+    for assumed, caption in ((True, "Inputs that are assumed, not measured."), (False, "Other notes on the inputs.")):
+        if len(own := notes[notes["assumed"] == assumed]):
+            about = [name(where) + f": {name(what)}" * bool(what) for where, what in own[["where", "about"]].to_numpy()]
+            yield grid(caption, {"Input": about, "Note": own["note"]}, cut=not assumed)
+    inputs, preset = evidence.result.inputs, web._model.preset
+    stock = inputs[inputs["origin"].str.match("default|preset|library")]
+    if len(stock):
+        yield (
+            f"For {stock['parameter'].nunique()} parameters, some or all values are not the site's own but come from"
+            f" the defaults, the preset ({preset}) or the species library. The command “foodweb run” with --out lists"
+            " every value and its origin in inputs.csv."
+        )
+
+
+def references(evidence: Evidence) -> Iterator[Block]:
+    model, inputs = evidence.web._model, evidence.result.inputs
+    cited = [
+        (evidence.web._source.settings.texts.get("source", ""), "the web"),
+        (presets()[model.preset].source, "the preset"),
+    ]
+    cited += inputs[["source", "parameter"]].drop_duplicates().itertuples(index=False, name=None)
+    cited += [(one.cell.source, "observations") for one in model.observations]
+    uses: dict[str, list[str]] = {}
+    for source, use in cited:
+        uses.setdefault(source, []).append(use)
+    uses.pop("", None)
+    order = sorted(uses, key=lambda source: (_UNPUBLISHED in source, source.casefold()))
+    caption = "Sources, as the inputs cite them."
+    if any(_UNPUBLISHED in source for source in order):
+        caption += f" “{_UNPUBLISHED}” marks values written by a language model, with no published source."
+    yield grid(caption, {"Source": order, "Used for": [names(uses[source], 8) for source in order]}, cut=False)
+    if full := [text for short, text in _CITATIONS.items() if any(short in source for source in order)]:
+        yield "In foodweb's own parameters, library and webs, those names stand for:"
+        yield from full
+
+
+def _matches_its_files(web: Web, reading: Mapping[str, str]) -> bool:
+    """A web that was made or edited in Python is not what any files hold."""
+    source = web._source
+    with suppress(InputError, IndexError):
+        options = dict(reading)
+        predators = options.pop("predators", "")
+        read = read_source(source.files[0], ReadOptions(**options), predators)
+        mine, theirs = ({**one.settings.document(), "overrides": None} for one in (source, read))
+        return mine == theirs and read.tables.typed == source.tables.typed
+    return False
+
+
+def _call(web: Web, steps: list[Step], options: Mapping[str, object], reading: Mapping[str, str], out: str) -> str:
+    """A command; or Python, if overrides came in an order that a command cannot give."""
+    first = web._source.files[0]
+    source = first.resolve().parent.name if first.name == "web.toml" else first.name
+    if [step.origin for step in steps] not in ([], ["scenario"], ["set"], ["scenario", "set"]):
+        loaded = ", ".join([repr(source), *(f"{key}={value!r}" for key, value in reading.items())])
+        chain = "".join(f".set({dict(step.typed)!r})" for step in steps)
+        given = "".join(f", {key}={value!r}" for key, value in options.items())
+        return f"foodweb.write_report(foodweb.load({loaded}){chain}, {out!r}{given})"
+    typed = ["foodweb", "report", source]
+    for step in steps:
+        for key, value in step.typed.items():
+            typed += ["--scenario", value] if step.origin == "scenario" else ["--set", f"{key}={value}"]
+    for key, given_value in {**reading, **options}.items():
+        text = ",".join(given_value) if isinstance(given_value, list) else str(given_value)
+        typed += [f"--{key.replace('_', '-')}", *([] if given_value is True else [text])]
+    return shlex.join([*typed, "--out", out])
+
+
+def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterator[Block]:
+    """`reading` holds the options that the files were read with."""
+    web, drawn, settings = evidence.web, evidence.uncertainty, evidence.web._source.settings
+    options = asdict(evidence.request) | {
+        "draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None
+    }
+    unused = ["seed"] * (not drawn) + ["confidence"] * (not evidence.confident_cleanup)
+    options = {
+        key: value for key, value in options.items() if value is not None and value is not False and key not in unused
+    }
+    on_disk = _matches_its_files(web, reading)
+    if on_disk:
+        steps = [step for step in settings.steps if step.origin in ("scenario", "set")]
+        yield Code(_call(web, steps, options, reading, path.name))
+    else:
+        yield (
+            "This web was made or changed in Python, or no longer matches its files, so no command repeats the run."
+            " Keep a copy of it with web.save(), and write the report from that copy."
+        )
+    facts = {
+        "Program": f"foodweb {__version__}",
+        "Model": f"preset {web._model.preset}, {evidence.result.solver} solver",
+        "Scenario": ", ".join(settings.active_scenarios()) or "none",
+        "Overrides": "; ".join(overrides(web)) or "none",
+        "Options": "; ".join(f"{key} = {value}" for key, value in options.items()) or "none",
+    }
+    yield grid("The run.", {"Item": facts, "Value": facts.values()})
+    if on_disk:
+        hashes = input_hashes(web._source.files)
+        yield grid(
+            "The input files.", {"File": [Path(file).name for file in hashes], "SHA-256": hashes.values()}, cut=False
+        )
+
+
+def overrides(web: Web) -> list[str]:
+    """Those of any scenario too."""
+    return [f"{key} = {value}" for step in web._source.settings.applied() for key, value in step.typed.items()]
