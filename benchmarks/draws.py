@@ -16,7 +16,8 @@ def detroit() -> None:
     draw = best(lambda: fw.uncertainty(web, draws, seed=0), 2) / draws
     print(f"Detroit River: {draw * 1e6:.0f} µs a draw, with sampling and percentiles")
     print(f"  {dense / draw:.1f} times faster than three dense solves, {dense * 1e6:.0f} µs (target: 15)")
-    print(f"  two workers: {draw * draws / best(lambda: fw.uncertainty(web, draws, seed=0, workers=2), 1):.1f} times as fast")
+    both = best(lambda: fw.uncertainty(web, draws, seed=0, workers=2), 1) / draws
+    print(f"  two workers: {draw / both:.1f} times as fast")
 
 
 def bluegill() -> None:
@@ -24,7 +25,7 @@ def bluegill() -> None:
     draw = best(lambda: fw.uncertainty(web, draws, seed=0), 1) / draws
     one_by_one = best(lambda: [web.set(activity=1.35 + i / 200).solve() for i in range(few)]) / few
     print(f"Bluegill: {draw * 1e3:.2f} ms a draw")
-    print(f"  {one_by_one / draw:.1f} times faster than setting a value and solving, {one_by_one * 1e3:.1f} ms (target: 10)")
+    print(f"  {one_by_one / draw:.1f} times faster than set() and solve(), {one_by_one * 1e3:.1f} ms (target: 10)")
     print(f"  {best(web.solve, 10) / draw:.1f} times faster than solving an unchanged web again")
 
 

@@ -12,7 +12,11 @@ FISH, FEW = 1000, 20
 def perch(starts: np.ndarray) -> fw.Web:
     """One fish-year for each starting weight."""
     names = [f"perch_{i}" for i in range(len(starts))]
-    growth = {"species": names * 2, "age": np.repeat([1, 2], len(starts)), "weight [g]": [*starts, *(starts * 1.3 + 20)]}
+    growth = {
+        "species": names * 2,
+        "age": np.repeat([1, 2], len(starts)),
+        "weight [g]": [*starts, *(starts * 1.3 + 20)],
+    }
     species = [{"species": name, "library": "yellow_perch", "physiology": "wisconsin"} for name in names]
     return fw.Web.from_tables(
         species=pd.DataFrame([*species, {"species": "prey", "kind": "food", "energy_density": "3350 J/g"}]),
@@ -20,7 +24,9 @@ def perch(starts: np.ndarray) -> fw.Web:
         growth=pd.DataFrame(growth),
         temperature=pd.DataFrame({"day": [20, 200], "temperature [degC]": [3, 23]}),
         chemicals=pd.DataFrame({"chemical": ["mercury"], "kind": "mercury"}),
-        concentrations=pd.DataFrame([{"species": "prey", "chemical": "mercury", "role": "fixed", "concentration": "30 ng/g"}]),
+        concentrations=pd.DataFrame(
+            [{"species": "prey", "chemical": "mercury", "role": "fixed", "concentration": "30 ng/g"}]
+        ),
     )
 
 

@@ -22,7 +22,9 @@ def large_web(reach: int) -> fw.Web:
     for i in range(10, SPECIES):
         prey = [names[j] for j in rng.choice(i, 5, replace=False)]
         shares = [0.19] * 5 + [0.05]
-        diet += [(names[i], *link) for link in zip([*prey, names[i] if i % 20 == 0 else "sediment"], shares, strict=True)]
+        diet += [
+            (names[i], *link) for link in zip([*prey, names[i] if i % 20 == 0 else "sediment"], shares, strict=True)
+        ]
     movement = [
         (name, home, zones[(h + step) % ZONES], 1 / reach)
         for name in names[100:]
@@ -31,7 +33,11 @@ def large_web(reach: int) -> fw.Web:
     ]
     chemicals = ["PCB 52", "PCB 153", "PCB 194"]
     exposure = [(zone, chemical, *rng.uniform(1, 100, 2)) for zone in zones for chemical in chemicals]
-    bodies = {"weight [g]": np.geomspace(0.001, 5000, SPECIES), "lipid": rng.uniform(0.02, 0.1, SPECIES), "moisture": 0.75}
+    bodies = {
+        "weight [g]": np.geomspace(0.001, 5000, SPECIES),
+        "lipid": rng.uniform(0.02, 0.1, SPECIES),
+        "moisture": 0.75,
+    }
     return fw.Web.from_tables(
         species=pd.DataFrame({"species": names, "kind": kinds, **bodies}),
         diet=pd.DataFrame(diet, columns=["predator", "prey", "share"]),

@@ -28,5 +28,7 @@ def command(*arguments: object) -> None:
 def peak_megabytes(code: str) -> float:
     """The most memory that a new process holds while it runs `code`, with foodweb as `fw`. Linux only."""
     report = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
-    found = subprocess.run([sys.executable, "-c", f"import foodweb as fw; {code}; {report}"], check=True, capture_output=True)
+    found = subprocess.run(
+        [sys.executable, "-c", f"import foodweb as fw; {code}; {report}"], check=True, capture_output=True
+    )
     return int(found.stdout) / 1024

@@ -27,6 +27,9 @@ class Inputs(Protocol):
     def optional(self, name: str) -> Array:
         """A parameter as given, NaN where it is not."""
 
+    def given_or(self, name: str, formula: Rule) -> Array:
+        """A parameter where it is given, and the formula's value elsewhere."""
+
     def chosen(self, name: str, option: str) -> Array:
         """Where a choice has this option."""
 

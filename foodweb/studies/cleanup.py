@@ -172,17 +172,21 @@ def cleanup(
         {**node_keys(model, nodes), "chemical": label, **{f"{k} [{unit}]": v for k, v in columns.items()}}
     )
     left = _floor(plan, parts[np.argmax(floor)] * rest.ravel(), unit)
-    finding = _finding(factor, f"{label} in {species}", f"{limit:.4g} {unit}", extra)
+    finding = _finding(factor, f"{label} in {species}", f"{_figure(limit)} {unit}", extra)
     if factor < 0 and len(left):
         worst, top = model.describe(nodes[[np.argmax(floor)]]), left.iloc[0]
         finding += (
-            f" With that sediment at 0, the {'plain run' if draws else 'model'}'s floor is {floor.max():.4g} {unit}"
-            f" for {worst}. The source that holds it up most is {top['medium'].replace('_', ' ')}"
+            f" With that sediment at 0, the {'plain run' if draws else 'model'}'s floor is {_figure(floor.max())}"
+            f" {unit} for {worst}. The source that holds it up most is {top['medium'].replace('_', ' ')}"
             f" in {top['source_zone']} ({top['share']:.0%})."
         )
     return Cleanup(
         table, in_tissue, _ranking(plan, parts, with_water, unit), left, impossible, usable, factor >= 0, finding, seed
     )
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
 def _finding(factor: float, what: str, target: str, drawn: dict[str, float]) -> str:

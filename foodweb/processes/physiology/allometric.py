@@ -39,18 +39,22 @@ def growth(x: Inputs) -> Array:
     return np.asarray(coefficient * x.per_animal(growth_scale, "weight"))
 
 
+def _ventilation(x: Inputs) -> Array:
+    return np.asarray(x.per_animal(oxygen_ventilated, "weight") / x["oxygen"])
+
+
 def _ration(x: Inputs) -> Array:
     return x.select(
         "feeding",
         {
             "allometric": lambda x: x.per_animal(ration_at_zero, "weight") * np.exp(0.06 * x["temperature"]),
-            "filter": lambda x: x["ventilation"] * x["suspended_solids"],
+            "filter": lambda x: x.given_or("ventilation", _ventilation) * x["suspended_solids"],
         },
     )
 
 
 RULES: dict[str, Rule] = {
     "ration": _ration,
-    "ventilation": lambda x: x.per_animal(oxygen_ventilated, "weight") / x["oxygen"],
+    "ventilation": _ventilation,
     "growth_rate": growth,
 }

@@ -68,8 +68,12 @@ def _absorbed(x: Inputs) -> Array:
     return np.asarray(organisms + detritus)
 
 
+def _demand(x: Inputs) -> Array:
+    return np.asarray(x["budgeted_metabolism"] + x["stored"])
+
+
 def _ration(x: Inputs) -> Array:
-    demand, absorbed = x["demand"], _absorbed(x)
+    demand, absorbed = _demand(x), _absorbed(x)
     x.doubtful(demand < 0, "loses weight faster than its respiration explains, so its ration is set to 0")
     x.impossible(absorbed <= 0, "gets no energy from its diet", "Check its prey's lipid and nonlipid")
     return np.asarray(np.maximum(demand, 0) / absorbed)
@@ -79,7 +83,8 @@ RULES: dict[str, Rule] = {
     "lipid_stored": lambda x: _gain(x, "lipid"),
     "nonlipid_stored": lambda x: _gain(x, "nonlipid"),
     "stored": _stored,
-    "metabolic_energy": _metabolism,
-    "demand": lambda x: x["metabolic_energy"] + x["stored"],
+    "budgeted_metabolism": _metabolism,
+    "metabolic_energy": lambda x: x["budgeted_metabolism"],
+    "demand": _demand,
     "ration": _ration,
 }
