@@ -22,7 +22,7 @@ from foodweb.studies.uncertainty import Uncertainty, uncertainty
 from foodweb.studies.workers import Progress
 from foodweb.web.model import Model
 
-_BUDGET = 200_000_000  # values solved over all the draws
+_BUDGET = 120_000_000  # values solved over all the draws
 _DRAWS = (50, 1000)
 _CONGENERS = 3
 
@@ -99,7 +99,7 @@ def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
     declares = bool(declared(model, request.distributions))
     if request.draws and not declares:
         warn("the web declares no uncertainty, so no draws are made: add _sd columns or an uncertainty table")
-    draws = _affordable(web, request.solver) if request.draws is None else request.draws
+    draws = _affordable(web, request) if request.draws is None else request.draws
     drawing: dict[str, Any] = {"solver": request.solver, "distributions": request.distributions, "progress": progress}
 
     def clean(draws: int) -> Cleanup | None:
@@ -118,9 +118,10 @@ def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
     return Evidence(web, request, result, subjects, drawn, declares, plain, clean(draws) if drawn else None)
 
 
-def _affordable(web: Web, solver: str | None) -> int:
+def _affordable(web: Web, request: Request) -> int:
     """By the web's size and not by the clock, so that the same command gives the same page."""
-    each = web._plan(solver).size() * len(web._model.census.chemicals)
+    solves = 1 if request.target is None else 3  # a cleanup solves each draw twice more
+    each = solves * web._plan(request.solver).size() * len(web._model.census.chemicals)
     return min(max(_BUDGET // each // 10 * 10, _DRAWS[0]), _DRAWS[1])
 
 

@@ -24,8 +24,8 @@ _PAD = np.array([2.0, 1.0])
 
 def _overlap(centres: Array, half: Array, boxes: Array) -> Array:
     """For boxes of one size at (..., 2) centres: how many of some (x, y, half width, half height) each meets."""
-    apart = np.abs(centres[..., None, :] - boxes[:, :2]) - boxes[:, 2:] - half
-    return np.asarray(((apart[..., 0] < 0) & (apart[..., 1] < 0)).sum(axis=-1))
+    x, y = (np.abs(centres[..., i, None] - boxes[:, i]) < boxes[:, 2 + i] + half[i] for i in (0, 1))
+    return np.asarray(np.count_nonzero(x & y, axis=-1))
 
 
 def place(anchors: Array, sizes: Array, markers: Array, frame: Array, taken: Array) -> list[tuple[Array, Array] | None]:
