@@ -10,7 +10,6 @@ import numpy as np
 
 from foodweb.processes.inputs import YEAR, Array, Number
 from foodweb.solvers.evaluate import Frame
-from foodweb.solvers.order import spans
 from foodweb.web.growth import TISSUES
 
 if TYPE_CHECKING:
