@@ -198,7 +198,9 @@ class Web:
     def _contents(self) -> str:
         census = self._model.census
         counts = ((len(census.species), "species"), (len(census.zones), "zone"), (len(census.chemicals), "chemical"))
-        return ", ".join(f"{n} {word}{'s' * (n != 1 and word != 'species')}" for n, word in counts)
+        parts = [f"{n} {word}{'s' * (n != 1 and word != 'species')}" for n, word in counts]
+        dated = [year for rows in self._model.history.values() if None not in rows for year in rows if year is not None]
+        return ", ".join(parts + [f"exposure of year {min(dated)}" for _ in dated[:1]])
 
     def __repr__(self) -> str:
         return f"<Web {self.title!r}: {self._contents()}>"

@@ -43,11 +43,7 @@ def run(
     totals = pd.concat([result.totals(group) for group in total], ignore_index=True) if total else None
     tables = {}
     if out:
-        names = ["concentrations", "tmf", "budget", "rates", "factors", "inputs"]
-        names += ["life"] * (result.solver == "seasonal") + ["observations", "statistics"] * bool(
-            len(result.observations)
-        )
-        tables = {name: getattr(result, name) for name in names} | {"notes": web.notes}
+        tables = result.tables | {"notes": web.notes}
         tables |= {} if totals is None else {"totals": totals}
         tables |= {"daily": result.daily(species)} if daily else {}
     summaries.run_summary(web, result)

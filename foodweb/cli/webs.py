@@ -103,6 +103,7 @@ def new(
         web = Web.from_diet(diet, predators=predators, decimal=decimal, encoding=encoding, sheet=sheet)
     else:
         web = open_web(source or "pond", decimal=decimal, encoding=encoding, dates=dates, predators=predators)
+        web = web if source else web.replace(title=path.resolve().stem, source=None)
     web.save(path)
     print(f"Wrote {path}: {web._contents()}.")
     if diet:

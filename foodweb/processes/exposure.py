@@ -33,9 +33,8 @@ def oxygen_benson_krause(temperature: Array) -> Array:
 
 def _water(x: Inputs) -> Array:
     poc, doc = x["poc"], x["doc"]
-    return x.branch(
-        (poc > 0) | (doc > 0), lambda x: dissolved(x["water_total"], x["kow"], poc, doc), lambda x: x["water_total"]
-    )
+    sorbs = x.branch((poc > 0) | (doc > 0), lambda x: ~np.isnan(x.optional("log_kow")), lambda x: False)
+    return x.branch(sorbs, lambda x: dissolved(x["water_total"], x["kow"], poc, doc), lambda x: x["water_total"])
 
 
 def _partition(x: Inputs) -> Array:

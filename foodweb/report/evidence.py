@@ -130,7 +130,7 @@ def _chemicals(web: Web, result: Result, asked: str | None) -> list[str]:
     model, ranked = web._model, choices.ranked(result.concentrations, "chemical")
     totals = []
     if len(ranked) > choices.FEW_CHEMICALS:
-        groups = [row.words["group"] for row in web._source.tables.parsed[0]["chemicals"] if "group" in row.words]
+        groups = model.census.chemicals.group_of.values()
         for group in {key(name): name for name in groups}.values() or ["total PCBs"]:
             with suppress(InputError):  # no PCBs, or a group of several kinds
                 totals += [group] * (len(chemical_group(model, group)[1]) > 1)

@@ -37,7 +37,7 @@ def _cleanup(evidence: Evidence) -> Iterator[str]:
         request, sure = evidence.request, evidence.confident_cleanup
         yield "With every input at its given value: " * bool(sure) + name(plain.finding)
         if sure:
-            yield f"Allowing for uncertainty: {name(sure.finding.partition(' With that sediment at 0')[0])}"
+            yield f"Allowing for uncertainty: {name(sure.finding.partition(' With that ')[0])}"
         where = words.names(plain.cleanup["zone"], 12) if request.zones else "every zone"
         water = "are scaled by the same factor" if request.with_water else "are taken to stay as they are"
         given = evidence.subjects[0].sources.sources["medium"].isin(["fixed", "initial"]).any().item()
@@ -118,14 +118,21 @@ def _origin(evidence: Evidence, subject: Subject) -> Iterator[str]:
 
 
 def fit(evidence: Evidence) -> str:
-    row = evidence.result.statistics.iloc[0]
-    left_out = f" Left out for a value of 0: {count(row['n_left_out'], 'observation')}." * bool(row["n_left_out"])
-    if not row["n"]:
-        return f"No observation can be compared with its prediction.{left_out}"
-    return (
-        f"Against {count(row['n'], 'observation')}, predictions are {number(row['model_bias'])} times the observed"
-        f" values on average (geometric mean), and {percent(row['within_2x'])} are within a factor of 2.{left_out}"
-    )
+    """By chemical, since a good fit of one can hide a bad fit of another; of many, the worst."""
+    table = evidence.result.statistics
+    left_out = int(table["n_left_out"].iloc[0])
+    ending = f" Left out for a value of 0: {count(left_out, 'observation')}." * bool(left_out)
+    if not table["n"].iloc[0]:
+        return f"No observation can be compared with its prediction.{ending}"
+    own = table[(table["n"] > 0) & ((table.index > 0) | (len(table) == 1))]
+    own = own.sort_values("model_bias", key=lambda bias: bias.combine(1 / bias, min), kind="stable")
+    sentences = [
+        f"Against {count(row['n'], 'observation')} of {name(row['chemical'])}, predictions are"
+        f" {number(row['model_bias'])} times the observed values on average (geometric mean), and"
+        f" {percent(row['within_2x'])} are within a factor of 2."
+        for _, row in own.head(4).iterrows()
+    ]
+    return " ".join(sentences) + f" The other {len(own) - 4} have less bias." * (len(own) > 4) + ending
 
 
 def _off_centre(evidence: Evidence) -> list[str]:

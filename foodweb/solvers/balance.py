@@ -62,7 +62,7 @@ class Terms:
 
     def _supply(self, x: Frame) -> Array:
         mixed = self.scopes.mixed
-        at_home = x.chosen("breathes_home_water", "true") & (not self.plan.resident)
+        at_home = x.chosen("breathes_home_water", "true")
         return x.branch(at_home, lambda x: x.times(mixed(x, "k1"), "breathed"), lambda x: mixed(x, "from_water"))
 
     def _start(self, x: Frame) -> Array:

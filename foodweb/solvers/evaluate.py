@@ -19,7 +19,8 @@ from foodweb.web.parameters import PARAMETERS
 
 # What a quantity depends on, so that it can be forgotten when that changes.
 CHEMICAL, EXPOSURE = 1, 2
-EVENTFUL = 4  # it, or something that it read, has complained
+# That it, or something that it read, has complained, or lacks an input.
+EVENTFUL, LACKING = 4, 8
 
 Route = tuple[Array, Array]  # pairs of an element here and the element of another scope that it reads
 _serials = count()
@@ -136,7 +137,10 @@ class Frame:
     def required(self, name: str, value: Array | None = None) -> Array:
         """A parameter, or a `value` made from it, that must not be NaN."""
         value = self.optional(name) if value is None else value
-        self.owner.leaves.append(Leaf(name, self.mask, np.isnan(value[:, :, :1, :1])))
+        lacking = np.isnan(value[:, :, :1, :1])
+        if lacking.any() and self._within(lacking).any():
+            self.owner.leaves.append(Leaf(name, self.mask, lacking))
+            self.owner.tags |= LACKING
         return value
 
     def given_or(self, name: str, formula: Rule) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from foodweb.errors import NOWHERE, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.solvers.evaluate import EVENTFUL, Event, Leaf, Quantity, four, narrowed, trace
+from foodweb.solvers.evaluate import EVENTFUL, LACKING, Event, Leaf, Quantity, four, narrowed, trace
 from foodweb.solvers.scopes import ModelScope, Scopes
 from foodweb.solvers.steady import Runaway
 from foodweb.solvers.sums import anywhere
@@ -49,9 +49,9 @@ def _cells(scope: ModelScope, name: str) -> Array:
 
 def lacking(scopes: Scopes) -> Iterator[Problem]:
     """What the balance needs, for the current chemicals, and was not given."""
-    for quantity, used in trace(scopes.node.quantity("balance"), len(scopes.chemicals)):
+    for quantity, used in trace(scopes.node.quantity("balance"), len(scopes.chemicals), LACKING):
         for leaf in quantity.leaves:
-            if leaf.lacking is not None and leaf.lacking.any():
+            if leaf.lacking is not None:
                 yield from _lacking(_scope(quantity), leaf, narrowed(narrowed(used, leaf.mask), leaf.lacking))
 
 
@@ -65,7 +65,9 @@ def _lacking(scope: ModelScope, leaf: Leaf, where: Array) -> Iterator[Problem]:
     chemicals = scope.scopes.chemicals[columns]
     if kind == "chemical":
         for chemical in np.unique(chemicals):
-            mend = "Give it in the chemicals table; or, for mercury and other dietary tracers, set kind = mercury"
+            mend = "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
+            if census.chemistries[chemical] != "hydrophobic":
+                mend = "It is needed to turn pore water into sediment: give the sediment itself"
             yield Problem(
                 f"'{census.chemicals[chemical]}' has no {name}",
                 mend,

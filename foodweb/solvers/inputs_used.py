@@ -8,50 +8,82 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foodweb.errors import Problem, warn
 from foodweb.processes.inputs import Array
 from foodweb.solvers.evaluate import narrowed, trace
 from foodweb.solvers.frames import ages, names
+from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import Run
 from foodweb.solvers.scopes import ModelScope
 from foodweb.solvers.sums import anywhere
+from foodweb.web.cells import Layer
 from foodweb.web.fields import Field
 from foodweb.web.model import Model
 
 _KEYS = ("zone", "age", "chemical")
+# Fields that are read outside the rules.
+_ALWAYS = ("diet", "movement", "trophic_level", "in_tmf", "start_day")
+_OF_SHIFT = ("shift_bmf", "d15n_shift", "d15n_enrichment")
 
 
-def used(run: Run) -> dict[str, Array]:
-    """For each field that the balance reads, an (element, chemical) mask of where."""
-    model, chemicals = run.model, len(run.model.census.chemicals)
-    sizes = {"zone": run.plan.zones, "node": run.plan.count, "body": len(model.nodes.bodies.zone)}
-    masks: dict[str, Array] = {}
-    for block in run.blocks():
-        run.terms.balance()
+class Usage:
+    """Where the balance reads each field, gathered over the blocks of a run."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.model = plan, plan.model
+        self._masks: dict[str, Array] = {}
+
+    def add(self, run: Run) -> None:
+        """The current block, whose balance has been worked out."""
+        plan, block = self.plan, run.scopes.chemicals
+        sizes = {"zone": plan.zones, "node": plan.count, "body": len(self.model.nodes.bodies.zone)}
         for root in ("balance", "normaliser"):
             for quantity, own in trace(run.scopes.node.quantity(root), len(block)):
                 scope = quantity.scope
                 assert isinstance(scope, ModelScope)
                 for leaf in quantity.leaves:
-                    axis, where = model.fields[leaf.name].axis, narrowed(own, leaf.mask)
+                    axis, where = self.model.fields[leaf.name].axis, narrowed(own, leaf.mask)
                     elements = scope.elements[axis]
                     if scope is run.scopes.stay and axis != "zone":  # a stay stands for all that share it
-                        elements, where = run.plan.visits.row, where[run.plan.visits.source]
+                        elements, where = plan.visits.row, where[plan.visits.source]
+                    if leaf.name not in self._masks:
+                        self._masks[leaf.name] = np.zeros((sizes[axis], len(self.model.census.chemicals)), dtype=bool)
                     row, column = np.nonzero(where)
-                    masks.setdefault(leaf.name, np.zeros((sizes[axis], chemicals), dtype=bool))[
-                        elements[row], block[column]
-                    ] = True
-    for name, field in model.fields.items():
-        if (
-            field.axis in ("diet", "movement")
-            or field.parameter.scope == "gain"
-            or name in ("trophic_level", "in_tmf", "start_day")
-        ):
-            masks[name] = np.ones((len(field.labels.zone), 1), dtype=bool)
-        elif name in masks and field.owner is not None:
-            masks[name] = masks[name][field.owner]
-    for name in ("shift_bmf", "d15n_shift", "d15n_enrichment") if run.plan.link_shares is not None else ():
-        masks[name] = np.ones((run.plan.count, 1), dtype=bool)
-    return {name: masks[name] for name in model.fields if name in masks and masks[name].any()}
+                    self._masks[leaf.name][elements[row], block[column]] = True
+
+    def masks(self) -> dict[str, Array]:
+        """(element, chemical) masks, of the fields that are read at all."""
+        always = _ALWAYS if self.plan.link_shares is None else (*_ALWAYS, *_OF_SHIFT)
+        found = {}
+        for name, field in self.model.fields.items():
+            if name in always or field.parameter.scope == "gain":
+                found[name] = np.ones((len(field.labels.zone), 1), dtype=bool)
+            elif name in self._masks:
+                found[name] = self._masks[name] if field.owner is None else self._masks[name][field.owner]
+        return {name: mask for name, mask in found.items() if mask.any()}
+
+    def deliberate(self) -> Iterator[tuple[Field, int]]:
+        """Cells in force that were given for this very purpose: overrides, and the rates table's."""
+        for name, field in self.model.fields.items():
+            least = Layer.OVERRIDE if field.parameter.scope == "concentration" else Layer.RATES_ROW
+            if name != "rescale_shares" and field.layers.max(initial=0) >= least:
+                yield from ((field, cell) for cell in np.unique(field.index).tolist() if field.layers[cell] >= least)
+
+    def warn_of_unused(self) -> None:
+        masks = self.masks()
+        for field, cell in self.deliberate():
+            value, place = field.cells[cell].value, field.cells[cell].place
+            if not np.isnan(value) and not ((field.index == cell) & masks.get(field.parameter.name, False)).any():
+                message = f"this {field.parameter.name} has no effect: the mass balance, as set up here, never reads it"
+                warn(Problem(message, "Check the physiology, the solver, and any value that is given outright", place))
+
+
+def used(run: Run) -> dict[str, Array]:
+    usage = Usage(run.plan)
+    for _ in run.blocks():
+        run.terms.balance()
+        usage.add(run)
+    return usage.masks()
 
 
 def _rows(model: Model, field: Field, mask: Array) -> Iterator[dict[str, Any]]:

@@ -41,7 +41,7 @@ class Step:
     def __init__(self, nodes: Array, visits: Edges, links: Edges, loops: list[Array]) -> None:
         self.nodes, self.loops = nodes, loops
         self.stays, stay = np.unique(visits.source, return_inverse=True)
-        self._resident = len(visits.row) == len(nodes) and (stay == np.arange(len(nodes))).all()
+        self._one_stay_each = len(visits.row) == len(nodes) and (stay == np.arange(len(nodes))).all()
         self._visit = Sum(len(nodes), np.searchsorted(nodes, visits.row), stay, visits.weight)
         eater = np.searchsorted(self.stays, links.row)
         self._eat = Sum(len(self.stays), eater, links.source, links.weight)
@@ -55,7 +55,7 @@ class Step:
         """
         food = (self._eat_own if own else self._eat)(weights.diet, sources)
         food = food if kd is None else kd * food
-        return food if self._resident else self._visit(weights.movement, food)
+        return food if self._one_stay_each else self._visit(weights.movement, food)
 
     def of_stays(self, values: Array | None) -> Array | None:
         return None if values is None else rows(values, self.stays)

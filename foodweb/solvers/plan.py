@@ -18,7 +18,7 @@ from foodweb.web.model import Model
 from foodweb.web.schema import DETRITUS
 
 MAX_SEASONAL_STAYS = 50_000
-_BLOCK = 600_000  # values in one array; chemicals are solved in blocks that keep near this
+_BLOCK = 1_300_000  # values in one array; chemicals are solved in blocks that keep near this
 
 
 class Life(NamedTuple):
@@ -46,7 +46,7 @@ class Plan:
         first = np.sort(first)
         self.stay_node, self.stay_zone, self.visit_stay = visits.node[first], visits.zone[first], rank[stay]
         self.stays = len(first)
-        self.resident = len(visits.node) == self.stays == self.count  # so stays and nodes are the same
+        self.one_stay_each = len(visits.node) == self.stays == self.count  # though not always at home
         menu = model.diet.of_visit[first]
         self.eats, self.bad_diet = menu != NO_DIET, menu == BAD_DIET
         if self.seasonal:
@@ -150,7 +150,7 @@ class Plan:
     def blocks(self, draws: int) -> list[Array]:
         """The chemicals, in groups of one chemistry that are small enough to stay in the cache."""
         chemistries = np.array(self.model.census.chemistries)
-        width = max(1, (_BLOCK if self.seasonal else 4 * _BLOCK) // self.size(draws))
+        width = max(1, _BLOCK // self.size(draws))
         own = [np.flatnonzero(chemistries == name) for name in dict.fromkeys(chemistries) if name]
         return [block for group in own for block in np.array_split(group, -(-len(group) // width))]
 

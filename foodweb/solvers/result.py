@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from html import escape
 
 import numpy as np
 import pandas as pd
 
 from foodweb.errors import Problems, refuse
+from foodweb.io.display import Tables
 from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.solvers import agreement, explain, measures, tmf
 from foodweb.solvers.frames import WET, chemical_group, finite, names, node_frame, node_keys, zone_frame
-from foodweb.solvers.inputs_used import inputs_table
+from foodweb.solvers.inputs_used import Usage, inputs_table
 from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import Run, Solved, running
 
 MAX_DAILY_ROWS = 20_000_000
 
 
-class Result:
+class Result(Tables):
     """`concentrations` and `tmf` are ready at once; the other tables are worked out when first asked for.
 
     With the seasonal solver, figures are means of the daily ones unless their name ends `_end`.
@@ -31,10 +31,13 @@ class Result:
         self._plan, self._model = plan, plan.model
         self.solver = "seasonal" if plan.seasonal else "steady"
         self._predicted = np.zeros(len(plan.model.observations))
-        problems = Problems()
+        problems, usage = Problems(), Usage(plan)
+        watched = any(usage.deliberate())
 
         def measure(run: Run, solved: Solved) -> measures.Columns:
             problems.extend(explain.lacking(run.scopes))
+            if watched:
+                usage.add(run)
             self._predicted += agreement.predict(run, solved)[:, 0]
             return measures.concentrations(run, solved)
 
@@ -43,6 +46,7 @@ class Result:
             self._level = run.levels()
             problems.extend(run.problems())
         problems.raise_any()
+        usage.warn_of_unused()
         if len(failed := np.flatnonzero(~(self._columns[WET] >= 0).all(axis=1))):
             mend = "Look for a value that is far too large or small among its inputs"
             raise refuse(f"the mass balance of {self._model.describe(failed)} gives no finite concentration", mend)
@@ -223,16 +227,16 @@ class Result:
         if not self._plan.seasonal:
             raise refuse("the steady solver has no days or lives", "Use the seasonal solver")
 
-    def __repr__(self) -> str:
-        table = self._headline().to_string(index=False, max_rows=30)
-        return f"<Result: {self._plan.count} nodes, {self.solver} solver>\n{table}"
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """All that apply to this web, by the names of their files."""
+        names = ["concentrations", "tmf", "budget", "rates", "factors", "inputs", *["life"] * self._plan.seasonal]
+        return {
+            name: getattr(self, name) for name in names + ["observations", "statistics"] * bool(len(self._predicted))
+        }
 
-    def _headline(self) -> pd.DataFrame:
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        title = f"Result of the {self.solver} solver, {self._plan.count} nodes: concentrations, tmf, budget, inputs…"
         if self.tmf["tmf"].notna().any():
-            return self.tmf[["zone", "chemical", "tmf", "r2"]]
-        return self.concentrations[["zone", "species", "age", "chemical", WET]]
-
-    def _repr_html_(self) -> str:
-        table = self._headline().to_html(index=False, max_rows=30, float_format="{:.4g}".format, na_rep="")
-        more = "<code>.concentrations</code>, <code>.tmf</code>, <code>.budget</code>, <code>.inputs</code>"
-        return f"<p><b>Result</b>: {self._plan.count} nodes, {escape(self.solver)} solver. See {more}.</p>{table}"
+            return title, self.tmf[["zone", "chemical", "tmf", "r2"]]
+        return title, self.concentrations[["zone", "species", "age", "chemical", WET]]

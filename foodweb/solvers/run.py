@@ -11,7 +11,7 @@ import numpy as np
 
 from foodweb.errors import Problem, Problems, warn
 from foodweb.processes.inputs import Array
-from foodweb.solvers import explain, seasonal, steady
+from foodweb.solvers import explain, heap, seasonal, steady
 from foodweb.solvers.balance import Terms
 from foodweb.solvers.levels import baseless, walk_levels
 from foodweb.solvers.plan import Plan
@@ -72,6 +72,7 @@ class Run:
             sources, failed = steady.walk(self.plan.steps, self.plan.count, balance)
             end = sources[: self.plan.count]
         self.faults += [explain.no_steady_state(self.model, self.scopes.chemicals, one) for one in failed]
+        heap.keep(sources.size)
         return Solved(balance, sources, end)
 
     def levels(self) -> Array:

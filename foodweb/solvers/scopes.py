@@ -82,13 +82,13 @@ class ModelScope(Scope):
         return formula
 
     def per_animal(self, function: Callable[[Array], Array], values: Array) -> Array:
-        if self is not self.scopes.stay or len(values) == 1 or self.plan.resident:
+        if self is not self.scopes.stay or len(values) == 1 or self.plan.one_stay_each:
             return function(values)
         first, own = self.plan.animals
         return np.asarray(function(values[first])[own])
 
     def over_zones(self, values: Array) -> Array:
-        return rows(self.scopes.mix(values), slice(None) if self.plan.resident else self.plan.stay_node)
+        return rows(self.scopes.mix(values), slice(None) if self.plan.one_stay_each else self.plan.stay_node)
 
     def from_younger(self, values: Array, first: Array) -> Array:
         younger = self.plan.model.nodes.younger[self.plan.stay_node]
@@ -154,7 +154,7 @@ class Scopes:
 
     def mix(self, values: Array) -> Array:
         """Stays to nodes: the mean over zones, weighted by time."""
-        return values if self.plan.resident or len(values) == 1 else self.plan.mix(self.weights.movement, values)
+        return values if self.plan.one_stay_each or len(values) == 1 else self.plan.mix(self.weights.movement, values)
 
     def mixed(self, x: Frame, name: str) -> Array:
         return self.mix(x.read(self.stay, name, (self.plan.visits.row, self.plan.visits.source)))
@@ -166,7 +166,7 @@ class Scopes:
 
     def _from(self, x: Frame, scope: ModelScope, elements: Array, name: str) -> Array:
         values = x.read(scope, name, (np.arange(len(elements)), elements))
-        return values if scope is self.node and self.plan.resident else rows(values, elements)
+        return values if scope is self.node and self.plan.one_stay_each else rows(values, elements)
 
     def _at_end(self, x: Frame, name: str) -> Array:
         return x.read(self.node, f"{name}_next")

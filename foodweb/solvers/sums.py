@@ -5,6 +5,8 @@ import numpy as np
 from foodweb.processes.inputs import Array
 from foodweb.web.fields import Field
 
+_TILE = 60_000  # values gathered at a time, so that they are still in the cache when they are summed
+
 
 def rows(values: Array, index: Array | slice) -> Array:
     """Some elements of an array whose first axis may have been shortened to 1."""
@@ -47,9 +49,11 @@ class Sum:
             return np.zeros((self.size, 1, 1, 1))
         out = np.empty((self._sums + 1, *map(max, weights.shape[1:], values.shape[1:])))
         out[-1] = 0
-        for own, source, weight in self._blocks:
-            taken = values.take(source, axis=0) if len(values) > 1 else values[None]
-            np.einsum("rk...,rk...->r...", weights.take(weight, axis=0), taken, out=out[own])
+        for own, sources, edges in self._blocks:
+            block, step = out[own], max(1, _TILE // (out[0].size * edges.shape[1]))
+            for tile in (slice(start, start + step) for start in range(0, len(edges), step)):
+                taken = values.take(sources[tile], axis=0) if len(values) > 1 else values[None]
+                np.einsum("rk...,rk...->r...", weights.take(edges[tile], axis=0), taken, out=block[tile])
         return out[:-1] if self._in_order else out.take(self._position, axis=0)
 
 

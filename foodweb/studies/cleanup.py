@@ -77,12 +77,12 @@ class _Job:
         return _factor(found[0], found[1], self.target)[None]
 
 
-def _sediment(plan: Plan, chemicals: list[int]) -> Array:
-    """By zone, in ng/g OC."""
+def _sediment(plan: Plan, chemicals: list[int], quantity: str) -> Array:
+    """By zone, summed over the chemicals."""
     total = np.zeros(plan.zones)
     with running(plan) as run:
         for block in run.blocks():
-            own = np.broadcast_to(run.scopes.zone["sediment_per_oc"][:, :, 0, 0], (plan.zones, len(block)))
+            own = np.broadcast_to(run.scopes.zone[quantity][:, :, 0, 0], (plan.zones, len(block)))
             total += own[:, np.isin(block, chemicals)].sum(axis=1)
     return total
 
@@ -163,8 +163,12 @@ def cleanup(
             "p_reachable": float(np.mean(ordered >= 0)),
         }
 
-    usable, sediment = float(finite(np.asarray(factor))), _sediment(plan, chemicals)[cleaned]
-    levels = {"factor": usable, "sediment [ng/g OC]": usable * sediment, "sediment_now [ng/g OC]": sediment}
+    usable, levels = float(finite(np.asarray(factor))), dict[str, object]()
+    for basis, quantity in (("OC", "sediment_per_oc"), ("dw", "sediment_food")):
+        sediment = _sediment(plan, chemicals, quantity)[cleaned]
+        name = "sediment" if basis == "OC" else "dry_sediment"
+        levels |= {f"{name} [ng/g {basis}]": usable * sediment, f"{name}_now [ng/g {basis}]": sediment}
+    levels = {"factor": usable, **levels, "water_factor": usable if with_water else water_factor}
     levels |= {"reachable": factor >= 0, f"floor [{unit}]": floor.max(), **extra}
     table = pd.DataFrame({"zone": names(census.zones.names, np.flatnonzero(cleaned)), "chemical": label, **levels})
     columns = {"now": now, "after": floor + usable * share, "floor": floor}
@@ -172,11 +176,13 @@ def cleanup(
         {**node_keys(model, nodes), "chemical": label, **{f"{k} [{unit}]": v for k, v in columns.items()}}
     )
     left = _floor(plan, parts[np.argmax(floor)] * rest.ravel(), unit)
-    finding = _finding(factor, f"{label} in {species}", f"{_figure(limit)} {unit}", extra)
+    medium = "sediment, water and particles" if with_water else "sediment"
+    finding = _finding(factor, f"{label} in {species}", f"{_figure(limit)} {unit}", medium, extra)
+    finding += f" This takes the water and particles there to be {water_factor:g} times as high." * (water_factor != 1)
     if factor < 0 and len(left):
         worst, top = model.describe(nodes[[np.argmax(floor)]]), left.iloc[0]
         finding += (
-            f" With that sediment at 0, the {'plain run' if draws else 'model'}'s floor is {_figure(floor.max())}"
+            f" With that {medium} at 0, the {'plain run' if draws else 'model'}'s floor is {_figure(floor.max())}"
             f" {unit} for {worst}. The source that holds it up most is {top['medium'].replace('_', ' ')}"
             f" in {top['source_zone']} ({top['share']:.0%})."
         )
@@ -189,17 +195,17 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
-def _finding(factor: float, what: str, target: str, drawn: dict[str, float]) -> str:
+def _finding(factor: float, what: str, target: str, medium: str, drawn: dict[str, float]) -> str:
     sure = f" with {drawn['confidence']:.0%} confidence" if drawn else ""
     if factor < 0:
-        chance = f" Even clean sediment meets it in only {drawn['p_reachable']:.0%} of draws." if drawn else ""
-        return f"The target of {target} for {what} cannot be reached{sure} by cleaning this sediment.{chance}"
+        chance = f" Even a factor of 0 meets it in only {drawn['p_reachable']:.0%} of draws." if drawn else ""
+        return f"The target of {target} for {what} cannot be reached{sure} by cleaning this {medium}.{chance}"
     if np.isinf(factor):
-        return f"The target of {target} for {what} is met{sure} whatever this sediment holds."
+        return f"The target of {target} for {what} is met{sure} at any level in this {medium}."
     if factor >= 1:
-        return f"The target of {target} for {what} is already met{sure}, up to {factor:.4g} times this sediment."
+        return f"The target of {target} for {what} is already met{sure}, up to {factor:.4g} times this {medium}."
     cut = f"a cut of {1 - factor:.1%}"
-    return f"To keep {what} at or under {target}{sure}, multiply the sediment by {factor:.4g}: {cut}."
+    return f"To keep {what} at or under {target}{sure}, multiply the {medium} by {factor:.4g}: {cut}."
 
 
 def _floor(plan: Plan, left: Array, unit: str) -> pd.DataFrame:

@@ -17,7 +17,6 @@ from foodweb.solvers import explain
 from foodweb.solvers.inputs_used import used
 from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import Run, running
-from foodweb.studies import heap
 from foodweb.studies.amounts import fraction
 from foodweb.studies.sampling import Design, Variates, design
 from foodweb.studies.variation import Variation
@@ -148,7 +147,6 @@ class Experiment:
                 run.scopes.expose(self.scale)
                 found = observe(run)
                 values.append(np.broadcast_to(found, (len(found), run.draws)))
-                heap.keep()
                 for reason, draws in reversed(run.impossible().items()):
                     reasons[batch][draws] = reason
         return Drawn(values[0] if len(values) == 1 else np.concatenate(values, axis=1), reasons)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from foodweb.errors import Problem, Problems, warn
-from foodweb.web.cells import Cell, Layer
+from foodweb.web.cells import Cell
 from foodweb.web.fields import Field, collapse, make_field
 from foodweb.web.growth import TISSUES
 
@@ -53,10 +53,3 @@ def choose_water(fields: dict[str, Field]) -> None:
     later = (total.layers[total.index] > water.layers[water.index]) & ~np.isnan(total.values[total.index, 0])
     if later.any():
         fields["water"] = replace(water, index=np.where(later, 0, water.index))
-
-
-def check_overridden_growth(fields: dict[str, Field], nodes: int) -> None:
-    weight = fields["weight"]
-    for position in np.unique(weight.full_index()[nodes:]):
-        if weight.cells[position].layer >= Layer.OVERRIDE:
-            warn(Problem("this replaces weights of the growth table", place=weight.cells[position].place))

@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from foodweb.errors import InputError, Problem, Problems, refuse, warn
-from foodweb.io.names import choose, key
+from foodweb.io.names import choose, key, listing
 from foodweb.processes.curves import calendar
 from foodweb.processes.inputs import Array
-from foodweb.web.bodies import check_overridden_growth, choose_water, close_bodies
+from foodweb.web.bodies import choose_water, close_bodies
 from foodweb.web.cells import Cell, Layer
 from foodweb.web.diet import check_eaters, find_diet
 from foodweb.web.distributions import read_distributions, sets
+from foodweb.web.doubts import warn_of_doubts
 from foodweb.web.fields import Field, with_curves
 from foodweb.web.growth import Nodes, find_nodes
 from foodweb.web.layers import Layers
@@ -34,9 +35,11 @@ _Listed = dict[tuple[int | None, int | None], list[tuple[float, Cell]]]
 def build(source: Source, problems: Problems, movement: bool = True) -> Model:
     """Problems that leave the rest checkable are added to `problems`; the others raise, with all found."""
     try:
-        return _build(source, problems, movement)
+        model = _build(source, problems, movement)
     except InputError as error:
         raise InputError(*problems.found, *error.problems) from None
+    warn_of_doubts(model)
+    return model
 
 
 def _build(source: Source, problems: Problems, movement: bool) -> Model:
@@ -65,7 +68,6 @@ def _build(source: Source, problems: Problems, movement: bool) -> Model:
     fields = {name: layers.field(parameter) for name, parameter in PARAMETERS.items()}
     close_bodies(fields, problems)
     choose_water(fields)
-    check_overridden_growth(fields, len(nodes))
     _check_respiration_units(fields, problems)
     for table, names in (("temperature", ["temperature"]), ("seasons", ["energy_density", "indigestible"])):
         for name in names:
@@ -123,12 +125,10 @@ def _exposure_history(
 
 
 def _first_exposure(history: dict[tuple[int, int], dict[int | None, Row]]) -> Iterator[Row]:
-    """For each zone and chemical, the exposure of the web's first year."""
-    first = min((year for rows in history.values() for year in rows if year is not None), default=None)
+    """For each zone and chemical, the row with no year; or else the exposure of the first year."""
     for rows in history.values():
         if None in rows:
-            row = rows.get(first, rows[None])
-            yield row._replace(cells=override(rows[None].cells, row.cells))
+            yield rows[None]
         else:
             cells: dict[str, Cell] = {}
             for year in sorted((year for year in rows if year is not None), reverse=True):
@@ -151,6 +151,9 @@ def _listed(census: Census, rows: list[Row], name: str, problems: Problems) -> _
             listed.setdefault(owner, []).append((row.words["day"].number, row.cells[name]))
     for points in listed.values():
         points.sort(key=lambda point: point[0])
+        if len(points) > 3 and points[-1][0] <= 12:
+            message = "these days all fall in early January, so one straight line spans the rest of the year"
+            warn(Problem(message, "If they are months, give days of the year or dates", points[0][1].place))
         if points[0][0] == 1 and points[-1][0] == 366:
             last = points.pop()[1]
             if abs(last.value - points[0][1].value) > 0:
@@ -199,6 +202,12 @@ def _observations(census: Census, nodes: Nodes, rows: list[Row], problems: Probl
                     nodes.labels.matching(species, None if zone is None else [zone], row.words.get("age"))
                 )
                 if not len(found):
-                    mend = "Check that the species lives in that zone and has that age class"
+                    own = nodes.labels.take(np.flatnonzero(nodes.labels.species == species[0]))
+                    mend = f"It lives in {listing(census.zones[z] for z in own.zone)}, with no age classes"
+                    if not np.isnan(own.age).all():
+                        classes = f"classes {np.nanmin(own.age):g} to {np.nanmax(own.age):g}"
+                        mend = mend.replace(
+                            "no age classes", f"{classes}; a birthday is the class before, moment = end"
+                        )
                     raise refuse("this observation is of no node of the web", mend, row.place())
                 yield Observation(found, chemicals, row.cells["concentration"], moment, row)

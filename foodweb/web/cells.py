@@ -60,6 +60,8 @@ def parse_value(
         if not parameter.allows(day) or day % 1:
             raise refuse(f"day {text} is outside the year", f"Give a whole day in {parameter.range}")
         return day, ""
+    if text.startswith("<") or key(text) in ("nd", "n.d.", "bdl"):
+        raise refuse(f"'{text}' is a non-detect", "A web needs the value to use, such as half the detection limit")
     number, typed = split_quantity(text, decimal)
     convert = converter(parameter, _one_unit(parameter, unit, typed))
     value = convert(number)

@@ -85,7 +85,7 @@ class Assignment(NamedTuple):
     cell: Cell
     elements: Array | None = None
     chemicals: Sequence[int] | None = None
-    narrowness: int = 0  # within a layer, the narrower wins
+    narrowness: float = 0  # within a layer, the narrower wins
 
 
 def make_field(parameter: Parameter, axis: str, labels: Labels, cells: Sequence[Cell], index: Array) -> Field:

@@ -64,8 +64,15 @@ def _time(row: Row, start_day: float) -> float:
 
 
 def _knots(general: list[Row], own: list[Row], start_day: float, problems: Problems) -> list[Knot]:
-    """One species' rows in one zone. The zone's own override those for all zones, cell by cell."""
+    """One species' rows in one zone. The zone's own override those for all zones, cell by cell.
+
+    Between its own rows, a general row inside a year is dropped, since it would bend the zone's curve.
+    """
     knots: dict[float, Knot] = {}
+    with problems.at():
+        times = [_time(row, start_day) for row in own]
+        first, last = min(times, default=0), max(times, default=0)
+        general = [r for r in general if not first < (t := _time(r, start_day)) < last or t in times or not t % YEAR]
     for rows in (general, own):
         seen: dict[float, Row] = {}
         for row in rows:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from foodweb.errors import Place, Problems
+from foodweb.errors import Place, Problem, Problems, warn
 from foodweb.io.names import choose, key
 from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import Array
@@ -129,10 +129,13 @@ class Layers:
         """Make the node and body axes known, and add what depends on them."""
         self.axes |= {"node": nodes.labels, "body": nodes.bodies}
         self.eaters, self._first_class = eaters, nodes.younger < 0
+        shared: dict[int, tuple[str, Cell, list[int]]] = {}  # a row for all zones is one cell, and so one draw
         for position, knot in enumerate(nodes.knots, len(nodes)):
             for name, cell in knot.cells.items():
                 if PARAMETERS[name].scope == "body":
-                    self.extra[name].append(Assignment(cell._replace(layer=Layer.AGE_OR_DAY_ROW), np.array([position])))
+                    shared.setdefault(id(cell), (name, cell, []))[2].append(position)
+        for name, cell, positions in shared.values():
+            self.extra[name].append(Assignment(cell._replace(layer=Layer.AGE_OR_DAY_ROW), np.array(positions)))
         physiology = self.field(PARAMETERS["physiology"]).plain()[:, 0]
         for species, entry in enumerate(self.census.entries):
             for block in entry.blocks if entry else ():
@@ -154,6 +157,9 @@ class Layers:
         parameter, species, zones, chemicals, ages = target
         if parameter.chemistry and chemicals is None:
             chemicals = self._by_kind(parameter, parameter.chemistry).chemicals
+            if not chemicals:
+                message = f"this is not used: the web has no {parameter.chemistry}"
+                warn(Problem(message, "For another chemical, give it in the rates table", cell.place))
         if parameter.broad and species is None:
             kinds = enumerate(self.census.kinds)
             base = parameter.broad == "base"
@@ -174,7 +180,21 @@ class Layers:
             self.problems.add(f"this {parameter.name} is for no node of the web", mend, cell.place)
         return Assignment(cell, elements, chemicals, target.narrowness)
 
+    def _check_ages(self, given: list[tuple[Cell, Target]]) -> None:
+        """Two values for one age must agree, unless one range lies inside the other and so wins."""
+        earlier: dict[str, list[tuple[Cell, Ages]]] = defaultdict(list)
+        for cell, (parameter, *whom, ages) in (pair for pair in given if pair[1].ages):
+            assert isinstance(ages, Ages)
+            for other, own in earlier[label := repr((cell.layer, whom))]:
+                both = Ages(max(ages.first, own.first), min(ages.last, own.last))
+                nested = ages != own and both in (ages, own)
+                if both.first <= both.last and not nested and abs(cell.value - other.value) > 0:
+                    message = f"this and {other.place} give one age class two values of {parameter.name}"
+                    self.problems.add(message, "A class has one value all year: keep one", cell.place)
+            earlier[label].append((cell, ages))
+
     def field(self, parameter: Parameter) -> Field:
         axis = AXES.get(parameter.scope, "node")
+        self._check_ages(self.given[parameter.name])
         given = [self._assignment(cell, target, axis) for cell, target in self.given[parameter.name]]
         return resolve(parameter, axis, self.axes[axis], len(self.census.chemicals), given + self.extra[parameter.name])

@@ -36,6 +36,7 @@ class Names:
     places: list[Place] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)
     groups: dict[str, list[int]] = field(default_factory=dict)
+    group_of: dict[int, str] = field(default_factory=dict)  # as typed
     _mends: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -50,6 +51,7 @@ class Names:
             self.names.append(name)
             self.places.append(place)
         if group:
+            self.group_of[self.positions[key(name)]] = group
             self.groups.setdefault(key(group), []).append(self.positions[key(name)])
         return self.positions[key(name)]
 

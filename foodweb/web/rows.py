@@ -73,7 +73,8 @@ def parse_ages(text: str, unit: str = "", decimal: str = ".") -> Ages:
 def _day(text: str, table: Table) -> Day:
     day = parse_day(text, table.decimal, table.dates)
     if not 1 <= day <= 366:
-        raise refuse(f"day {text} is outside the year", "Give a day from 1 to 366, or a date")
+        serial = "; this looks like a spreadsheet's date, so format the column as dates" * (20_000 < day < 70_000)
+        raise refuse(f"day {text} is outside the year", "Give a day from 1 to 366, or a date" + serial)
     date = parse_date(text, table.dates)
     leap_day = date is not None and (date.month, date.day) == (2, 29)  # it falls between its neighbours
     return Day(day + 0.5 * leap_day, date is not None)
@@ -118,6 +119,7 @@ def find_columns(table: Table, schema: Schema, problems: Problems) -> dict[str, 
     columns: dict[str, Column] = {}
     for position, header in enumerate(table.headers):
         name, unit = split_header(header)
+        name = "day" if name == "date" and "day" in schema.keys else name
         place = table.place(None, position)
         if name in columns:
             problems.add(f"there are two {name} columns", "Keep one", place)

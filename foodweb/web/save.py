@@ -26,20 +26,22 @@ _TEXTS = frozenset(
 
 def cells(table: Table) -> list[list[object]]:
     """The header and rows, with numbers as numbers and dates in ISO form."""
-    texts = [split_header(header)[0] in _TEXTS for header in table.headers]
+    columns = [split_header(header) for header in table.headers]
 
-    def cell(text: str) -> object:
+    def cell(text: str, unit: str) -> object:
         with suppress(InputError):
             if date := parse_date(text, table.dates):
                 return date.isoformat()
         typed = plain(text, table.decimal)
         with suppress(ValueError):
+            if typed.endswith("%") and unit in ("%", ""):  # as from a cell in Excel's percent format
+                return float(typed[:-1].strip() + ("" if unit else "e-2"))
             if typed[-1:].isdigit() and "_" not in typed:
                 return float(typed)
         return typed or None
 
     rows = [
-        [text or None if is_text else cell(text) for text, is_text in zip(row, texts, strict=True)]
+        [text or None if name in _TEXTS else cell(text, unit) for text, (name, unit) in zip(row, columns, strict=True)]
         for row in table.rows
     ]
     return [list(table.headers), *rows]

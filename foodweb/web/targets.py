@@ -39,10 +39,11 @@ class Target(NamedTuple):
     ages: Ages | None = None
 
     @property
-    def narrowness(self) -> int:
-        """Higher for a target that names more, and for one species than for a whole kind."""
+    def narrowness(self) -> float:
+        """Higher for a target that names more, for one species than for a kind, and for fewer ages."""
+        of_ages = 0 if self.ages is None else 2 + 1 / (2 + min(self.ages.last, 1000) - self.ages.first)
         named = (self.species, self.zones, self.chemicals)
-        return sum(2 + (len(one) == 1) for one in named if one is not None) + 2 * (self.ages is not None)
+        return sum(2 + (len(one) == 1) for one in named if one is not None) + of_ages
 
 
 def find_parameter(name: str) -> Parameter:

@@ -162,3 +162,17 @@ def test_one_run_of_mixed_chemicals_equals_separate_runs():
         )
     with pytest.raises(fw.InputError, match="different kinds"):
         both.solve().totals()
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_narrower_range_of_ages_wins_in_any_order(step):
+    rows = ["perch,mercury,1+,0.1", "perch,mercury,2+,0.2", "perch,mercury,2,0.3"][::step]
+    site = web(LAKE, rates="\n".join(["species,chemical,age,metabolism [1/d]", *rows]))
+    assert site.solve().rates["kM [1/d]"].tolist() == pytest.approx([0.1, 0.3, 0.2])
+
+
+def test_a_zones_own_growth_is_not_bent_by_general_rows():
+    growth = "species,zone,age,day,weight [g]\nperch,,1,1,10\nperch,,1,183,20\nperch,,2,1,30\nperch,b,1,1,100\nperch,b,2,1,400"
+    life = web(LAKE, growth=growth, zones="zone\na\nb").solve().daily("perch")
+    assert pick(life, "weight [g]", zone="a", day=183) == pytest.approx(20)
+    np.testing.assert_allclose(life.query("zone == 'b'")["weight [g]"], 100 * 4 ** (np.arange(365) / 365))

@@ -234,3 +234,18 @@ def test_fit_statistics_against_scipy():
     assert found.filter(like="_share").sum() == pytest.approx(1)
     s = np.sqrt(np.mean(((1 - observed / predicted) / (1 + observed / predicted)) ** 2))
     assert found["reliability_index"] == pytest.approx((1 + s) / (1 - s))
+
+
+def test_home_water_for_a_fish_that_is_never_at_home():
+    away = web(
+        TANK,
+        zones="zone,temperature [degC]\na,10\nb,10",
+        exposure="zone,chemical,water [ug/L]\na,x,0.02\nb,x,1",
+        movement="species,home,zone,share\ntrout,a,b,1",
+    ).set(breathes_home_water=True)
+    assert pick(away.solve().concentrations, species="trout", zone="a") == pytest.approx(125)
+
+
+def test_growth_can_be_switched_off_in_animals():
+    rates = fw.load("pond", set={"growth_cold": "0 1/d", "growth_warm": "0 1/d"}).solve().rates
+    assert rates["kG [1/d]"].tolist() == [0.1] + [0] * 6

@@ -73,3 +73,8 @@ def test_a_fit_stays_within_its_range():
 def test_what_cannot_be_fitted(name, words):
     with pytest.raises(fw.InputError, match=words):
         fw.calibrate(observed(fw.load("pond"), {}, 1), name)
+
+
+def test_a_value_that_runs_to_nothing_is_at_its_limit():
+    fit = fw.calibrate(fed(10, 12).set(water="0.02 ug/L"), "feed").fit
+    assert fit["value"].item() < 1e-3 and "limit" in fit["note"].item()

@@ -127,7 +127,7 @@ def test_a_step_in_exposure_follows_the_closed_form():
 
 @pytest.mark.parametrize(
     ("rows", "water"),
-    [("tank,x,0,0.02\ntank,x,2,0.06", [2, 4, 6, 6]), ("tank,x,,0.02\ntank,x,5,0.02\ntank,x,7,0.06", [2, 2, 6, 2])],
+    [("tank,x,0,0.02\ntank,x,2,0.06", [2, 4, 6, 6]), ("tank,x,,0.02\ntank,x,3,0.06", [2, 2, 6, 2])],
 )
 def test_years_between_rows(rows, water):
     trout = history(rows, 4).history.query("species == 'trout'")
@@ -140,3 +140,19 @@ def test_constant_exposure_repeats_the_year():
     np.testing.assert_allclose(
         found.history[WET], np.tile(fw.load("bluegill").solve().concentrations[WET], 2), rtol=1e-12
     )
+
+
+def test_a_finding_says_when_the_water_must_fall_too():
+    arguments = "pond", "large_fish", "pesticide", "1 mg/kg"
+    assert "sediment, water and particles by 0.01775" in fw.cleanup(*arguments, with_water=True).finding
+    found = fw.cleanup(*arguments, water_factor=0.01)
+    assert "water and particles there to be 0.01 times" in found.finding
+    assert found.cleanup[["water_factor", "dry_sediment_now [ng/g dw]"]].iloc[0].tolist() == pytest.approx([0.01, 5000])
+
+
+def test_a_plain_run_takes_the_row_with_no_year_or_says_which_year():
+    rows = "zone,chemical,year,water [ug/L]\ntank,x,{},0.02\ntank,x,2030,0"
+    for year in ("", 2005):
+        site = web(TANK, exposure=rows.format(year))
+        assert pick(site.solve().concentrations, species="trout") == pytest.approx(125)
+        assert ("exposure of year 2005" in repr(site)) == bool(year)

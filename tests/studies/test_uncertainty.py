@@ -218,3 +218,9 @@ def test_the_histogram_gives_the_percentiles_of_all_the_draws(monkeypatch):
     for name, share in summary.QUANTILES.items():
         assert (np.abs(found[name] - np.nanquantile(draws, share, axis=1)) <= 0.3 * found[f"{name}_se"] + 1e-12).all()
     np.testing.assert_allclose(found["sd"], np.nanstd(draws, axis=1, ddof=1), atol=1e-10)
+
+
+def test_a_growth_row_for_all_zones_is_one_draw():
+    site = web(LAKE, zones="zone\na\nb", growth="species,age,weight [g],weight_sd\nperch,1,10,2\nperch,2,40,")
+    drawn = fw.uncertainty(site, 10, 0, raw=True).raw["concentrations"].filter(like="perch")
+    assert drawn.iloc[:, 0].tolist() == drawn.iloc[:, 1].tolist() and drawn.iloc[:, 0].std() > 0

@@ -1,12 +1,14 @@
 """Each fault is refused with its place and its mend."""
 
 import re
+import warnings
 
 import pandas as pd
 import pytest
 from sites import LAKE, TANK, as_text, folder, web
 
 import foodweb as fw
+from foodweb.web import bundled
 
 POND = as_text("pond")
 MOVING = {"zones": "zone,temperature [degC],start_day\ntank,10,1\nsea,10,1", "exposure": TANK["exposure"] + "\nsea,x,1"}
@@ -70,6 +72,9 @@ FAULTS = [
     (TANK | {"uncertainty": "parameter,distribution,min,max\nlipid,uniform,0.1,0.2"}, "uncertainty", "0.1,0.2", "0.3,0.2", r"uncertainty.csv, row 2.*out of order"),
     (TANK | {"uncertainty": "parameter,distribution,sd\nweight,normal,1 g"}, "uncertainty", "1 g", "1", r"column 'sd'.*needs a unit"),
     (TANK | {"uncertainty": "parameter,distribution,sd\nweight,normal,1 g"}, "uncertainty", "normal", "uniform", r"needs its min"),
+    (POND, "exposure", "6.0,5.0", "<0.05,5", r"non-detect"),
+    (LAKE | {"rates": "species,chemical,age,metabolism [1/d]\nperch,mercury,1,0\nperch,mercury,2-3,1"}, "rates", "y,1,", "y,1-2,", r"row 3.*row 2.*two values of metabolism"),
+    (LAKE | {"growth": "species,age,day,weight [g],ration [1/d]\nperch,1,1,10,0.01\nperch,1,183,20,\nperch,2,1,30,"}, "growth", "20,", "20,0.05", r"row 3.*two values of ration"),
 ]  # fmt: skip
 
 
@@ -158,3 +163,42 @@ def test_too_many_nodes_are_refused():
     species = pd.DataFrame({"species": [f"s{i}" for i in range(400)], "kind": "plant"})
     with pytest.raises(fw.InputError, match="160,000 nodes, past the limit of 100,000"):
         web(TANK, species=species, zones=pd.DataFrame({"zone": range(400)}))
+
+
+@pytest.mark.parametrize(
+    ("base", "changes", "given", "message"),
+    [
+        (TANK, {"species": TANK["species"].replace("lipid", "lipid [%]")}, {}, r"row 2.*lipid of 0.05% is unusual"),
+        (TANK, {}, {"trout.weight": "1650 kg"}, "weight of .* is unusual"),
+        (TANK, {}, {"trout.activity": 3}, "activity has no effect"),
+        (TANK, {}, {"trout.baf": "3 L/kg"}, "the web has no mercury"),
+        (LAKE, {"rates": "species,chemical,kG [1/d]\nperch,mercury,0"}, {}, "row 2.*kg has no effect"),
+        (LAKE, {}, {}, "allometric ration, which ignores its growth table"),
+        (LAKE, {"temperature": "date,temperature [degC]\n1,2\n4,8\n7,20\n10,9"}, {}, "If they are months"),
+        (
+            LAKE,
+            {"chemicals": "chemical,log_kow\nmercury,0.6", "parameters": {"water": "1 ng/L"}},
+            {},
+            "modelled as a hydrophobic",
+        ),
+        (
+            LAKE,
+            {"concentrations": None, "parameters": {"baf": "5 L/kg", "water_total": "1 ng/L", "doc": "5 mg/L"}},
+            {},
+            "counts as dissolved",
+        ),
+    ],
+)
+def test_a_likely_slip_is_solved_with_a_warning(base, changes, given, message):
+    with pytest.warns(fw.InputWarning, match=message):
+        web(base, **changes).set(given).solve()
+
+
+@pytest.mark.parametrize("name", bundled.webs())
+def test_a_bundled_web_gives_no_warning_in_any_scenario(name):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        site = fw.load(name)
+        for own in (site, *map(site.scenario, site.scenarios)):
+            own.solve()
+    assert [str(one.message) for one in caught] == []

@@ -234,3 +234,10 @@ def test_physiologies_and_chemistries_keep_their_contract():
 
 def test_the_parameter_page_is_current():
     assert (ROOT / "docs" / "parameters.md").read_text("utf-8") == reference.markdown()
+
+
+def test_percent_cells_come_out_as_numbers():
+    species = web(TANK, species="species,kind,lipid [%],moisture\nfeed,food,5%,75%\ntrout,fish,5 %,0.75").tables[
+        "species"
+    ]
+    assert species[["lipid [%]", "moisture"]].values.tolist() == [[5, 0.75]] * 2

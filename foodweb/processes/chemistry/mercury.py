@@ -29,6 +29,12 @@ def _allometric(x: Inputs) -> Array:
 
 
 def _elimination(x: Inputs) -> Array:
+    unbudgeted = x.chosen("physiology", "allometric") & np.isnan(x.optional("ration")) & np.isnan(x.optional("kd"))
+    x.doubtful(
+        unbudgeted & ~np.isnan(x["age"]),
+        "has an allometric ration, which ignores its growth table and often gives far too much mercury;"
+        " give it a ration, or the wisconsin or bioenergetic physiology",
+    )
     return x.select(
         "elimination",
         {

@@ -26,7 +26,7 @@ def growth_coefficient(temperature: Array, cold: Array, warm: Array, cold_limit:
     """c of kG = c·W^−0.2, in 1/d: log-linear in temperature between a cold and a warm value."""
     share = (temperature - cold_limit) / (warm_limit - cold_limit)
     share = np.where(temperature >= warm_limit, 1.0, np.where(temperature <= cold_limit, 0.0, share))
-    return np.asarray(cold * (warm / cold) ** share)
+    return np.asarray(cold ** (1 - share) * warm**share)
 
 
 def growth(x: Inputs) -> Array:

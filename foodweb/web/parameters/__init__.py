@@ -30,6 +30,7 @@ class Parameter:
     section: str = ""
     unit: str = ""  # the unit of the bare arrays
     range: str = "(-inf, inf)"
+    usual: tuple[float, ...] = ()  # a value outside these two, but for 0, gets a warning
     default: Any = None  # as typed, or a table of those by kind of species or chemical
     source: str = ""
     rule: str = ""  # in words, what stands in when there is no value

@@ -1,0 +1,21 @@
+"""Stops glibc from handing a run's memory back to the system, only to fault it in again for the next.
+
+That costs up to a third of a Monte Carlo run. With another allocator this does nothing.
+"""
+
+import numpy as np
+
+from foodweb.processes.inputs import Array
+
+_BYTES = 30_000_000  # under glibc's 32 MiB ceiling for blocks that it will take from the heap
+_SMALL, _LARGE = 50_000, 3_000_000  # values in one array: too few to matter, and too many to hold on to
+_pins: dict[int, Array] = {}
+
+
+def keep(size: int) -> None:
+    """Call while a run's arrays, of `size` values each, are alive. A pin is never touched, so takes no memory."""
+    if max(_pins, default=_SMALL) < size < _LARGE:
+        np.empty(_BYTES + 1_000_000, dtype=np.uint8)  # once this is freed, blocks of its size come from the heap
+        pin = np.empty(_BYTES, dtype=np.uint8)  # which cannot shrink past this one
+        _pins.clear()
+        _pins[size] = pin
