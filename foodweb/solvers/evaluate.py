@@ -171,7 +171,10 @@ class Frame:
         return np.where(condition, then(Frame(self.owner, taken)), otherwise(Frame(self.owner, other)))
 
     def times(self, weight: Array, name: str) -> Array:
-        matters = anywhere(weight != 0, 2, 3)[:, :, None, None]
+        matters = weight[:, :, :1, :1] != 0
+        if not matters.all():  # only the zeros need a closer look
+            doubtful = np.nonzero(~matters[:, :, 0, 0])
+            matters[doubtful] = anywhere(weight[doubtful] != 0, 1, 2)[:, None, None]
         if not self._within(matters).any():
             return four(0.0)
         value = Frame(self.owner, self._within(matters))[name]

@@ -10,7 +10,9 @@ _TILE = 60_000  # values gathered at a time, so that they are still in the cache
 
 def rows(values: Array, index: Array | slice) -> Array:
     """Some elements of an array whose first axis may have been shortened to 1."""
-    return values if len(values) == 1 else values[index]
+    if len(values) == 1:
+        return values
+    return values[index] if isinstance(index, slice) else values.take(index, axis=0)
 
 
 def anywhere(mask: Array, *axes: int) -> Array:
@@ -83,5 +85,5 @@ class Closure:
     def __call__(self, values: Array) -> Array:
         """(cell, draw) values to (share, 1, 1, draw)."""
         shares = values[self._cells][:, None, None, :]
-        shares *= (1 / self._total(self._split, shares))[self._group]
+        shares *= (1 / self._total(self._split, shares)).take(self._group, axis=0)
         return shares if (self._split == 1).all() else shares * self._split

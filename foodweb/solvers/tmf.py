@@ -54,7 +54,8 @@ def points_by_zone(model: Model) -> list[Array]:
 def line_through(model: Model, points: Array, level: Array, normalised: Array) -> Line:
     """The line through some nodes, from (node, draw) levels and (node, chemical, draw) concentrations."""
     with np.errstate(all="ignore"):
-        logs = np.log(normalised[points])  # and then scaled: log10 takes twice as long
+        own = slice(points[0], points[-1] + 1) if len(points) and np.ptp(points) + 1 == len(points) else points
+        logs = np.log(normalised[own])  # and then scaled: log10 takes twice as long
         slope, intercept, spread = line(level[points][:, None], logs, counted_nodes(model)[points][:, :, None])
     return Line(slope / np.log(10), intercept / np.log(10), spread)
 

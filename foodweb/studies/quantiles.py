@@ -38,8 +38,9 @@ class Shaped(NamedTuple):
         if self.family == "normal":
             return np.asarray(self.scale * (z * self.b + self.a))
         # Seven digits are ample for a random multiplier, and four times as fast.
-        logs = np.multiply(z, self.b, dtype=np.float32) + self.a.astype(np.float32)
-        return np.asarray(self.scale * np.exp(logs, out=logs))
+        logs = z.astype(np.float32, copy=False) * self.b.astype(np.float32)
+        logs += self.a.astype(np.float32)
+        return np.asarray(self.scale * np.exp(logs, out=logs).astype(float))
 
     def of_uniform(self, u: Array) -> Array:
         if self.first.any() or (self.last != 1).any():

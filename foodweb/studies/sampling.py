@@ -37,14 +37,19 @@ class Variates(NamedTuple):
 def _normals(rng: np.random.Generator, variables: int, count: int) -> Array:
     """Box and Muller's transform in single precision, which takes half the time of numpy's own normals.
 
-    It reaches 5.7 standard deviations; one draw in a hundred million would lie further out.
+    It reaches 6.6 standard deviations; one draw in ten billion would lie further out.
     """
-    pairs = rng.random((2, -(-variables // 2), count), dtype=np.float32)
-    radius, angle = np.sqrt(-2 * np.log(1 - pairs[0])), pairs[1] * np.float32(2 * np.pi)
+    half = -(-variables // 2)
+    bits = rng.bit_generator.random_raw(half * count).view(np.int32).reshape(2, half, count)
+    radius = np.abs(bits[0], dtype=np.float32) + np.float32(0.5)
+    radius *= np.float32(2**-31)
+    np.sqrt(np.multiply(np.log(radius, out=radius), -2, out=radius), out=radius)
+    angle = np.multiply(bits[1], np.float32(np.pi * 2**-31), dtype=np.float32)
+    pairs = bits.view(np.float32)
     np.sin(angle, out=pairs[0])
     np.cos(angle, out=pairs[1])
     pairs *= radius
-    return pairs.reshape(2 * len(radius), count)[:variables]
+    return pairs.reshape(2 * half, count)[:variables]
 
 
 class Design(NamedTuple):

@@ -67,9 +67,13 @@ class Summary:
         least, scale = np.exp(-self._low), (1 / self._width).astype(np.float32)
         for own in _pieces(values):
             with np.errstate(all="ignore"):  # single precision is far faster, and finer than a bin
-                position = np.log(values[own] * least[own], dtype=np.float32) * scale[own] + 1
-            index = np.fmin(position.clip(0, _BINS - 1), _BINS).astype(np.intp)
-            index += np.arange(len(index))[:, None] * (_BINS + 1)
+                position = np.log(values[own] * least[own], dtype=np.float32)
+            position *= scale[own]
+            position.clip(-1, _BINS - 2, out=position)
+            if np.isnan(position.max()):
+                position = np.nan_to_num(position, nan=_BINS - 1)
+            position += 1
+            index = position.astype(np.int32) + np.arange(len(position), dtype=np.int32)[:, None] * (_BINS + 1)
             np.add.at(bins[own].ravel(), index.ravel(), 1)
 
     def quantiles(self, shares: Array) -> Array:

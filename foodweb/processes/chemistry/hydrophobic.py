@@ -28,7 +28,8 @@ def capacity(kow: Array, octanol: Array, water: Array) -> Array:
 
     `octanol` is its lipid and nonlipid matter as the volume of octanol that would sorb as much.
     """
-    return np.asarray(kow * octanol + water)
+    total = np.multiply(kow, octanol, out=np.empty(np.broadcast_shapes(kow.shape, octanol.shape, water.shape)))
+    return np.add(total, water, out=total)
 
 
 def _sorbing(x: Inputs) -> Array:
