@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from foodweb.cli.common import Decimal, Encoding
-from foodweb.errors import refuse
+from foodweb.errors import Problems
+from foodweb.io.assignments import assignments
 
 if TYPE_CHECKING:
     from foodweb.api import Web
@@ -33,12 +34,9 @@ Predators = Annotated[str, typer.Option(help="rows or columns, where a diet matr
 
 
 def pairs(given: Iterable[str] | None, option: str) -> dict[str, str]:
-    found = {}
-    for pair in given or ():
-        name, equals, value = pair.partition("=")
-        if not (equals and name.strip() and value.strip()):
-            raise refuse(f"{option} {pair} is not NAME=VALUE", f'Write it like {option} "walleye.lipid=8 %"')
-        found[name.strip()] = value.strip()
+    problems = Problems()
+    found = dict(assignments(given or (), option, problems))
+    problems.raise_any()
     return found
 
 

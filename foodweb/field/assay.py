@@ -10,8 +10,9 @@ import numpy as np
 
 from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field import treatments
-from foodweb.field.measurements import Amount, Assignments, Measurements, amount
+from foodweb.field.measurements import Amount, Measurements, amount
 from foodweb.io import units
+from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key, listing, nearest
 from foodweb.io.numbers import split_quantity
 from foodweb.io.values import cell_text

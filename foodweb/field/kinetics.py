@@ -33,8 +33,9 @@ from foodweb.field.compartment import (
     linear_interval,
     ratio_interval,
 )
-from foodweb.field.measurements import Assignments, Measurements
+from foodweb.field.measurements import Measurements
 from foodweb.io import units
+from foodweb.io.assignments import Assignments
 from foodweb.io.display import Tables
 from foodweb.io.names import choose
 from foodweb.io.reader import as_table

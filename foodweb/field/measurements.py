@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import InputError, Place, Problems, refuse
+from foodweb.errors import InputError, Problems, refuse
 from foodweb.io import units
 from foodweb.io.names import key, split_header, suggest
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
-from foodweb.io.values import cell_text
 from foodweb.processes.inputs import Array
 
 # What an amount of chemical may be counted in: its unit in tissue, and the matching one in water.
 _KINDS = {"mass": ("ug/kg", "ug/L"), "activity": ("Bq/kg", "Bq/L"), "moles": ("umol/kg", "umol/L")}
 _LARGEST = 1e18
-
-Assignments = Mapping[str, object] | Iterable[str]
 
 
 class Amount(NamedTuple):
@@ -45,20 +42,6 @@ def amount(unit: str, in_water: bool = False) -> Amount:
                 continue
             return Amount(found.scale, targets[water], kind, found.basis or "ww", water)
     raise refuse(f"'{unit}' is not the unit of a concentration", "Use one like ug/g ww, ng/L or Bq/kg")
-
-
-def assignments(given: Assignments, option: str, problems: Problems) -> list[tuple[str, str]]:
-    """Names and their texts, from a mapping or from texts of the form `NAME=VALUE`."""
-    if isinstance(given, Mapping):
-        return [(str(name), cell_text(value).strip()) for name, value in given.items()]
-    pairs = []
-    for text in [given] if isinstance(given, str) else given:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if name and value:
-            pairs.append((name, value))
-        else:
-            problems.add(f"'{text}' is not of the form NAME=VALUE", "Put = between the two", Place(option))
-    return pairs
 
 
 class Measurements:
@@ -100,9 +83,7 @@ class Measurements:
     def quantity(self, text: str, unit: str) -> tuple[float, str]:
         """A cell's number, and its own unit or else `unit`, which may still supply the basis."""
         number, own = split_quantity(text, self.table.decimal)
-        if own and not units.split_basis(own)[1]:
-            own = f"{own} {units.split_basis(unit)[1]}".strip()
-        return number, own or unit
+        return number, units.in_force(own, unit)
 
     def numbers(self, column: int, read: Callable[[str], float], rows: Iterable[int] | None = None) -> Array:
         """`read` of each cell; NaN where it is empty or bad. A fault of a whole column is said once."""

@@ -14,11 +14,12 @@ import pandas as pd
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field import cohorts, ration_errors
 from foodweb.field.energy_budget import energy_budget
-from foodweb.field.measurements import Assignments, Measurements
+from foodweb.field.measurements import Measurements
 from foodweb.field.ration_columns import SETTINGS, SITES, inner_names
 from foodweb.field.ration_table import Survey, read_survey
 from foodweb.field.tracer import COEFFICIENTS, MEASURED, Balance, Interval, balance, constant_ration
 from foodweb.field.water import of_site, read_water
+from foodweb.io.assignments import Assignments
 from foodweb.io.display import Tables
 from foodweb.io.names import choose, key
 from foodweb.io.reader import as_table

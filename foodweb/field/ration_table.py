@@ -9,9 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 from foodweb.errors import Place, Problem, refuse, warn
-from foodweb.field.measurements import Assignments, Measurements, assignments
+from foodweb.field.measurements import Measurements
 from foodweb.field.ration_columns import MERCURY, SETTINGS, Layout, Reader, find_layout, inner_names, read_sex
 from foodweb.field.tracer import COEFFICIENTS, ELIMINATION
+from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import key, listing, suggest
 
 _UNITS = {"mass": "ng/g ww", "activity": "Bq/kg ww", "moles": "nmol/g ww"}

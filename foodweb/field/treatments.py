@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.errors import InputError, Problem, warn
-from foodweb.field.measurements import Assignments, Measurements, assignments
+from foodweb.field.measurements import Measurements
+from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import key, listing
 from foodweb.io.numbers import split_quantity
 from foodweb.processes.inputs import Array

@@ -83,6 +83,13 @@ def split_basis(unit: str) -> tuple[str, str]:
     return unit, ""
 
 
+def in_force(cell: str, header: str) -> str:
+    """A cell's own unit wins over its header's, which may still supply the basis."""
+    if cell and header and not split_basis(cell)[1]:
+        return f"{cell} {split_basis(header)[1]}".strip()
+    return cell or header
+
+
 def is_bare(unit: str) -> bool:
     """Whether a header's unit says only that there is none."""
     return unit.strip().casefold() in _NO_UNIT

@@ -90,7 +90,8 @@ def _build(source: Source, problems: Problems, movement: bool) -> Model:
     distributions = list(read_distributions(census, rows["uncertainty"], problems))
     default_set, place = settings.text("uncertainty")
     with problems.at(place):
-        default_set = default_set and choose(default_set, sets(distributions), "set of distributions")
+        named = default_set and rows["uncertainty"]  # a web may lose its table and still be whole
+        default_set = choose(default_set, sets(distributions), "set of distributions") if named else ""
     files = {name: table.source for name, table in source.tables.typed.items()}
     return Model(
         census,

@@ -63,7 +63,7 @@ def parse_value(
     if text.startswith("<") or key(text) in ("nd", "n.d.", "bdl"):
         raise refuse(f"'{text}' is a non-detect", "A web needs the value to use, such as half the detection limit")
     number, typed = split_quantity(text, decimal)
-    convert = converter(parameter, _one_unit(parameter, unit, typed))
+    convert = converter(parameter, units.in_force(typed, unit))
     value = convert(number)
     if not parameter.allows(value):
         raise _out_of_range(parameter, f"{number:g} {typed or unit}".strip(), value, typed or unit)
@@ -75,7 +75,7 @@ def parse_spread(parameter: Parameter, text: str, unit: str, decimal: str) -> tu
     number, typed = split_quantity(text, decimal)
     if number < 0:
         raise refuse(f"the standard deviation {text} is negative", "Give 0 or more")
-    convert = converter(parameter, _one_unit(parameter, unit, typed), difference=True)
+    convert = converter(parameter, units.in_force(typed, unit), difference=True)
     return convert(number), convert.basis
 
 
@@ -112,13 +112,6 @@ def _natural_bases(parameter: Parameter) -> tuple[str, ...]:
     if parameter.scope in ("zone", "chemical"):
         return ("dw", "OC")
     return {"lipid_energy": ("lipid",), "nonlipid_energy": ("dw",)}.get(parameter.name, ())
-
-
-def _one_unit(parameter: Parameter, header: str, cell: str) -> str:
-    """A cell's own unit wins over its header's, which may still supply the basis."""
-    if cell and header and parameter.bases and not units.split_basis(cell)[1]:
-        return f"{cell} {units.split_basis(header)[1]}".strip()
-    return cell or header
 
 
 def _out_of_range(parameter: Parameter, typed: str, value: float, unit: str) -> InputError:

@@ -241,3 +241,8 @@ def test_percent_cells_come_out_as_numbers():
         "species"
     ]
     assert species[["lipid [%]", "moisture"]].values.tolist() == [[5, 0.75]] * 2
+
+
+def test_a_web_without_its_uncertainty_table_keeps_its_sd_columns():
+    drawn = fw.uncertainty(fw.load("detroit_river").replace(uncertainty=None), 2, 0).distributions
+    assert set(drawn["parameter"]) == {"weight", "lipid", "temperature", "sediment_oc", "water", "sediment"}
