@@ -57,7 +57,7 @@ def test_the_summary_fits_a_screen_and_writes_nothing(cli, tmp_path, monkeypatch
 def test_numbers_keep_their_digits_and_inputs_are_hashed(cli, tmp_path):
     site = folder(tmp_path / "site", as_text("pond"))
     cli("run", site, "--out", tmp_path / "out")
-    written = pd.read_csv(tmp_path / "out" / "concentrations.csv", float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "out" / "concentrations.csv", converters={WET: float})
     assert written[WET].tolist() == fw.load(site).solve().concentrations[WET].tolist()
     hashes = json.loads((tmp_path / "out" / "run.json").read_text())["inputs"]
     assert hashes[str(site / "diet.csv")] == hashlib.sha256((site / "diet.csv").read_bytes()).hexdigest()

@@ -244,5 +244,5 @@ def test_percent_cells_come_out_as_numbers():
 
 
 def test_a_web_without_its_uncertainty_table_keeps_its_sd_columns():
-    drawn = fw.uncertainty(fw.load("detroit_river").replace(uncertainty=None), 2, 0).distributions
+    drawn = fw.uncertainty(fw.load("detroit_river").replace(uncertainty=None), 20, 0).distributions
     assert set(drawn["parameter"]) == {"weight", "lipid", "temperature", "sediment_oc", "water", "sediment"}
