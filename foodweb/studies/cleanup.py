@@ -177,7 +177,8 @@ def cleanup(
     )
     left = _floor(plan, parts[np.argmax(floor)] * rest.ravel(), unit)
     medium = "sediment, water and particles" if with_water else "sediment"
-    finding = _finding(factor, f"{label} in {species}", f"{_figure(limit)} {unit}", medium, extra)
+    what = "the chemicals' total" if label == "total" else label
+    finding = _finding(factor, f"{what} in {species}", f"{_figure(limit)} {unit}", medium, extra)
     finding += f" This takes the water and particles there to be {water_factor:g} times as high." * (water_factor != 1)
     if factor < 0 and len(left):
         worst, top = model.describe(nodes[[np.argmax(floor)]]), left.iloc[0]
