@@ -178,9 +178,7 @@ class Web:
         plan = self._plan()
         with running(plan) as run:
             levels = run.levels()[:, 0]
-            problems = Problems()
-            problems.extend(run.problems())
-        problems.raise_any()
+            run.raise_any()
         table = pd.DataFrame({**node_keys(plan.model, np.arange(plan.count)), "trophic_level": levels})
         for name in ("age", "zone"):
             groups = table.groupby(

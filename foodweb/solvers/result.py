@@ -57,8 +57,9 @@ class Result(Tables):
         shape = self._plan.count, len(self._model.census.chemicals)
         for chemicals in run.blocks():
             for name, values in measure(run, run.solve()).items():
-                empty = 0.0 if name.startswith("loss_") else np.nan
-                found.setdefault(name, np.full(shape, empty))[:, chemicals] = finite(values[:, :, 0])
+                if name not in found:
+                    found[name] = np.full(shape, 0.0 if name.startswith("loss_") else np.nan)
+                found[name][:, chemicals] = finite(values[:, :, 0])
         return found
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import Problem, Problems, warn
+from foodweb.errors import InputError, Problem, Problems, warn
 from foodweb.processes.inputs import Array
 from foodweb.solvers import explain, heap, seasonal, steady
 from foodweb.solvers.balance import Terms
@@ -118,6 +118,10 @@ class Run:
         for problem in dict.fromkeys(fault.problem for fault in self.faults if fault.is_warning):
             warn(problem)
         return [fault.problem for fault in self.faults if not fault.is_warning]
+
+    def raise_any(self) -> None:
+        if found := self.problems():
+            raise InputError(*found)
 
 
 def annual(daily: Array) -> Array:

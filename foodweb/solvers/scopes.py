@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from foodweb.processes.chemistry import CHEMISTRIES
+from foodweb.processes.chemistry import CHEMISTRIES, OF_CHEMISTRY
 from foodweb.processes.inputs import YEAR, Array, Number
 from foodweb.processes.rules import RESOLVED, RULES
 from foodweb.solvers.bodies import Bodies
@@ -20,7 +20,6 @@ from foodweb.web.fields import Field
 from foodweb.web.growth import TISSUES
 from foodweb.web.schema import ANIMALS
 
-_OF_CHEMISTRY = {name for module in CHEMISTRIES.values() for name in module.RULES}
 _OF_BODY = (
     "table_weight",
     "table_weight_next",
@@ -50,7 +49,7 @@ class ModelScope(Scope):
     def rule(self, name: str) -> tuple[Callable[[Any], Number], int]:
         if name in self.own:
             return self.own[name], 0
-        if name in _OF_CHEMISTRY:
+        if name in OF_CHEMISTRY:
             return parameter_rule(name, self.scopes.chemistry.RULES.get(name)), CHEMICAL
         return RULES[name] if name in RESOLVED else parameter_rule(name, RULES.get(name)), 0
 

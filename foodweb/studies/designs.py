@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from foodweb.errors import refuse
-from foodweb.io.names import choose
 from foodweb.processes.inputs import Array
 from foodweb.solvers import tmf
 from foodweb.solvers.sums import Sum
@@ -38,11 +37,7 @@ def over_predators_range(model: Model, level: Array, predator: str | None) -> Co
     shares = visits.shares.plain()[:, 0]
     shares = shares / np.bincount(visits.node, shares)[visits.node]
     at_home = np.bincount(visits.node, shares * (visits.zone == labels.zone[visits.node]))
-    named = (
-        None
-        if predator is None
-        else model.census.species.names.index(choose(predator, model.census.species.names, "species"))
-    )
+    named = None if predator is None else model.census.species.position(predator)
     ages = np.nan_to_num(labels.age, nan=-1).tolist()
     where = {
         own: node for node, own in enumerate(zip(labels.species.tolist(), ages, labels.zone.tolist(), strict=True))

@@ -108,7 +108,7 @@ def _target(model: Model, of: str, age: int | None, measure: str) -> tuple[_Targ
     if key(of) == "tmf":
         return _Target(), np.arange(len(model.census.zones))
     labels = model.nodes.labels
-    species = model.census.species.names.index(choose(of, model.census.species.names, "species"))
+    species = model.census.species.position(of)
     spans = [span for (own, _), span in model.nodes.find.items() if own == species]
     nodes = np.array([n for span in spans for n in span if (n == span[-1] if age is None else labels.age[n] == age)])
     if not len(nodes):

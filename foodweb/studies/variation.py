@@ -11,7 +11,7 @@ import numpy as np
 
 from foodweb.errors import refuse
 from foodweb.io.names import key
-from foodweb.processes.chemistry import CHEMISTRIES
+from foodweb.processes.chemistry import OF_CHEMISTRY
 from foodweb.processes.inputs import Array
 from foodweb.processes.rules import RESOLVED, RULES
 from foodweb.solvers.sums import anywhere
@@ -20,8 +20,6 @@ from foodweb.studies.sampling import Variates
 from foodweb.web.distributions import Distribution
 from foodweb.web.fields import Field, Twist, collapse
 from foodweb.web.model import Model
-
-OF_CHEMISTRY = {name for module in CHEMISTRIES.values() for name in module.RULES}
 
 
 class Variable(NamedTuple):

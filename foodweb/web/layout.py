@@ -59,6 +59,10 @@ class Names:
         """The one thing with this name, else the members of the group with it, else nothing."""
         return [self.positions[key(name)]] if key(name) in self.positions else self.groups.get(key(name), [])
 
+    def position(self, name: str, what: str = "") -> int:
+        """Of the one thing with this name, never a group. An error calls it `what`."""
+        return self.positions[key(choose(name, self.names, what or self.what))]
+
     def select(self, name: str) -> list[int]:
         if found := self.members(name):
             return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from foodweb.errors import Problem, Problems, refuse, warn
+from foodweb.errors import Problem, Problems, warn
 from foodweb.io.names import key, suggest
 from foodweb.web.cells import Cell
 from foodweb.web.layout import good
@@ -45,4 +45,4 @@ def ranked(
             yield ranks[key(name)], row
         else:
             mend = f"{suggest(name, known)} A scenario is declared in web.toml, as [scenarios.{name}]"
-            problems.extend(refuse(f"unknown scenario '{name}'", mend, row.place("scenario")).problems)
+            problems.add(f"unknown scenario '{name}'", mend, row.place("scenario"))

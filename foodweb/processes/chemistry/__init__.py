@@ -12,3 +12,4 @@ from types import ModuleType
 from foodweb.processes.chemistry import hydrophobic, mercury
 
 CHEMISTRIES: dict[str, ModuleType] = {"hydrophobic": hydrophobic, "mercury": mercury}
+OF_CHEMISTRY = {name for module in CHEMISTRIES.values() for name in module.RULES}
