@@ -30,16 +30,25 @@ def cells(below):
     return [below, below, *map(str, VALUE[2:])]
 
 
-@pytest.fixture(scope="module")
-def censored_slope():
-    """The same likelihood, maximised without derivatives."""
+def tobit(values, below):
+    """The slope and its standard error from the same likelihood, maximised without derivatives."""
 
     def cost(p):
-        line = stats.norm(p[0] + p[1] * LEVEL, np.exp(p[2]))
-        return -np.where(BELOW, line.logcdf(np.log10(VALUE)), line.logpdf(np.log10(VALUE))).sum()
+        line = np.log10(values), p[0] + p[1] * LEVEL, np.exp(p[2])
+        return -np.where(below, stats.norm.logcdf(*line), stats.norm.logpdf(*line)).sum()
 
-    best = optimize.minimize(cost, [-1, 0.6, -2], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12})
-    return pytest.approx(best.x[1], rel=1e-5)
+    best = optimize.minimize(cost, [-1, 0.6, -2], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12}).x
+    steps = 1e-4 * np.eye(3)
+    bend = [
+        [cost(best + a + b) - cost(best + a - b) - cost(best - a + b) + cost(best - a - b) for a in steps]
+        for b in steps
+    ]
+    return best[1], np.sqrt(np.linalg.inv(np.array(bend) / 4e-8)[1, 1])
+
+
+@pytest.fixture(scope="module")
+def censored_slope():
+    return pytest.approx(tobit(VALUE, BELOW)[0], rel=1e-5)
 
 
 def test_with_no_non_detects_it_is_least_squares():
@@ -64,12 +73,24 @@ def test_with_no_non_detects_it_is_least_squares():
         ({"detected": ~BELOW}, {}),
         ({"q": ["U", "UJ", "J"] + [""] * 5}, {"flag": "q"}),
         ({"c": cells("0.25"), "lod": 0.5, "nd": BELOW}, {}),
+        ({"c": cells("<0.5"), "lod": 0.1}, {}),  # the cell's own limit comes first
         ({"c": cells("<0.0005"), "unit": ["mg/kg"] * 2 + ["ng/g"] * 6}, {}),
     ],
 )
 def test_every_way_of_marking_non_detects(columns, options, censored_slope):
     row = fit(frame(**columns), **options)
     assert (row.n, row.n_censored, row.slope) == (8, 2, censored_slope)
+
+
+def test_the_censored_interval_counts_only_detected_values_as_freedom():
+    below = VALUE < 3
+    row = fit(frame(c=np.where(below, "<3", VALUE.astype(str))))
+    rise, se = tobit(np.maximum(VALUE, 3), below)
+    se *= np.sqrt(8 / 6)
+    t = stats.t(4 - 2, scale=se)
+    assert (row.slope, row.slope_se) == pytest.approx((rise, se), rel=1e-4)
+    assert (row.low, row.high) == pytest.approx(10 ** (rise + t.ppf([0.025, 0.975])), rel=1e-4)
+    assert row.p_value == pytest.approx(t.sf(rise), rel=1e-4)
 
 
 def test_half_drop_and_missing():
@@ -107,6 +128,7 @@ LIPID, WATER = np.linspace(1, 8, 8), np.array([90, 88, 80, 84, 75, 77, 70, 72])
     [
         ("c [ng/g ww]", {"lipid": "fat"}, LIPID, "lipid"),
         ("c (ng/g wet wt)", {"moisture": "water"}, 100 - WATER, "dry"),
+        ("c [ng/g ww]", {"dry_matter": "solids"}, 100 - WATER, "dry"),
         ("c [ng/g lipid]", {"lipid": "fat"}, 1, "lipid"),
         ("c_ng_gdw", {"lipid": "lipid_percent_dw"}, LIPID, "lipid"),
         ("c_ng_gdw", {"lipid": "fat", "moisture": "water"}, LIPID / (100 - WATER), "lipid"),
@@ -115,7 +137,9 @@ LIPID, WATER = np.linspace(1, 8, 8), np.array([90, 88, 80, 84, 75, 77, 70, 72])
     ],
 )
 def test_normalisation(header, options, divisor, basis):
-    table = frame(fat=LIPID / 100, lipid_percent_dw=LIPID, water=WATER).rename(columns={"c": header})
+    table = frame(fat=LIPID / 100, lipid_percent_dw=LIPID, water=WATER, solids=100 - WATER).rename(
+        columns={"c": header}
+    )
     row = fit(table, "C", **options)
     assert (row.slope, row.normalisation) == (slope(VALUE / divisor), basis)
 
@@ -131,6 +155,16 @@ def test_each_group_has_its_own_baseline():
     result = fw.tmf(table, "c", d15n="d15N", by="Site", baseline="C", enrichment=3)
     assert list(result.samples.trophic_level) == pytest.approx([*LEVEL, *LEVEL])
     assert list(result.tmf.slope) == [slope(VALUE)] * 2
+
+
+def test_levels_start_from_the_mean_of_the_baseline_and_follow_the_enrichment():
+    d15n = np.array([4, 4.5, 6.5, 8, 10, 11, 13, 14])
+    table = frame(d15n=d15n, species=list("aaabcdef"))
+    result = fw.tmf(table, "c", d15n="d15n", baseline="a", baseline_level=1.5, enrichment=2.5)
+    levels, row = 1.5 + (d15n - 5) / 2.5, result.tmf.iloc[0]
+    assert list(result.samples.trophic_level) == pytest.approx(levels)
+    assert (row.slope, row.intercept) == pytest.approx(np.polyfit(levels, np.log10(VALUE), 1))
+    assert row.slope_per_permille == slope(VALUE, d15n)
 
 
 def test_several_chemicals_wide_or_long():
@@ -168,6 +202,19 @@ def test_copies_of_one_species_fool_the_plain_interval_but_not_the_balanced_fit(
     assert np.log10(heavy.tmf_balanced) == slope(VALUE)
     assert (heavy.balanced_low, heavy.balanced_high) == pytest.approx((even.bootstrap_low, even.bootstrap_high))
     assert heavy.bootstrap_high / heavy.bootstrap_low > heavy.high / heavy.low
+
+
+def test_bootstrap_percentiles_are_widened_as_a_t_interval():
+    # The species share their levels, so a resample's slope is the mean of four drawn from theirs:
+    # 0.4 + 0.025 × a binomial of 8 trials.
+    rises = {"a": 0.4, "b": 0.5, "c": 0.5, "d": 0.6}
+    rows = [(name, level, 10 ** (rise * level)) for name, rise in rises.items() for level in (2, 3, 4)]
+    row = fit(pd.DataFrame(rows, columns=["species", "tl", "c"]), bootstrap=2000, seed=1)
+    percentiles = 0.4 + 0.025 * stats.binom.ppf([0.025, 0.975], 8, 0.5)
+    widen = stats.t.ppf(0.975, 2) / stats.norm.ppf(0.975) * np.sqrt(4 / 2)
+    expected = pytest.approx(10 ** (0.5 + widen * (percentiles - 0.5)))
+    assert (row.bootstrap_low, row.bootstrap_high) == expected
+    assert (row.balanced_low, row.balanced_high) == expected
 
 
 def test_a_group_too_small_is_empty_with_its_reason():

@@ -32,22 +32,27 @@ def test_wide_columns_are_brought_to_one_unit(balanced, cli, tmp_path):
     assert list(pd.read_csv(tmp_path / "out/variance.csv").share) == pytest.approx(np.array([16, 4, 1, 4]) / 25)
 
 
-def test_an_unbalanced_design_against_dense_least_squares():
+@pytest.mark.parametrize(("scale", "scaled"), [("log10", np.log10), ("linear", np.asarray)])
+def test_an_unbalanced_design_against_dense_least_squares(scale, scaled):
     random = np.random.default_rng(3)
     table = pd.DataFrame({"species": random.choice(list("abc"), 50), "season": random.choice(list("xy"), 50)})
     table["weight [g]"] = random.lognormal(table.species == "a")
     table["conc"] = random.lognormal(np.log(table["weight [g]"]))
-    y = np.log10(table.conc)
-    blocks = [pd.get_dummies(table.species), pd.get_dummies(table.season), np.log10(table[["weight [g]"]])]
+    y = scaled(table.conc)
+    blocks = [pd.get_dummies(table.species), pd.get_dummies(table.season), scaled(table[["weight [g]"]])]
 
     def r2(*chosen):
         design = np.hstack([blocks[index] for index in chosen]).astype(float)
         return 1 - np.var(y - design @ np.linalg.lstsq(design, y)[0]) / np.var(y)
 
-    found = fw.variance(table).variance
+    found = fw.variance(table, scale=scale).variance
     assert list(found.share) == pytest.approx(np.diff([0, r2(0), r2(0, 1), r2(0, 1, 2), 1]))
     assert found.unique_share[0] == pytest.approx(r2(0, 1, 2) - r2(1, 2))
     assert list(found.df) == [2, 1, 1, 45]
+    unique = r2(0, 1, 2) - np.array([r2(1, 2), r2(0, 2), r2(0, 1)])
+    f = unique / [2, 1, 1] / ((1 - r2(0, 1, 2)) / 45)
+    assert list(found.f[:3]) == pytest.approx(f)
+    assert list(found.p_value[:3]) == pytest.approx(stats.f.sf(f, [2, 1, 1], 45))
 
 
 def test_coefficients_of_variation_and_levene():
@@ -58,6 +63,16 @@ def test_coefficients_of_variation_and_levene():
     assert tests["log10"] == pytest.approx(0, abs=1e-12)
     assert tests["linear"] == pytest.approx(stats.f_oneway([1, 0, 1], [10, 0, 10]).statistic)
     assert list(result.left_out.row) == [8]
+
+
+@pytest.mark.parametrize(("centre", "middle"), [("median", np.median), ("mean", np.mean)])
+def test_levene_is_an_anova_of_distances_from_the_centre(centre, middle):
+    groups = np.array([[1.0, 2, 3, 10], [5, 6, 9, 40]])
+    table = pd.DataFrame({"species": list("aaaabbbb"), "value": groups.ravel()})
+    found = fw.variance(table, centre=centre).levene.set_index("scale")
+    for scale, values in (("linear", groups), ("log10", np.log10(groups))):
+        test = stats.f_oneway(*np.abs(values - middle(values, axis=1, keepdims=True)))
+        assert list(found.loc[scale, ["statistic", "p_value"]]) == pytest.approx([test.statistic, test.pvalue])
 
 
 @pytest.mark.parametrize(
