@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit
 
@@ -109,6 +110,18 @@ def test_intervals_cover_the_truth_as_often_as_they_say():
     assert np.mean(hits, axis=0) == pytest.approx(0.8, abs=0.12)
 
 
+def test_the_interval_of_k2_is_that_of_leaving_out_each_sample():
+    # For a straight line, the HC3 variance is the sum of the squared changes as each sample is left out.
+    days = np.array([0, 3, 7, 14, 28, 56])
+    logs = 8 - 0.05 * days + np.random.default_rng(6).normal(0, 0.1, len(days))
+    k2 = -np.polyfit(days, logs, 1)[0]
+    without = np.array([-np.polyfit(np.delete(days, i), np.delete(logs, i), 1)[0] for i in range(len(days))])
+    limits = k2 + stats.t.ppf([0.025, 0.975], len(days) - 2) * np.linalg.norm(without - k2)
+    found = estimates(pd.DataFrame({TIME: days, TISSUE: np.exp(logs)}), None, 0, log=True)
+    assert found.loc["k2", ["low", "high"]].tolist() == pytest.approx(limits, rel=1e-5)
+    assert found.loc["half_life", ["high", "low"]].tolist() == pytest.approx(np.log(2) / limits, rel=1e-5)
+
+
 def test_growth_is_taken_out_of_k2():
     table = integrate(800, 0.03, growth=(0.02, 0.02))
     expected = {"k1": 400, "k2": 0.03, "growth_rate": 0.02, "k2_with_growth": 0.05, "bcf_growing": 8000}
@@ -125,6 +138,12 @@ def test_growth_that_stops_at_depuration_is_noticed_and_can_be_followed():
         estimates(table)
     found = estimates(table, growth="phases")["value"]
     assert found[["k1", "k2", "growth_rate"]].tolist() == pytest.approx([400, 0.03, 0.03], rel=1e-6)
+
+
+def test_growth_left_in_is_that_of_depuration_for_k2_and_of_uptake_for_the_bcf():
+    found = estimates(integrate(800, 0.03, growth=(0.02, 0.005)), growth="phases")["value"]
+    expected = {"growth_rate_depuration": 0.005, "k2_with_growth": 0.03 + 0.005, "bcf_growing": 400 / (0.03 + 0.02)}
+    assert found[list(expected)].to_dict() == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_error_of_the_growth_rate_reaches_k2():

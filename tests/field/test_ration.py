@@ -143,6 +143,11 @@ def test_temperature_by_site_capped_and_from_the_birthday():
     assert rations(steady(**{"temperature [degC]": 7}), None) == pytest.approx([by_hand(7)])
 
 
+def test_a_fractional_age_starts_later_in_the_year():
+    table = steady(age=[3.4, 3.6], site="lac_serigny")  # 146 to 219 days after the birthday
+    assert rations(table, CURVES) == pytest.approx([by_hand(QUEBEC[146:219])])
+
+
 def test_caesium_needs_its_own_coefficients():
     table = pd.DataFrame({"age": [6, 7], "mature": "yes", "weight [g]": 2000, "cs137 [Bq/kg]": 1.68})
     table["cs137_diet [Bq/g]"] = 0.0007

@@ -100,6 +100,13 @@ def test_smoothing_is_unbiased_and_its_errors_are_the_real_scatter(smooth):
     assert found[SD].mean().mean() == pytest.approx(found[RATION].std().mean(), rel=0.3)
 
 
+def test_differing_diet_samples_give_the_standard_error_of_their_mean():
+    # The ration is inverse to the diet, and a lognormal's inverse has the same coefficient of variation.
+    diets = [0.03, 0.04, 0.06, 0.07]
+    found = first(steady(age=[3] * 4 + [4], **{DIET: [*diets, None]}), smooth="means", draws=10_000)
+    assert found[SD] / found["mean [g/g/d]"] == pytest.approx(stats.sem(diets) / np.mean(diets), rel=0.03)
+
+
 def test_a_partly_mature_age_spawns_in_proportion():
     fish = steady(age=[3] * 4 + [4], mature=["yes", "no", "no", "no", "yes"])
     whole = (0.5 * 0.12 * 0.15 + 0.5 * 0.59 * 0.05) / 365
