@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import Problems, refuse
-from foodweb.io.names import choose, suggest
+from foodweb.errors import Problems, refuse, warn
+from foodweb.io.names import choose, listing, suggest
 from foodweb.io.reader import table_from_frame
 from foodweb.io.table import ReadOptions, Table
 from foodweb.solvers.frames import node_keys
@@ -26,7 +26,7 @@ from foodweb.web.build import build
 from foodweb.web.model import Model
 from foodweb.web.notes import notes
 from foodweb.web.schema import DETRITUS, TABLES, WISCONSIN_TABLE
-from foodweb.web.settings import SOLVERS, TEXTS, Settings, from_document
+from foodweb.web.settings import SOLVERS, TEXTS, Settings, flatten, from_document
 from foodweb.web.source import Source, Tables, gather, read_source
 
 if TYPE_CHECKING:
@@ -35,27 +35,41 @@ if TYPE_CHECKING:
 _SETTINGS = (*(name for name in TEXTS if name != "wisconsin_table"), "parameters", "scenarios", "rescale_shares")
 
 
+LATEST = "latest"
+
+
 def load(
     source: str | Path | Web,
     *,
+    year: int | str | None = None,
     scenario: str | None = None,
     set: Mapping[str, object] | None = None,
+    scale: Mapping[str, object] | None = None,
     decimal: str = "",
     encoding: str = "",
     dates: str = "",
     predators: str = "",
 ) -> Web:
-    """Read a web from a folder, a workbook or a bundled name, then apply a scenario and settings.
+    """Read a web from a folder, a workbook or a bundled name; then apply a year, a scenario, values and factors.
 
+    `year` picks the exposure; "latest" is the last one listed, unless the web has chosen a year already.
     `decimal` (. or ,), `encoding`, `dates` (dmy or mdy) and `predators` (rows or columns, of a diet matrix)
     settle what a file leaves in doubt. Raises one `InputError` that carries every problem.
     """
-    if isinstance(source, Web) and not (scenario or set):
-        return source
     options = ReadOptions(decimal=decimal, encoding=encoding, dates=dates)
     read = source._source if isinstance(source, Web) else read_source(source, options, predators)
-    settings = read.settings.with_step("scenario", {"scenario": scenario}) if scenario else read.settings
-    return Web(replace(read, settings=settings.with_step("set", set) if set else settings))
+    settings, named = read.settings, year not in (None, LATEST)
+    if year == LATEST:
+        years = (row.words["year"] for row in read.tables.parsed[0]["exposure"] if "year" in row.words)
+        year = max(years, default=None) if settings.year is None else None
+    settings = settings.with_year(year)
+    if scenario:
+        settings = settings.with_step("scenario", {"scenario": scenario}).with_year(year if named else None)
+    if set:
+        settings = settings.with_step("set", set)
+    if scale:
+        settings = settings.with_step("scale", {name: f"x {factor}" for name, factor in flatten(scale)})
+    return source if isinstance(source, Web) and settings is read.settings else Web(replace(read, settings=settings))
 
 
 class Web:
@@ -84,9 +98,9 @@ class Web:
     @classmethod
     def from_graph(cls, graph: nx.DiGraph[Any], **parts: Any) -> Web:
         """Species and diets from a graph like `Web.graph`, and the rest as in `from_tables`."""
-        from foodweb.web.graph import to_frames
+        from foodweb.web.graph import from_graph
 
-        return cls.from_tables(**{**to_frames(graph), **parts})
+        return cls.from_tables(**from_graph(graph, parts))
 
     @classmethod
     def from_diet(cls, diet: str | Path | pd.DataFrame, predators: str = "", **options: str) -> Web:
@@ -105,6 +119,10 @@ class Web:
         """With values overridden: `web.set({"walleye.lipid": "8 %"}, activity=2)`."""
         return load(self, set={**(values or {}), **named})
 
+    def scale(self, factors: Mapping[str, object] | None = None, /, **named: object) -> Web:
+        """With all that a name covers multiplied, typed or from a formula, in every year: `web.scale(sediment=0.5)`."""
+        return load(self, scale={**(factors or {}), **named})
+
     def scenario(self, name: str) -> Web:
         return load(self, scenario=name)
 
@@ -112,9 +130,9 @@ class Web:
         """As a new folder, or a workbook if the name ends `.xlsx`; `.graphml` exports the graph alone."""
         save.save(self._source, self._model, Path(path))
 
-    def solve(self, solver: str | None = None, movement: bool = True) -> Result:
-        """`solver` is `steady` or `seasonal`; by default the web's own."""
-        return Result(self._plan(solver, movement))
+    def solve(self, solver: str | None = None, movement: bool = True, *, year: int | str | None = None) -> Result:
+        """`solver` is `steady` or `seasonal`, and `year` picks the exposure; by default the web's own."""
+        return Result(load(self, year=year)._plan(solver, movement))
 
     def _plan(self, solver: str | None = None, movement: bool = True) -> Plan:
         choice = choose(solver or self._model.solver, SOLVERS, "solver"), movement or not self.moves
@@ -146,7 +164,10 @@ class Web:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Copies of the tables as typed, to edit and give to `replace`."""
+        """Copies of the tables as typed, to edit and give to `replace`. Settings and overrides are not in them."""
+        if self._model.overrides:
+            changed = listing(one.target.parameter.name for one in self._model.overrides)
+            warn(f"these are the tables as typed, without the overrides of {changed}, which `replace` applies again")
         rows = {name: save.cells(table) for name, table in self._source.tables.typed.items()}
         return {
             name: pd.DataFrame(own[1:], columns=list(map(str, own[0]))).infer_objects() for name, own in rows.items()
@@ -159,9 +180,9 @@ class Web:
 
     @cached_property
     def _graph(self) -> nx.DiGraph[str]:
-        from foodweb.web.graph import to_graph
+        from foodweb.web.graph import exported
 
-        return to_graph(self._model)
+        return exported(self._source, self._model)
 
     @property
     def graph(self) -> nx.DiGraph[str]:
@@ -197,8 +218,7 @@ class Web:
         census = self._model.census
         counts = ((len(census.species), "species"), (len(census.zones), "zone"), (len(census.chemicals), "chemical"))
         parts = [f"{n} {word}{'s' * (n != 1 and word != 'species')}" for n, word in counts]
-        dated = [year for rows in self._model.history.values() if None not in rows for year in rows if year is not None]
-        return ", ".join(parts + [f"exposure of year {min(dated)}" for _ in dated[:1]])
+        return ", ".join(filter(None, [*parts, self._model.exposure.description]))
 
     def __repr__(self) -> str:
         return f"<Web {self.title!r}: {self._contents()}>"

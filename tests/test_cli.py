@@ -21,7 +21,7 @@ PROMISED = [
     ("run detroit_river --no-movement --solver seasonal", {"tmf": ["tmf"], "notes": ["note"], "inputs": ["origin"]}),
     ("simulate pond --years 2 --half-life 1y --threshold 30ppm", {"history": ["year", *KEYS, "trophic_level", WET, "normalised"], "recovery": ["year_under"]}),
     ("uncertainty detroit_river --draws 20 --seed 0 --raw", {"tmf": ["zone", "chemical", *STATISTICS, "p_above_1"], "concentrations": [*KEYS, *(f"{s} [ng/g ww]" for s in STATISTICS)], "draws_tmf": ["draw"]}),
-    ("uncertainty asian_carp --draws 20 --seed 0 --threshold 10ppb", {"concentrations": ["p_above_threshold"], "impossible": ["reason"]}),
+    ("uncertainty asian_carp --distributions published --draws 20 --seed 0 --threshold 10ppb", {"concentrations": ["p_above_threshold"], "impossible": ["reason"]}),
     ("sensitivity pond --method sobol --of large_fish --seed 1 --spread 10% --draws 64", {"sensitivity": ["zone", "chemical", "factor", "first", "total"]}),
     ("sensitivity pond --method oat --seed 1 --spread 10% --draws 64 --group body=lipid,weight", {"sensitivity": ["share", "sd"]}),
     ("zones detroit_river --draws 20 --multiply US=2 --log-kow 5:7:1 --samples 2", {"zones": ["zone", "chemical", "tmf_resident", "tmf", "power"], "sweep": ["log_kow"]}),
@@ -99,10 +99,13 @@ def test_a_bad_argument_exits_2(cli, command, words):
 def test_new_makes_a_workbook_that_explains_itself_and_runs(cli, tmp_path):
     assert cli("new", tmp_path / "site.xlsx").code == 0
     book = openpyxl.load_workbook(tmp_path / "site.xlsx")
-    assert all(cell.comment for sheet in ("species", "growth") for cell in book[sheet][1])
+    assert all(cell.comment for sheet in ("species", "growth", "uncertainty") for cell in book[sheet][1])
     ran = cli("run", tmp_path / "site.xlsx", "--out", tmp_path / "results.xlsx")
     assert (ran.code, ran.err) == (0, "")
-    assert pd.read_excel(tmp_path / "results.xlsx", "concentrations")[WET].iloc[-1] == pytest.approx(56331.87)
+    expected = fw.load("pond", set={"preset": "arnot_gobas"}).solve().concentrations[WET]
+    assert pd.read_excel(tmp_path / "results.xlsx", "concentrations")[WET].tolist() == pytest.approx(expected.tolist())
+    notes = {cell.value: cell.comment.text for sheet in ("species", "zones") for cell in book[sheet][1]}
+    assert notes["lipid [%]"].endswith("(in %)") and notes["suspended_solids [mg/L]"].endswith("(in mg/L)")
 
 
 def test_graphml_out_and_a_new_web_from_it(cli, tmp_path):

@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from foodweb.cli import summaries
-from foodweb.cli.common import Out, Seed, progress, show, write
-from foodweb.cli.options import Age, CleanedZones, Sampling, Solver, WithWater, files, split, takes_draws, takes_web
+from foodweb.cli.common import ARGUMENTS, Out, Seed, progress, show, write
+from foodweb.cli.options import (
+    Age,
+    CleanedZones,
+    Protect,
+    Sampling,
+    Solver,
+    WithWater,
+    files,
+    split,
+    takes_draws,
+    takes_latest_web,
+    takes_web,
+)
 from foodweb.cli.plots import PlotFormat, Plots, plotter
 
 if TYPE_CHECKING:
@@ -56,7 +70,7 @@ def sources(
 
 
 @app.command()
-@takes_web
+@takes_latest_web
 @takes_draws
 def cleanup(
     web: Web,
@@ -65,11 +79,14 @@ def cleanup(
     chemical: Annotated[str, typer.Option(help="A chemical, a group, a pattern such as 'PCB*', or total.")],
     target: Annotated[str, typer.Option(help="The tissue target, such as '50 ng/g ww'.")],
     zones: CleanedZones = None,
+    protect: Protect = None,
     age: Age = None,
     with_water: WithWater = False,
     water_factor: Annotated[float, typer.Option(help="Or scale them by this, in the cleaned zones.")] = 1.0,
     draws: Annotated[int, typer.Option(help="Draws, for a level that holds with some confidence.")] = 0,
-    confidence: Annotated[str, typer.Option(help="With --draws: the share of them that must meet the target.")] = "90%",
+    confidence: Annotated[
+        str | None, typer.Option(help="With --draws: the share that must meet the target; by default 90%.")
+    ] = None,
     seed: Seed = None,
     sampling: Sampling = "random",
     out: Out = None,
@@ -85,6 +102,7 @@ def cleanup(
             target,
             split(zones),
             age=age,
+            protect=split(protect),
             with_water=with_water,
             water_factor=water_factor,
             draws=draws,
@@ -105,13 +123,27 @@ def cleanup(
     write(out, found.tables, files(web), found.seed, finding=found.finding)
 
 
+def _trailing(names: list[str], arguments: list[str]) -> Iterator[tuple[str, str]]:
+    """Each further name, with the option that it follows."""
+    option, waiting = "--fit", list(names)
+    for before, argument in pairwise(["", *arguments]):
+        if argument.partition("=")[0] in ("--fit", "--fit-scale"):
+            option = argument.partition("=")[0]
+        elif waiting and argument == waiting[0] and before not in ("--fit", "--fit-scale"):
+            yield option, waiting.pop(0)
+
+
 @app.command()
 @takes_web
 def calibrate(
     web: Web,
     fit: Annotated[
-        list[str], typer.Option(metavar="NAME…", help="What to fit, such as walleye.activity or food.concentration.")
-    ],
+        list[str] | None,
+        typer.Option(metavar="NAME…", help="Values to fit, such as walleye.activity or food.concentration."),
+    ] = None,
+    fit_scale: Annotated[
+        list[str] | None, typer.Option(metavar="NAME…", help="Fit one factor on all that each name covers.")
+    ] = None,
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     solver: Solver = None,
     plots: Plots = False,
@@ -125,7 +157,11 @@ def calibrate(
     from foodweb.web.save import folder_files
 
     draw = plotter(plots, plot_format, out)
-    found = study(web, [name for typed in (*fit, *(more or ())) for name in split(typed) or ()], solver)
+    named = {"--fit": list(fit or ()), "--fit-scale": list(fit_scale or ())}
+    for option, name in _trailing(more or [], ARGUMENTS):
+        named[option].append(name)
+    values, factors = ([name for typed in own for name in split(typed) or ()] for own in named.values())
+    found = study(web, values, solver, fit_scale=factors)
     summaries.heading(web, f"calibrated to {len(found.observations)} observations")
     show(found.fit, "Estimates, with 95% intervals")
     both = pd.concat({"before": found.statistics_before[:1], "after": found.statistics[:1]}, names=["fit"]).reset_index(
@@ -134,5 +170,3 @@ def calibrate(
     show(both[["fit", "n", "model_bias", "within_2x", "reliability_index"]], "Agreement")
     saved = {f"calibrated/{name}": data for name, data in folder_files(found.web._source).items()}
     write(out, found.tables, files(web), files=saved | draw(found))
-    if out:
-        print(f"The calibrated web is {(out.parent if out.suffix.lower() == '.xlsx' else out) / 'calibrated'}")

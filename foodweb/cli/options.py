@@ -27,6 +27,10 @@ Total = Annotated[
 ]
 Distributions = Annotated[str | None, typer.Option(metavar="SET", help="A named set of the uncertainty table.")]
 CleanedZones = Annotated[str | None, typer.Option(metavar="A,B", help="The zones or groups to clean; by default all.")]
+Protect = Annotated[
+    str | None, typer.Option(metavar="A,B", help="The zones or groups whose animals must meet it; by default all.")
+]
+Chemical = Annotated[str | None, typer.Option(help="Only this chemical, group, pattern such as 'PCB*', or total.")]
 Age = Annotated[str | None, typer.Option(help="Protect only these ages, such as 3-7; by default every class.")]
 WithWater = Annotated[bool, typer.Option("--with-water", help="Scale water and particles as the sediment is.")]
 Dates = Annotated[str, typer.Option(help="dmy or mdy, where the files leave it open.")]
@@ -50,13 +54,19 @@ def _reading(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a value; may be repeated.")
     ] = None,
+    scale: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=FACTOR", help="Multiply what a name covers; may be repeated.")
+    ] = None,
+    year: Annotated[
+        int | None, typer.Option(help="Which year's exposure; by default the first, and for a cleanup the latest.")
+    ] = None,
     decimal: Decimal = "",
     encoding: Encoding = "",
     dates: Dates = "",
     predators: Predators = "",
 ) -> dict[str, Any]:
     given = dict(locals())
-    return {"set": pairs(given.pop("settings"), "--set"), **given}
+    return {"set": pairs(given.pop("settings"), "--set"), **given, "scale": pairs(scale, "--scale")}
 
 
 @functools.wraps(_reading, assigned=())
@@ -65,6 +75,13 @@ def open_web(*arguments: Any, **options: Any) -> Web:
 
     reading = _reading(*arguments, **options)
     return load(reading.pop("web"), **reading)
+
+
+@functools.wraps(_reading, assigned=())
+def _open_latest(**options: Any) -> Web:
+    from foodweb.api import LATEST
+
+    return open_web(**options | {"year": LATEST if options["year"] is None else options["year"]})
 
 
 def files(web: Web) -> list[Path]:
@@ -109,6 +126,11 @@ def _supplying(command: _Command, name: str, supply: Callable[..., object]) -> _
 def takes_web(command: _Command) -> _Command:
     """Its `web` comes from the options of `open_web`. A bad `--out` is refused before the work starts."""
     return _supplying(command, "web", open_web)
+
+
+def takes_latest_web(command: _Command) -> _Command:
+    """As `takes_web`, for a decision: the year is by default the latest, and overrides are for that year."""
+    return _supplying(command, "web", _open_latest)
 
 
 def takes_unread_web(command: _Command) -> _Command:

@@ -9,7 +9,7 @@ import typer
 
 from foodweb.cli import summaries
 from foodweb.cli.common import progress
-from foodweb.cli.options import Age, CleanedZones, Distributions, Solver, WithWater, split, takes_unread_web
+from foodweb.cli.options import Age, CleanedZones, Distributions, Protect, Solver, WithWater, split, takes_unread_web
 
 app = typer.Typer()
 
@@ -23,6 +23,7 @@ def report(
     chemical: Annotated[str | None, typer.Option(help="The chemical, group or total to lead with.")] = None,
     target: Annotated[str | None, typer.Option(help="A tissue target for them, such as '50 ng/g ww'.")] = None,
     zones: CleanedZones = None,
+    protect: Protect = None,
     age: Age = None,
     with_water: WithWater = False,
     confidence: Annotated[str, typer.Option(help="The share of draws that must meet the target.")] = "90%",
@@ -43,6 +44,7 @@ def report(
             chemical=chemical,
             target=target,
             zones=split(zones),
+            protect=split(protect),
             age=age,
             with_water=with_water,
             confidence=confidence,

@@ -52,6 +52,7 @@ def run(
             totals.nlargest(5, "wet [ng/g ww]")[["zone", "species", "age", "chemical", "wet [ng/g ww]"]],
             "Highest totals",
         )
+        summaries.sums(web, total or ())
     write(out, tables, files(web), files=draw(result))
 
 
@@ -81,7 +82,7 @@ def simulate(
     shown = history["chemical"].unique()[len(web._model.census.chemicals) :]
     history = history[history["chemical"].isin(shown)] if len(shown) else history
     listed = history["year"].unique()
-    summaries.heading(web, f"years {listed[0]} to {listed[-1]}")
+    summaries.heading(web, f"years {listed[0]} to {listed[-1]}", dated=False)
     picked = history[history["year"].isin([*listed[:: -(-years // 6)], listed[-1]])]
     highest = picked.groupby(["year", "chemical"], sort=False)["wet [ng/g ww]"].max().reset_index()
     summaries.across_chemicals(highest, ["year"], "wet [ng/g ww]", "Highest annual mean in any species, ng/g ww")
@@ -96,5 +97,6 @@ def simulate(
             lambda year: str(year) if year <= listed[-1] else "not yet"
         )
         show(table.reset_index(), f"Under {threshold} in every zone and age from", 10)
+    summaries.sums(web, total or ())
     summaries.assumptions(web)
     write(out, found.tables, files(web), files=draw(found))

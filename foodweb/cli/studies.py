@@ -8,7 +8,7 @@ import typer
 
 from foodweb.cli import summaries
 from foodweb.cli.common import Out, Seed, progress, show, write
-from foodweb.cli.options import Sampling, Threshold, Total, files, pairs, split, takes_draws, takes_web
+from foodweb.cli.options import Chemical, Sampling, Threshold, Total, files, pairs, split, takes_draws, takes_web
 from foodweb.cli.plots import PlotFormat, Plots, plotter
 from foodweb.errors import refuse
 
@@ -29,6 +29,7 @@ def uncertainty(
     sampling: Sampling = "random",
     threshold: Threshold = None,
     total: Total = None,
+    chemical: Chemical = None,
     raw: Annotated[bool, typer.Option("--raw", help="Write every draw's inputs and outputs too.")] = False,
     plots: Plots = False,
     plot_format: PlotFormat = None,
@@ -46,17 +47,21 @@ def uncertainty(
             sampling=sampling,
             threshold=threshold,
             totals=total or (),
+            chemical=chemical,
             raw=raw,
             progress=report,
             **drawing,
         )
     summaries.heading(web, f"{draws:,} draws of {len(found.distributions):,} inputs, seed {found.seed}")
     if len(tmf := found.tmf[found.tmf["n"] > 0]):
-        show(tmf[["zone", "chemical", "mean", "sd", "p05", "p50", "p95", "p_above_1"]], "TMF", 24)
-    if threshold or not len(tmf):
+        ranked = tmf.sort_values("plain", ascending=False, kind="stable")["chemical"].unique().tolist()
+        tmf, title = summaries.highest_few(tmf, ranked, "TMF")
+        show(tmf[["zone", "chemical", "plain", "mean", "sd", "p05", "p50", "p95", "p_above_1"]], title, 28)
+    if threshold or chemical or not len(tmf):
         columns = ["zone", "species", "age", "chemical", *(f"{name} [ng/g ww]" for name in ("p05", "p50", "p95"))]
         table = found.concentrations.sort_values("p50 [ng/g ww]", ascending=False, kind="stable")
         show(table[columns + ["p_above_threshold"] * bool(threshold)], "Highest concentrations", 10)
+    summaries.sums(web, [chemical, *(total or ())])
     summaries.impossible(found.impossible)
     tables = found.tables | {f"draws_{name}": table for name, table in found.raw.items()}
     write(out, tables, files(web), found.seed, draw(found))
@@ -74,6 +79,7 @@ def sensitivity(
     measure: Annotated[
         str, typer.Option(help="A column of concentrations.csv, such as wet, normalised or wet_end.")
     ] = "wet",
+    chemical: Chemical = None,
     by: Annotated[
         str | None, typer.Option(help="Factors by parameter or by input; by default by input if they are few.")
     ] = None,
@@ -93,7 +99,18 @@ def sensitivity(
     groups = {name: split(members) or [] for name, members in pairs(group, "--group").items()}
     with progress("Draws") as report:
         found = study(
-            web, method, of, draws, seed, age=age, measure=measure, by=by, groups=groups, progress=report, **drawing
+            web,
+            method,
+            of,
+            draws,
+            seed,
+            age=age,
+            measure=measure,
+            chemical=chemical,
+            by=by,
+            groups=groups,
+            progress=report,
+            **drawing,
         )
     summaries.heading(
         web,
@@ -107,14 +124,12 @@ def sensitivity(
     table = found.sensitivity.dropna(subset=columns[found.method][0])
     if len(table):
         first = table[table["zone"] == table["zone"].iloc[0]].groupby("chemical", sort=False).head(6)
+        first, title = summaries.highest_few(first, found.chemicals, f"Leading factors in {first['zone'].iloc[0]}")
         more = "; --out writes every zone and factor" * (len(first) < len(table))
-        show(
-            first[["chemical", "factor", *columns[found.method]]].round(4),
-            f"Leading factors in {first['zone'].iloc[0]}{more}",
-            24,
-        )
+        show(first[["chemical", "factor", *columns[found.method]]].round(4), title + more, 24)
     else:
         summaries.say("It does not change with anything that varies.")
+    summaries.sums(web, [chemical])
     summaries.impossible(found.impossible)
     write(out, found.tables, files(web), found.seed, draw(found))
 

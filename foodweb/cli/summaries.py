@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from foodweb.cli.common import show
@@ -22,8 +23,18 @@ def say(text: str, gap: bool = True) -> None:
     print(("\n" if gap else "") + textwrap.fill(text, 80))
 
 
-def heading(web: Web, what: str = "") -> None:
-    say(f"{web.title}: {what or web._contents()}", gap=False)
+def heading(web: Web, what: str, dated: bool = True) -> None:
+    year = web._model.exposure.description * dated
+    say(f"{web.title}: {what}" + f", {year}" * (year not in what), gap=False)
+
+
+def sums(web: Web, groups: Iterable[str | None]) -> None:
+    """Name the members of each sum."""
+    from foodweb.solvers.frames import chemical_group, sum_of
+
+    for group in filter(None, groups):
+        if sentence := sum_of(web._model, *chemical_group(web._model, group)):
+            say(sentence)
 
 
 def assumptions(web: Web) -> None:
@@ -34,8 +45,17 @@ def assumptions(web: Web) -> None:
 
 
 def impossible(table: pd.DataFrame | None) -> None:
+    from foodweb.studies.experiment import what_became_of
+
     if table is not None and len(table):
-        say(f"{table['draws'].sum():,} impossible draws ({table['share'].sum():.2%}) are left out of these figures.")
+        say(f"{table['draws'].sum():,} draws ({table['share'].sum():.2%}) are impossible. {what_became_of(table)}")
+
+
+def highest_few(table: pd.DataFrame, ranked: list[str], title: str) -> tuple[pd.DataFrame, str]:
+    """The rows of the chemicals that `run` would show, and a title that says so."""
+    ranked = [name for name in ranked if name in set(table["chemical"])]
+    title += f", for the {_COLUMNS} highest of {len(ranked)} chemicals" * (len(ranked) > _COLUMNS)
+    return table[table["chemical"].isin(ranked[:_COLUMNS])], title
 
 
 def across_chemicals(table: pd.DataFrame, keys: list[str], values: str, title: str, most: int = _ROWS) -> None:

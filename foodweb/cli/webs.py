@@ -10,7 +10,7 @@ import typer
 
 from foodweb.cli.common import Decimal, Encoding, Sheet
 from foodweb.cli.options import Dates, Predators, Solver, open_web, takes_web
-from foodweb.errors import refuse
+from foodweb.errors import InputError, refuse
 from foodweb.io.names import choose
 
 if TYPE_CHECKING:
@@ -102,12 +102,16 @@ def new(
             raise refuse("a web starts either from another web or from a diet", "Give --from or --diet, not both")
         web = Web.from_diet(diet, predators=predators, decimal=decimal, encoding=encoding, sheet=sheet)
     else:
+        from foodweb.web.presets import DEFAULT_PRESET
+
         web = open_web(source or "pond", decimal=decimal, encoding=encoding, dates=dates, predators=predators)
-        web = web if source else web.replace(title=path.resolve().stem, source=None)
+        web = web if source else web.replace(title=path.resolve().stem, source=None, preset=DEFAULT_PRESET)
     web.save(path)
     print(f"Wrote {path}: {web._contents()}.")
     if diet:
         print("Only the diets are yours. Replace the values whose note says 'assumed' before you rely on a result.")
+    if source:
+        print("A copy has the tables and settings, but not their files' comments, formulas or formatting.")
     if path.suffix.lower() != ".graphml":
         print(f"Edit it, then run: foodweb check {path}")
 
@@ -116,5 +120,9 @@ def new(
 @takes_web
 def check(web: Web, solver: Solver = None) -> None:
     """Report every problem in a web at once, with its place and its mend."""
+    from foodweb.web.doubts import too_wide_spreads
+
     web.solve(solver)
+    if doubts := list(too_wide_spreads(web._model, web._model.distributions)):
+        raise InputError(*doubts)
     print(f"{web.title}: no problems found ({web._contents()}).")

@@ -45,7 +45,11 @@ def _partition(x: Inputs) -> Array:
 def _sediment(x: Inputs) -> Array:
     """In ng/g OC: as measured, or the equilibrium run backwards from pore water."""
     backwards = np.isnan(x.optional("sediment")) & ~np.isnan(x.optional("pore_water"))
-    return x.branch(backwards, lambda x: x.optional("pore_water") * _partition(x), lambda x: x["measured_sediment"])
+    return x.branch(
+        backwards,
+        lambda x: x.worked_out("sediment", lambda x: x.optional("pore_water") * _partition(x)),
+        lambda x: x["measured_sediment"],
+    )
 
 
 def _oxygen(x: Inputs) -> Array:

@@ -30,6 +30,9 @@ class Inputs(Protocol):
     def given_or(self, name: str, formula: Rule) -> Array:
         """A parameter where it is given, and the formula's value elsewhere."""
 
+    def worked_out(self, name: str, formula: Rule) -> Array:
+        """The formula's value for a parameter that is not given, with any factor that the user has put on it."""
+
     def chosen(self, name: str, option: str) -> Array:
         """Where a choice has this option."""
 

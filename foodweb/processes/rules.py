@@ -6,6 +6,7 @@ A rule that has a parameter's name is that parameter's formula: it stands in whe
 import numpy as np
 
 from foodweb.processes import exposure
+from foodweb.processes.chemistry import OF_CHEMISTRY
 from foodweb.processes.inputs import Array, Inputs, Rule
 from foodweb.processes.physiology import PHYSIOLOGIES, allometric, consumption, energy, respiration
 from foodweb.processes.spawning import spawning
@@ -66,6 +67,11 @@ PLANT: dict[str, Rule] = {
 
 # These are parameters too, but their rules read the given value themselves.
 RESOLVED = frozenset({"temperature", "weight", "energy_density"})
+
+
+def has_formula(name: str) -> bool:
+    """Whether anything stands in for a parameter that is not given."""
+    return name in ("energy_density", "sediment") or (name not in RESOLVED and (name in RULES or name in OF_CHEMISTRY))
 
 
 def _by_physiology(name: str) -> Rule:

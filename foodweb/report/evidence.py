@@ -16,7 +16,7 @@ from foodweb.report import choices
 from foodweb.solvers.frames import WET, chemical_group
 from foodweb.solvers.result import Result
 from foodweb.studies.cleanup import Cleanup, cleanup
-from foodweb.studies.experiment import declared
+from foodweb.studies.experiment import declares_any
 from foodweb.studies.sources import Sources, sources
 from foodweb.studies.uncertainty import Uncertainty, uncertainty
 from foodweb.studies.workers import Progress
@@ -35,6 +35,7 @@ class Request:
     chemical: str | None
     target: object
     zones: list[str] | None
+    protect: list[str] | None
     age: int | str | None
     with_water: bool
     confidence: str | float
@@ -96,7 +97,7 @@ def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
     result, model = web.solve(request.solver), web._model
     species = choose(request.species, model.census.species.names, "species") if request.species else None
     chosen = _chemicals(web, result, request.chemical)
-    declares = bool(declared(model, request.distributions))
+    declares = declares_any(model, request.distributions)
     if request.draws and not declares:
         warn("the web declares no uncertainty, so no draws are made: add _sd columns or an uncertainty table")
     draws = _affordable(web, request) if request.draws is None else request.draws
@@ -106,7 +107,8 @@ def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
         if request.target is None or not (species and request.chemical):
             return None
         scope: dict[str, Any] = {"age": request.age, "with_water": request.with_water, "seed": request.seed}
-        scope |= {"zones": request.zones, "draws": draws, "confidence": request.confidence}
+        scope |= {"zones": request.zones, "protect": request.protect, "draws": draws}
+        scope |= {"confidence": request.confidence} if draws else {}
         return cleanup(web, species, request.chemical, request.target, **scope, **drawing)
 
     plain = clean(0)
@@ -115,7 +117,9 @@ def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
         drawn, declares = None, False
     split = sources(web, request.solver)
     subjects = [_subject(model, result, name, species, split, drawn) for name in chosen]
-    return Evidence(web, request, result, subjects, drawn, declares, plain, clean(draws) if drawn else None)
+    sure = clean(draws) if drawn else None
+    sure = sure if sure and sure.cleanup["confidence"].notna().all() else None
+    return Evidence(web, request, result, subjects, drawn, declares, plain, sure)
 
 
 def _affordable(web: Web, request: Request) -> int:

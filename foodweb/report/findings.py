@@ -8,6 +8,7 @@ from foodweb.report import choices, words
 from foodweb.report.evidence import Evidence, Subject
 from foodweb.report.words import count, name, number, percent, span
 from foodweb.solvers.frames import WET
+from foodweb.studies.experiment import what_became_of
 
 _FEW_SPECIES, _WEAK = 4, 0.3  # below these, a TMF comes with a caution
 _SHIFTED = 1.5  # a factor between the plain run and the median that a reader must be told of
@@ -37,7 +38,7 @@ def _cleanup(evidence: Evidence) -> Iterator[str]:
         request, sure = evidence.request, evidence.confident_cleanup
         yield "With every input at its given value: " * bool(sure) + name(plain.finding)
         if sure:
-            yield f"Allowing for uncertainty: {name(sure.finding.partition(' With that ')[0])}"
+            yield f"Allowing for uncertainty: {name(sure.verdict)}"
         where = words.names(plain.cleanup["zone"], 12) if request.zones else "every zone"
         water = "are scaled by the same factor" if request.with_water else "are taken to stay as they are"
         given = evidence.subjects[0].sources.sources["medium"].isin(["fixed", "initial"]).any().item()
@@ -46,13 +47,13 @@ def _cleanup(evidence: Evidence) -> Iterator[str]:
         yield (
             f"This cleans the sediment and its pore water in {where}; water and suspended particles {water}."
             f"{' Concentrations given for prey or young do not change.' * given}"
-            f" The target is for {ages} in every zone, once the web has settled to the new levels."
+            f" The target is for {ages}, once the web has settled to the new levels."
         )
 
 
 def _highest(evidence: Evidence, subject: Subject) -> str:
     top, many = subject.top, len(subject.members)
-    what = name(subject.label) + f" (the sum of {many} in this web)" * (many > 1)
+    what = name(subject.label) + f" (the sum of {many} in this web: {words.names(subject.members)})" * (many > 1)
     if not top[WET] > 0:
         return f"The model gives no {what} in {name(top['species']) if evidence.request.species else 'any species'}."
     text = f"The highest level of {what}" + f" in any {name(top['species'])}" * bool(evidence.request.species)
@@ -155,8 +156,9 @@ def _trust(evidence: Evidence) -> Iterator[str]:
         lost = int(drawn.impossible["draws"].sum())
         text = f"The ranges come from {drawn.draws:,} random draws of {count(len(drawn.distributions), 'input')}."
         if lost:
-            text += f" Of these draws, {lost:,} ({percent(lost / drawn.draws)}) were impossible and are left out"
+            text += f" Of these draws, {lost:,} ({percent(lost / drawn.draws)}) were impossible"
             text += ", so the ranges describe only part of what the web declares." if lost > drawn.draws / 20 else "."
+            text += f" {what_became_of(drawn.impossible)}"
         text += " With so few draws the ranges are rough." * (drawn.draws - lost < _ROUGH)
         yield f"{text} They leave out errors in other inputs and in the model itself."
         if off := _off_centre(evidence):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import jinja2
 
-from foodweb.api import Web, load
+from foodweb.api import LATEST, Web, load
 from foodweb.errors import InputWarning, Place, refuse, warn
 from foodweb.io.writer import write_file
 from foodweb.report import provenance, sections
@@ -32,6 +32,7 @@ def write_report(
     chemical: str | None = None,
     target: object = None,
     zones: Iterable[str] | str | None = None,
+    protect: Iterable[str] | str | None = None,
     age: int | str | None = None,
     with_water: bool = False,
     confidence: str | float = "90%",
@@ -41,6 +42,8 @@ def write_report(
     seed: int = 1,
     scenario: str | None = None,
     set: Mapping[str, object] | None = None,
+    scale: Mapping[str, object] | None = None,
+    year: int | str | None = None,
     decimal: str = "",
     encoding: str = "",
     dates: str = "",
@@ -51,18 +54,19 @@ def write_report(
 
     `species` and `chemical` say what to lead with. A `target` adds a cleanup section, whose options are those of
     `cleanup`. `draws` is by default 50 to 1,000, by the web's size; 0 leaves uncertainty out. The options from
-    `scenario` to `predators` are those of `load`.
+    `scenario` to `predators` are those of `load`; with a `target`, the `year` is by default the latest.
     """
     path = Path(path).expanduser()
     _check_path(path)
-    listed = [zones] if isinstance(zones, str) else list(zones or ()) or None
+    listed, protected = ([own] if isinstance(own, str) else list(own or ()) or None for own in (zones, protect))
     request = Request(
-        species, chemical, target, listed, age, with_water, confidence, solver, distributions, draws, seed
+        species, chemical, target, listed, protected, age, with_water, confidence, solver, distributions, draws, seed
     )
     _check_request(request)
     reading = {"decimal": decimal, "encoding": encoding, "dates": dates, "predators": predators}
     with _recorded() as warned:
-        loaded = load(web, scenario=scenario, set=set, **reading)
+        year = LATEST if year is None and target is not None else year
+        loaded = load(web, year=year, scenario=scenario, set=set, scale=scale, **reading)
         if isinstance(web, Web):
             copy.copy(loaded)  # builds it again, for the warnings that it gave when it was loaded
         evidence = gather(loaded, request, progress)
@@ -79,8 +83,10 @@ def write_report(
 def _check_request(request: Request) -> None:
     if request.target is not None and not (request.species and request.chemical):
         raise refuse("a target is for one species and chemical", "Give --species and --chemical with it")
-    if request.target is None and (request.zones or request.age is not None or request.with_water):
-        raise refuse("--zones, --age and --with-water describe a cleanup", "Give --target too, or leave them out")
+    if request.target is None and (request.zones or request.protect or request.age is not None or request.with_water):
+        raise refuse(
+            "--zones, --protect, --age and --with-water describe a cleanup", "Give --target too, or leave them out"
+        )
     fraction(request.confidence, "confidence")
 
 

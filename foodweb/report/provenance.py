@@ -27,6 +27,7 @@ _CITATIONS = {
     " populations. MSc thesis, University of Windsor.",
     "Trudel 1999": "Trudel M. 1999. Bioenergetics and mercury dynamics in fish. PhD thesis, McGill University.",
 }
+_FLAGS = ("year", "scenario", "set", "scale")  # in the order in which a command applies them
 _UNPUBLISHED = "model-written"
 
 
@@ -86,7 +87,8 @@ def _call(web: Web, steps: list[Step], options: Mapping[str, object], reading: M
     """A command; or Python, if overrides came in an order that a command cannot give."""
     first = web._source.files[0]
     source = first.resolve().parent.name if first.name == "web.toml" else first.name
-    if [step.origin for step in steps] not in ([], ["scenario"], ["set"], ["scenario", "set"]):
+    origins = [step.origin for step in steps]
+    if origins != [origin for origin in _FLAGS if origin in origins]:
         loaded = ", ".join([repr(source), *(f"{key}={value!r}" for key, value in reading.items())])
         chain = "".join(f".set({dict(step.typed)!r})" for step in steps)
         given = "".join(f", {key}={value!r}" for key, value in options.items())
@@ -94,7 +96,8 @@ def _call(web: Web, steps: list[Step], options: Mapping[str, object], reading: M
     typed = ["foodweb", "report", source]
     for step in steps:
         for key, value in step.typed.items():
-            typed += ["--scenario", value] if step.origin == "scenario" else ["--set", f"{key}={value}"]
+            named = f"{key}={value.removeprefix('x ') if step.origin == 'scale' else value}"
+            typed += [f"--{step.origin}", value if step.origin in ("year", "scenario") else named]
     for key, given_value in {**reading, **options}.items():
         text = ",".join(given_value) if isinstance(given_value, list) else str(given_value)
         typed += [f"--{key.replace('_', '-')}", *([] if given_value is True else [text])]
@@ -113,7 +116,7 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
     }
     on_disk = _matches_its_files(web, reading)
     if on_disk:
-        steps = [step for step in settings.steps if step.origin in ("scenario", "set")]
+        steps = [step for step in settings.steps if step.origin in _FLAGS]
         yield Code(_call(web, steps, options, reading, path.name))
     else:
         yield (
@@ -137,4 +140,5 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
 
 def overrides(web: Web) -> list[str]:
     """Those of any scenario too."""
-    return [f"{key} = {value}" for step in web._source.settings.applied() for key, value in step.typed.items()]
+    steps = (step for step in web._source.settings.applied() if step.origin != "year")  # which the heading names
+    return [f"{key} = {value}" for step in steps for key, value in step.typed.items()]

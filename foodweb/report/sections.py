@@ -11,8 +11,8 @@ from foodweb.report.blocks import Block, Column, Plot, column, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import name, number, percent, span
 from foodweb.solvers.frames import WET
+from foodweb.studies.experiment import CUT_OFF
 
-_CUT_OFF = 1e-3
 _VISIBLE = 0.02  # the share that a second medium needs for a plot to show anything
 
 
@@ -173,8 +173,8 @@ def uncertainty(evidence: Evidence) -> Iterator[Block]:
     cut = varied["cut_off"].max()
     numbers: dict[str, Column] = {"Values": varied.size()}
     caption = "What was varied."
-    if (cut > _CUT_OFF).any():
-        numbers["Cut off"] = [f"up to {share:.1%}" if share > _CUT_OFF else "" for share in cut]
+    if (cut > CUT_OFF).any():
+        numbers["Cut off"] = [f"up to {share:.1%}" if share > CUT_OFF else "" for share in cut]
         caption += " A distribution is cut off where it leaves the range that its parameter can have."
     yield grid(
         caption,

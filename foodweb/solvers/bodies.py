@@ -58,10 +58,12 @@ class Bodies:
             return mass
         mass = np.broadcast_to(mass, (x.scope.size, *mass.shape[1:]))
         gain = np.diff(mass, axis=0, append=mass[-1:])
-        change = x.scope.twisted(f"{name}_gain", gain) - gain
+        nodes = self.plan.model.nodes
+        change = (x.scope.twisted(f"{name}_gain", gain) - gain)[nodes.row_knots]
         total = np.zeros_like(change)
-        for knots in self.plan.model.nodes.knot_spans.values():
-            total[knots.start + 1 : knots.stop] = np.cumsum(change[knots.start : knots.stop - 1], axis=0)
+        for rows in nodes.row_spans:
+            total[rows.start + 1 : rows.stop] = np.cumsum(change[rows.start : rows.stop - 1], axis=0)
+        total = total[nodes.knot_row]
         x.impossible(mass + total <= 0, f"has no {name} left after the drawn gains", "Narrow their distributions")
         return np.asarray(mass + total)
 

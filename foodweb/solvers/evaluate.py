@@ -69,8 +69,11 @@ class Scope(ABC):
         """A parameter as given, and its tags."""
 
     def twisted(self, name: str, formula: Array) -> Array:
-        """A formula's value, with any random change that a study has asked for."""
+        """A formula's value, times any factor, and with any random change that a study has asked for."""
         return formula
+
+    def is_scaled(self, name: str) -> bool:
+        return False
 
     def per_animal(self, function: Callable[[Array], Array], values: Array) -> Array:
         return function(values)
@@ -145,9 +148,14 @@ class Frame:
 
     def given_or(self, name: str, formula: Rule) -> Array:
         given = self.optional(name)
-        return self.branch(
-            np.isnan(given[..., :1]), lambda x: self.scope.twisted(name, four(formula(x))), lambda x: given
-        )
+        return self.branch(np.isnan(given[..., :1]), lambda x: x.worked_out(name, formula), lambda x: given)
+
+    def worked_out(self, name: str, formula: Rule) -> Array:
+        value = self.scope.twisted(name, four(formula(self)))
+        if self.scope.is_scaled(name):
+            message = f"has a scaled {name} outside its range, {PARAMETERS[name].range}"
+            self.impossible(value > PARAMETERS[name].limits[1], message, "Give a smaller factor")
+        return value
 
     def chosen(self, name: str, option: str) -> Array:
         return np.asarray(self[name] == PARAMETERS[name].choices.index(option))

@@ -18,6 +18,8 @@ from foodweb.web.growth import TISSUES
 from foodweb.web.model import Model
 from foodweb.web.parameters import PARAMETERS
 
+# The reasons that mean a concentration without bound.
+RUNAWAYS = ("a loop has no steady state", "a species has no steady state", "the mass balance gives no finite value")
 _EITHER = {"water_total": ("water", "water_total"), "sediment": ("sediment", "pore_water")}
 
 
@@ -40,11 +42,7 @@ def _species(scope: ModelScope, elements: Array) -> Array:
 
 
 def _cells(scope: ModelScope, name: str) -> Array:
-    """(element, chemical) positions of a parameter's cells; of the first listed day's, if it has days."""
-    field, shape = scope.scopes.fields[name], (scope.size, len(scope.scopes.chemicals))
-    if field.owner is None:
-        return np.broadcast_to(scope.index(name), shape)
-    return np.broadcast_to(field.full_index()[np.searchsorted(field.owner, scope.elements[field.axis])], shape)
+    return np.broadcast_to(scope.cells(name), (scope.size, len(scope.scopes.chemicals)))
 
 
 def lacking(scopes: Scopes) -> Iterator[Problem]:
@@ -76,7 +74,7 @@ def _lacking(scope: ModelScope, leaf: Leaf, where: Array) -> Iterator[Problem]:
     elif kind == "exposure":
         zones = scope.elements["zone"][elements]
         for zone, chemical in sorted(set(zip(zones.tolist(), chemicals.tolist(), strict=True))):
-            rows = list(model.history.get((zone, chemical), {}).values())
+            rows = list(model.exposure.history.get((zone, chemical), {}).values())
             yield Problem(
                 f"the exposure to '{census.chemicals[chemical]}' in {census.zones[zone]} is missing: "
                 f"it needs {' or '.join(_EITHER.get(name, (name,)))}",
@@ -116,6 +114,13 @@ def faults(scopes: Scopes) -> Iterator[Fault]:
         for event in quantity.events:
             where = event.where & (used if event.where.shape[1] > 1 else anywhere(used, 1)[:, None])[:, :, None, None]
             elements = np.flatnonzero(where.any(axis=(1, 2, 3)))
+            if not len(elements):
+                continue
+            if scope is scopes.zone:
+                zones = listing(scope.plan.model.census.zones[zone] for zone in elements.tolist())
+                problem = Problem(f"{zones} {event.message}", event.mend or "")
+                yield Fault(problem, f"a zone {event.message}", anywhere(where, 0, 1, 2), event.mend is None)
+                continue
             species = _species(scope, elements)
             for one in np.unique(species):
                 yield _fault(scope, event, where, elements[species == one])
@@ -145,11 +150,11 @@ def no_steady_state(model: Model, chemicals: Array, runaway: Runaway) -> Fault:
     if runaway.is_loop:
         message = f"the loop of {who} feeds back more {names} than it loses, so it has no steady state"
         mend = "Lower the shares that they eat of one another, or raise their growth or metabolism"
-        return Fault(Problem(message, mend, loop_place(model, runaway.nodes)), "a loop has no steady state", draws)
+        return Fault(Problem(message, mend, loop_place(model, runaway.nodes)), RUNAWAYS[0], draws)
     message = f"{who} loses no {names}, or shrinks faster than it loses it, so it has no steady state"
     mend = "Check its growth and its rates of loss; a fish that loses weight needs the seasonal solver"
     place = model.census.species.places[model.nodes.labels.species[runaway.nodes[0]]]
-    return Fault(Problem(message, mend, place), "a species has no steady state", draws)
+    return Fault(Problem(message, mend, place), RUNAWAYS[1], draws)
 
 
 def loop_place(model: Model, nodes: Array) -> Place:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import Problem, warn
+from foodweb.errors import Place, Problem, warn
 from foodweb.processes.inputs import Array
+from foodweb.processes.rules import has_formula
 from foodweb.solvers.evaluate import narrowed, trace
 from foodweb.solvers.frames import ages, names
 from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import Run
 from foodweb.solvers.scopes import ModelScope
 from foodweb.solvers.sums import anywhere
-from foodweb.web.cells import Layer
+from foodweb.web.cells import Cell, Layer
 from foodweb.web.fields import Field
 from foodweb.web.model import Model
 
@@ -32,6 +33,7 @@ class Usage:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.model = plan, plan.model
         self._masks: dict[str, Array] = {}
+        self._cells: dict[str, set[int]] = {}
 
     def add(self, run: Run) -> None:
         """The current block, whose balance has been worked out."""
@@ -70,12 +72,22 @@ class Usage:
                 yield from ((field, cell) for cell in np.unique(field.index).tolist() if field.layers[cell] >= least)
 
     def warn_of_unused(self) -> None:
-        masks = self.masks()
-        for field, cell in self.deliberate():
-            value, place = field.cells[cell].value, field.cells[cell].place
-            if not np.isnan(value) and not ((field.index == cell) & masks.get(field.parameter.name, False)).any():
-                message = f"this {field.parameter.name} has no effect: the mass balance, as set up here, never reads it"
-                warn(Problem(message, "Check the physiology, the solver, and any value that is given outright", place))
+        masks, matters = self.masks(), dict[tuple[str, Place], bool]()
+        for field, position in self.deliberate():
+            name, cell = field.parameter.name, field.cells[position]
+            if (has_value := not np.isnan(cell.value)) or cell.factor != 1:
+                read = (has_value or has_formula(name)) and position in self._read(field, masks)
+                matters[name, cell.place] = read or matters.get((name, cell.place), False)
+        for name, place in (own for own, read in matters.items() if not read):
+            message = f"this {name} has no effect: the mass balance, as set up here, never reads it"
+            warn(Problem(message, "Check the physiology, the solver, and any value that is given outright", place))
+
+    def _read(self, field: Field, masks: Mapping[str, Array]) -> set[int]:
+        """The cells of a field that are read."""
+        if (name := field.parameter.name) not in self._cells:
+            index, mask = np.broadcast_arrays(field.full_index(), masks.get(name, False))
+            self._cells[name] = set(np.unique(index[mask]).tolist())
+        return self._cells[name]
 
 
 def used(run: Run) -> dict[str, Array]:
@@ -94,10 +106,17 @@ def _rows(model: Model, field: Field, mask: Array) -> Iterator[dict[str, Any]]:
     shown = has_value[index] & mask
     if field.axis == "movement":
         shown &= index > 0
+    labels = field.labels
+    if field.axis == "body":  # a growth row is listed once, unless a class has a value of its own there
+        nodes, everyone = model.nodes, np.arange(len(index))
+        lead = np.concatenate([everyone[: len(nodes)], len(nodes) + nodes.row_knots[nodes.knot_row]])
+        listed = lead == everyone
+        shown &= listed[:, None] | ((index != index[lead]) & (field.layers[index] >= Layer.OVERRIDE))
+        labels = labels._replace(age=np.where(listed, nodes.row_ages, labels.age))
     element, chemical = np.nonzero(shown)
     if not len(element):
         return
-    labels = field.labels.take(element)
+    labels = labels.take(element)
     frame = pd.DataFrame(
         {
             "species": labels.species,
@@ -128,18 +147,18 @@ def _rows(model: Model, field: Field, mask: Array) -> Iterator[dict[str, Any]]:
         "age": ages(frame["age"].where(frame["age"] >= 0).to_numpy()),
         "chemical": names(census.chemicals.names, frame["chemical"].to_numpy()),
         "detail": frame["detail"].to_numpy(),
-        "value": np.array([_value(field, cell.value) for cell in cells], dtype=object),
-        "unit": [_unit(field, cell.basis) for cell in cells],
+        "value": np.array([_value(field, cell) for cell in cells], dtype=object),
+        "unit": [_unit(field, cell.basis) if cell.factor == 1 else "" for cell in cells],
         "origin": [str(cell.place._replace(column="")) for cell in cells],
         "note": [cell.note for cell in cells],
         "source": [cell.source for cell in cells],
     }
 
 
-def _value(field: Field, value: float) -> object:
-    if np.isnan(value):
-        return field.parameter.word or "none"
-    return field.parameter.choices[int(value)] if field.parameter.choices else value
+def _value(field: Field, cell: Cell) -> object:
+    if np.isnan(cell.value):
+        return (field.parameter.word or "none") if cell.factor == 1 else f"x {cell.factor:g}"
+    return field.parameter.choices[int(cell.value)] if field.parameter.choices else cell.value
 
 
 def _unit(field: Field, basis: str) -> str:

@@ -132,16 +132,15 @@ class Plan:
     def life(self) -> Life:
         """The start of each day and the year's end; for the steady solver, the start, middle and end."""
         moments = np.arange(YEAR + 1.0) if self.seasonal else np.array([0, YEAR / 2, YEAR])
-        nodes = self.model.nodes
-        times = np.array([knot.time for knot in nodes.knots])
+        nodes, aged = self.model.nodes, np.flatnonzero(self.aged)
+        times, birthdays = nodes.knot_times, np.nan_to_num(nodes.labels.age)[:, None] * YEAR
         low, high = np.zeros((2, self.count, len(moments)), dtype=np.intp)
-        birthdays = np.nan_to_num(nodes.labels.age)[:, None] * YEAR
-        for home, knots in nodes.knot_spans.items():
-            own = slice(nodes.find[home].start, nodes.find[home].stop)
-            listed = times[knots.start : knots.stop]
-            after = np.searchsorted(listed, birthdays[own] + moments, side="right")
-            after[:, -1] = np.searchsorted(listed, birthdays[own, 0] + YEAR)  # the year's end belongs to this year
-            low[own], high[own] = (knots.start + np.clip(after - back, 0, len(knots) - 1) for back in (1, 0))
+        apart = times.max() + 2 * YEAR  # sets the classes' knots end to end, for one search
+        listed, wanted = nodes.knot_node * apart + times, aged[:, None] * apart + birthdays[aged] + moments
+        after = np.searchsorted(listed, wanted, side="right")
+        after[:, -1] = np.searchsorted(listed, wanted[:, -1])  # the year's end belongs to this year
+        first, stop = (np.searchsorted(nodes.knot_node, aged[:, None], side) for side in ("left", "right"))
+        low[aged], high[aged] = (np.clip(after - back, first, stop - 1) for back in (1, 0))
         if (low == low[:, :1]).all() and (high == high[:, :1]).all():  # as with one row a year
             low, high = low[:, :1], high[:, :1]
         day_low, day_high = ((times[rows] - birthdays).astype(np.intp) for rows in (low, high))

@@ -17,6 +17,7 @@ from foodweb.solvers.frames import WET, chemical_group, finite, names, node_fram
 from foodweb.solvers.inputs_used import Usage, inputs_table
 from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import Run, Solved, running
+from foodweb.web.doubts import warn_of_late_starts
 
 MAX_DAILY_ROWS = 20_000_000
 
@@ -47,6 +48,8 @@ class Result(Tables):
             problems.extend(run.problems())
         problems.raise_any()
         usage.warn_of_unused()
+        if plan.seasonal:
+            warn_of_late_starts(self._model)
         if len(failed := np.flatnonzero(~(self._columns[WET] >= 0).all(axis=1))):
             mend = "Look for a value that is far too large or small among its inputs"
             raise refuse(f"the mass balance of {self._model.describe(failed)} gives no finite concentration", mend)

@@ -72,9 +72,22 @@ class ModelScope(Scope):
         bases = np.array([cell.basis == basis for cell in self.scopes.fields[name].cells])
         return np.asarray(bases[self.index(name)][:, :, None, None])
 
+    def cells(self, name: str) -> Array:
+        """As `index`; of the first listed day, if the parameter has days."""
+        field = self.scopes.fields[name]
+        if field.owner is None:
+            return self.index(name)
+        return np.asarray(field.full_index()[np.searchsorted(field.owner, self.elements[field.axis])])
+
+    def is_scaled(self, name: str) -> bool:
+        return self.scopes.fields[name].factors is not None
+
     def twisted(self, name: str, formula: Array) -> Array:
-        for twist in self.scopes.fields[name].twists:
-            index = self.index(name)
+        field = self.scopes.fields[name]
+        if field.factors is not None:
+            formula = formula * field.factors[self.cells(name)][:, :, None]
+        for twist in field.twists:
+            index = self.cells(name)
             if (where := twist.where[index][:, :, None, None]).any():
                 drawn = twist.apply(formula, index)
                 formula = drawn if where.all() else np.where(where, drawn, formula)
@@ -105,7 +118,7 @@ class Scopes:
         self.zone = ModelScope(self, "zone", {"zone": np.arange(plan.zones)})
         self.node = ModelScope(self, "node", {"node": nodes, "body": nodes, "zone": homes})
         self.stay = ModelScope(self, "stay", {"node": plan.stay_node, "body": plan.stay_node, "zone": plan.stay_zone})
-        self.row = ModelScope(self, "row", {"body": plan.count + np.arange(len(plan.model.nodes.knots))})
+        self.row = ModelScope(self, "row", {"body": plan.count + np.arange(len(plan.model.nodes.knot_row))})
         self.end = ModelScope(self, "node", self.node.elements)  # bodies at the end of each day
         self.end.own |= {name: partial(self._at_end, name=name) for name in TISSUES}
         bodies = Bodies(self)

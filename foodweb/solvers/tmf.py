@@ -51,15 +51,20 @@ def points_by_zone(model: Model) -> list[Array]:
     return [start + np.flatnonzero(counted[start:stop]) for start, stop in pairwise(edges)]
 
 
-def line_through(model: Model, points: Array, level: Array, normalised: Array) -> Line:
+def line_through(model: Model, points: Array, level: Array, normalised: Array, counted: Array | None = None) -> Line:
     """The line through some nodes, from (node, draw) levels and (node, chemical, draw) concentrations."""
+    counted = counted_nodes(model) if counted is None else counted
     with np.errstate(all="ignore"):
         own = slice(points[0], points[-1] + 1) if len(points) and np.ptp(points) + 1 == len(points) else points
         logs = np.log(normalised[own])  # and then scaled: log10 takes twice as long
-        slope, intercept, spread = line(level[points][:, None], logs, counted_nodes(model)[points][:, :, None])
+        slope, intercept, spread = line(level[points][:, None], logs, counted[points][:, :, None])
     return Line(slope / np.log(10), intercept / np.log(10), spread)
 
 
-def zone_tmfs(model: Model, level: Array, normalised: Array) -> Array:
-    """(zone, chemical, draw)."""
-    return np.stack([line_through(model, points, level, normalised).tmf for points in points_by_zone(model)])
+def zone_tmfs(model: Model, level: Array, normalised: Array, summed: list[int] | None = None) -> Array:
+    """(zone, chemical, draw); or with one chemical, the TMFs of the sum of those `summed`."""
+    counted = counted_nodes(model)
+    if summed is not None:
+        normalised = normalised[:, summed].sum(axis=1, keepdims=True)
+        counted = counted if counted.shape[1] == 1 else ~anywhere(~counted[:, summed], 1)[:, None]
+    return np.stack([line_through(model, own, level, normalised, counted).tmf for own in points_by_zone(model)])

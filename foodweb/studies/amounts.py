@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import Place, Problems, refuse
+from foodweb.errors import InputError, Place, Problems, refuse
 from foodweb.io.numbers import split_quantity
 from foodweb.io.units import concentration, conversion, is_bare
 from foodweb.io.values import cell_text
 from foodweb.processes.inputs import Array
 from foodweb.solvers.frames import chemical_group
+from foodweb.web.distributions import too_wide
 from foodweb.web.model import Model
 
 
@@ -50,19 +51,34 @@ def fraction(typed: object, what: str, most: float = 1) -> float:
     return value
 
 
+def relative_spread(typed: object, what: str) -> float:
+    """One above 1 must be written as a percentage."""
+    if (value := _split(typed, what, "")[0]) > 1 and is_bare(split_quantity(cell_text(typed), ".")[1]):
+        raise InputError(too_wide(value, Place(what)))
+    return fraction(typed, what, most=10)
+
+
 class Totals(NamedTuple):
-    """The chemicals, followed by sums over groups of them."""
+    """What a study reports: every chemical or the one asked for, followed by sums over groups."""
 
     labels: list[str]
     groups: list[list[int]]
+    asked: list[int] | None  # the members of the one asked for
 
     @classmethod
-    def of(cls, model: Model, names: Iterable[str] | str) -> Totals:
-        found = dict(chemical_group(model, name) for name in ([names] if isinstance(names, str) else names))
-        found = {label: members for label, members in found.items() if label not in model.census.chemicals.names}
-        return cls([*model.census.chemicals.names, *found], list(found.values()))
+    def of(cls, model: Model, names: Iterable[str] | str, chemical: str | None = None) -> Totals:
+        asked = dict([chemical_group(model, chemical)] if chemical else [])
+        every = [] if asked else model.census.chemicals.names
+        found = asked | dict(chemical_group(model, name) for name in ([names] if isinstance(names, str) else names))
+        found = {label: members for label, members in found.items() if label not in every}
+        return cls([*every, *found], list(found.values()), next(iter(asked.values()), None))
 
-    def append(self, values: Array) -> Array:
-        """Along the second axis."""
+    @property
+    def of_tmfs(self) -> list[str]:
+        """The labels that get a TMF."""
+        return self.labels[: 1 if self.asked else len(self.labels) - len(self.groups)]
+
+    def of_chemicals(self, values: Array) -> Array:
+        """From an array with every chemical on its second axis."""
         sums = [values[:, members].sum(axis=1, keepdims=True) for members in self.groups]
-        return np.concatenate([values, *sums], axis=1) if sums else values
+        return np.concatenate(sums if self.asked else [values, *sums], axis=1) if sums else values

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from foodweb.api import Web, load
-from foodweb.errors import refuse
+from foodweb.api import LATEST, Web, load
+from foodweb.errors import Problem, refuse, warn
 from foodweb.io.display import Tables
-from foodweb.io.names import choose
+from foodweb.io.names import choose, listing
 from foodweb.processes.inputs import Array
 from foodweb.solvers.frames import chemical_group, finite, names, node_keys
 from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import MEDIA, Measure, Run, running
 from foodweb.studies.amounts import fraction, tissue
+from foodweb.studies.centring import check_draws
 from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
 from foodweb.studies.sampling import Design
 from foodweb.studies.sources import by_source
+from foodweb.studies.verdict import Confidence, Question, figure
 from foodweb.studies.workers import Backend, Progress
+from foodweb.web.fields import Field
+from foodweb.web.model import Model
 from foodweb.web.rows import parse_ages
 
 _SEDIMENT = np.isin(MEDIA, ("sediment", "pore_water"))
@@ -42,6 +46,7 @@ class Cleanup(Tables):
     reachable: bool
     finding: str
     seed: int | None
+    verdict: str = ""  # the start of the finding: the answer without its grounds
 
 
 def _factor(rest: Array, scaled: Array, target: float) -> Array:
@@ -62,9 +67,10 @@ class _Job:
     parts: tuple[Array, Array]  # (zone, medium) multipliers of the rest, and of what is scaled
 
     def __call__(self, chunk: int) -> Drawn:
-        return self.experiment.solve(self.design.variates(chunk, *self.experiment.variation.counts), self._observe)
+        return self.experiment.solve(self.design.variates(chunk, *self.experiment.variation.counts), self.observe)
 
-    def _observe(self, run: Run) -> Array:
+    def observe(self, run: Run) -> Array:
+        """The highest concentration at today's sediment, and the factor."""
         found = np.zeros((2, len(self.nodes), run.draws))
         for block in (block for block in run.blocks() if np.isin(block, self.chemicals).any()):
             for own, part in zip(found, self.parts, strict=True):
@@ -74,13 +80,34 @@ class _Job:
                 )
                 own += values[self.nodes][:, np.isin(block, self.chemicals)].sum(axis=1)
         flag_not_finite(run, found)
-        return _factor(found[0], found[1], self.target)[None]
+        return np.stack([found.sum(axis=0).max(axis=0), _factor(found[0], found[1], self.target)])
 
 
-def _sediment(plan: Plan, chemicals: list[int], quantity: str) -> Array:
+def _sure_factor(
+    job: _Job, wanted: float, backend: Backend, what: str
+) -> tuple[float, Confidence | None, pd.DataFrame]:
+    """The largest factor that meets the target in enough of the draws. There is no confidence if nothing varies."""
+    reasons, parts, runaways, draws = Counter[str](), [], 0, job.design.draws
+    for drawn in backend.map(job, job.design.chunks):
+        reasons.update(drawn.reasons.tolist())
+        parts.append(drawn.values[:, drawn.possible])
+        runaways += drawn.runaways
+    impossible, (highest, factors) = impossible_table(reasons, draws), np.concatenate(parts, axis=1)
+    ordered = np.sort(np.concatenate([factors, np.full(runaways, -np.inf)]))[::-1]
+    factor = float(ordered[max(int(np.ceil(wanted * len(ordered) - 1e-9)) - 1, 0)])
+    plain, (low, high) = job.experiment.plain(job.observe)[:1], np.quantile(highest, [[0.05], [0.95]])
+    if not (check_draws(job.experiment, job.observe, draws, plain, low, high, lambda _: what) or runaways):
+        return factor, None, impossible
+    if (1 - wanted) * len(ordered) < 1 - 1e-9:
+        warn(f"{len(ordered):,} draws are too few to show a confidence of {wanted * 100:.4g}%: ask for more")
+    sure = Confidence(wanted, float(np.mean(ordered >= 0)), runaways / len(ordered), 1 - len(ordered) / draws)
+    return factor, sure, impossible
+
+
+def _sediment(plan: Plan, changed: Mapping[str, Field], chemicals: list[int], quantity: str) -> Array:
     """By zone, summed over the chemicals."""
     total = np.zeros(plan.zones)
-    with running(plan) as run:
+    with running(plan, changed) as run:
         for block in run.blocks():
             own = np.broadcast_to(run.scopes.zone[quantity][:, :, 0, 0], (plan.zones, len(block)))
             total += own[:, np.isin(block, chemicals)].sum(axis=1)
@@ -95,10 +122,12 @@ def cleanup(
     zones: Iterable[str] | str | None = None,
     *,
     age: int | str | None = None,
+    protect: Iterable[str] | str | None = None,
+    year: int | str | None = None,
     with_water: bool = False,
     water_factor: float = 1.0,
     draws: int = 0,
-    confidence: str | float = 0.9,
+    confidence: str | float | None = None,
     seed: int | None = None,
     distributions: str | None = None,
     spread: str | float | None = None,
@@ -110,10 +139,11 @@ def cleanup(
 ) -> Cleanup:
     """The one factor on sediment and pore water, in `zones` or all, that keeps `species` at or under `target`.
 
-    It holds in every zone and at every age (or `age`). `chemical` may be a group or `total`. In the cleaned
-    zones, water and particles take the same factor if `with_water`, or else `water_factor`.
+    It holds in every zone (or those to `protect`) and at every age (or `age`), for the exposure of `year`, by
+    default the latest. `chemical` may be a group or `total`. In the cleaned zones, water and particles take the
+    same factor if `with_water`, or else `water_factor`. With `draws`, it holds with a `confidence`, by default 90%.
     """
-    web = load(web)
+    web = load(web, year=LATEST if year is None else year)
     web.solve(solver)
     plan = web._plan(solver)
     model, census = plan.model, plan.model.census
@@ -123,16 +153,12 @@ def cleanup(
         f"ng/g {basis}",
         Measure.on_basis(basis),
     )
-    ages = None if age is None else parse_ages(str(age))
-    nodes = np.flatnonzero(model.nodes.labels.matching(census.species.members(species), None, ages))
-    if not len(nodes):
-        raise refuse(f"'{species}' has no age class {age}", "Leave the age out to protect every class")
+    nodes = _protected(model, species, age, protect)
     if not water_factor >= 0 or (with_water and water_factor != 1):
         raise refuse(
             "that is no way to scale the water", "Give a water factor of 0 or more, or scale it with the sediment"
         )
-    listed = [zones] if isinstance(zones, str) else zones or census.zones.names
-    cleaned = np.isin(np.arange(plan.zones), [zone for name in listed for zone in census.zones.select(name)])
+    cleaned = np.isin(np.arange(plan.zones), _zones(model, zones))
     scaled = cleaned[:, None] * (_SEDIMENT | (_WATER & with_water)) * 1.0
     rest = (1 - scaled) * np.where(cleaned[:, None] & _WATER, water_factor, 1.0)
 
@@ -143,70 +169,77 @@ def cleanup(
         raise refuse(f"'{species}' has no body composition to give {unit}", "Give it one, or a target per wet weight")
     now, floor, share = parts.sum(axis=1), parts @ rest.ravel(), parts @ scaled.ravel()
     factor = plain = float(_factor(floor, share, limit))
-    extra: dict[str, float] = {}
-    impossible = None
+    medium = "sediment, water and particles" if with_water else "sediment"
+    question = Question(plan, nodes, label, chemicals, f"{figure(limit)} {unit}", medium)
+    extra, impossible, sure, today = dict[str, float](), None, None, _today(plan, {}, chemicals, cleaned)
+    wanted = fraction(0.9 if confidence is None else confidence, "confidence")
     if draws:
-        wanted = fraction(confidence, "confidence")
         experiment = Experiment(web, solver, distributions, spread)
-        design = experiment.design(draws, seed, sampling)
-        job = _Job(experiment, design, nodes, chemicals, measure, limit, (rest, scaled))
-        reasons, factors = Counter[str](), []
-        for drawn in Backend(workers, scheduler, progress).map(job, design.chunks):
-            reasons.update(drawn.reasons.tolist())
-            factors.append(drawn.values[0, drawn.possible])
-        impossible, seed = impossible_table(reasons, design.draws), design.seed
-        ordered = np.sort(np.concatenate(factors))[::-1]
-        factor = float(ordered[max(int(np.ceil(wanted * len(ordered) - 1e-9)) - 1, 0)])
-        extra = {
-            "confidence": wanted,
-            "factor_plain": float(finite(np.asarray(plain))),
-            "p_reachable": float(np.mean(ordered >= 0)),
-        }
+        job = _Job(
+            experiment, experiment.design(draws, seed, sampling), nodes, chemicals, measure, limit, (rest, scaled)
+        )
+        backend, seed = Backend(workers, scheduler, progress), job.design.seed
+        factor, sure, impossible = _sure_factor(job, wanted, backend, f"the highest {label} in '{species}'")
+        extra = {"confidence": sure.wanted if sure else np.nan, "factor_plain": float(finite(np.asarray(plain)))}
+        extra["p_reachable"] = sure.reachable if sure else float(factor >= 0)
+        centres = {name: own for name, own in experiment.variation.centred().items() if name in MEDIA}
+        typed, today = today, _today(experiment.plan, centres, chemicals, cleaned)
+        if not np.allclose(typed["OC"], today["OC"], rtol=1e-3, equal_nan=True):
+            warn("the sediment's distribution is not centred on the web's value, so its own centre is today's level")
+    elif confidence is not None:
+        warn("a confidence needs draws, so this level has none: give --draws too")
+    if prey := question.measured_prey():
+        mend = "Let the model work out what feeds on sediment, and keep the measurements as role = observed"
+        warn(Problem(f"the concentration of {listing(prey)} is measured, so it does not follow the sediment", mend))
 
     usable, levels = float(finite(np.asarray(factor))), dict[str, object]()
-    for basis, quantity in (("OC", "sediment_per_oc"), ("dw", "sediment_food")):
-        sediment = _sediment(plan, chemicals, quantity)[cleaned]
-        name = "sediment" if basis == "OC" else "dry_sediment"
-        levels |= {f"{name} [ng/g {basis}]": usable * sediment, f"{name}_now [ng/g {basis}]": sediment}
+    for name, (per, sediment) in zip(("sediment", "dry_sediment"), today.items(), strict=True):
+        levels |= {f"{name} [ng/g {per}]": usable * sediment, f"{name}_now [ng/g {per}]": sediment}
     levels = {"factor": usable, **levels, "water_factor": usable if with_water else water_factor}
-    levels |= {"reachable": factor >= 0, f"floor [{unit}]": floor.max(), **extra}
+    levels |= {"reachable": factor >= 0, f"floor [{unit}]": floor.max(), **extra, "year": model.exposure.year_in_force}
+    grounds = {"protected": question.zones, "members": [census.chemicals[c] for c in chemicals], "measured_prey": prey}
+    levels |= {name: "; ".join(own) for name, own in grounds.items()}
     table = pd.DataFrame({"zone": names(census.zones.names, np.flatnonzero(cleaned)), "chemical": label, **levels})
     columns = {"now": now, "after": floor + usable * share, "floor": floor}
     in_tissue = pd.DataFrame(
         {**node_keys(model, nodes), "chemical": label, **{f"{k} [{unit}]": v for k, v in columns.items()}}
     )
     left = _floor(plan, parts[np.argmax(floor)] * rest.ravel(), unit)
-    medium = "sediment, water and particles" if with_water else "sediment"
-    what = "the chemicals' total" if label == "total" else label
-    finding = _finding(factor, f"{what} in {species}", f"{_figure(limit)} {unit}", medium, extra)
-    finding += f" This takes the water and particles there to be {water_factor:g} times as high." * (water_factor != 1)
+    verdict = question.verdict(factor, sure, not (today["OC"] == 0).all())
+    verdict += f" This takes the water and particles there to be {water_factor:g} times as high." * (water_factor != 1)
+    finding = verdict
     if factor < 0 and len(left):
         worst, top = model.describe(nodes[[np.argmax(floor)]]), left.iloc[0]
         finding += (
-            f" With that {medium} at 0, the {'plain run' if draws else 'model'}'s floor is {_figure(floor.max())}"
+            f" With that {medium} at 0, the {'plain run' if draws else 'model'}'s floor is {figure(floor.max())}"
             f" {unit} for {worst}. The source that holds it up most is {top['medium'].replace('_', ' ')}"
             f" in {top['source_zone']} ({top['share']:.0%})."
         )
-    return Cleanup(
-        table, in_tissue, _ranking(plan, parts, with_water, unit), left, impossible, usable, factor >= 0, finding, seed
-    )
+    ranking, finding = _ranking(plan, parts, with_water, unit), f"{finding} {question.grounds()}".strip()
+    table = table.astype({"year": "Int64"})
+    return Cleanup(table, in_tissue, ranking, left, impossible, usable, factor >= 0, finding, seed, verdict)
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+def _zones(model: Model, named: Iterable[str] | str | None) -> list[int]:
+    zones = model.census.zones
+    return [
+        zone for name in ([named] if isinstance(named, str) else named or zones.names) for zone in zones.select(name)
+    ]
 
 
-def _finding(factor: float, what: str, target: str, medium: str, drawn: dict[str, float]) -> str:
-    sure = f" with {drawn['confidence']:.0%} confidence" if drawn else ""
-    if factor < 0:
-        chance = f" Even a factor of 0 meets it in only {drawn['p_reachable']:.0%} of draws." if drawn else ""
-        return f"The target of {target} for {what} cannot be reached{sure} by cleaning this {medium}.{chance}"
-    if np.isinf(factor):
-        return f"The target of {target} for {what} is met{sure} at any level in this {medium}."
-    if factor >= 1:
-        return f"The target of {target} for {what} is already met{sure}, up to {factor:.4g} times this {medium}."
-    cut = f"a cut of {1 - factor:.1%}"
-    return f"To keep {what} at or under {target}{sure}, multiply the {medium} by {factor:.4g}: {cut}."
+def _protected(model: Model, species: str, age: int | str | None, zones: Iterable[str] | str | None) -> Array:
+    labels, own, homes = model.nodes.labels, model.census.species.members(species), _zones(model, zones)
+    if not labels.matching(own, homes, None).any():
+        raise refuse(f"'{species}' lives in none of the zones to protect", "Name others, or none to protect them all")
+    if not len(nodes := np.flatnonzero(labels.matching(own, homes, None if age is None else parse_ages(str(age))))):
+        raise refuse(f"'{species}' has no age class {age}", "Leave the age out to protect every class")
+    return nodes
+
+
+def _today(plan: Plan, changed: Mapping[str, Field], chemicals: list[int], cleaned: Array) -> dict[str, Array]:
+    """The cleaned zones' sediment, per carbon and dry."""
+    quantities = {"OC": "sediment_per_oc", "dw": "sediment_food"}
+    return {basis: _sediment(plan, changed, chemicals, name)[cleaned] for basis, name in quantities.items()}
 
 
 def _floor(plan: Plan, left: Array, unit: str) -> pd.DataFrame:

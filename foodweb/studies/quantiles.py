@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from foodweb.processes.inputs import Array
+from foodweb.processes.inputs import Array, Number
 from foodweb.web.distributions import Distribution
 
 NEGLIGIBLE = 1e-12  # a share of a distribution that is too small to be worth cutting off
@@ -67,11 +67,16 @@ class Shaped(NamedTuple):
         return np.where(value < c, (value - a) ** 2 / ((b - a) * (c - a)), falling)
 
 
-def shape(one: Distribution, value: Array, sd: Array | float) -> Shaped:
-    """`one` about the web's own values, cut at its min and max and at the parameter's range."""
+def shape(one: Distribution, value: Array, sd: Array | float, times: Number = 1.0, plus: Number = 0.0) -> Shaped:
+    """`one` about the web's own values, cut at its min and max and at the parameter's range.
+
+    Numbers of its own in the parameter's unit are first moved by `times` and `plus`, as an override moved the value.
+    """
     with np.errstate(all="ignore"):
         scale, own = (value, np.ones(())) if one.relative else (np.ones(()), value)
-        centre = own if np.isnan(one.centre) else np.asarray(one.centre)
+        times, plus = (1.0, 0.0) if one.relative else (times, plus)
+        centre, least, most = (np.asarray(number * times + plus) for number in (one.centre, one.low, one.high))
+        centre, sd = own if np.isnan(one.centre) else centre, sd if np.isnan(one.sd) else sd * times
         per = np.ones(())  # a draw, in the distribution's own terms
         if one.family == "lognormal":
             per = centre
@@ -80,12 +85,12 @@ def shape(one: Distribution, value: Array, sd: Array | float) -> Shaped:
         elif one.family == "normal":
             a, b, c = centre, np.asarray(sd), centre
         elif one.family == "uniform":
-            a, b, c = np.asarray(one.low), np.asarray(one.high), centre
+            a, b, c = least, most, centre
         else:  # a triangle stretches to take in a mode that it did not choose
-            a, b, c = np.minimum(one.low, centre), np.maximum(one.high, centre), centre
+            a, b, c = np.minimum(least, centre), np.maximum(most, centre), centre
         whole = Shaped(one.family, scale * per, a, b, c, np.zeros(()), np.ones(()), np.zeros(()))
 
-        def between(low: float, high: float, unit: Array) -> tuple[Array, Array]:
+        def between(low: Number, high: Number, unit: Array) -> tuple[Array, Array]:
             ends = (
                 whole.below(np.where(unit < 0, high, low) / unit),
                 whole.below(np.where(unit < 0, low, high) / unit),
@@ -93,10 +98,11 @@ def shape(one: Distribution, value: Array, sd: Array | float) -> Shaped:
             spread = (unit != 0) & (b > (0 if one.family.endswith("normal") else a))
             return np.where(spread, ends[0], 0.0), np.where(spread, ends[1], 1.0)
 
-        first, last = between(*one.target.parameter.limits, scale * per)
+        lowest, highest = one.target.parameter.limits
+        first, last = between(max(lowest, one.floor), highest, scale * per)
         asked = np.zeros(()), np.ones(())
         if one.family.endswith("normal"):
-            asked = between(-np.inf if np.isnan(one.low) else one.low, np.inf if np.isnan(one.high) else one.high, per)
+            asked = between(-np.inf if np.isnan(one.low) else least, np.inf if np.isnan(one.high) else most, per)
         first, last = np.maximum(first, asked[0]), np.minimum(last, asked[1])
         lost = 1 - np.maximum(last - first, 0) / np.maximum(asked[1] - asked[0], 1e-300)
         return whole._replace(first=first, last=last, lost=lost)

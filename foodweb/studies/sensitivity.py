@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +17,11 @@ from foodweb.io.names import choose, key, split_header
 from foodweb.processes.inputs import Array
 from foodweb.solvers.frames import names
 from foodweb.solvers.measures import CONCENTRATIONS
-from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run, running
+from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run
 from foodweb.solvers.tmf import zone_tmfs
 from foodweb.studies import indices
+from foodweb.studies.amounts import Totals
+from foodweb.studies.centring import check_draws
 from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
 from foodweb.studies.sampling import Design, Variates
 from foodweb.studies.variation import Variable
@@ -42,20 +44,23 @@ class Sensitivity(Tables):
     of: str
     draws: int
     seed: int
+    chemicals: list[str] = field(default_factory=list)  # the highest first, by the plain value of what is studied
 
 
 @dataclass
 class _Target:
     """Each zone's TMF; or with `nodes`, a measure of those. Gives (zone × chemical, draw)."""
 
+    sums: Totals
     nodes: Array | None = None
     measure: Measure = NORMALISED
 
     def __call__(self, run: Run) -> Array:
         wet, found = run.measures(WHOLE, self.measure)
         flag_not_finite(run, wet)
-        own = zone_tmfs(run.model, run.levels(), found) if self.nodes is None else found[self.nodes]
-        return np.asarray(own.reshape(-1, run.draws))
+        if self.nodes is None:
+            return zone_tmfs(run.model, run.levels(), found, self.sums.asked).reshape(-1, run.draws)
+        return self.sums.of_chemicals(found[self.nodes]).reshape(-1, run.draws)
 
 
 @dataclass
@@ -103,10 +108,10 @@ def _factors(variables: list[Variable], by: str | None, groups: Mapping[str, Ite
     return factors, np.array(factors)[:, None] == np.array(own)
 
 
-def _target(model: Model, of: str, age: int | None, measure: str) -> tuple[_Target, Array]:
+def _target(model: Model, sums: Totals, of: str, age: int | None, measure: str) -> tuple[_Target, Array]:
     """The target, and the zone of each of its rows."""
     if key(of) == "tmf":
-        return _Target(), np.arange(len(model.census.zones))
+        return _Target(sums), np.arange(len(model.census.zones))
     labels = model.nodes.labels
     species = model.census.species.position(of)
     spans = [span for (own, _), span in model.nodes.find.items() if own == species]
@@ -114,7 +119,7 @@ def _target(model: Model, of: str, age: int | None, measure: str) -> tuple[_Targ
     if not len(nodes):
         raise refuse(f"'{of}' has no age class {age}", "Leave the age out for the oldest")
     known = {split_header(label)[0]: own for label, own in CONCENTRATIONS.items()}
-    return _Target(nodes, known[choose(measure, known, "measure")]), labels.zone[nodes]
+    return _Target(sums, nodes, known[choose(measure, known, "measure")]), labels.zone[nodes]
 
 
 def sensitivity(
@@ -126,11 +131,13 @@ def sensitivity(
     *,
     age: int | None = None,
     measure: str = "wet",
+    chemical: str | None = None,
     by: str | None = None,
     groups: Mapping[str, Iterable[str]] | None = None,
     distributions: str | None = None,
     spread: str | float | None = None,
     solver: str | None = None,
+    year: int | str | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -138,16 +145,17 @@ def sensitivity(
     """Rank the factors of `of`: `tmf`, or a species (its oldest class, or `age`) on a `measure`.
 
     `method` is `sobol`, `oat` or `rank`. Factors are `by` parameter or single input; `groups` merges them.
+    With a `chemical`, or a group or `total`, only that is studied.
     """
     method = choose(method, DRAWS, "method")
-    experiment = Experiment(load(web), solver, distributions, spread)
+    experiment = Experiment(load(web, year=year), solver, distributions, spread)
     model, variables = experiment.model, experiment.variation.variables
     if not variables:
         raise refuse("nothing in this web varies", "Add _sd columns or an uncertainty table, or give --spread 25%")
     factors, members = _factors(variables, by, groups or {})
-    target, zones = _target(model, of, age, measure)
-    with running(experiment.plan) as run:
-        plain = target(run)
+    sums = Totals.of(model, (), chemical)
+    target, zones = _target(model, sums, of, age, measure)
+    plain = experiment.plain(target)
     if np.isnan(plain).all():
         raise refuse(
             f"this web has no {'TMF' if target.nodes is None else measure}",
@@ -173,27 +181,45 @@ def sensitivity(
         if method == "sobol":
             found = indices.sobol(values[:, :, possible[0]], design.generator(2))
         elif method == "oat":
-            found = indices.one_at_a_time(np.where(possible[:, None], values, np.nan), plain[:, 0])
+            found = indices.one_at_a_time(np.where(possible[:, None], values, np.nan), plain)
         else:
             scores = (
                 design.variates(chunk, *experiment.variation.counts).quantiles() for chunk in range(design.chunks)
             )
             found = indices.rank(values[0], possible[0], scores, members, np.array([v.sign for v in variables]))
-    return Sensitivity(_table(model, zones, factors, found), impossible, method, of, design.draws, design.seed)
+    if method != "oat":  # which gives each factor's shift itself
+        keys = _keys(model, zones, sums.labels, np.arange(len(plain)))
+        low, high = np.quantile(values[0][:, possible[0]], [0.05, 0.95], axis=1)
+        what = "the TMF" if target.nodes is None else f"'{of}'"
+        check_draws(
+            experiment,
+            target,
+            design.draws,
+            plain,
+            low,
+            high,
+            lambda i: f"{what} ({keys['chemical'][i]}, {keys['zone'][i]})",
+        )
+    highest = np.nan_to_num(plain.reshape(len(zones), -1), nan=-1).max(axis=0)
+    ranked = [sums.labels[c] for c in np.argsort(-highest, kind="stable")]
+    table = _table(model, zones, sums.labels, factors, found)
+    return Sensitivity(table, impossible, method, of, design.draws, design.seed, ranked)
 
 
-def _table(model: Model, zones: Array, factors: list[str], found: Mapping[str, Array]) -> pd.DataFrame:
+def _keys(model: Model, zones: Array, chemicals: list[str], outputs: Array) -> dict[str, Array]:
+    zone, chemical = np.divmod(outputs, len(chemicals))
+    return {"zone": names(model.census.zones.names, zones[zone]), "chemical": names(chemicals, chemical)}
+
+
+def _table(
+    model: Model, zones: Array, chemicals: list[str], factors: list[str], found: Mapping[str, Array]
+) -> pd.DataFrame:
     """From (factor, output) arrays."""
     importance = np.abs(found.get("total", found.get("share", 0)))
     output, factor = (axis.ravel() for axis in np.indices(importance.T.shape))
     order = np.lexsort((-importance[factor, output], output))
     output, factor = output[order], factor[order]
-    zone, chemical = np.divmod(output, len(model.census.chemicals))
-    keys = {
-        "zone": names(model.census.zones.names, zones[zone]),
-        "chemical": names(model.census.chemicals.names, chemical),
-        "factor": names(factors, factor),
-    }
+    keys = _keys(model, zones, chemicals, output) | {"factor": names(factors, factor)}
     return pd.DataFrame(
         keys | {name: np.broadcast_to(own, importance.shape)[factor, output] for name, own in found.items()}
     )

@@ -90,9 +90,9 @@ def _table(model: Model, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd
     return pd.DataFrame({**keys, "share": amount / wet[node, chemical], WET: amount}), part[order]
 
 
-def sources(web: Web | str | Path, solver: str | None = None) -> Sources:
+def sources(web: Web | str | Path, solver: str | None = None, *, year: int | str | None = None) -> Sources:
     """Split each node's wet concentration (the annual mean, if seasonal) by source and by pathway."""
-    web = load(web)
+    web = load(web, year=year)
     plan = web._plan(solver)
     model, wet = plan.model, web.solve(solver).concentrations[WET].to_numpy().reshape(plan.count, -1)
     parts: list[tuple[Array, ...]] = []

@@ -107,8 +107,9 @@ class Summary:
         return found | {f"{name}_se": values for name, values in errors.items()}
 
 
-def chance(hits: Array, count: Array, name: str) -> dict[str, Array]:
-    """A share of the draws, and its standard error."""
+def chance(hits: Array, count: Array, name: str, runaways: int = 0) -> dict[str, Array]:
+    """A share of the draws, and its standard error. Runaway draws are hits, wherever there is a value at all."""
+    extra = runaways * (count > 0)
     with np.errstate(all="ignore"):
-        share = hits / count
-        return {name: share, f"{name}_se": np.sqrt(share * (1 - share) / count)}
+        share = (hits + extra) / (count + extra)
+        return {name: share, f"{name}_se": np.sqrt(share * (1 - share) / (count + extra))}

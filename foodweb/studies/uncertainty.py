@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, load
-from foodweb.errors import refuse, warn
+from foodweb.errors import refuse
 from foodweb.io.display import Tables
 from foodweb.processes.inputs import Array
 from foodweb.solvers.frames import node_frame, zone_frame
 from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run
 from foodweb.solvers.tmf import zone_tmfs
 from foodweb.studies.amounts import Totals, tissue
+from foodweb.studies.centring import check_draws
 from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
 from foodweb.studies.sampling import Design
 from foodweb.studies.summary import Summary, chance
@@ -28,7 +29,10 @@ MAX_RAW_VALUES = 30_000_000
 
 @dataclass(frozen=True, repr=False)
 class Uncertainty(Tables):
-    """Statistics are over the possible draws; a column ending `_se` is a Monte Carlo standard error."""
+    """Statistics are over the possible draws, and chances over those and the runaway ones.
+
+    A column ending `_se` is a Monte Carlo standard error.
+    """
 
     tmf: pd.DataFrame
     concentrations: pd.DataFrame
@@ -51,17 +55,20 @@ class _Job:
 
     def __call__(self, chunk: int) -> Drawn:
         variates = self.design.variates(chunk, *self.experiment.variation.counts)
-        drawn = self.experiment.solve(variates, self._observe)
+        drawn = self.experiment.solve(variates, self.observe)
         return (
             drawn._replace(values=np.concatenate([drawn.values, self.experiment.drawn_inputs(variates)]))
             if self.raw
             else drawn
         )
 
-    def _observe(self, run: Run) -> Array:
+    def observe(self, run: Run) -> Array:
         normalised, *others = run.measures(NORMALISED, *self.measures)
         flag_not_finite(run, others[0])
-        parts = zone_tmfs(run.model, run.levels(), normalised), *map(self.totals.append, others)
+        parts = (
+            zone_tmfs(run.model, run.levels(), normalised, self.totals.asked),
+            *map(self.totals.of_chemicals, others),
+        )
         return np.concatenate([part.reshape(-1, run.draws) for part in parts])
 
 
@@ -75,8 +82,10 @@ def uncertainty(
     sampling: str = "random",
     threshold: object = None,
     totals: Iterable[str] | str = (),
+    chemical: str | None = None,
     raw: bool = False,
     solver: str | None = None,
+    year: int | str | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -84,27 +93,24 @@ def uncertainty(
     """Draw the web's `_sd` columns and a set of its `distributions`, or everything by a blanket `spread`.
 
     `threshold` is a tissue concentration such as "0.3 mg/kg", and `totals` are groups of chemicals to sum.
+    With a `chemical`, or a group or `total`, only that is reported.
     A seed gives the same numbers for any `workers` or `scheduler`.
     """
     limit, basis = (np.nan, "ww") if threshold is None else tissue(threshold, "threshold")
-    experiment = Experiment(load(web), solver, distributions, spread)
+    experiment = Experiment(load(web, year=year), solver, distributions, spread)
     model, inputs = experiment.model, experiment.inputs()
-    if not len(inputs):
-        warn(
-            "nothing varies, so every draw is the plain run: add _sd columns or an uncertainty table, or give a spread"
-        )
-    sums, design = Totals.of(model, totals), experiment.design(draws, seed, sampling)
-    tmfs, nodes = len(model.census.zones) * len(model.census.chemicals), len(model.nodes) * len(sums.labels)
+    sums, design = Totals.of(model, totals, chemical), experiment.design(draws, seed, sampling)
+    tmfs, nodes = len(model.census.zones) * len(sums.of_tmfs), len(model.nodes) * len(sums.labels)
     if raw and draws * (tmfs + nodes + len(inputs)) > MAX_RAW_VALUES:
         most = MAX_RAW_VALUES // (tmfs + nodes + len(inputs))
         raise refuse(f"the raw draws would pass {MAX_RAW_VALUES:,} values", f"Ask for at most {most:,} draws with them")
     measures = tuple(dict.fromkeys([WHOLE, Measure.on_basis(basis)]))
     tested = slice(tmfs + nodes * (len(measures) - 1), tmfs + nodes * len(measures))
     summary, reasons, kept = Summary(tmfs + nodes), Counter[str](), []
-    above_1, above, counted = np.zeros(tmfs), np.zeros(nodes), np.zeros(nodes)
-    for drawn in Backend(workers, scheduler, progress).map(
-        _Job(experiment, design, sums, measures, raw), design.chunks
-    ):
+    above_1, above, counted, runaways = np.zeros(tmfs), np.zeros(nodes), np.zeros(nodes), 0
+    job = _Job(experiment, design, sums, measures, raw)
+    for drawn in Backend(workers, scheduler, progress).map(job, design.chunks):
+        runaways += drawn.runaways
         reasons.update(drawn.reasons.tolist())
         values = drawn.values if drawn.possible.all() else drawn.values.compress(drawn.possible, axis=1)
         summary.add(values[: tmfs + nodes])
@@ -115,20 +121,28 @@ def uncertainty(
         kept += [drawn] if raw else []
     impossible = impossible_table(reasons, design.draws)
 
-    found, zones = summary.statistics(), len(model.census.zones)
-    of_tmf = {name: values[:tmfs] for name, values in found.items()} | chance(
-        above_1, summary.count[:tmfs], "p_above_1"
-    )
+    found, zones, plain = summary.statistics(), len(model.census.zones), experiment.plain(job.observe)[: tmfs + nodes]
+    of_tmf = {name: values[:tmfs] for name, values in found.items()}
+    of_tmf |= chance(above_1, summary.count[:tmfs], "p_above_1", runaways)
     of_nodes = {f"{name} [ng/g ww]": values[tmfs:] for name, values in found.items()}
-    of_nodes |= {} if threshold is None else chance(above, counted, "p_above_threshold")
+    of_nodes |= {} if threshold is None else chance(above, counted, "p_above_threshold", runaways)
     of_tmf, of_nodes = (
         dict(sorted({**part, "n": count}.items(), key=lambda item: "_se" in item[0]))
         for part, count in ((of_tmf, summary.count[:tmfs]), (of_nodes, summary.count[tmfs:]))
     )
-    tmf = zone_frame(model, {name: values.reshape(zones, -1) for name, values in of_tmf.items()})
+    of_tmf["plain"], of_nodes["plain [ng/g ww]"] = plain[:tmfs], plain[tmfs:]
+    tmf = zone_frame(model, {name: values.reshape(zones, -1) for name, values in of_tmf.items()}, sums.of_tmfs)
     concentrations = node_frame(
         model, {name: values.reshape(len(model.nodes), -1) for name, values in of_nodes.items()}, sums.labels
     )
+
+    def output(i: int) -> str:
+        if i < tmfs:
+            return f"the TMF of {tmf['chemical'][i]} in {tmf['zone'][i]}"
+        node, label = divmod(i - tmfs, len(sums.labels))
+        return f"{sums.labels[label]} in {model.describe(np.array([node]))}"
+
+    check_draws(experiment, job.observe, design.draws, plain, found["p05"], found["p95"], output)
     tables = _raw(kept, tmf, concentrations, inputs) if raw else {}
     return Uncertainty(tmf, concentrations, inputs, impossible, design.draws, design.seed, tables)
 

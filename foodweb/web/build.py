@@ -10,17 +10,19 @@ from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, listing
 from foodweb.processes.curves import calendar
 from foodweb.processes.inputs import Array
-from foodweb.web.bodies import choose_water, close_bodies
+from foodweb.web.bodies import close_bodies
 from foodweb.web.cells import Cell, Layer
 from foodweb.web.diet import check_eaters, find_diet
 from foodweb.web.distributions import read_distributions, sets
 from foodweb.web.doubts import warn_of_doubts
+from foodweb.web.exposure import MEDIA, Exposure, read_history
 from foodweb.web.fields import Field, with_curves
 from foodweb.web.growth import Nodes, find_nodes
 from foodweb.web.layers import Layers
 from foodweb.web.layout import Census, good, take_census
 from foodweb.web.model import Model, Observation
 from foodweb.web.movement import find_visits
+from foodweb.web.overrides import Overrider, read_overrides
 from foodweb.web.parameters import PARAMETERS
 from foodweb.web.presets import DEFAULT_PRESET
 from foodweb.web.rows import Row
@@ -52,26 +54,26 @@ def _build(source: Source, problems: Problems, movement: bool) -> Model:
     census = take_census(rows, source.tables.typed.get(WISCONSIN_TABLE), problems)
     if not (len(census.species) and len(census.chemicals)):
         raise InputError
-    history = _exposure_history(census, rows["exposure"], problems)
-    layers = Layers(census, problems)
+    history, overrides = read_history(census, rows["exposure"], problems), read_overrides(settings, census, problems)
+    layers = Layers(census, overrides, problems)
     layers.add_defaults()
     layers.add_settings(settings)
     layers.add_tables(rows)
-    layers.add_exposure(_first_exposure(history))
-    start_days = np.nan_to_num(layers.field(PARAMETERS["start_day"]).plain()[:, 0], nan=1).astype(int)
+    start_days = np.nan_to_num(layers.in_force("start_day"), nan=1).astype(int)
     calendars = [calendar(day) for day in start_days]
     nodes = find_nodes(census, rows["growth"], start_days, problems)
     if not len(nodes):
         raise InputError
-    predators = {key(row.words["predator"]) for row in good(rows["diet"])}
-    layers.place_nodes(nodes, {s for name, s in census.species.positions.items() if name in predators})
-    fields = {name: layers.field(parameter) for name, parameter in PARAMETERS.items()}
-    close_bodies(fields, problems)
-    choose_water(fields)
-    _check_respiration_units(fields, problems)
+    layers.place_nodes(nodes)
+    fields = {name: layers.field(parameter) for name, parameter in PARAMETERS.items() if name not in MEDIA}
     for table, names in (("temperature", ["temperature"]), ("seasons", ["energy_density", "indigestible"])):
         for name in names:
             fields[name] = _by_day(fields[name], _listed(census, rows[table], name, problems), calendars)
+    exposure = Exposure(census, history, {name: layers.assignments(name) for name in MEDIA}, overrides, settings.year)
+    fields = Overrider(census, nodes, problems).apply(fields, overrides) | exposure.fields(exposure.year, problems)
+    fields = {name: fields[name] for name in PARAMETERS}
+    close_bodies(fields, problems)
+    _check_respiration_units(fields, problems)
     rescale = fields["rescale_shares"].plain()[:, 0] == 1
     moves = ranked(rows["movement"], *scenarios, problems) if movement else ()
     visits = find_visits(census, nodes, moves, rescale, start_days, problems)
@@ -102,45 +104,13 @@ def _build(source: Source, problems: Problems, movement: bool) -> Model:
         solver,
         preset,
         calendars,
-        history,
+        exposure,
+        [one for step in overrides for one in step],
         observations,
         distributions,
         default_set,
         files,
     )
-
-
-def _exposure_history(
-    census: Census, rows: list[Row], problems: Problems
-) -> dict[tuple[int, int], dict[int | None, Row]]:
-    history: dict[tuple[int, int], dict[int | None, Row]] = {}
-    for row in good(rows):
-        if {"water", "water_total"} <= row.cells.keys():
-            warn(Problem("water is given too, so water_total is not used", place=row.place("water_total")))
-        with problems.at():
-            census.chemicals.of(row, "chemical")
-        with problems.at():
-            pair = census.zones.of(row, "zone"), census.chemicals.of(row, "chemical")
-            history.setdefault(pair, {})[row.words.get("year")] = row
-    return history
-
-
-def _first_exposure(history: dict[tuple[int, int], dict[int | None, Row]]) -> Iterator[Row]:
-    """For each zone and chemical, the row with no year; or else the exposure of the first year."""
-    for rows in history.values():
-        if None in rows:
-            yield rows[None]
-        else:
-            cells: dict[str, Cell] = {}
-            for year in sorted((year for year in rows if year is not None), reverse=True):
-                cells = override(cells, rows[year].cells)
-            yield next(iter(rows.values()))._replace(cells=cells)
-
-
-def override(cells: dict[str, Cell], later: dict[str, Cell]) -> dict[str, Cell]:
-    """Exposure cells laid over others. Either kind of water replaces both."""
-    waters = {"water", "water_total"}
-    return {name: cell for name, cell in cells.items() if name not in waters or not waters & later.keys()} | later
 
 
 def _listed(census: Census, rows: list[Row], name: str, problems: Problems) -> _Listed:
@@ -172,7 +142,7 @@ def _by_day(field: Field, listed: _Listed, calendars: Sequence[Array]) -> Field:
     points = [listed.get(owner) or listed.get((owner[0], None), []) for owner in owners]
     for own, position in zip(points, field.full_index()[:, 0], strict=True):
         cell = field.cells[position]
-        if own and Layer.PARAMETERS <= cell.layer < Layer.OVERRIDE:
+        if own and cell.layer >= Layer.PARAMETERS:
             warn(Problem(f"this is not used, because {own[0][1].place.file} gives it by day", place=cell.place))
     return with_curves(field, points, [calendars[zone] for _, zone in owners])
 

@@ -31,6 +31,15 @@ class Layer(IntEnum):
     OVERRIDE = 9  # scenarios and settings count up from here, in the order applied
 
 
+class FitError(NamedTuple):
+    """The standard error of a calibrated value or factor, as `weights` on normals that its whole `fit` shares."""
+
+    name: str
+    fit: int
+    weights: tuple[float, ...]
+    of_factor: bool
+
+
 class Cell(NamedTuple):
     """A value in its parameter's unit; NaN means none. A `bad` cell has been reported already."""
 
@@ -42,6 +51,11 @@ class Cell(NamedTuple):
     note: str = ""
     source: str = ""
     bad: bool = False
+    # Of an override:
+    typed: Cell | None = None  # the cell that it moved
+    root: int = -1  # that cell's position in its field
+    factor: float = 1.0  # on the formula, where there is no value
+    error: FitError | None = None
 
 
 def parse_value(
@@ -66,7 +80,7 @@ def parse_value(
     convert = converter(parameter, units.in_force(typed, unit))
     value = convert(number)
     if not parameter.allows(value):
-        raise _out_of_range(parameter, f"{number:g} {typed or unit}".strip(), value, typed or unit)
+        raise _out_of_range(parameter, number, typed or unit, convert)
     return value, convert.basis
 
 
@@ -82,6 +96,9 @@ def parse_spread(parameter: Parameter, text: str, unit: str, decimal: str) -> tu
 def converter(parameter: Parameter, unit: str, difference: bool = False) -> units.Conversion:
     """How to bring a number in `unit` into the parameter's own unit."""
     if parameter.bases:
+        if difference and "%" in unit:
+            mend = "Give it in the value's unit, or as a row of the uncertainty table with relative = true"
+            raise refuse("a percentage is not the standard deviation of a concentration", mend)
         return units.concentration(unit, parameter.bases, "ww" if "ww" in parameter.bases else "")
     target = {"fraction": "", "day of year": "day"}.get(parameter.unit, parameter.unit)
     if not unit or units.is_bare(unit):
@@ -114,14 +131,16 @@ def _natural_bases(parameter: Parameter) -> tuple[str, ...]:
     return {"lipid_energy": ("lipid",), "nonlipid_energy": ("dw",)}.get(parameter.name, ())
 
 
-def _out_of_range(parameter: Parameter, typed: str, value: float, unit: str) -> InputError:
-    mend = parameter.mend or "Check the number and its unit"
-    if parameter.unit == "fraction":
+def _out_of_range(parameter: Parameter, number: float, unit: str, convert: units.Conversion) -> InputError:
+    """The range is given in the unit that was typed."""
+    mend, unit = parameter.mend or "Check the number and its unit", "" if units.is_bare(unit) else unit
+    if parameter.unit == "fraction" and not unit:
         mend = "Give a fraction from 0 to 1, or a percentage"
-        if not unit and 1 < value <= 100:
-            mend = f"If this is a percentage, write '{typed} %' or put [%] in the header"
-    allowed = f"{parameter.range} {parameter.unit}".replace(" fraction", "").strip()
-    return refuse(f"{parameter.name} of {typed} is outside its range, {allowed}", mend)
+        if 1 < number <= 100:
+            mend = f"If this is a percentage, write '{number:g} %' or put [%] in the header"
+    low, high = ((limit - convert.offset) / convert.scale for limit in parameter.limits)
+    allowed = f"{parameter.range[0]}{low:g}, {high:g}{parameter.range[-1]} {unit}".strip()
+    return refuse(f"{parameter.name} of {f'{number:g} {unit}'.strip()} is outside its range, {allowed}", mend)
 
 
 def as_text(value: object) -> str:

@@ -7,24 +7,23 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from foodweb.errors import NOWHERE, Place, Problems, refuse
+from foodweb.errors import NOWHERE, Place, Problem, Problems, refuse
 from foodweb.io.names import choose, key, split_header
 from foodweb.io.numbers import split_quantity
-from foodweb.io.units import conversion
+from foodweb.io.units import conversion, is_bare
 from foodweb.web.cells import converter, parse_value
 from foodweb.web.diet import DIET
 from foodweb.web.layout import Census, good
 from foodweb.web.movement import MOVEMENT
 from foodweb.web.parameters import Parameter
 from foodweb.web.rows import Row
-from foodweb.web.targets import QUALIFIERS, Target, find_parameter
+from foodweb.web.targets import QUALIFIERS, Members, Target, find_parameter, members
 
 INDEPENDENT = ("species", "zone", "age", "chemical")
 _NEEDS = {"lognormal": ("sd",), "normal": ("sd",), "uniform": ("min", "max"), "triangular": ("min", "max"), "none": ()}
 _TAKES = {"lognormal": ("mean", "min", "max"), "normal": ("mean", "min", "max"), "triangular": ("mode",)}
 _SPELLINGS = {"truncated_normal": "normal", "log_normal": "lognormal", "triangle": "triangular"}
 _FLAG = Parameter("relative", "", "table", choices=("false", "true"))
-_STRUCTURAL = ("start_day", "spawning_day")
 
 
 class Distribution(NamedTuple):
@@ -46,37 +45,43 @@ class Distribution(NamedTuple):
     factor: str = ""
     draw: str = ""
     place: Place = NOWHERE
+    floor: float = -math.inf  # a cut of the program's own, inside the parameter's range
+    doubt: Problem | None = None  # why it must not be drawn; the web still opens
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether its own numbers say where it lies, whatever the web's value."""
+        return not self.relative and not all(map(math.isnan, (self.centre, self.low, self.high)))
 
 
 def sets(distributions: Iterable[Distribution]) -> list[str]:
     return list({key(one.set): one.set for one in distributions if one.set}.values())
 
 
-def can_vary(parameter: Parameter) -> bool:
-    return not parameter.choices and parameter.name not in _STRUCTURAL
-
-
 def _target(census: Census, row: Row) -> Target:
     name = row.words["parameter"]
     parameter = {"diet": DIET, "movement": MOVEMENT}.get(key(name)) or find_parameter(name)
-    if not can_vary(parameter):
+    if not parameter.can_vary:
         raise refuse(f"{parameter.name} cannot be drawn at random", "Compare its values as scenarios")
     target = Target(parameter)
     for column, kind in (("species", "species"), ("zone", "zones"), ("chemical", "chemicals"), ("age", "ages")):
         if column in row.words:
             if kind not in QUALIFIERS[parameter.scope]:
                 raise refuse(f"{parameter.name} does not differ by {column}", "Leave it empty", row.place(column))
-            names = None if kind == "ages" else getattr(census, kind)
-            found: Any = (
-                row.words[column] if names is None else names.members(row.words[column]) or [names.of(row, column)]
-            )
+            found: Any = row.words[column]
+            if kind != "ages":
+                found = members(census, kind, found) or Members([getattr(census, kind).of(row, column)])
             target = target._replace(**{kind: found})
     return target
 
 
-def _number(row: Row, column: str, parameter: Parameter, relative: bool) -> tuple[float, str]:
+def _typed(row: Row, column: str) -> tuple[float, str]:
     number, unit = split_quantity(row.words[column], row.table.decimal)
-    unit = unit or split_header(row.place(column).column)[1]
+    return number, unit or split_header(row.place(column).column)[1]
+
+
+def _number(row: Row, column: str, parameter: Parameter, relative: bool) -> tuple[float, str]:
+    number, unit = _typed(row, column)
     convert = conversion(unit, "") if relative else converter(parameter, unit, difference=column == "sd")
     return convert(number), convert.basis if parameter.bases else ""
 
@@ -125,7 +130,16 @@ def _read(census: Census, row: Row, problems: Problems) -> Distribution | None:
             problems.add(message, mend, row.place())
     texts = (words.get(column, "") for column in ("set", "factor", "draw"))
     found = Distribution(target, family, relative, centre, sd, low, high, max(bases, default=""), independent, *texts)
-    return found._replace(place=row.place()) if len(problems.found) == before else None
+    if len(problems.found) > before:
+        return None
+    if (relative or target.parameter.unit == "fraction") and sd > 1 and is_bare(_typed(row, "sd")[1]):
+        found = found._replace(doubt=too_wide(sd, row.place("sd")))
+    return found._replace(place=row.place())
+
+
+def too_wide(sd: float, place: Place) -> Problem:
+    mend = f"If it is a percentage, write {sd:g}%; if it is meant, write {sd:.0%}"
+    return Problem(f"a bare spread of {sd:g} would be {sd:.0%}, so it is not drawn", mend, place)
 
 
 def read_distributions(census: Census, rows: list[Row], problems: Problems) -> Iterator[Distribution]:

@@ -66,10 +66,16 @@ class Field:
     owner: Array | None = None
     detail: Sequence[str] = ()  # by element: the day, prey or visited zone
     twists: tuple[Twist, ...] = ()
+    factors: Array | None = None  # (cell, draw), on the formula's value
 
     @cached_property
     def layers(self) -> Array:
         return np.array([cell.layer for cell in self.cells])
+
+    @cached_property
+    def roots(self) -> Array:
+        """By cell: the typed cell that it is, or that it overrides. Cells with one root share their draw."""
+        return np.array([cell.root if cell.typed else own for own, cell in enumerate(self.cells)], dtype=np.intp)
 
     def full_index(self) -> Array:
         return np.broadcast_to(self.index, (len(self.labels.zone), self.index.shape[1]))
@@ -85,11 +91,16 @@ class Assignment(NamedTuple):
     cell: Cell
     elements: Array | None = None
     chemicals: Sequence[int] | None = None
-    narrowness: float = 0  # within a layer, the narrower wins
+    narrowness: tuple[float, ...] = ()  # within a layer, the narrower wins
 
 
 def make_field(parameter: Parameter, axis: str, labels: Labels, cells: Sequence[Cell], index: Array) -> Field:
     return Field(parameter, axis, labels, cells, index, np.array([cell.value for cell in cells])[:, None])
+
+
+def with_cells(field: Field, cells: Sequence[Cell], index: Array) -> Field:
+    values, factors = np.array([(cell.value, cell.factor) for cell in cells]).T[:, :, None]
+    return replace(field, cells=cells, index=index, values=values, factors=factors if (factors != 1).any() else None)
 
 
 def resolve(parameter: Parameter, axis: str, labels: Labels, chemicals: int, given: Sequence[Assignment]) -> Field:
@@ -113,11 +124,11 @@ def collapse(index: Array) -> Array:
 
 
 def with_curves(field: Field, listed: Sequence[Sequence[tuple[float, Cell]]], calendars: Sequence[Array]) -> Field:
-    """Give elements their values by day, unless an override has set them."""
+    """Give elements their values by day."""
     cells, owner, index, detail, points = list(field.cells), list[int](), list[int](), list[str](), []
     positions: dict[int, int] = {}
     for element, constant in enumerate(field.full_index()[:, 0]):
-        own = listed[element] if cells[constant].layer < Layer.OVERRIDE else ()
+        own = listed[element]
         for _, cell in own:
             if id(cell) not in positions:
                 positions[id(cell)] = len(cells)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,13 +33,18 @@ class Knot(NamedTuple):
 
 @dataclass(frozen=True)
 class Nodes:
-    """Each species in each of its zones, at each age class; and the growth rows that they follow."""
+    """Each species in each of its zones, at each age class; and the growth rows that they follow.
+
+    Each class has knots of its own: copies of the rows that span its year. So a class can be changed
+    without its neighbours, though they share the row of a birthday.
+    """
 
     labels: Labels
     find: Mapping[tuple[int, int], range]  # (species, zone) to its nodes, youngest first
-    knots: list[Knot]
-    knot_labels: Labels
-    knot_spans: Mapping[tuple[int, int], range]
+    rows: list[Knot]
+    row_spans: list[range]  # of each growth table
+    knot_node: Array
+    knot_row: Array
 
     def __len__(self) -> int:
         return len(self.labels.zone)
@@ -46,7 +52,36 @@ class Nodes:
     @cached_property
     def bodies(self) -> Labels:
         """The axis of weight and composition: the nodes, then the knots."""
-        return Labels(*map(np.concatenate, zip(self.labels, self.knot_labels, strict=True)))
+        return self.labels.take(np.concatenate([np.arange(len(self)), self.knot_node]))
+
+    @cached_property
+    def knot_times(self) -> Array:
+        return np.asarray(np.array([row.time for row in self.rows])[self.knot_row])
+
+    @cached_property
+    def row_ages(self) -> Array:
+        """By body: a knot's age as its row gives it."""
+        return np.concatenate([self.labels.age, self.knot_times // YEAR])
+
+    @cached_property
+    def row_knots(self) -> Array:
+        """By row: its knot in the class that it falls in, or for a closing row in the last."""
+        miss = np.abs(self.row_ages - self.bodies.age)[len(self) :]
+        order = np.lexsort((miss, self.knot_row))
+        return np.asarray(order[np.searchsorted(self.knot_row[order], np.arange(len(self.rows)))])
+
+    @cached_property
+    def closing_ages(self) -> Array:
+        """By body: the age of a table's last row; NaN for the others."""
+        last = len(self) + self.row_knots[[span[-1] for span in self.row_spans]]
+        return np.where(np.isin(np.arange(len(self.row_ages)), last), self.row_ages, np.nan)
+
+    @cached_property
+    def class_rows(self) -> Array:
+        """By body: the first knot of its class that is a row of that age. A node is its own."""
+        order = np.lexsort(((self.row_ages != self.bodies.age)[len(self) :], self.knot_node))
+        first = order[np.searchsorted(self.knot_node[order], self.knot_node)]
+        return np.concatenate([np.arange(len(self)), len(self) + first])
 
     @cached_property
     def younger(self) -> Array:
@@ -136,9 +171,9 @@ def find_nodes(census: Census, rows: list[Row], start_days: Array, problems: Pro
                 raise refuse(message, "Add that zone to its rows in the species table", row.place("zone"))
             tables.setdefault((species, zone), []).append(row)
     nodes: list[tuple[int, int, float]] = []
-    knots: list[Knot] = []
-    knot_labels: list[tuple[int, int, float]] = []
-    find, spans = {}, {}
+    listed: list[Knot] = []
+    knots: list[tuple[int, int]] = []
+    find, spans = {}, []
     for zone, species in sorted((z, s) for s in range(len(census.species)) for z in census.lives_in(s)):
         general, own = tables.get((species, None), []), tables.get((species, zone), [])
         found = _knots(general, own, start_days[zone], problems) if general or own else []
@@ -147,11 +182,14 @@ def find_nodes(census: Census, rows: list[Row], start_days: Array, problems: Pro
         nodes += [(species, zone, age) for age in ages]
         check_size(len(nodes), MAX_NODES, "or more nodes")
         if found:
-            spans[species, zone] = range(len(knots), len(knots) + len(found))
-            knots += found
-            knot_labels += [(species, zone, knot.time // YEAR) for knot in found]
+            spans.append(range(len(listed), len(listed) + len(found)))
+            times = [knot.time for knot in found]
+            for node, age in zip(find[species, zone], ages, strict=True):
+                first, last = bisect_right(times, age * YEAR) - 1, bisect_left(times, (age + 1) * YEAR)
+                knots += [(node, row) for row in spans[-1][max(first, 0) : last + 1]]
+            listed += found
     check_size(len(nodes) * len(census.chemicals), MAX_RESULTS, "pairs of a node and a chemical")
-    return Nodes(_labels(nodes), find, knots, _labels(knot_labels), spans)
+    return Nodes(_labels(nodes), find, listed, spans, *np.array(knots, dtype=np.intp).reshape(-1, 2).T)
 
 
 def _labels(elements: list[tuple[int, int, float]]) -> Labels:

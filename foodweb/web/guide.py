@@ -12,6 +12,7 @@ STARTERS = {
     "temperature": ("zone", "day", "temperature [degC]"),
     "concentrations": ("species", "chemical", "role", "zone", "age", "concentration [ng/g ww]"),
     "rates": ("species", "chemical", "metabolism [1/d]"),
+    "uncertainty": ("parameter", "species", "zone", "chemical", "distribution", "relative", "sd", "min", "max"),
 }
 
 _COLUMNS = {
@@ -25,10 +26,10 @@ _COLUMNS = {
     "prey": "a species, or the built-in foods sediment and particles",
     "predator_age": "3, 3-7 or 12+; empty means every age",
     "prey_age": "3, 3-7 or 12+; the share is split evenly among them",
-    "age": "in years",
+    "age": "years since birth, unless the header names another unit",
     "day": "a calendar day from 1 to 365, or a date",
     "growth.day": "days since the birthday, from 1 (the default) to 366",
-    "year": "for `foodweb simulate`; empty means every year",
+    "year": "for --year and `foodweb simulate`; empty means every year",
     "home": "the zone where the animal is counted",
     "movement.zone": "a zone where it spends time",
     "diet.share": "share of the diet by wet mass; a predator's shares sum to 100%",
@@ -37,13 +38,13 @@ _COLUMNS = {
     "group": "a name that stands for all the rows that carry it",
     "role": f"one of {', '.join(ROLES)}",
     "moment": "of an observation: the year's mean (the default), start or end",
-    "concentration": "in tissue; say ww, dw or lipid after the unit",
+    "concentration": "in tissue, per wet weight unless the unit says dw or lipid",
     "parameter": "what varies: a parameter's name, diet or movement",
     "set": "the set of distributions that this row is in; empty means every set",
     "distribution": "lognormal, normal, uniform, triangular, or none",
     "relative": "true if the numbers are multiples of the web's own value",
     "mean": "of a lognormal or normal; by default the web's own value",
-    "sd": "its standard deviation",
+    "sd": "its standard deviation: with relative = true like 25%, and otherwise with its unit",
     "min": "the lower end",
     "mode": "of a triangle; by default the web's own value, or its formula's",
     "max": "the upper end",
@@ -55,20 +56,30 @@ _COLUMNS = {
 }
 
 
-def describe(parameter: Parameter) -> str:
-    how = " or ".join(parameter.choices) or parameter.shown_unit
+def describe(parameter: Parameter, unit: str = "") -> str:
+    """With the `unit` of a header, or else an example of one."""
+    example = "% or a fraction" if parameter.unit == "fraction" else parameter.shown_unit
+    how = " or ".join(parameter.choices) or (f"in {unit}" if unit else example and f"such as in {example}")
     return parameter.meaning.replace("`", "") + (f" ({how})" if how else "")
 
 
-def meaning(table: str, column: str) -> str:
-    if column.endswith("_sd"):
-        return f"standard deviation of {column[:-3]}, for uncertainty runs"
+def meaning(table: str, column: str, unit: str = "") -> str:
     known = _COLUMNS.get(f"{table}.{column}") or _COLUMNS.get(column)
-    return known or (describe(PARAMETERS[column]) if column in PARAMETERS else "")
+    if column.endswith("_sd"):
+        known = f"standard deviation of {column[:-3]}, for uncertainty runs"
+    if known:
+        return known + f" (in {unit})" * bool(unit)
+    return describe(PARAMETERS[column], unit) if column in PARAMETERS else ""
 
 
 def header_notes(table: str, headers: Iterable[str]) -> dict[str, str]:
-    notes = {header: meaning(table, split_header(header)[0]) for header in headers if table in TABLES}
+    """Each note gives the unit that a bare number under its header is read in."""
+    columns = {header: split_header(header) for header in headers if table in TABLES}
+    units, notes = dict(columns.values()), {}
+    for header, (name, unit) in columns.items():
+        bare = name in PARAMETERS and (PARAMETERS[name].bare or PARAMETERS[name].unit == "fraction")
+        unit = unit or units.get(name.removesuffix("_sd")) or (PARAMETERS[name].unit if bare else "")
+        notes[header] = meaning(table, name, "fractions of 1" if unit == "fraction" else unit)
     return {header: note for header, note in notes.items() if note}
 
 

@@ -1,14 +1,14 @@
-"""Every value that a web gives, from the defaults up to the overrides, laid out as fields."""
+"""Every value that a web gives, from the defaults up to the rates table, laid out as fields."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from foodweb.errors import Place, Problem, Problems, warn
+from foodweb.errors import Place, Problems
 from foodweb.io.names import choose, key
 from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import Array
@@ -16,13 +16,14 @@ from foodweb.web import library
 from foodweb.web.cells import Cell, Layer, as_text, parse_value
 from foodweb.web.fields import Assignment, Field, resolve
 from foodweb.web.growth import Nodes, class_cells
-from foodweb.web.layout import Census, Labels, good
+from foodweb.web.layout import Census, good
+from foodweb.web.overrides import Override, Overrider, check_reach, read_step
 from foodweb.web.parameters import PARAMETERS, Parameter
 from foodweb.web.presets import DEFAULT_PRESET, presets
 from foodweb.web.rows import Ages, Row
-from foodweb.web.schema import ANIMALS, KINDS
-from foodweb.web.settings import SWITCHES, Settings, Step
-from foodweb.web.targets import Target, parse_target
+from foodweb.web.schema import KINDS
+from foodweb.web.settings import Settings, Step
+from foodweb.web.targets import KIND, Members, Target, chemicals_of, elements_of
 
 AXES = {"body": "body", "gain": "body", "zone": "zone", "exposure": "zone", "chemical": "zone"}  # else "node"
 
@@ -30,14 +31,13 @@ AXES = {"body": "body", "gain": "body", "zone": "zone", "exposure": "zone", "che
 class Layers:
     """Collects cells with their targets, and resolves them once the nodes are known."""
 
-    def __init__(self, census: Census, problems: Problems) -> None:
-        self.census, self.problems = census, problems
+    def __init__(self, census: Census, overrides: list[list[Override]], problems: Problems) -> None:
+        self.census, self.overrides, self.problems = census, overrides, problems
         self.given: dict[str, list[tuple[Cell, Target]]] = defaultdict(list)
-        count = len(census.zones)
-        self.axes = {"zone": Labels(np.full(count, -1), np.arange(count), np.full(count, np.nan))}
+        self.axes = {"zone": census.zone_labels}
+        self.nodes: Nodes | None = None
         self.extra: dict[str, list[Assignment]] = defaultdict(list)
-        self.eaters: set[int] = set()
-        self._elements: dict[tuple[str, int], Array] = {}
+        self._elements: dict[tuple[object, ...], Array | None] = {}
 
     def add(self, cell: Cell, target: Target, layer: int) -> None:
         self.given[target.parameter.name].append((cell._replace(layer=layer), target))
@@ -50,9 +50,10 @@ class Layers:
 
     def _by_kind(self, parameter: Parameter, kind: str) -> Target:
         if kind in KINDS:
-            return Target(parameter, species=[s for s, own in enumerate(self.census.kinds) if own == kind])
+            return Target(parameter, species=Members(self.census.species.groups.get(kind, []), KIND))
         if kind in CHEMISTRIES:
-            return Target(parameter, chemicals=[c for c, own in enumerate(self.census.chemistries) if own == kind])
+            own = [chemical for chemical, own in enumerate(self.census.chemistries) if own == kind]
+            return Target(parameter, chemicals=Members(own, KIND))
         return Target(parameter)
 
     def add_defaults(self) -> None:
@@ -60,11 +61,11 @@ class Layers:
             for kind in parameter.default if isinstance(parameter.default, dict) else ["other"]:
                 if parameter.default is not None:
                     cell = Cell(parameter.default_for(kind), place=Place("default"), source=parameter.source)
-                    self.add(cell, self._by_kind(parameter, kind), Layer.DEFAULT)
+                    self.add(cell, self._by_kind(parameter, kind)._replace(everyone=True), Layer.DEFAULT)
         for chemical, name in enumerate(self.census.chemicals.names):
             if (log_kow := library.pcb_log_kow(name)) is not None:
                 cell = Cell(log_kow, place=Place("table of PCB congeners"), source="Hawker and Connell 1988")
-                self.add(cell, Target(PARAMETERS["log_kow"], chemicals=[chemical]), Layer.LIBRARY)
+                self.add(cell, Target(PARAMETERS["log_kow"], chemicals=Members([chemical])), Layer.LIBRARY)
 
     def add_settings(self, settings: Settings) -> None:
         name, place = settings.text("preset")
@@ -76,32 +77,18 @@ class Layers:
                     note = preset.notes.get(parameter.name, "")
                     cell = self._typed(parameter, as_text(value), Place(f"preset {name}"), note, preset.source)
                     self.add(cell, self._by_kind(parameter, kind), Layer.PRESET)
-        self._add_step(Step(f"{settings.file}, [parameters]", settings.parameters), Layer.PARAMETERS)
-        for scenario in settings.scenarios:
-            self._add_step(settings.scenario_step(scenario), None)
-        for layer, step in enumerate(settings.applied(), Layer.OVERRIDE):
-            self._add_step(step, layer)
-
-    def _add_step(self, step: Step, layer: int | None) -> None:
-        """With no layer, the values are only checked."""
-        for name, text in step.typed.items():
-            if key(name) == "note" or (key(name) in SWITCHES and layer != Layer.PARAMETERS):
-                continue
-            place = Place(f"{step.origin}, {name}")
-            with self.problems.at(place):
-                target = parse_target(name, self.census)
-                cell = self._typed(target.parameter, text, place, step.typed.get("note", ""))
-                if layer is not None:
-                    self.add(cell, target, layer)
+        general = Step(f"{settings.file}, [parameters]", settings.parameters)
+        for one in read_step(general, Layer.PARAMETERS, self.census, self.problems):
+            self.add(one.cell, one.target, Layer.PARAMETERS)
 
     def _add_row(self, row: Row, cells: Mapping[str, Cell], layer: int, ages: Ages | None = None) -> None:
         census = self.census
         names = ((census.species, "species"), (census.zones, "zone"), (census.chemicals, "chemical"))
-        found: list[list[int] | None] = []
+        found: list[Members | None] = []
         for known, column in names:
             with self.problems.at():
                 position = known.find(row, column)
-                found.append(None if position is None else [position])
+                found.append(None if position is None else Members([position]))
         if len(found) == len(names):
             for name, cell in cells.items():
                 self.add(cell, Target(PARAMETERS[name], found[0], found[1], found[2], ages), layer)
@@ -121,22 +108,18 @@ class Layers:
             if (role := row.words["role"]) != "observed":
                 self._add_row(row, {role: row.cells["concentration"]}, Layer.RATES_ROW, row.words.get("age"))
 
-    def add_exposure(self, rows: Iterable[Row]) -> None:
-        for row in rows:
-            self._add_row(row, row.cells, Layer.SPECIES_ROW)
-
-    def place_nodes(self, nodes: Nodes, eaters: set[int]) -> None:
+    def place_nodes(self, nodes: Nodes) -> None:
         """Make the node and body axes known, and add what depends on them."""
         self.axes |= {"node": nodes.labels, "body": nodes.bodies}
-        self.eaters, self._first_class = eaters, nodes.younger < 0
+        self.nodes = nodes
         shared: dict[int, tuple[str, Cell, list[int]]] = {}  # a row for all zones is one cell, and so one draw
-        for position, knot in enumerate(nodes.knots, len(nodes)):
-            for name, cell in knot.cells.items():
+        for position, row in enumerate(nodes.knot_row.tolist(), len(nodes)):
+            for name, cell in nodes.rows[row].cells.items():
                 if PARAMETERS[name].scope == "body":
                     shared.setdefault(id(cell), (name, cell, []))[2].append(position)
         for name, cell, positions in shared.values():
             self.extra[name].append(Assignment(cell._replace(layer=Layer.AGE_OR_DAY_ROW), np.array(positions)))
-        physiology = self.field(PARAMETERS["physiology"]).plain()[:, 0]
+        physiology = self.in_force("physiology")
         for species, entry in enumerate(self.census.entries):
             for block in entry.blocks if entry else ():
                 assert entry
@@ -144,46 +127,30 @@ class Layers:
                 for name, text in block.typed.items():
                     parameter = PARAMETERS[name]
                     cell = self._typed(parameter, text, entry.place, block.note, block.source)
-                    elements = self._of_species(AXES.get(parameter.scope, "node"), species)
+                    elements = self._elements_of(Target(parameter, Members([species])))
+                    assert elements is not None
                     elements = elements[np.isin(physiology[elements], codes)] if codes else elements
                     self.extra[name].append(Assignment(cell._replace(layer=Layer.LIBRARY), elements))
 
-    def _of_species(self, axis: str, species: int) -> Array:
-        if (axis, species) not in self._elements:
-            self._elements[axis, species] = np.flatnonzero(self.axes[axis].species == species)
-        return self._elements[axis, species]
+    def _elements_of(self, target: Target) -> Array | None:
+        parameter, axis = target.parameter, AXES.get(target.parameter.scope, "node")
+        special = parameter.name if parameter.broad or parameter.name == "initial" else ""
+        whom = axis, special, repr(target[1:3]), target.ages, target.everyone
+        if whom not in self._elements:
+            narrower = target.species and (target.zones or target.ages)
+            among = self._elements_of(Target(parameter, target.species, everyone=True)) if narrower else None
+            self._elements[whom] = elements_of(target, self.census, self.axes[axis], self.nodes, among)
+        return self._elements[whom]
 
-    def _assignment(self, cell: Cell, target: Target, axis: str) -> Assignment:
-        parameter, species, zones, chemicals, ages = target
-        if parameter.chemistry and chemicals is None:
-            chemicals = self._by_kind(parameter, parameter.chemistry).chemicals
-            if not chemicals:
-                message = f"this is not used: the web has no {parameter.chemistry}"
-                warn(Problem(message, "For another chemical, give it in the rates table", cell.place))
-        if parameter.broad and species is None:
-            kinds = enumerate(self.census.kinds)
-            base = parameter.broad == "base"
-            species = [s for s, kind in kinds if (s not in self.eaters if base else kind in ANIMALS or not cell.value)]
-        labels = self.axes[axis]
-        if species is not None and len(species) == 1:
-            elements = self._of_species(axis, species[0])
-            if zones is not None or ages is not None:
-                elements = elements[labels.take(elements).matching(None, zones, ages)]
-        elif species is None and zones is None and ages is None and parameter.name != "initial":
-            return Assignment(cell, None, chemicals, target.narrowness)
-        else:
-            elements = np.flatnonzero(labels.matching(species, zones, ages))
-        if parameter.name == "initial" and ages is None:
-            elements = elements[self._first_class[elements]]
-        if not len(elements) and cell.layer >= Layer.RATES_ROW and (zones is not None or ages is not None):
-            mend = "Check that the species lives in that zone and has that age class"
-            self.problems.add(f"this {parameter.name} is for no node of the web", mend, cell.place)
-        return Assignment(cell, elements, chemicals, target.narrowness)
+    def _assignment(self, cell: Cell, target: Target) -> Assignment:
+        elements = self._elements_of(target)
+        check_reach(target, cell, self.census, elements is None or len(elements) > 0, self.problems)
+        return Assignment(cell, elements, chemicals_of(target, self.census), target.narrowness)
 
     def _check_ages(self, given: list[tuple[Cell, Target]]) -> None:
         """Two values for one age must agree, unless one range lies inside the other and so wins."""
         earlier: dict[str, list[tuple[Cell, Ages]]] = defaultdict(list)
-        for cell, (parameter, *whom, ages) in (pair for pair in given if pair[1].ages):
+        for cell, (parameter, *whom, ages, _) in (pair for pair in given if pair[1].ages):
             assert isinstance(ages, Ages)
             for other, own in earlier[label := repr((cell.layer, whom))]:
                 both = Ages(max(ages.first, own.first), min(ages.last, own.last))
@@ -193,8 +160,16 @@ class Layers:
                     self.problems.add(message, "A class has one value all year: keep one", cell.place)
             earlier[label].append((cell, ages))
 
+    def assignments(self, name: str) -> list[Assignment]:
+        self._check_ages(self.given[name])
+        return [self._assignment(cell, target) for cell, target in self.given[name]] + self.extra[name]
+
     def field(self, parameter: Parameter) -> Field:
+        """As typed, before any override."""
         axis = AXES.get(parameter.scope, "node")
-        self._check_ages(self.given[parameter.name])
-        given = [self._assignment(cell, target, axis) for cell, target in self.given[parameter.name]]
-        return resolve(parameter, axis, self.axes[axis], len(self.census.chemicals), given + self.extra[parameter.name])
+        return resolve(parameter, axis, self.axes[axis], len(self.census.chemicals), self.assignments(parameter.name))
+
+    def in_force(self, name: str) -> Array:
+        """By element, with overrides: for the few values that the rest is laid out by."""
+        overrider = Overrider(self.census, self.nodes, self.problems)
+        return overrider.apply({name: self.field(PARAMETERS[name])}, self.overrides)[name].plain()[:, 0]

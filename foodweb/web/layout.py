@@ -116,6 +116,12 @@ class Census:
     kinds: list[str]  # by species; "" for one that has been reported
     entries: list[library.Entry | None]
     homes: list[set[int] | None]  # None is every zone
+    eaters: set[int] = field(default_factory=set)  # the species that have a diet
+
+    @property
+    def zone_labels(self) -> Labels:
+        count = len(self.zones)
+        return Labels(np.full(count, -1), np.arange(count), np.full(count, np.nan))
 
     def lives_in(self, species: int) -> Sequence[int]:
         homes = self.homes[species]
@@ -166,6 +172,8 @@ def take_census(rows: Mapping[str, list[Row]], wisconsin: Table | None, problems
         census.species.groups.setdefault(kind, []).append(species)
     for chemical, chemistry in enumerate(chemistries):
         chemicals.groups.setdefault(chemistry, []).append(chemical)
+    predators = {key(row.words["predator"]) for row in good(rows["diet"])}
+    census.eaters = {species for name, species in census.species.positions.items() if name in predators}
     return census
 
 

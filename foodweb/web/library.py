@@ -15,6 +15,8 @@ from foodweb.web import bundled
 from foodweb.web.cells import as_text, parse_value
 from foodweb.web.parameters import PARAMETERS
 
+_PCB = re.compile(r"p?cb[\s_#-]*0*(\d+)", re.IGNORECASE)
+
 
 class Block(NamedTuple):
     """Values from one source, as typed. `when` names the physiologies that they are for, or is empty."""
@@ -73,7 +75,12 @@ def _congeners() -> dict[str, float]:
     return table
 
 
+def is_pcb(chemical: str) -> bool:
+    """Whether a name is that of a congener, or of several that elute together."""
+    return bool(_PCB.match(chemical.strip()))
+
+
 def pcb_log_kow(chemical: str) -> float | None:
     """The log Kow of `PCB 153`, `pcb-153` or `CB153`, if it is known."""
-    match = re.fullmatch(r"p?cb[\s_#-]*0*(\d+)", chemical.strip(), re.IGNORECASE)
+    match = _PCB.fullmatch(chemical.strip())
     return _congeners().get(match[1]) if match else None

@@ -14,11 +14,14 @@ from foodweb.processes.inputs import Array
 from foodweb.web.cells import Cell
 from foodweb.web.diet import Diet
 from foodweb.web.distributions import Distribution
+from foodweb.web.exposure import Exposure
 from foodweb.web.fields import Field
 from foodweb.web.growth import Nodes
 from foodweb.web.layout import Census
 from foodweb.web.movement import Visits
+from foodweb.web.overrides import Override
 from foodweb.web.rows import Row
+from foodweb.web.targets import Target, covered
 
 
 class Observation(NamedTuple):
@@ -41,7 +44,8 @@ class Model:
     solver: str
     preset: str
     calendars: list[Array]  # by zone: the calendar day of each day of its year
-    history: Mapping[tuple[int, int], Mapping[int | None, Row]]  # exposure rows by zone and chemical, then year
+    exposure: Exposure
+    overrides: list[Override]  # in the order applied
     observations: list[Observation]
     distributions: list[Distribution]  # the uncertainty table
     default_set: str
@@ -55,9 +59,9 @@ class Model:
         """By node."""
         return np.asarray(np.array(self.census.kinds)[self.nodes.labels.species])
 
-    @property
-    def years(self) -> list[int]:
-        return sorted({year for rows in self.history.values() for year in rows if year is not None})
+    def covered(self, target: Target) -> Array:
+        """The (element, chemical) mask of a target, over its parameter's field."""
+        return covered(target, self.census, self.fields[target.parameter.name], self.nodes)
 
     def table_name(self, table: str) -> str:
         """As messages name a table, whether or not the web has it."""

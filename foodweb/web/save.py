@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import tomli_w
 
-from foodweb.errors import InputError, Place, refuse
+from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.io.names import split_header
 from foodweb.io.numbers import parse_date
 from foodweb.io.table import Table
@@ -19,14 +20,16 @@ from foodweb.web.model import Model
 from foodweb.web.settings import to_rows
 from foodweb.web.source import GUIDE_SHEET, SETTINGS_SHEET, Source, plain
 
-_TEXTS = frozenset(
-    ("species", "predator", "prey", "zone", "home", "chemical", "group", "scenario", "set", "note", "source")
-)
+_NAMES = ("species", "predator", "prey", "zone", "home", "chemical", "group", "scenario", "set", "library")
+_TEXTS = frozenset((*_NAMES, "factor", "draw", "note", "source"))
+_CODE = re.compile(r"[+-]?0\d.*|\d{16,}")  # such as a sample's number, which a float would change
 
 
 def cells(table: Table) -> list[list[object]]:
-    """The header and rows, with numbers as numbers and dates in ISO form."""
+    """The header and rows, with numbers as numbers and dates in ISO form. Each reads back as it was meant."""
     columns = [split_header(header) for header in table.headers]
+    units = dict(columns)
+    columns = [(name, unit or units.get(name.removesuffix("_sd"), "")) for name, unit in columns]
 
     def cell(text: str, unit: str) -> object:
         with suppress(InputError):
@@ -35,8 +38,9 @@ def cells(table: Table) -> list[list[object]]:
         typed = plain(text, table.decimal)
         with suppress(ValueError):
             if typed.endswith("%") and unit in ("%", ""):  # as from a cell in Excel's percent format
-                return float(typed[:-1].strip() + ("" if unit else "e-2"))
-            if typed[-1:].isdigit() and "_" not in typed:
+                number = float(typed[:-1].strip() + ("" if unit else "e-2"))
+                return number if unit or number <= 1 else typed  # a bare spread above 1 is refused
+            if typed[-1:].isdigit() and "_" not in typed and not _CODE.fullmatch(typed):
                 return float(typed)
         return typed or None
 
@@ -80,8 +84,10 @@ def save(source: Source, model: Model, path: Path) -> None:
         write_file(path, workbook(source))
     elif ending == ".graphml":
         from foodweb.io.graphml import graphml_bytes
-        from foodweb.web.graph import to_graph
+        from foodweb.web.graph import exported, losses
 
-        write_file(path, graphml_bytes(to_graph(model)))
+        write_file(path, graphml_bytes(graph := exported(source, model)))
+        if lost := losses(graph, {}):
+            warn(Problem(f"a graph {lost}", "A folder or a workbook keeps everything", Place(str(path))))
     else:
         write_files(path, folder_files(source))

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple, cast
 
 from foodweb.errors import Place, Problems, refuse
 from foodweb.io.names import choose, key, suggest
 from foodweb.version import FORMAT, __version__
 from foodweb.web.cells import as_text
-from foodweb.web.parameters import PARAMETERS
+from foodweb.web.parameters import PARAMETERS, YEAR
 
 SOLVERS = ("steady", "seasonal")
 TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", "wisconsin_table")
-SWITCHES = ("preset", "solver", "uncertainty")  # settings that a scenario or an override may change
+SWITCHES = ("preset", "solver", "uncertainty", "year")  # settings that a scenario or an override may change
+ERROR = ".error"  # after a calibrated name: the error of its fit
 _SECTIONS = ("parameters", "scenarios", "overrides")
 
 
@@ -23,6 +26,14 @@ class Step(NamedTuple):
 
     origin: str
     typed: Mapping[str, str]
+
+    def year(self, before: int | None) -> int | None:
+        """The year whose exposure is in force from this step on; None is the web's default."""
+        for text in (text for name, text in self.typed.items() if key(name) == "year"):
+            if key(text) != "none" and not (text.isdecimal() and YEAR.allows(int(text))):
+                raise refuse(f"'{text}' is not a year", "Give a whole year, such as 2010", Place(self.origin))
+            before = None if key(text) == "none" else int(text)
+        return before
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,9 @@ class Settings:
 
     def with_step(self, origin: str, values: Mapping[str, object]) -> Settings:
         return replace(self, steps=(*self.steps, Step(origin, dict(flatten(values)))))
+
+    def with_year(self, year: object) -> Settings:
+        return self if year is None or as_text(year) == str(self.year) else self.with_step("year", {"year": year})
 
     def scenario_step(self, name: str) -> Step:
         return Step(f"{self.file}, scenario {name}", self.scenarios[name])
@@ -49,6 +63,10 @@ class Settings:
             if "scenario" in step.typed:
                 yield self.scenario_step(choose(step.typed["scenario"], self.scenarios, "scenario"))
             yield Step(step.origin, {name: text for name, text in step.typed.items() if name != "scenario"})
+
+    @property
+    def year(self) -> int | None:
+        return reduce(lambda year, step: step.year(year), self.applied(), cast("int | None", None))
 
     def text(self, name: str) -> tuple[str, Place]:
         """A setting's value after any overrides, and where that was given."""
@@ -72,10 +90,9 @@ class Settings:
 def _natural(values: Mapping[str, str]) -> dict[str, object]:
     def natural(text: str) -> object:
         for kind in (int, float):
-            try:
-                return kind(text)
-            except ValueError:
-                continue
+            with suppress(ValueError):
+                if as_text(kind(text)) == text:  # 007 and 1.50 may be names
+                    return kind(text)
         return {"true": True, "false": False}.get(text, text)
 
     return {name: natural(text) for name, text in values.items()}
@@ -119,7 +136,7 @@ def from_document(document: Mapping[str, Any], file: str, problems: Problems) ->
         for name, values in (listed.items() if isinstance(listed, Mapping) else [("", listed)])
     }
     steps = [section(step, "[[overrides]]") for step in (overrides if isinstance(overrides, list) else [overrides])]
-    parameters = dict(flatten(parameters)) | section(given.pop("parameters", {}), "[parameters]")
+    parameters = section(given.pop("parameters", {}), "[parameters]") | dict(flatten(parameters))
     for name in given:
         known = ("format", *TEXTS, *_SECTIONS, "rescale_shares")
         mend = "Move it under [parameters]" if name in PARAMETERS else suggest(name, known)

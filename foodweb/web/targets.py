@@ -1,15 +1,25 @@
-"""Names such as `walleye.lipid` or `zone_1.PCB 153.sediment`: a parameter, and whom it is for."""
+"""Names such as `walleye.lipid` or `zone_1.PCB 153.sediment`: a parameter, and whom it is for.
+
+Tables, settings, overrides, distributions and fits all find what they cover here.
+"""
 
 from __future__ import annotations
 
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from foodweb.errors import refuse
 from foodweb.io.names import key, suggest
-from foodweb.web.layout import Census
+from foodweb.processes.chemistry import CHEMISTRIES
+from foodweb.processes.inputs import Array
+from foodweb.web.fields import Field
+from foodweb.web.growth import Nodes
+from foodweb.web.layout import Census, Labels
 from foodweb.web.parameters import PARAMETERS, Parameter
 from foodweb.web.rows import Ages, parse_ages
+from foodweb.web.schema import ANIMALS, KINDS
 
 _ALIASES = {"concentration": "fixed"}
 _AGES = re.compile(r"(?:age[ _]?)?(\d+(?:\+|-\d+)?)", re.IGNORECASE)
@@ -27,23 +37,98 @@ QUALIFIERS = {
     "zone": ("zones",),
     "exposure": ("chemicals", "zones"),
 }
+NAME, GROUP, KIND = 2, 1, 0  # how members were named, the narrowest highest
+
+
+class Members(NamedTuple):
+    """Some species, zones or chemicals, by position."""
+
+    positions: list[int]
+    named_by: int = NAME
 
 
 class Target(NamedTuple):
     """None is all of them."""
 
     parameter: Parameter
-    species: list[int] | None = None
-    zones: list[int] | None = None
-    chemicals: list[int] | None = None
+    species: Members | None = None
+    zones: Members | None = None
+    chemicals: Members | None = None
     ages: Ages | None = None
+    everyone: bool = False  # also those whom the parameter reaches only by name, such as plants for metabolism
 
     @property
-    def narrowness(self) -> float:
-        """Higher for a target that names more, for one species than for a kind, and for fewer ages."""
-        of_ages = 0 if self.ages is None else 2 + 1 / (2 + min(self.ages.last, 1000) - self.ages.first)
-        named = (self.species, self.zones, self.chemicals)
-        return sum(2 + (len(one) == 1) for one in named if one is not None) + of_ages
+    def narrowness(self) -> tuple[float, ...]:
+        """Higher for a target that names more, for a name than a group, and for fewer members or ages.
+
+        Targets that differ never tie, so the order of typing decides nothing.
+        """
+        score, ties = 0.0, list[float]()
+        for one in (self.species, self.chemicals, self.zones):
+            score += 0 if one is None else 2 + (one.named_by == NAME)
+            ties += (0, 0, 0, 0) if one is None else (1, -len(one.positions), one.named_by, sum(one.positions))
+        if self.ages is not None:
+            score += 2 + 1 / (2 + min(self.ages.last, 1000) - self.ages.first)
+            ties.append(self.ages.first)
+        return score, *ties
+
+
+def members(census: Census, kind: str, word: str) -> Members | None:
+    """The `species`, `zones` or `chemicals` that a word names."""
+    names = getattr(census, kind)
+    if not (found := names.members(word)):
+        return None
+    if key(word) in names.positions:
+        return Members(found)
+    return Members(found, KIND if key(word) in (*KINDS, *CHEMISTRIES) else GROUP)
+
+
+def chemicals_of(target: Target, census: Census) -> list[int] | None:
+    """None is all of them."""
+    if target.chemicals is not None:
+        return target.chemicals.positions
+    if target.parameter.chemistry and not target.everyone:
+        return [c for c, own in enumerate(census.chemistries) if own == target.parameter.chemistry]
+    return None
+
+
+def _species_of(target: Target, census: Census) -> list[int] | None:
+    if target.species is not None:
+        return target.species.positions
+    if not target.parameter.broad or target.everyone:
+        return None
+    base = target.parameter.broad == "base"
+    return [s for s, kind in enumerate(census.kinds) if (s not in census.eaters if base else kind in ANIMALS)]
+
+
+def elements_of(
+    target: Target, census: Census, labels: Labels, nodes: Nodes | None, among: Array | None = None
+) -> Array | None:
+    """The elements of the parameter's axis that a target covers; None is all of them. An age means that class.
+
+    `among` may narrow the search.
+    """
+    species, zones, ages = _species_of(target, census), target.zones and target.zones.positions, target.ages
+    first_class = target.parameter.name == "initial" and ages is None and not target.everyone
+    if species is None and zones is None and ages is None and not first_class:
+        return None
+    found = np.flatnonzero((labels if among is None else labels.take(among)).matching(species, zones, None))
+    found = found if among is None else among[found]
+    if ages is not None:
+        own = [labels.age[found]]
+        if nodes and target.parameter.scope == "body":  # a table's last row may have an age that no class has
+            own.append(nodes.closing_ages[found])
+        found = found[np.any([(age >= ages.first) & (age <= ages.last) for age in own], axis=0)]
+    return found[nodes.younger[found] < 0] if nodes and first_class else found
+
+
+def covered(target: Target, census: Census, field: Field, nodes: Nodes | None) -> Array:
+    """An (element, chemical) mask over a field, with one column if the chemical makes no difference."""
+    elements, chemicals = elements_of(target, census, field.labels, nodes), chemicals_of(target, census)
+    rows = np.full(len(field.labels.zone), elements is None)
+    if elements is not None:
+        rows[elements] = True
+    return rows[:, None] if chemicals is None else rows[:, None] & np.isin(np.arange(len(census.chemicals)), chemicals)
 
 
 def find_parameter(name: str) -> Parameter:
@@ -79,6 +164,6 @@ def _narrow(target: Target, word: str, census: Census) -> Target | None:
         if kind == "ages":
             if match := _AGES.fullmatch(word.strip()):
                 return target._replace(ages=parse_ages(match[1]))
-        elif members := getattr(census, kind).members(word):
-            return target._replace(**{kind: members})
+        elif found := members(census, kind, word):
+            return target._replace(**{kind: found})  # type: ignore[arg-type]
     return None

@@ -51,7 +51,7 @@ def test_the_pond_has_only_what_applies(page):
 
 
 def test_bluegill_has_no_tmf_and_owns_up_to_its_draws(page):
-    text = page("bluegill", draws=12, seed=3)
+    text = page("bluegill", distributions="published", draws=12, seed=3)
     lost = re.search(r"(\d+) of 12 draws .* are impossible", text.partition("<h2>Warnings")[2])[1]
     assert "TMF" not in text and text.count("One year class as it ages") == 2
     assert f"Of these draws, {lost} (" in text and "ranges are rough" in text
@@ -67,7 +67,7 @@ def test_many_congeners_are_totalled(page):
     )
     text = page(web)
     total = web.solve().totals()[WET].max()
-    assert f"total PCBs (the sum of 5 in this web) is {words.number(total)} ng/g" in text
+    assert f"total PCBs (the sum of 5 in this web: {', '.join(names)}) is {words.number(total)} ng/g" in text
     assert text.count("The highest level of") == 4
     water = fw.sources(web).sources.query("species == 'large_fish' and medium == 'water'")[WET].sum()
     assert f"{words.percent(water / total)} comes from water" in text

@@ -46,20 +46,27 @@ def terms(x: Inputs, when: str = "") -> Density:
     linear = formed & x.chosen("energy_form", "linear")
     cutoff = x.branch(linear, lambda x: x.optional("energy_break"), lambda x: np.nan)
 
+    factor = _factor(x)
+
     def where(condition: Array, name: str) -> Array:
         return x.branch(condition, lambda x: x[name], lambda x: 0.0)
 
     def intercept(x: Inputs) -> Array:
-        return x.branch(formed, lambda x: x["energy_intercept"], lambda x: from_composition(x, when))
+        return factor * x.branch(formed, lambda x: x["energy_intercept"], lambda x: from_composition(x, when))
 
     return Density(
         x.branch(np.isnan(given), intercept, lambda x: given),
         where(formed & ~linear, "energy_weight_exponent"),
-        where(linear, "energy_slope"),
+        factor * where(linear, "energy_slope"),
         cutoff,
-        where(cutoff > 0, "energy_intercept_large"),
-        where(cutoff > 0, "energy_slope_large"),
+        factor * where(cutoff > 0, "energy_intercept_large"),
+        factor * where(cutoff > 0, "energy_slope_large"),
     )
+
+
+def _factor(x: Inputs) -> Array:
+    """What the user multiplies an energy density by that is not given outright."""
+    return x.worked_out("energy_density", lambda x: 1.0)
 
 
 def _density(x: Inputs, weight: str) -> Array:
@@ -83,6 +90,6 @@ RULES: dict[str, Rule] = {
     "energy_density": lambda x: _density(x, "weight"),
     "table_energy_density": lambda x: _density(x, "table_weight"),
     "stated_energy": lambda x: _stated(x, lambda x: x["table_energy_density"], lambda x: 0.0),
-    "unstated_lipid": lambda x: _stated(x, lambda x: 0.0, lambda x: x["lipid"]),
-    "unstated_nonlipid": lambda x: _stated(x, lambda x: 0.0, lambda x: x["nonlipid"]),
+    "unstated_lipid": lambda x: _stated(x, lambda x: 0.0, lambda x: _factor(x) * x["lipid"]),
+    "unstated_nonlipid": lambda x: _stated(x, lambda x: 0.0, lambda x: _factor(x) * x["nonlipid"]),
 }

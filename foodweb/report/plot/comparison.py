@@ -99,7 +99,7 @@ def _concentrations(result: Result | Uncertainty, chemical: str | None, species:
     own = every.head(_MOST_ZONES)
     ax, y = axes(ax, 1.5 + 0.5 * (middle != WET) + 0.28 * len(own)), np.arange(len(own))
     if middle == WET:
-        ax.plot(own[WET], y, **style.series(0) | {"markersize": 7})
+        ax.plot(own[WET], y, **style.series(0))[0].set_markersize(7)
         ax.grid(axis="y", color=style.PALE, linewidth=0.6)
     else:
         bars = ax.hlines(y, own["p05 [ng/g ww]"], own["p95 [ng/g ww]"], color=style.COLOURS[0], linewidth=1.4)

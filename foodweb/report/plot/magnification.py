@@ -1,5 +1,7 @@
 """Concentration against trophic level, and the TMF against Kow."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -123,7 +125,8 @@ def kow(
     table, ax, entries = table[table["zone"].isin(shown)], axes(ax, 4.4), []
     for i, name in enumerate(shown):
         own = table[table["zone"] == name].sort_values("log_kow")
-        look = style.series(i) | (style.series(i, line=True) | {"markersize": 3.5} if swept else {"alpha": 0.85})
+        look: dict[str, Any] = style.series(i)
+        look |= {**style.series(i, line=True), "markersize": 3.5} if swept else {"alpha": 0.85}
         entries.append((style.short(name), ax.plot(own["log_kow"], own["tmf"], **look)[0]))
     entries.append(("TMF = 1", ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)))
     ax.margins(0.1)

@@ -55,6 +55,11 @@ class Parameter:
         return above and (value <= high if self.range[-1] == "]" else value < high)
 
     @property
+    def can_vary(self) -> bool:
+        """Whether it can be drawn, multiplied or fitted: a choice or a day cannot."""
+        return not self.choices and self.unit != "day of year"
+
+    @property
     def shown_unit(self) -> str:
         return f"{self.unit} {self.bases[0]}" if self.bases else self.unit
 
