@@ -1,0 +1,148 @@
+"""Generated webs, in which a site's features meet. A new feature joins `Features` and `site`.
+
+`FOODWEB_EXAMPLES=200 pytest tests/test_invariants.py` searches further than the usual run.
+"""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+
+import foodweb as fw
+
+seeded = settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("FOODWEB_EXAMPLES", 8)),
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.explicit, Phase.generate],
+)
+YEARS = (2000, 2004, 2010)
+
+
+class Features(NamedTuple):
+    seed: int
+    solver: str
+    zones: bool
+    movement: bool
+    ages: bool
+    days: bool
+    years: bool
+    loops: bool
+    fixed_prey: bool
+    mercury: bool
+    sediment_basis: str
+    tissue_basis: str
+    water: str
+    overrides: bool
+    distributions: bool
+
+
+def _features(seed, solver):
+    """Most are on, since faults come from features meeting."""
+    rng = np.random.default_rng(seed)
+    choices = ("dw", "OC"), ("ww", "dw", "lipid"), ("water", "water_total")
+    on = (rng.random(10) < 0.7).tolist()
+    return Features(seed, solver, *on[:8], *(str(rng.choice(own)) for own in choices), *on[8:])
+
+
+features = st.builds(_features, st.integers(0, 10**6), st.sampled_from(["steady", "seasonal"]))
+
+
+def tables(has):
+    """Algae, a worm, a mussel, a perch and a pike, with two PCBs and perhaps mercury."""
+    rng = np.random.default_rng([has.seed, 1])
+    zones, chemicals = ["up", "down"][: 1 + has.zones], ["PCB 52", "PCB153", *["mercury"] * has.mercury]
+
+    def about(value):
+        return float(f"{value * rng.uniform(0.7, 1.4):.3g}")
+
+    species = pd.DataFrame(
+        {
+            "species": ["algae", "worm", "mussel", "perch", "pike"],
+            "kind": ["plant", "invertebrate", "invertebrate", "fish", "fish"],
+            "weight [g]": [None, about(0.01), about(2), about(50), about(1500)],
+            "lipid [%]": [about(value) for value in (1, 2, 1.5, 4, 6)],
+            "lipid_sd": [None, 0.3, None, "0.8%", 1],
+            "moisture [%]": [85, 80, 82, 75, 72],
+            "nonlipid": None,
+        }
+    )
+    species.loc[3, "nonlipid"] = (25 - species.loc[3, "lipid [%]"]) / 100  # all three parts are typed
+    diet = [("worm", "sediment", 0.6), ("worm", "algae", 0.4), ("mussel", "algae", 0.8), ("mussel", "particles", 0.2)]
+    diet += [("perch", "worm", 0.7), ("perch", "mussel", 0.3), ("pike", "perch", 0.97 if has.loops else 1)]
+    diet += [("pike", "pike", 0.03)] * has.loops
+    exposure = []
+    for zone in zones:
+        for chemical in chemicals:
+            for year, fall in zip(YEARS, (1, 0.6, 0.2), strict=True) if has.years else [(None, 1)]:
+                sediment = about(fall * (50 if has.sediment_basis == "dw" else 1500))
+                exposure.append((zone, chemical, year, about(0.01 * fall), sediment, about(sediment / 3), about(100)))
+    per = f"[ng/g {has.sediment_basis}]"
+    columns = [
+        "zone",
+        "chemical",
+        "year",
+        f"{has.water} [ng/L]",
+        f"sediment {per}",
+        "sediment_sd",
+        "particles [ng/g OC]",
+    ]
+    found = {
+        "species": species,
+        "diet": pd.DataFrame(diet, columns=["predator", "prey", "share"]),
+        "zones": pd.DataFrame({"zone": zones, "sediment_oc [%]": [about(3) for _ in zones], "doc [mg/L]": 1}),
+        "chemicals": pd.DataFrame({"chemical": chemicals}).assign(
+            kind=["hydrophobic", "hydrophobic", "mercury"][: len(chemicals)],
+            group=["PCBs", "PCBs", None][: len(chemicals)],
+            **{"metabolism [1/d]": [0.002, None, 0.004][: len(chemicals)]},
+        ),
+        "exposure": pd.DataFrame(exposure, columns=columns),
+    }
+    if has.days:
+        found["temperature"] = pd.DataFrame({"day": [20, 200], "temperature [degC]": [about(5), about(16)]})
+    else:
+        found["zones"] = found["zones"].assign(**{"temperature [degC]": about(12), "temperature_sd": 1.5})
+    if has.zones and has.movement:
+        stay = rng.uniform(0.5, 0.9, 2).round(2)
+        moves = [("pike", a, b, stay[i] if a == b else 1 - stay[i]) for i, a in enumerate(zones) for b in zones]
+        found["movement"] = pd.DataFrame(moves, columns=["species", "home", "zone", "share"])
+    if has.ages:
+        growth = {"species": "perch", "age": [0, 1, 2, 3], "weight [g]": [2, about(15), about(45), 90]}
+        growth |= {"weight_sd": [None, 1, 4, None], "lipid [%]": [about(4) for _ in range(4)], "moisture [%]": 75}
+        found["growth"] = pd.DataFrame(growth)
+    if has.fixed_prey:
+        fixed = {"species": "mussel", "chemical": chemicals, "role": "fixed"}
+        fixed |= {f"concentration [ng/g {has.tissue_basis}]": about(3), "concentration_sd": 0.5}
+        found["concentrations"] = pd.DataFrame(fixed)
+    if has.mercury:
+        found["rates"] = pd.DataFrame({"species": ["algae"], "chemical": "mercury", "baf [L/kg]": about(4e4)})
+    if has.distributions:
+        rows = [
+            {"parameter": "diet", "relative": True, "sd": "20%"},
+            {"parameter": "diet_efficiency", "distribution": "uniform", "relative": True, "min": 0.8, "max": 1.2},
+            {"parameter": "weight", "species": "pike", "distribution": "normal", "sd": "100 g", "independent": "zone"},
+            {
+                "parameter": "lipid_absorption",
+                "species": "fish",
+                "distribution": "triangular",
+                "min": 0.85,
+                "max": 0.97,
+            },
+            {"parameter": "particles", "distribution": "uniform", "min": "60 ng/g OC", "max": "150 ng/g OC"},
+            {"parameter": has.water, "relative": True, "sd": "30%", "independent": "chemical"},
+        ]
+        found["uncertainty"] = pd.DataFrame(rows, dtype=object)
+    return found
+
+
+def site(has, **changed):
+    web = fw.Web.from_tables(**tables(has) | changed, solver=has.solver)
+    if has.overrides:
+        web = web.set({"up.pike.lipid": "7.5 %", "fish.PCB 52.metabolism": "0.003 1/d"})
+        web = web.scale({"worm.ration": 1.2, "up.sediment": 1.5})
+    return web

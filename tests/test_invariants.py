@@ -1,0 +1,247 @@
+"""What must hold of every web, whichever features it has and whichever solver it takes."""
+
+import pickle
+import warnings
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from generated import YEARS, features, seeded, site, tables
+from hypothesis import given
+from sites import KEYS, WET
+
+import foodweb as fw
+
+COLUMNS = {"ww": WET, "dw": "dry [ng/g dw]", "lipid": "lipid [ng/g lipid]"}
+
+
+def wet(web, **options):
+    return web.solve(**options).concentrations[WET].to_numpy()
+
+
+def drawn(web, **options):
+    return fw.uncertainty(web, 6, 1, **options).concentrations[["mean [ng/g ww]", "sd [ng/g ww]"]].to_numpy()
+
+
+def answers(web, has):
+    """Of a plain run and of draws; and with years, of a later one and of a history."""
+    found = [wet(web), drawn(web)]
+    if has.years:
+        found += [drawn(web, year=2007), fw.simulate(web, 2).history[WET].to_numpy()]
+    return np.concatenate([part.ravel() for part in found])
+
+
+def assert_same(ours, theirs, rtol=1e-9):
+    np.testing.assert_allclose(ours, theirs, rtol=rtol, atol=1e-12, equal_nan=False)
+
+
+def some_inputs(web, has, count):
+    """Numbers that the web uses, as `set` takes them. A value that changes with the day has no such name."""
+    inputs = web.solve().inputs
+    inputs = inputs[(inputs["detail"] == "") & inputs["value"].map(lambda value: isinstance(value, float))]
+    inputs = inputs[~inputs["parameter"].isin(["diet", "movement", "start_day"])]
+    typed = inputs["origin"].str.contains("table|set|scale")
+    chosen = inputs.sample(
+        min(count, len(inputs)), weights=np.where(typed, 1, 0.2), replace=True, random_state=has.seed
+    )
+    found = {}
+    for row in chosen.itertuples():
+        age = "" if pd.isna(row.age) else str(row.age)
+        name = ".".join(filter(None, [row.species, row.zone, row.chemical, age, row.parameter]))
+        found[name] = f"{row.value!r} {row.unit.replace('fraction', '')}"
+    return found
+
+
+def target(web, has, **keys):
+    """Between the floor and today's highest pike, so that the factor is between 0 and 1."""
+    tissue = fw.cleanup(web, "pike", "PCBs", f"1 ng/g {has.tissue_basis}", **keys).tissue
+    now, floor = (tissue[f"{name} [ng/g {has.tissue_basis}]"].max() for name in ("now", "floor"))
+    return floor + 0.8 * (now - floor)
+
+
+@seeded
+@given(features)
+def test_an_inputs_own_value_changes_nothing(has):
+    web = site(has)
+    values = some_inputs(web, has, 12)
+    same = web.set(values).scale(dict.fromkeys([*list(values)[:4], "nonlipid", "ration", "pore_water"], 1))
+    assert_same(answers(same, has), answers(web, has))
+    levels = [fw.cleanup(one, "pike", "PCBs", "60 ng/g", with_water=True, draws=6, seed=1) for one in (web, same)]
+    assert levels[0].finding == levels[1].finding
+
+
+@seeded
+@given(features)
+def test_a_value_takes_its_spread_and_its_other_years_along(has):
+    has = has._replace(overrides=False)
+    web, edited = site(has), tables(has)
+    exposure, species = edited["exposure"], edited["species"]
+    column = f"sediment [ng/g {has.sediment_basis}]"
+    own = (exposure["zone"] == "up") & (exposure["chemical"] == "PCB153")
+    exposure.loc[own, [column, "sediment_sd"]] *= 3
+    species.loc[4, ["lipid [%]", "lipid_sd"]] *= 1.25
+    expected = answers(site(has, **edited), has)
+    assert_same(answers(web.scale({"up.PCB153.sediment": 3, "pike.lipid": 1.25}), has), expected)
+    values = {"up.PCB153.sediment": f"{exposure.loc[own, column].iloc[0]} ng/g {has.sediment_basis}"}
+    assert_same(answers(web.set(values | {"pike.lipid": f"{species.loc[4, 'lipid [%]']} %"}), has), expected)
+
+
+@seeded
+@given(features)
+def test_todays_sediment_cannot_change_the_safe_level(has):
+    unit = f"ng/g {has.sediment_basis}"
+    row = pd.DataFrame([{"parameter": "sediment", "distribution": "uniform", "min": f"30 {unit}", "max": f"70 {unit}"}])
+    web = site(has, **{"uncertainty": row} if has.seed % 2 else {})
+    goal = f"{2 * target(web, has)} ng/g {has.tissue_basis}"
+    for draws in (0, 10):
+        found = [fw.cleanup(one, "pike", "PCBs", goal, draws=draws, seed=1) for one in (web, web.scale(sediment=7))]
+        assert_same(*(one.cleanup["sediment [ng/g OC]"] for one in found))
+
+
+@seeded
+@given(features)
+def test_a_year_is_the_web_with_that_years_rows_alone(has):
+    has = has._replace(years=True)
+    exposure = tables(has)["exposure"]
+    for year in YEARS[1:]:
+        alone = site(has, exposure=exposure[exposure["year"] == year].drop(columns="year"))
+        assert_same(wet(site(has), year=year), wet(alone))
+    assert_same(drawn(site(has), year=year), drawn(alone))
+    assert_same(*(fw.cleanup(one, "pike", "PCBs", "9 ng/g").tissue["now [ng/g ww]"] for one in (site(has), alone)))
+
+
+@seeded
+@given(features)
+def test_the_narrower_wins_in_any_order(has):
+    names = ["metabolism", "hydrophobic.metabolism", "PCBs.metabolism", "fish.PCBs.metabolism"]
+    names += ["pike.PCBs.metabolism", "pike.PCB153.metabolism", "up.pike.PCB153.metabolism"]
+    values = {name: f"{0.001 * (1 + i)} 1/d" for i, name in enumerate(names)}
+    web = one_by_one = site(has)
+    for name in names:
+        one_by_one = one_by_one.set({name: values[name]})
+    shuffled = {name: values[name] for name in np.random.default_rng(has.seed).permutation(names).tolist()}
+    assert_same(wet(web.set(shuffled)), wet(one_by_one))
+    assert_same(wet(web.replace(scenarios={"all": shuffled}).scenario("all")), wet(one_by_one))
+
+
+@seeded
+@given(features)
+def test_a_name_covers_the_same_for_a_factor_a_distribution_and_a_fit(has):
+    rows = [("metabolism", None, None), ("ration", "fish", None), ("lipid", "perch", 1 if has.ages else None)]
+    rows += [("weight", "perch", "1+" if has.ages else None), (has.water, None, None), ("growth_rate", None, None)]
+    parameter, species, age = rows[has.seed % len(rows)]
+    name = ".".join(str(part) for part in (species, age, parameter) if part is not None)
+    row = {"parameter": parameter, "species": species, "age": age, "distribution": "uniform", "relative": True}
+    plain = {name: table.drop(columns=table.filter(like="_sd")) for name, table in tables(has).items()}
+    web = site(has, **plain | {"uncertainty": pd.DataFrame([row | {"min": 1.3, "max": 1.3}])})
+    truth = web.scale({name: 1.3}).solve().concentrations
+    assert_same(drawn(web)[:, 0], truth[WET])
+    seen = truth[KEYS].assign(
+        role="observed", **{f"concentration [ng/g {has.tissue_basis}]": truth[COLUMNS[has.tissue_basis]]}
+    )
+    fit = fw.calibrate(web.replace(concentrations=pd.concat([plain.get("concentrations"), seen])), fit_scale=name)
+    assert fit.fit["value"].item() == pytest.approx(1.3, rel=1e-6)
+    assert_same(wet(fit.web), truth[WET], 1e-6)
+
+
+@seeded
+@given(features)
+def test_an_age_means_that_class_alone(has):
+    web = site(has._replace(ages=True))
+    before, after = (one.solve() for one in (web, web.set({"perch.1.lipid": "12 %", "perch.1.weight": "30 g"})))
+    lipid = [one.concentrations.eval(f"`{WET}` / `{COLUMNS['lipid']}`") for one in (before, after)]
+    changed = (before.concentrations["species"] == "perch") & (before.concentrations["age"] == 1).fillna(False)
+    assert_same(lipid[1][changed], 0.12)
+    others = [one.rates.query("species == 'perch'").query("age != 1").filter(like="[") for one in (before, after)]
+    assert_same(*others)
+
+
+@seeded
+@given(features)
+def test_a_cleanup_level_meets_its_target_exactly(has):
+    web, zones = site(has), "up" if has.seed % 2 else None
+    scope = {"zones": zones, "protect": "up" if has.seed % 3 else None, "year": 2004 if has.years else None}
+    goal = target(web, has, **scope)
+    found = fw.cleanup(web, "pike", "PCBs", f"{goal} ng/g {has.tissue_basis}", **scope)
+    cleaned = web.scale({"up.sediment" if zones else "sediment": found.factor}).solve(year=scope["year"])
+    pike = cleaned.totals("PCBs").query("species == 'pike'" + " and zone == 'up'" * bool(scope["protect"]))
+    assert_same(pike[COLUMNS[has.tissue_basis]].max(), goal)
+    assert_same(found.tissue[f"after [ng/g {has.tissue_basis}]"], pike[COLUMNS[has.tissue_basis]])
+    assert "PCB 52, PCB153" in found.finding
+    assert ("year 2004" in found.finding, "mussel" in found.finding) == (has.years, has.fixed_prey)
+
+
+@seeded
+@given(features)
+def test_a_level_holds_in_its_share_of_all_the_draws_runaways_included(has):
+    rows = pd.DataFrame(
+        [{"parameter": "kg", "species": "pike", "distribution": "uniform", "min": "-0.004 1/d", "max": "0.02 1/d"}]
+    )
+    web, year = site(has._replace(mercury=False), uncertainty=rows), 2010 if has.years else None
+    goal, draws = f"{2 * target(web, has)} ng/g {has.tissue_basis}", {"draws": 20, "seed": 1, "sampling": "lhs"}
+    found = fw.cleanup(web, "pike", "PCBs", goal, protect="up", confidence="70%", **draws)
+    chances = []
+    for factor in (found.factor * (1 - 1e-6), found.factor * (1 + 1e-6)):
+        after = fw.uncertainty(web.scale(sediment=factor), threshold=goal, chemical="PCBs", year=year, **draws)
+        chances.append(after.concentrations.query("species == 'pike' and zone == 'up'")["p_above_threshold"].item())
+    assert chances == pytest.approx([0.3, 0.35])
+
+
+@seeded
+@given(features)
+def test_draws_with_no_spread_are_the_plain_run_and_claim_no_confidence(has):
+    web = site(has)
+    assert_same(drawn(web, spread=0)[:, 0], wet(web))
+    goal = f"{target(web, has)} ng/g {has.tissue_basis}"
+    with pytest.warns(fw.InputWarning, match="nothing varies"):
+        found = fw.cleanup(web, "pike", "PCBs", goal, draws=4, spread=0)
+    assert "confidence" not in found.finding
+    assert_same(found.factor, fw.cleanup(web, "pike", "PCBs", goal).factor)
+
+
+@seeded
+@given(features)
+def test_other_units_give_the_same_web(has):
+    found = tables(has)
+    per, water = f"sediment [ng/g {has.sediment_basis}]", f"{has.water} [ng/L]"
+    found["exposure"][[per, "sediment_sd"]] /= 1000
+    found["exposure"][water] *= 1000
+    found["exposure"] = found["exposure"].rename(
+        columns={per: per.replace("ng/g", "mg/kg"), water: water.replace("ng", "pg")}
+    )
+    found["species"]["weight [g]"] /= 1000
+    found["species"] = found["species"].rename(columns={"weight [g]": "Weight (kg)"})
+    assert_same(answers(site(has, **found), has), answers(site(has), has), 1e-6)
+
+
+@seeded
+@given(features)
+def test_saving_and_copying_lose_nothing(tmp_path_factory, has):
+    web, folder = site(has), tmp_path_factory.mktemp("saved")
+    if has.years:
+        web = fw.load(web, year=2004, set={"up.sediment": "900 ng/g OC"} if has.sediment_basis == "OC" else None)
+    seen = pd.DataFrame({"species": ["pike", "perch", "worm", "pike"], "chemical": "PCB153", "role": "observed"})
+    seen[f"concentration [ng/g {has.tissue_basis}]"] = [900, 300, 40, 700]
+    web = web.replace(concentrations=pd.concat([tables(has).get("concentrations"), seen]))
+    web = fw.calibrate(web, fit_scale=["sediment"]).web
+    web.save(folder / "site.xlsx")
+    fw.load(folder / "site.xlsx").save(folder / "site")
+    copy = pickle.loads(pickle.dumps(fw.load(folder / "site")))
+    assert_same(answers(copy.replace(**copy.tables), has), answers(web, has), 0)
+
+
+@seeded
+@given(features)
+def test_the_graph_gives_the_same_web_or_says_what_it_lost(tmp_path_factory, has):
+    web, path = site(has), tmp_path_factory.mktemp("graph") / "site.graphml"
+    rest = {name: table for name, table in tables(has).items() if name not in ("species", "diet")}
+    web.save(path)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        again = fw.Web.from_graph(nx.read_graphml(path), **rest)
+    lossy = has.ages or has.overrides
+    assert any("this graph" in str(one.message) for one in said) == lossy
+    if not lossy:
+        assert_same(wet(again), wet(web))
+        assert len(fw.uncertainty(again, 2, 1).distributions) == len(fw.uncertainty(web, 2, 1).distributions)
