@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.errors import NOWHERE, Place, Problem, Problems, refuse, warn
 from foodweb.field.samples import Column, Exclusions, Floats, Mask, Samples, stem
 from foodweb.io import units
 from foodweb.io.names import choose, key, listing, split_header
@@ -61,9 +61,12 @@ class Measured:
     unit: str
 
 
-def basis_in(header: str) -> str:
+def basis_in(header: str, place: Place = NOWHERE) -> str:
     """The basis that a header names, in its unit or in its name, as in `PFOA_ng_gdw`."""
-    if basis := units.split_basis(split_header(header)[1])[1]:
+    basis = units.split_basis(split_header(header)[1], place)[1]
+    if run_on := _RUN_ON.search(key(header)):  # a second basis may stand outside the brackets
+        units.split_basis(key(header)[run_on.start() :], place)
+    if basis:
         return basis
     words = {"lipid": "g?lw|lipids?|fat", "dw": "g?dw|dry|d\\.w", "ww": "g?ww|wet|g?fw|w\\.w"}
     found = [basis for basis, word in words.items() if re.search(rf"(?<![a-z])k?(?:{word})(?![a-z])", key(header))]
@@ -144,7 +147,8 @@ def measure(
     if len(wild := np.flatnonzero(np.abs(values) > _WIDEST_LOG)):
         message = f"a concentration of 10^{values[wild[0]]:.4g} is not possible"
         raise refuse(message, "Check the number, and whether --log applies", column.place(int(wild[0])))
-    return Measured(column, values, censored, units.split_basis(unit)[1] or basis_in(column.header), unit)
+    named = basis_in(column.header, column.place())
+    return Measured(column, values, censored, units.split_basis(unit, column.place())[1] or named, unit)
 
 
 def treat_nondetects(measured: Measured, method: str, left_out: Exclusions) -> Floats:
@@ -284,7 +288,8 @@ def _in_one_unit(
         return values, bounds, next(iter(first), header)
     if logged:
         raise refuse(f"logarithms come in several units ({listing(first)})", "Use one", column.place())
-    scales, basis = _scales({unit: column.place(row) for unit, row in first.items()}, basis_in(column.header))
+    named = basis_in(column.header, column.place())
+    scales, basis = _scales({unit: column.place(row) for unit, row in first.items()}, named)
     numbers *= np.array([scales.get(unit, 1.0) for unit in typed])
     return numbers[: len(samples)], numbers[len(samples) :], f"ng/g {basis}".strip()
 

@@ -13,6 +13,7 @@ from foodweb.io import units
 from foodweb.io.names import key, split_header, suggest
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
+from foodweb.io.unit_words import check_doubts
 from foodweb.processes.inputs import Array
 
 # What an amount of chemical may be counted in: its unit in tissue, and the matching one in water.
@@ -32,8 +33,7 @@ class Amount(NamedTuple):
 
 def amount(unit: str, in_water: bool = False) -> Amount:
     """Read the unit of a concentration. `in_water` settles ppm and ppb, which may be either."""
-    if units.split_basis(unit)[0].casefold() == "ppt":
-        units.conversion(unit, "ug/kg")  # which explains why it is refused
+    check_doubts(units.split_basis(unit)[0])
     for kind, targets in _KINDS.items():
         for water in (in_water, not in_water):
             try:

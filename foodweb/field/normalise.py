@@ -69,7 +69,7 @@ class Tissue:
         return shift, _WORDS[wanted]
 
     def _lipid_is_of_dry(self) -> bool:
-        basis = _basis(self.lipid_basis) or (basis_in(self.lipid.header) if self.lipid else "")
+        basis = _basis(self.lipid_basis) or (basis_in(self.lipid.header, self.lipid.place()) if self.lipid else "")
         if self.lipid_basis and basis == "lipid":
             raise refuse("lipid cannot be a share of lipid", "Give --lipid-basis wet or dry")
         return basis == "dw"
@@ -97,7 +97,7 @@ def _log_of(fractions: Floats, what: str, left_out: Exclusions) -> Floats:
 
 def _fractions(column: Column) -> Floats:
     """A column of fractions. With no unit, it holds percentages if a quarter or more are above 1."""
-    unit = units.split_basis(split_header(column.header)[1])[0]
+    unit = units.split_basis(split_header(column.header)[1], column.place())[0]
     if re.search("%|percent|pct", key(column.header)):
         unit = "%"
     if not unit:

@@ -1,4 +1,4 @@
-"""Units as people type them, checked and converted by pint.
+"""Units as people type them, checked against a closed list and converted by pint.
 
 The basis of a concentration (wet, dry, lipid, organic carbon) is a dimension of its own, so that
 `ng/g dw` can never pass for `ng/g ww`.
@@ -11,42 +11,43 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from foodweb.errors import InputError, refuse
+from foodweb.errors import NOWHERE, InputError, Place, refuse
+from foodweb.io.unit_words import check_doubts, pint_name
 
 if TYPE_CHECKING:
     import pint
 
-_WEIGHT = r"[ _-]?(?:weight|wt|mass|w)\.?"
+_WEIGHT = r"[ _-]?(?:weight|wt|mass|w(?!\.?w))\.?"
 _BASES = {
     "ww": rf"w\.?w\.?|f\.?w\.?|(?:wet|fresh)(?:{_WEIGHT})?",
     "dw": rf"d\.?w\.?|dry(?:{_WEIGHT})?",
     "lipid": rf"l\.?w\.?|(?:lipids?|lip|fat)(?:{_WEIGHT})?",
     "OC": r"t?oc|org(?:anic|\.)?[ _-]?c(?:arbon)?",
 }
-_BASIS = {
-    basis: re.compile(rf"(?:^|[ ,_-]+|(?<=g)|(?=\())\(?(?:{words})\)?(?: basis)?$", re.IGNORECASE)
-    for basis, words in _BASES.items()
-}
+_BASIS = re.compile(
+    r"(?:(?<![a-z])|(?<=g))(?:{})(?![a-z])".format("|".join(f"(?P<{name}>{words})" for name, words in _BASES.items())),
+    re.IGNORECASE,
+)
+_LAST_BASIS = re.compile(rf"[ ,_-]*\(?{_BASIS.pattern}\)?(?: basis\)?)?$", re.IGNORECASE)
 _SPELLINGS = [
     (r"[−–]", "-"),
     (r"[·⋅∙]", " "),
     (r"(?i)(?:° ?|deg(?:rees?)?[ ._]?)c(?:elsius)?\b|^c$|\bcelsius\b", "degC"),
     (r"(?i)(?:° ?|deg(?:rees?)?[ ._]?)f(?:ahrenheit)?\b|^f$|\bfahrenheit\b", "degF"),
-    (r"(?i)\bmcg\b|μg", "ug"),
+    (r"Δ ?(?=deg)", "delta_"),
+    (r"μ", "u"),
+    (r"(?i)\bmetric ton(?:ne)?", "tonne"),
     (r"(?i)(?<=g) ?o2\b", ""),
     (r"(?i)^per (?!mil)", "1/"),
     (r"^/", "1/"),
     (r"(?i)‰|\bper ?mill?e?\b", "permille"),
     (r"(?i)\bpct\b|%", " percent "),
-    (r"(?<=[A-Za-z])\^?(-\d)", r"**\1"),
-    (r"(?<=m)3\b", "**3"),
-    (r"(?i)\b(?:yrs?|y)\b", "year"),
+    (r"(?i) per ", "/"),
+    (r"(?<=[A-Za-z])(?:\^|(?=-)|(?<=m)(?=[23]\b))(-?\d)", r"**\1"),
+    (r"(?i)\b(?:square|sq) ([a-z]+)", r"\1**2"),
+    (r"(?i)\bcubic ([a-z]+)", r"\1**3"),
 ]
-# Capitals that nobody in this field means as pint would read them (MG is a megagauss).
-_ANY_CASE = re.compile(
-    r"(?i)\b(?:[pnumk]?g|[mu]?l|pp[mbt]|d|h|hr|cm|days?|hours?|weeks?|months?|years?|(?:kilo|milli)?grams?"
-    r"|percent|fraction|k?cal)\b"
-)
+_WORD = re.compile(r"[A-Za-z_]+")
 _PLAIN = re.compile(r"(?:[A-Za-z_ /()]|\*(?!\*)|\*\*-?\d(?![\d*])|(?<![\w*])1(?=\s*/))*")
 _NO_UNIT = {"", "-", "1", "fraction", "unitless", "dimensionless", "proportion"}
 
@@ -74,13 +75,22 @@ def registry() -> pint.UnitRegistry[Any]:
     return units
 
 
-def split_basis(unit: str) -> tuple[str, str]:
-    """`ng/g wet wt` gives `("ng/g", "ww")`."""
-    unit = unicodedata.normalize("NFKC", re.sub(r"º|˚|\bo(?=C\b)", "°", unit)).strip()
-    for basis, pattern in _BASIS.items():
-        if match := pattern.search(unit):
-            return unit[: match.start()].strip(), basis
-    return unit, ""
+def split_basis(unit: str, place: Place = NOWHERE) -> tuple[str, str]:
+    """`ng/g wet wt` gives `("ng/g", "ww")`. A unit with two bases is refused.
+
+    A basis that does not stand last is named but not taken off, so what is left does not convert.
+    """
+    text = unicodedata.normalize("NFKC", re.sub(r"º|˚|\bo(?=C\b)", "°", unit)).strip()
+    found = list(_BASIS.finditer(text))
+    bases = list(dict.fromkeys(str(match.lastgroup) for match in found))
+    if len(bases) > 1:
+        message = f"'{unit}' names more than one basis ({', '.join(bases)})"
+        raise refuse(message, "Keep the one that the value is per", place)
+    if any(re.match(r"[ )]*(?:/|per\b)", text[match.end() :]) for match in found):
+        raise refuse(f"'{unit}' has a basis in the middle", f"Name one basis, last, as in ng/g {bases[0]}", place)
+    while match := _LAST_BASIS.search(text):
+        text = text[: match.start()].strip()
+    return text, "".join(bases)
 
 
 def in_force(cell: str, header: str) -> str:
@@ -95,17 +105,27 @@ def is_bare(unit: str) -> bool:
     return unit.strip().casefold() in _NO_UNIT
 
 
-def _parse(unit: str) -> pint.Unit:
+def _spelled(unit: str) -> str:
+    """A unit in plain letters and operators."""
     text = "" if is_bare(unit) else unit
     for pattern, spelling in _SPELLINGS:
         text = re.sub(pattern, spelling, text)
-    text = _ANY_CASE.sub(lambda word: word[0].lower(), text)
-    text = re.sub(r"(?i)\bkj\b", "kJ", re.sub(r"\bj\b", "J", text)).strip()
-    if re.search(r"\bppt\b", text):
-        raise refuse("'ppt' may mean parts per thousand or per trillion", "Write ng/kg, ng/L or g/kg")
-    if len(text) < 60 and _PLAIN.fullmatch(text):
+    return text.strip()
+
+
+def _is_listed(text: str) -> bool:
+    """Whether every word is on the list, and none would multiply what it only restates, as in `ng/g (ppb)`."""
+    names = [pint_name(word) for word in _WORD.findall(text)]
+    restated = {"percent", "permille"} & {*names[1:]} or ({"ppm", "ppb"} & {*names} and len(names) > 1)
+    return all(names) and not restated
+
+
+def _parse(unit: str) -> pint.Unit:
+    check_doubts(unit)
+    text = _spelled(unit)
+    if len(text) < 60 and _PLAIN.fullmatch(text) and _is_listed(text):
         try:
-            return registry().parse_units(text)
+            return registry().parse_units(_WORD.sub(lambda word: pint_name(word[0]), text))
         except Exception:  # pint's parser raises many kinds, assertions among them
             pass
     raise refuse(f"unknown unit '{unit}'", "Write it like kg, mg/L, ng/g ww, 1/d, degC or %")
@@ -140,11 +160,11 @@ def concentration(unit: str, bases: tuple[str, ...] = ("ww", "dw", "lipid"), def
     typed, basis = split_basis(unit)
     if is_bare(typed):
         raise refuse("a concentration needs a unit", f"Give one, such as {choices}")
+    check_doubts(typed)
     try:
         scale = conversion(typed, "ng/g").scale
     except InputError as error:
-        problem = error.problems[0]
-        raise refuse(problem.message, problem.mend if "ppt" in unit else f"Use one like {choices}") from None
+        raise refuse(error.problems[0].message, f"Use one like {choices}") from None
     if not basis and not default:
         raise refuse(f"'{unit}' does not say what the concentration is per", f"Name the basis: {choices}")
     given = registry().Quantity(1.0, basis or default)
