@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import re
 import unicodedata
@@ -28,6 +29,8 @@ __all__ = ["is_workbook", "one_sheet", "read_workbook", "workbook_bytes"]
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_CALCULATION = re.compile(rb"[<:]calcPr\s[^>]*")
+_ZEROS = (0, datetime.time(0))  # as a number, and in a date's format
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
@@ -107,13 +110,13 @@ def _load(data: bytes, source: str, only: str = "") -> dict[str, _Sheet]:
             warnings.simplefilter("ignore")  # of styles and extensions that openpyxl does not keep
             book: Any = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             names = [page.title for page in book.worksheets]
-            sheets, formulas = {}, None
+            sheets, formulas, calculated = {}, None, _was_calculated(archive)
             for name in [choose(only, names, "sheet")] if only else names:
                 sheet = sheets[name] = _Sheet(f"{source}, sheet {name}", book[name].sheet_state != "visible")
                 xml = archive.read(book[name]._worksheet_path)
                 if xml.count(b"</row>") > MAX_ROWS:
                     raise too_large(sheet.source, "rows", MAX_ROWS)
-                valueless = _read_cells(book[name], sheet)
+                valueless = _read_cells(book[name], sheet, calculated)
                 if valueless and _FORMULA.search(xml):
                     formulas = formulas or load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
                     _find_unsaved(formulas[name], sheet, valueless)
@@ -129,8 +132,20 @@ def _load(data: bytes, source: str, only: str = "") -> dict[str, _Sheet]:
     return {name: sheet for name, sheet in sheets.items() if sheet.rows}
 
 
-def _read_cells(page: Any, sheet: _Sheet) -> set[tuple[int, int]]:
-    """Fill `sheet`, and return the cells that exist but have no value."""
+def _was_calculated(archive: zipfile.ZipFile) -> bool:
+    """False for the work of a program that, like XlsxWriter, saves 0 for each formula and leaves the rest to Excel.
+
+    Excel's own manual mode differs in that it keeps the order in which it calculated.
+    """
+    parts = {name.rpartition("/")[2].lower(): name for name in archive.namelist()}
+    found = _CALCULATION.search(archive.read(parts["workbook.xml"])) if "workbook.xml" in parts else None
+    settings = dict(re.findall(rb"""(\w+)\s*=\s*["'](\w*)""", found[0] if found else b""))
+    manual = settings.get(b"calcMode") == b"manual" and settings.get(b"calcOnSave") in (b"0", b"false")
+    return settings.get(b"fullCalcOnLoad") not in (b"1", b"true") and (not manual or "calcchain.xml" in parts)
+
+
+def _read_cells(page: Any, sheet: _Sheet, calculated: bool) -> set[tuple[int, int]]:
+    """Fill `sheet`, and return the cells that exist but have no value, or a 0 that may stand for none."""
     page.reset_dimensions()  # the size that a file declares is often wrong
     valueless, width, used = set(), 0, 0
     for line, cells in enumerate(page.iter_rows(), 1):
@@ -143,6 +158,8 @@ def _read_cells(page: Any, sheet: _Sheet) -> set[tuple[int, int]]:
                 row[index] = _text(cell)
                 if cell.data_type == "e":
                     sheet.faults[line, index] = f"the cell holds the error {cell.value}"
+                elif not calculated and cell.value in _ZEROS:
+                    valueless.add((line, index))
             elif cell.data_type == "n" and hasattr(cell, "row"):
                 valueless.add((line, index))
         if any(row):
@@ -168,13 +185,20 @@ def _shown_as(number_format: str) -> tuple[bool, bool]:
 
 
 def _find_unsaved(page: Any, sheet: _Sheet, valueless: set[tuple[int, int]]) -> None:
+    from openpyxl.worksheet.cell_range import CellRange
+
     page.reset_dimensions()
     for line, cells in enumerate(page.iter_rows(), 1):
         for index, cell in enumerate(cells):
             if cell.data_type == "f" and (line, index) in valueless:
-                text = cell.value if isinstance(cell.value, str) else "="
-                sheet.rows.setdefault(line, [""] * len(cells))[index] = text
-                sheet.faults[line, index] = f"the formula {text} has no saved value"
+                text = cell.value if isinstance(cell.value, str) else getattr(cell.value, "text", None) or "="
+                filled = CellRange(getattr(cell.value, "ref", None) or cell.coordinate)  # an array fills several
+                check_size(sheet.source, filled.size["rows"], filled.size["columns"])
+                for row, column in valueless.intersection((row, column - 1) for row, column in filled.cells):
+                    texts = sheet.rows.setdefault(row, [])
+                    texts.extend([""] * (column + 1 - len(texts)))
+                    texts[column] = text
+                    sheet.faults[row, column] = f"the formula {text} has no saved value"
     sheet.rows = dict(sorted(sheet.rows.items()))
 
 
