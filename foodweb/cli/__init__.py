@@ -1,7 +1,12 @@
 """The `foodweb` command. Modules here import the numerical libraries only inside a command."""
 
+import os
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated
 
@@ -31,6 +36,26 @@ def _top(
     """Predict how PCBs, mercury and other contaminants build up through an aquatic food web."""
 
 
+@contextmanager
+def _tidy_termination() -> Iterator[None]:
+    """Let SIGTERM unwind the command as Ctrl-C does, unless the caller has a use of its own for it."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    command = os.getpid()
+
+    def stop(number: int, _: object) -> None:
+        if os.getpid() != command:  # a forked worker, which has nothing to tidy
+            os._exit(128 + number)
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exits 0 when done and 2 on bad input."""
     from foodweb.cli import common
@@ -46,7 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
             shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _tidy_termination():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show
         try:

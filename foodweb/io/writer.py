@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import csv
 import io
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from types import MappingProxyType
 
 from foodweb.errors import Place, refuse
 from foodweb.io.formulas import guard
+from foodweb.io.staging import staged, sweep
 from foodweb.io.values import cell_text, float_text
 
 
@@ -42,38 +42,43 @@ def write_file(path: Path, data: bytes) -> None:
     write_files(Path(path).parent, {Path(path).name: data})
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], remove: Iterable[str] = ()) -> None:
-    """Write `files` and delete those named in `remove`; on any failure or Ctrl-C, undo it all."""
+def write_files(
+    folder: Path,
+    files: Mapping[str, bytes],
+    remove: Iterable[str] = (),
+    rename: Mapping[str, str] = MappingProxyType({}),
+) -> None:
+    """Delete the files in `remove`, `rename` others to free names, and write `files`; or else do none of it."""
     folder = target = Path(folder)
-    remove = [name for name in remove if name not in files]
+    remove = list(remove)
+    sweep(folder)
     try:
         with ExitStack() as undo:
-            for name in (*remove, *files):
+            for name in (*remove, *rename.values(), *files):
                 if (target := folder / name).is_dir():
                     raise refuse("a folder has this name", "Choose another name", Place(str(target)))
                 _make_folder(target.parent, undo)
             _make_folder(target := folder, undo)
-            stage = Path(tempfile.mkdtemp(prefix=".foodweb-", dir=folder))
-            undo.callback(shutil.rmtree, stage, ignore_errors=True)
-            for number, data in enumerate(files.values()):
-                (stage / f"new{number}").write_bytes(data)
-            for number, name in enumerate((*files, *remove)):
-                target, old = folder / name, stage / f"old{number}"
-                if target.exists() or target.is_symlink():
-                    undo.callback(_quietly, old.replace, target)
-                    target.replace(old)
-                else:
-                    undo.callback(_quietly, target.unlink)
-                if name in files:
-                    (stage / f"new{number}").replace(target)
+            with staged(folder) as stage:
+                for name in dict.fromkeys((*remove, *files)):
+                    if name not in rename:
+                        stage.discard(name)
+                for name, other in rename.items():
+                    stage.rename(name, other)
+                for name, data in files.items():
+                    target = folder / name
+                    stage.add(name, data)
+                for move in stage.begin():
+                    target = folder / move.name
+                    (folder / move.source).replace(folder / move.target)
+                stage.finish()
             undo.pop_all()
     except OSError as error:
         raise refuse(
             f"this cannot be written ({error.strerror or error})",
-            "Choose another place, or close any program that holds it open",
+            "Choose another place, free some space, or close any program that holds it open",
             Place(str(target)),
         ) from None
-    shutil.rmtree(stage, ignore_errors=True)
 
 
 def _make_folder(folder: Path, undo: ExitStack) -> None:
