@@ -6,7 +6,8 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -25,40 +26,70 @@ def workbook_bytes(
 ) -> bytes:
     """A workbook whose sheets each start with a header row. `notes` are comments, by sheet and header."""
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.comments import Comment
-    from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
+    from openpyxl.writer.excel import ExcelWriter
 
     for name, rows in sheets.items():
         if len(rows) > MAX_ROWS or (rows and len(rows[0]) > MAX_COLUMNS):
             raise refuse(f"the table '{name}' is too large for a workbook", "Write to a folder instead")
-    book = Workbook(write_only=True)
+    book, stream = Workbook(write_only=True), io.BytesIO()
     for name, rows in sheets.items():
         page = book.create_sheet(re.sub(r"[\\/*?:\[\]]", "_", name)[:31])
         page.freeze_panes = "A2"
         for index, width in _widths(rows).items():
             page.column_dimensions[get_column_letter(index + 1)].width = width
-        for number, row in enumerate(rows):
-            cells = []
-            for value in row:
-                content, kind = _content(value)
-                if number and not kind:
-                    cells.append(content)
-                    continue
-                cell = WriteOnlyCell(page, content)
-                cell.data_type = kind or cell.data_type
-                if not number:
-                    cell.font = Font(bold=True)
-                    if note := notes.get(name, {}).get(str(value)):
-                        cell.comment = Comment(_NOT_XML.sub("", note), "foodweb", height=140, width=360)
-                cells.append(cell)
-            page.append(cells)
-    stream = io.BytesIO()
-    book.save(stream)
-    with zipfile.ZipFile(stream, "a") as archive:
+        with _in_memory(page):
+            _fill(page, rows, notes.get(name, {}))
+    with _Archive(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.comment = _SEAL
+        ExcelWriter(book, archive).write_data()
     return stream.getvalue()
+
+
+@contextmanager
+def _in_memory(page: Any) -> Iterator[None]:
+    """Keep a sheet out of openpyxl's temporary files, so that only the final write can meet a full disk."""
+    from openpyxl.worksheet._writer import WorksheetWriter
+
+    writer: Any = WorksheetWriter(page, io.BytesIO())
+    page._writer, writer.cleanup = writer, writer.out.close
+    writer.write_top()
+    try:
+        yield
+    except BaseException:
+        with suppress(Exception):  # a sheet left open complains when it is collected
+            page.close()
+        raise
+    page.close()
+
+
+class _Archive(zipfile.ZipFile):
+    """Takes a sheet from memory, where openpyxl would name its temporary file."""
+
+    def write(self, filename: Any, arcname: Any = None, *_: Any, **__: Any) -> None:
+        self.writestr(arcname, filename.getvalue())
+
+
+def _fill(page: Any, rows: Sequence[Sequence[object]], notes: Mapping[str, str]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.comments import Comment
+    from openpyxl.styles import Font
+
+    for number, row in enumerate(rows):
+        cells = []
+        for value in row:
+            content, kind = _content(value)
+            if number and not kind:
+                cells.append(content)
+                continue
+            cell = WriteOnlyCell(page, content)
+            cell.data_type = kind or cell.data_type
+            if not number:
+                cell.font = Font(bold=True)
+                if note := notes.get(str(value)):
+                    cell.comment = Comment(_NOT_XML.sub("", note), "foodweb", height=140, width=360)
+            cells.append(cell)
+        page.append(cells)
 
 
 def is_untouched(data: bytes) -> bool:

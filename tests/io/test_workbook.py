@@ -1,5 +1,8 @@
 import datetime
 import io
+import re
+import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -91,3 +94,48 @@ def test_written_workbooks_keep_digits_and_hold_no_formula(tmp_path):
     )
     (tmp_path / "t.xlsx").write_bytes(data)
     assert read_table(tmp_path / "t.xlsx").rows[0] == ("=1+1", "0.30000000000000004")
+
+
+def with_saved_zeros(tmp_path, calculation, formula="<f>A2-1</f>", chain=False):
+    """A workbook with a typed 0, a formula whose saved value is 0, a plain 0 under it and a formula that gave 5."""
+    path = save(tmp_path, s=[["a", "b"], [0, "=1"], ["=2", 0]])
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    parts["xl/workbook.xml"] = re.sub("<calcPr[^>]*>", f"<calcPr {calculation}/>", parts["xl/workbook.xml"])
+    sheet = "xl/worksheets/sheet2.xml"
+    for number, cell in ((1, f"{formula}<v>0</v>"), (2, "<f>2+3</f><v>5</v>")):
+        parts[sheet] = re.sub(f"<f>{number}</f><v.*?</c>", f"{cell}</c>", parts[sheet], count=1)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in (parts | ({"xl/calcChain.xml": "<calcChain/>"} if chain else {})).items():
+            archive.writestr(name, text)
+    return path
+
+
+@pytest.mark.parametrize(
+    "calculation", ['fullCalcOnLoad="1"', 'fullCalcOnLoad="true"', 'calcMode="manual" calcOnSave="0"']
+)
+@pytest.mark.parametrize(("formula", "rows"), [("<f>A2-1</f>", [2]), ('<f t="array" ref="B2:B3">A2:A3-1</f>', [2, 3])])
+def test_a_formula_that_was_never_calculated_is_not_zero(tmp_path, calculation, formula, rows):
+    with pytest.raises(InputError, match=r"formula =A2.* has no saved value") as error:
+        read_table(with_saved_zeros(tmp_path, calculation, formula))
+    assert [problem.place[1:] for problem in error.value.problems] == [(row, "b") for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("calculation", "chain"),
+    [('iterate="false"', False), ('fullCalcOnLoad="0"', False), ('calcMode="manual" calcOnSave="0"', True)],
+)
+def test_a_calculated_zero_is_read(tmp_path, calculation, chain):
+    assert read_table(with_saved_zeros(tmp_path, calculation, chain=chain)).rows == (("0", "0"), ("5", "0"))
+
+
+@pytest.mark.parametrize("command", ["new x.xlsx", "run pond --out x.xlsx"])
+def test_a_full_disk_gives_one_line(tmp_path, command):
+    pytest.importorskip("resource")
+    script = (
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); from foodweb.cli import main; main()"
+    )
+    arguments = command.replace("x.xlsx", str(tmp_path / "x.xlsx")).split()
+    ran = subprocess.run([sys.executable, "-B", "-c", script, *arguments], capture_output=True, text=True)
+    assert (ran.returncode, ran.stderr.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
+    assert "x.xlsx: this cannot be written" in ran.stderr
