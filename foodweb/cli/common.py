@@ -62,8 +62,14 @@ def write(
         from foodweb.io.results import write_results
 
         record = {"arguments": ARGUMENTS, "seed": seed, **record}
-        write_results(out, tables, inputs=list(inputs), record=record, files=files or {})
+        written = write_results(out, tables, inputs=list(inputs), record=record, files=files or {})
         print(f"\nWrote {out}")
+        for path in written.beside:
+            print(f"Wrote {path}")
+        for path, other in written.renamed.items():
+            print(f"Kept the earlier {path.name} as {other}")
+        if "calibrated" in written.folders:
+            print(f"The calibrated web is {written.folders['calibrated']}")
 
 
 @contextmanager

@@ -5,28 +5,42 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
-from foodweb.io.limits import read_bytes
-from foodweb.io.sheets import is_untouched
-from foodweb.io.table import ReadOptions
-from foodweb.io.workbook import one_sheet, workbook_bytes
+from foodweb.io.earlier import (
+    RECORD,
+    RECORD_SHEET,
+    Earlier,
+    command_of,
+    is_workbook_name,
+    read_record,
+    record_path,
+    top,
+)
+from foodweb.io.sheets import workbook_bytes
+from foodweb.io.staging import file_hash, sweep
 from foodweb.io.writer import csv_bytes, write_files
 from foodweb.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_RECORD, _RECORD_SHEET = "run.json", "run"
 _ELSEWHERE = "Give --out another name"
+
+
+class Written(NamedTuple):
+    """What the name of `out` does not tell."""
+
+    beside: list[Path]  # the files that go with a workbook
+    folders: dict[str, Path]  # where each subfolder went, by the name that was asked for
+    renamed: dict[Path, Path]  # other commands' files that made way
 
 
 def input_hashes(inputs: Iterable[Path]) -> dict[str, str]:
     """The SHA-256 of each input file; a folder stands for the files in it."""
-    return {str(path): digest for path in _input_files(inputs) if (digest := _hash(path))}
+    return {str(path): digest for path in _input_files(inputs) if (digest := file_hash(path))}
 
 
 def check_out(out: Path, inputs: Iterable[Path]) -> None:
@@ -35,14 +49,14 @@ def check_out(out: Path, inputs: Iterable[Path]) -> None:
     try:
         if _is_among(out, _input_files(inputs)):
             raise refuse("this is an input, and would be overwritten", _ELSEWHERE, place)
-        folder = out.parent if _is_workbook(out) else out
+        folder = record_path(out).parent
         existing = next((step for step in (folder, *folder.parents) if step.exists()), folder)
         if not existing.is_dir():
             raise refuse("this is a file, not a folder", _ELSEWHERE, Place(str(existing)))
-        if not _is_workbook(out) and (out / "web.toml").exists():
+        if not is_workbook_name(out) and (out / "web.toml").exists():
             raise refuse("this folder holds a web, whose tables results could overwrite", _ELSEWHERE, place)
-        record = out if _is_workbook(out) else out / _RECORD
-        if record.exists() and _earlier_files(out) is None:
+        record = record_path(out)
+        if record.exists() and read_record(record) is None:
             raise InputError(_not_ours(record))
     except OSError as error:
         raise refuse(f"this cannot be written ({error.strerror})", _ELSEWHERE, place) from None
@@ -54,29 +68,23 @@ def write_results(
     inputs: list[Path],
     record: Mapping[str, object],
     files: Mapping[str, bytes],
-) -> None:
+) -> Written:
     """Write a folder of CSV files and `run.json`, or one workbook if `out` ends `.xlsx`.
 
-    Only files that an earlier run wrote, and that are unchanged since, are replaced or removed.
+    Only files that the same command wrote, and that are unchanged since, are replaced or removed.
+    Another command's are renamed if they are in the way.
     """
     out = Path(out)
+    workbook, folder = is_workbook_name(out), record_path(out).parent
+    sweep(folder)  # first, since a killed run may have taken the record away
     check_out(out, inputs)
-    workbook = _is_workbook(out)
-    folder = out.parent if workbook else out
-    contents = {} if workbook else {f"{name}.csv": csv_bytes(_rows(table)) for name, table in tables.items()}
-    contents |= files
-    earlier = _earlier_files(out) or {}
     read = _input_files(inputs)
-    _check_targets(folder, contents, earlier, read)
-
-    left = {name: digest for name, digest in earlier.items() if name not in contents}
-    left = {name: digest for name, digest in left.items() if (folder / name).is_file()}
-    stale = [
-        name
-        for name, digest in left.items()
-        if Path(name).name == name and _hash(folder / name) == digest and not _is_among(folder / name, read)
-    ]
-    kept = {name: digest for name, digest in left.items() if name not in stale}
+    earlier = Earlier(out, command_of(record), lambda path: _is_among(path, read))
+    names = {name: _beside(out, name, files, earlier) if workbook else name for name in files}
+    contents = {} if workbook else {f"{name}.csv": csv_bytes(_rows(table)) for name, table in tables.items()}
+    contents |= {names[name]: data for name, data in files.items()}
+    _obstacles(contents, earlier).raise_any()
+    stale, rename, kept = earlier.make_way(contents)
     whole = {
         "program": "foodweb",
         "version": __version__,
@@ -88,31 +96,47 @@ def write_results(
     }
     if workbook:
         sheets = {name: _rows(table) for name, table in tables.items()}
-        contents[out.name] = workbook_bytes({**sheets, _RECORD_SHEET: _record_rows(whole)})
+        contents[out.name] = workbook_bytes({**sheets, RECORD_SHEET: _record_rows(whole)})
     else:
         text = json.dumps(whole, indent=2, default=_plain, ensure_ascii=False) + "\n"
-        contents[_RECORD] = text.encode(errors="replace")
-    write_files(folder, contents, remove=stale)
+        contents[RECORD] = text.encode(errors="replace")
+    write_files(folder, contents, stale, rename)
     if kept:
-        names = ", ".join(sorted({Path(name).parts[0] for name in kept}))
-        warn(Problem(f"left from an earlier run, and no part of this one: {names}", place=Place(str(folder))))
+        left = ", ".join(sorted(set(map(top, kept))))
+        warn(Problem(f"left from an earlier run, and no part of this one: {left}", place=Place(str(folder))))
+    return Written(
+        [folder / name for name in names.values() if workbook and "/" not in name],
+        {top(name): folder / top(given) for name, given in names.items() if "/" in name},
+        {folder / top(name): folder / top(other) for name, other in rename.items()},
+    )
 
 
-def _check_targets(folder: Path, names: Iterable[str], earlier: Mapping[str, str], read: list[Path]) -> None:
+def _beside(out: Path, name: str, files: Iterable[str], earlier: Earlier) -> str:
+    """A file goes under its workbook's name. So does a subfolder, if its own is taken."""
+    if "/" in name:
+        path = out.parent / top(name)
+        free = not path.exists() or (path.is_dir() and not any(path.iterdir()))
+        fellows = [other for other in files if top(other) == top(name)]
+        if free or (earlier.wrote(top(name)) and not _obstacles(fellows, earlier)):
+            return name
+    return f"{out.stem}_{name}"
+
+
+def _obstacles(names: Iterable[str], earlier: Earlier) -> Problems:
     problems = Problems()
     for name in names:
-        target = folder / name
-        if _is_among(target, read):
+        target = earlier.folder / name
+        if earlier.is_input(target):
             problems.add("this is an input, and would be overwritten", _ELSEWHERE, Place(str(target)))
-        elif target.exists() and name not in earlier:
+        elif target.exists() and name not in earlier.files:
             problems.found.append(_not_ours(target))
-        elif target.exists() and _hash(target) != earlier[name]:
+        elif target.exists() and not earlier.files[name].unchanged:
             problems.add(
                 "this file has been changed since foodweb wrote it, and would be overwritten",
                 f"{_ELSEWHERE}, or move or delete the file",
                 Place(str(target)),
             )
-    problems.raise_any()
+    return problems
 
 
 def _not_ours(path: Path) -> Problem:
@@ -121,21 +145,6 @@ def _not_ours(path: Path) -> Problem:
         f"{_ELSEWHERE}, or move or delete it",
         Place(str(path)),
     )
-
-
-def _earlier_files(out: Path) -> dict[str, str] | None:
-    """The hashes of the files that earlier runs wrote here, or None if there is no record of one."""
-    with suppress(ValueError, KeyError, TypeError, RecursionError):  # InputError is a ValueError
-        if _is_workbook(out):
-            data = read_bytes(out)
-            rows = one_sheet(data, out.name, ReadOptions(sheet=_RECORD_SHEET), {"entry"}).rows
-            if ("program", "", "foodweb") in rows and is_untouched(data):
-                return {row[1]: row[2] for row in rows if row[0] in ("output_hashes", "left_by_earlier_runs")}
-        else:
-            record = json.loads(read_bytes(out / _RECORD))
-            if record["program"] == "foodweb":
-                return {**record["left_by_earlier_runs"], **record["output_hashes"]}
-    return None
 
 
 def _record_rows(record: Mapping[str, object]) -> list[Sequence[object]]:
@@ -156,10 +165,6 @@ def _plain(value: Any) -> object:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _is_workbook(out: Path) -> bool:
-    return out.suffix.lower() == ".xlsx"
-
-
 def _input_files(inputs: Iterable[Path]) -> list[Path]:
     files: list[Path] = []
     for path in map(Path, inputs):
@@ -169,12 +174,3 @@ def _input_files(inputs: Iterable[Path]) -> list[Path]:
 
 def _is_among(path: Path, others: Iterable[Path]) -> bool:
     return path.exists() and any(other.exists() and path.samefile(other) for other in others)
-
-
-def _hash(path: Path) -> str:
-    """A file's SHA-256, or "" for what cannot be read again, such as a pipe."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as stream:
-                return hashlib.file_digest(stream, "sha256").hexdigest()
-    return ""

@@ -104,7 +104,7 @@ def test_a_workbook_of_results_is_replaced_until_it_is_edited(tmp_path):
         write(out, names, files={"plot.svg": b"<svg/>"})
     book = load_workbook(out)
     assert (book.sheetnames, book["a"]["B2"].value) == (["a", "run"], 1 / 3)
-    assert (tmp_path / "plot.svg").exists()
+    assert (tmp_path / "r_plot.svg").exists()
     book.save(out)
     with pytest.raises(InputError, match="not be overwritten"):
         write(out)
