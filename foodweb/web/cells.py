@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -110,18 +111,17 @@ def converter(parameter: Parameter, unit: str, difference: bool = False) -> unit
         return units.Conversion(1.0)
     if target == "year" and key(unit) in _PER_YEAR:
         return units.Conversion(1 / _PER_YEAR[key(unit)])
-    if parameter.also:
-        try:
-            return units.conversion(unit, parameter.also)._replace(basis="energy")
-        except InputError:
-            return units.conversion(unit, target)._replace(basis="mass")
+    kind = "mass" if parameter.also else ""
+    with suppress(InputError):
+        if parameter.also and units.conversion(unit, parameter.also):
+            target, kind = parameter.also, "energy"
     convert = units.conversion(unit, target, difference)
     if convert.basis not in ("", "ww", *_natural_bases(parameter)):
         raise refuse(
             f"{parameter.name} cannot be given per {convert.basis}",
             f"Convert it to {parameter.unit or 'a plain number'} of wet weight",
         )
-    return convert._replace(basis="")
+    return convert._replace(basis=kind)
 
 
 def _natural_bases(parameter: Parameter) -> tuple[str, ...]:

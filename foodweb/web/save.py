@@ -12,6 +12,7 @@ import tomli_w
 from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.io.names import split_header
 from foodweb.io.numbers import parse_date
+from foodweb.io.staging import sweep
 from foodweb.io.table import Table
 from foodweb.io.workbook import workbook_bytes
 from foodweb.io.writer import csv_bytes, write_file, write_files
@@ -78,6 +79,7 @@ def workbook(source: Source) -> bytes:
 def save(source: Source, model: Model, path: Path) -> None:
     """Nothing that exists is written over."""
     ending = path.suffix.lower()
+    sweep(path)
     if path.exists() and (ending in (".xlsx", ".graphml") or not path.is_dir() or any(path.iterdir())):
         raise refuse("this exists already, and will not be overwritten", "Choose a new name", Place(str(path)))
     if ending == ".xlsx":
