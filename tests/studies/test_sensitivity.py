@@ -3,6 +3,7 @@ import pytest
 from sites import TANK, web
 
 import foodweb as fw
+from foodweb.studies import indices
 
 # C = 5000·Cw + food/2: a sum, whose variances are 20² and 10². The trout's lipid has no effect.
 ADDED = web(
@@ -68,3 +69,16 @@ def test_impossible_draws_do_not_zero_the_indices():
 def test_there_must_be_something_to_vary():
     with pytest.raises(fw.InputError, match="--spread"):
         fw.sensitivity("pond")
+
+
+def test_a_sobol_interval_is_95_percent():
+    """Its width is set against the scatter of the estimate over repeated samples of y = a + b."""
+    rng = np.random.default_rng(0)
+
+    def estimate():
+        (a, b), (other_a, other_b) = rng.normal(size=(2, 2, 500))
+        return indices.sobol(np.array([a + b, other_a + other_b, other_a + b])[:, None], rng)
+
+    found = [estimate() for _ in range(40)]
+    width = np.mean([one["total_high"] - one["total_low"] for one in found])
+    assert width == pytest.approx(2 * 1.96 * np.std([one["total"] for one in found], ddof=1), rel=0.3)

@@ -67,3 +67,16 @@ def test_a_sweep_equals_separate_runs():
     changed = river.set(log_kow=7.5)
     np.testing.assert_allclose(sweep["tmf"], changed.solve().tmf["tmf"])
     np.testing.assert_allclose(sweep["tmf_resident"], changed.solve(movement=False).tmf["tmf"])
+
+
+def test_pooling_follows_the_predators_time_in_each_zone():
+    """From a, the fish is there 80% of the time, so it and its pooled algae both stand on 2.6."""
+    moves = "species,home,zone,share\nfish,a,a,0.8\nfish,a,b,0.2\nfish,b,a,0.3\nfish,b,b,0.7"
+    designs = fw.zones(web(RIVER, movement=moves)).designs
+    assert designs.query("design == 'range'")["tmf"].tolist() == pytest.approx([2] * 4)
+
+
+def test_a_multiplier_holds_in_the_draws():
+    site = web(RIVER, uncertainty="parameter,distribution,min,max\ndiet_efficiency,uniform,0.7,0.9")
+    own = fw.zones(site, 200, 0, sampling="lhs", multiply={"clean": 3}).zones.query("chemical == 'x'")
+    assert own["mean"].tolist() == pytest.approx([4, 4 / 3], rel=1e-3)
