@@ -1,11 +1,13 @@
 """The manual's examples, run in order in an empty folder.
 
 A `sh` block holds `foodweb` commands, and a `python` block is code. A block after `<!-- file: NAME -->` is
-written to that file, and one after `<!-- output -->` is what the last command printed.
+written to that file. The lines of one after `<!-- output -->` are among what the block before it printed.
+Every example that prints must have such a block, with a number in it.
 """
 
 import re
 import shlex
+from itertools import zip_longest
 from pathlib import Path
 
 import pytest
@@ -16,23 +18,29 @@ BLOCK = re.compile(r"(?:<!-- (file: \S+|output) -->\s*)?^```(\w*)\n(.*?)^```", r
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
+def test_a_pages_examples_give_their_numbers_and_its_links_lead_somewhere(page, cli, capsys, tmp_path, monkeypatch):
     text, names, printed = page.read_text("utf-8"), {"__name__": "__main__"}, ""
     for link in re.findall(r"\]\(([^)#:]+)[^):]*\)", text):
         assert (page.parent / link).exists(), link
     monkeypatch.chdir(tmp_path)
-    for mark, language, body in BLOCK.findall(text):
+    blocks = BLOCK.findall(text)
+    for (mark, language, body), after in zip_longest(blocks, blocks[1:], fillvalue=("", "", "")):
         if mark == "output":
-            assert body.strip() in printed
+            for line in body.splitlines():
+                assert " ".join(line.split()) in " ".join(printed.split()), printed
         elif mark:
             path = Path(mark.removeprefix("file: "))
             path.parent.mkdir(exist_ok=True)
             path.write_text(body, "utf-8")
         elif language == "python":
             exec(compile(body, page.name, "exec"), names)
+            printed = capsys.readouterr().out
         elif language == "sh":
+            printed = ""
             for line in filter(str.strip, body.replace("\\\n", " ").splitlines()):
                 program, *arguments = shlex.split(line, comments=True)
                 ran = cli(*arguments)
                 assert (program, ran.code) == ("foodweb", 2 if "# fails" in line else 0), f"{line}\n{ran.err}"
-                printed = ran.out + ran.err
+                printed += ran.out + ran.err
+        if not mark and (language == "sh" or (language == "python" and printed)):
+            assert after[0] == "output" and re.search(r"\d", after[2]), f"nothing checks a number of\n{body}\n{printed}"
