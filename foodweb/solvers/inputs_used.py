@@ -101,7 +101,11 @@ def used(run: Run) -> dict[str, Array]:
 def _rows(model: Model, field: Field, mask: Array) -> Iterator[dict[str, Any]]:
     """A zone, age or chemical is named only where the value differs by it."""
     mask = mask if field.index.shape[1] > 1 else anywhere(mask, 1)[:, None]
-    index = np.broadcast_to(field.full_index(), (len(mask), field.index.shape[1]))
+    first: dict[object, int] = {}  # an override is one input, however many typed cells it moved
+    alike = [
+        first.setdefault((repr(c.value), c.factor, c.place) if c.typed else i, i) for i, c in enumerate(field.cells)
+    ]
+    index = np.broadcast_to(np.array(alike)[field.full_index()], (len(mask), field.index.shape[1]))
     has_value = np.array([not np.isnan(cell.value) or cell.layer >= 0 for cell in field.cells], dtype=bool)
     shown = has_value[index] & mask
     if field.axis == "movement":
