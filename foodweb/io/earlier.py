@@ -107,6 +107,8 @@ class Earlier:
     def make_way(self, names: Collection[str]) -> tuple[list[str], dict[str, str], dict[str, str]]:
         """For a run that writes `names`: the files to delete, those to rename, and the hashes of those it leaves."""
         tops = {self.record, *map(top, names)}
+        if is_workbook_name(Path(self.record)) and self.record in self.records:  # its plots go with it
+            tops |= {name for name in self.records[self.record].outputs if "/" not in name}
         records = {name: File(record.command, "", True) for name, record in self.records.items()}
         stale, rename, kept = [], {}, {}
         for name, file in (self.files | records).items():

@@ -19,6 +19,7 @@ from foodweb.solvers.scopes import ModelScope
 from foodweb.solvers.sums import anywhere
 from foodweb.web.cells import Cell, Layer
 from foodweb.web.fields import Field
+from foodweb.web.growth import TISSUES
 from foodweb.web.model import Model
 
 _KEYS = ("zone", "age", "chemical")
@@ -78,6 +79,8 @@ class Usage:
             if (has_value := not np.isnan(cell.value)) or cell.factor != 1:
                 read = (has_value or has_formula(name)) and position in self._read(field, masks)
                 matters[name, cell.place] = read or matters.get((name, cell.place), False)
+        for one in (one for one in self.model.overrides if one.target.ages and one.target.parameter.name in TISSUES):
+            matters[one.target.parameter.name, one.cell.place] = True  # its class may have had that body already
         for name, place in (own for own, read in matters.items() if not read):
             message = f"this {name} has no effect: the mass balance, as set up here, never reads it"
             warn(Problem(message, "Check the physiology, the solver, and any value that is given outright", place))

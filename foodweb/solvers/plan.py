@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -146,9 +147,11 @@ class Plan:
         day_low, day_high = ((times[rows] - birthdays).astype(np.intp) for rows in (low, high))
         return Life(low, high, day_low, day_high, moments)
 
-    def blocks(self, draws: int) -> list[Array]:
+    def blocks(self, draws: int, only: Sequence[int] | None = None) -> list[Array]:
         """The chemicals, in groups of one chemistry that are small enough to stay in the cache."""
         chemistries = np.array(self.model.census.chemistries)
+        if only is not None:
+            chemistries = np.where(np.isin(np.arange(len(chemistries)), only), chemistries, "")
         width = max(1, _BLOCK // self.size(draws))
         own = [np.flatnonzero(chemistries == name) for name in dict.fromkeys(chemistries) if name]
         return [block for group in own for block in np.array_split(group, -(-len(group) // width))]

@@ -55,10 +55,11 @@ class Run:
         self.scopes = Scopes(plan, {**plan.model.fields, **changed})
         self.terms = Terms(self.scopes)
         self.faults: list[explain.Fault] = []
+        self.only: list[int] | None = None  # the chemicals to solve; None is all
 
     def blocks(self) -> Iterator[Array]:
         """Turn to each block of chemicals, and give their positions."""
-        for chemicals in self.plan.blocks(self.draws):
+        for chemicals in self.plan.blocks(self.draws, self.only):
             self.scopes.turn_to(chemicals)
             yield chemicals
 
@@ -98,7 +99,7 @@ class Run:
 
     def measures(self, *measures: Measure) -> Array:
         """Solve every chemical. Gives (measure, node, chemical, draw)."""
-        found = np.empty((len(measures), self.plan.count, len(self.model.census.chemicals), self.draws))
+        found = np.zeros((len(measures), self.plan.count, len(self.model.census.chemicals), self.draws))
         for chemicals in self.blocks():
             solved = self.solve()
             for own, measure in zip(found, measures, strict=True):

@@ -78,6 +78,11 @@ class Totals(NamedTuple):
         """The labels that get a TMF."""
         return self.labels[: 1 if self.asked else len(self.labels) - len(self.groups)]
 
+    @property
+    def solved(self) -> list[int] | None:
+        """The chemicals that these need; None is all."""
+        return self.asked and [chemical for members in self.groups for chemical in members]
+
     def of_chemicals(self, values: Array) -> Array:
         """From an array with every chemical on its second axis."""
         sums = [values[:, members].sum(axis=1, keepdims=True) for members in self.groups]

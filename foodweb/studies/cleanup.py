@@ -170,11 +170,12 @@ def cleanup(
     now, floor, share = parts.sum(axis=1), parts @ rest.ravel(), parts @ scaled.ravel()
     factor = plain = float(_factor(floor, share, limit))
     medium = "sediment, water and particles" if with_water else "sediment"
-    question = Question(plan, nodes, label, chemicals, f"{figure(limit)} {unit}", medium)
+    question = Question(plan, nodes, label, chemicals, f"{figure(limit)} {unit}", medium, age)
     extra, impossible, sure, today = dict[str, float](), None, None, _today(plan, {}, chemicals, cleaned)
     wanted = fraction(0.9 if confidence is None else confidence, "confidence")
     if draws:
         experiment = Experiment(web, solver, distributions, spread)
+        experiment.only = chemicals
         job = _Job(
             experiment, experiment.design(draws, seed, sampling), nodes, chemicals, measure, limit, (rest, scaled)
         )

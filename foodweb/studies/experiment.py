@@ -87,6 +87,8 @@ class Experiment:
         chosen = declared(plain.model, distributions) if spread is None else blanket(plain.model, spread)
         if doubts := list(too_wide_spreads(plain.model, chosen)) if spread is None else []:
             raise InputError(*doubts)
+        if spread is not None and fitted_values(plain.model):
+            warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
         # A draw can take a branch that the plain run does not, so a few draws show which inputs matter.
         self._prepare(plain, Variation(plain.model, chosen, None, spread is None))
         trial = design(2 if plain.seasonal else 16, 0, "lhs", 16).variates(0, *self.variation.counts)
@@ -101,6 +103,7 @@ class Experiment:
         self._warn()
         self.batch = int(np.clip(_BATCH_VALUES // self.plan.size(), 1, 4096))
         self.scale: Mapping[str, Array] = {}
+        self.only: list[int] | None = None  # the chemicals asked about, so that another's runaway does not count
 
     def _prepare(self, plain: Plan, variation: Variation) -> None:
         self.variation, self.model = variation, variation.model
@@ -182,6 +185,7 @@ class Experiment:
             with running(
                 self.plan, self.variation.fields(variates.part(batch), active), batch.stop - batch.start
             ) as run:
+                run.only = self.only
                 run.scopes.expose(self.scale)
                 found = observe(run)
                 values.append(np.broadcast_to(found, (len(found), run.draws)))

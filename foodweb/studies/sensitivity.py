@@ -154,6 +154,7 @@ def sensitivity(
         raise refuse("nothing in this web varies", "Add _sd columns or an uncertainty table, or give --spread 25%")
     factors, members = _factors(variables, by, groups or {})
     sums = Totals.of(model, (), chemical)
+    experiment.only = sums.solved
     target, zones = _target(model, sums, of, age, measure)
     plain = experiment.plain(target)
     if np.isnan(plain).all():

@@ -100,6 +100,7 @@ def uncertainty(
     experiment = Experiment(load(web, year=year), solver, distributions, spread)
     model, inputs = experiment.model, experiment.inputs()
     sums, design = Totals.of(model, totals, chemical), experiment.design(draws, seed, sampling)
+    experiment.only = sums.solved
     tmfs, nodes = len(model.census.zones) * len(sums.of_tmfs), len(model.nodes) * len(sums.labels)
     if raw and draws * (tmfs + nodes + len(inputs)) > MAX_RAW_VALUES:
         most = MAX_RAW_VALUES // (tmfs + nodes + len(inputs))

@@ -20,9 +20,10 @@ from foodweb.studies.quantiles import Shaped, shape
 from foodweb.studies.sampling import Variates
 from foodweb.web.cells import Cell
 from foodweb.web.distributions import Distribution
+from foodweb.web.exposure import STAND_INS
 from foodweb.web.fields import Field, Twist, collapse, with_cells
 from foodweb.web.model import Model
-from foodweb.web.overrides import movement_of
+from foodweb.web.overrides import changes, movement_of
 from foodweb.web.targets import chemicals_of
 
 SD_COLUMN = Place("_sd column")
@@ -138,6 +139,9 @@ class Variation:
                 labels = _labels(model, field, element, chemical if by_chemical else None, slot.ravel(), first)
                 span = slice(len(cells), len(cells) + len(first))
                 self._add_group(field, one, span, old[first], keys[first], element[first], labels)
+                if one.is_placed and np.isnan(field.values[old[0], 0]) and field.parameter.name in STAND_INS:
+                    for place in changes(model.fields[STAND_INS[field.parameter.name]], where):
+                        self._left_behind(one, place)
                 cells += old[first].tolist()
         return with_cells(field, [field.cells[cell] for cell in cells], collapse(index))
 
@@ -158,14 +162,18 @@ class Variation:
         if cell.typed is None:
             return 1.0, 0.0
         formula = np.isnan(cell.value)
-        move = (cell.factor, 0.0) if formula else movement_of(field.parameter, cell.typed.value, cell.value)
+        typed = cell.typed.value if one.basis in ("", cell.typed.basis) else np.nan
+        move = (cell.factor, 0.0) if formula else movement_of(field.parameter, typed, cell.value)
         if one.is_placed and not np.allclose(move, (1, 0), rtol=1e-9, atol=1e-12):
             message = f"this is in absolute numbers, and is moved along with an override ({cell.place})"
             self.clashes[Problem(message, "If it should not be, change this row instead", one.place)] = None
-        elif one.is_placed and not formula and np.isnan(cell.typed.value):
-            message = f"this is in absolute numbers, so its draws do not follow an override ({cell.place})"
-            self.clashes[Problem(message, "Make it relative, or delete it", one.place)] = None
+        elif one.is_placed and not formula and np.isnan(typed):
+            self._left_behind(one, cell.place)
         return move
+
+    def _left_behind(self, one: Distribution, override: Place) -> None:
+        message = f"this is in absolute numbers, so its draws do not follow an override ({override})"
+        self.clashes[Problem(message, "Make it relative, or delete it", one.place)] = None
 
     def _variable(self, identity: tuple[object, ...], variable: Variable) -> int:
         position = self._keys.setdefault(identity, len(self.variables))
@@ -177,8 +185,7 @@ class Variation:
         self, field: Field, one: Distribution, cells: slice, old: Array, keys: Array, elements: Array, labels: list[str]
     ) -> None:
         values, own = field.values[old], [field.cells[cell] for cell in old]
-        typed = [cell.typed if cell.typed and not np.isnan(cell.typed.value) else cell for cell in own]
-        if one.basis and any(cell.basis not in ("", one.basis) for cell in typed):
+        if one.basis and any(cell.basis and one.basis not in (cell.basis, (cell.typed or cell).basis) for cell in own):
             raise refuse(
                 f"this is per {one.basis}, but the value that it is for is not", "Use the value's basis", one.place
             )

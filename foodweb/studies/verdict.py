@@ -34,6 +34,7 @@ class Question(NamedTuple):
     chemicals: list[int]
     target: str
     medium: str
+    age: int | str | None
 
     @property
     def species(self) -> str:
@@ -94,10 +95,10 @@ class Question(NamedTuple):
     def grounds(self) -> str:
         """Where the target holds, for which year and sum, and what cuts the link to the sediment."""
         model = self.plan.model
-        everywhere = len(self.zones) == len(model.census.zones)
+        zones = "every zone" if len(self.zones) == len(model.census.zones) else listing(self.zones, 12)
+        whom = f" of age {self.age}" * (self.age is not None) + f" in {zones}" * (len(model.census.zones) > 1)
         parts = [
-            f"The target is for {self.species} in {'every zone' if everywhere else listing(self.zones, 12)}."
-            * (len(model.census.zones) > 1),
+            f"The target is for {self.species}{whom}." * bool(whom),
             f"This is for the {model.exposure.description}." * bool(model.exposure.description),
             sum_of(model, self.label, self.chemicals),
         ]

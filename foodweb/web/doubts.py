@@ -9,6 +9,7 @@ from foodweb.io.names import key
 from foodweb.web.distributions import Distribution
 from foodweb.web.fields import Field
 from foodweb.web.model import Model
+from foodweb.web.overrides import changes
 
 _LATE = 2  # years
 _MERCURY = ("mercury", "hg", "mehg", "thg", "methylmercury", "methyl_mercury", "total_mercury")
@@ -29,6 +30,11 @@ def warn_of_doubts(model: Model) -> None:
         if not (one.scales or one.target.ages) and model.covered(one.target)[len(model.nodes) :].any():
             mend = "Name an age, or use --scale, to keep the fish growing"
             warn(Problem("this replaces weights of the growth table", mend, one.cell.place))
+    pore_water = fields["pore_water"]
+    stays = np.array([not (cell.typed or np.isnan(cell.value)) for cell in pore_water.cells])[pore_water.full_index()]
+    for place in dict.fromkeys(changes(fields["sediment"], stays)):
+        message = "the pore water is given, and does not follow this sediment; their ratio decides a cleanup level"
+        warn(Problem(message, "To keep the ratio, scale pore_water, and the sediment too if that is given", place))
     total = fields["water_total"]
     carbon = (fields["poc"].plain() > 0) | (fields["doc"].plain() > 0)
     unsorbed = carbon & np.isnan(fields["water"].plain()) & np.isnan(fields["log_kow"].plain())

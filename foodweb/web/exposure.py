@@ -22,7 +22,7 @@ Years = Mapping[int | None, Row]  # one zone and chemical's rows; None is the ro
 
 MEDIA = TABLES["exposure"].values
 _GIVEN_BY = (("water", "water_total"), ("sediment",), ("pore_water",), ("particles",))  # either water replaces both
-_STAND_INS = {"water": "water_total", "water_total": "water", "sediment": "pore_water", "pore_water": "sediment"}
+STAND_INS = {"water": "water_total", "water_total": "water", "sediment": "pore_water", "pore_water": "sediment"}
 
 
 def read_history(census: Census, rows: list[Row], problems: Problems) -> dict[tuple[int, int], dict[int | None, Row]]:
@@ -146,7 +146,7 @@ def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple
 
 def _source(fields: Mapping[str, Field], name: str, zone: int, chemical: int) -> tuple[str, Cell]:
     """The typed cell that a medium has, or else the one that it is worked out from."""
-    for own in ("water", name) if name == "water_total" else (name, _STAND_INS.get(name, name)):
+    for own in ("water", name) if name == "water_total" else (name, STAND_INS.get(name, name)):
         index = fields[own].index
         cell = fields[own].cells[index[zone % index.shape[0], chemical % index.shape[1]]]
         if not math.isnan(cell.value):

@@ -111,6 +111,18 @@ def moved(override: Override, old: Cell, value: float | None = None) -> Cell:
     return new._replace(value=value, sd=sd, typed=typed, error=new.error or old.error)
 
 
+def changes(field: Field, where: Array | bool = True) -> list[Place]:
+    """The overrides that have changed a field's values, within an (element, chemical) mask."""
+    index, mask = np.broadcast_arrays(field.full_index(), where)
+    cells = (field.cells[cell] for cell in np.unique(index[mask]))
+    return [
+        cell.place
+        for cell in cells
+        if cell.typed
+        and (cell.factor != 1 if math.isnan(cell.value) else not math.isclose(cell.value, cell.typed.value))
+    ]
+
+
 class Overrider(NamedTuple):
     census: Census
     nodes: Nodes | None  # None for fields of zones alone
@@ -194,7 +206,12 @@ def _of_class(values: Array, nodes: Nodes, one: Override, old: Cell, element: in
     first = float(values[nodes.class_rows[element] if in_class else element])
     if one.target.parameter.name == "weight" and first > 0:
         return moved(one, old, old.value * (one.cell.value / first))
-    return moved(one, old, old.value if math.isclose(first, one.cell.value, rel_tol=1e-12) else None)
+    if not math.isclose(first, one.cell.value, rel_tol=1e-12):
+        return moved(one, old)
+    if abs(old.value - first) > 1e-12:
+        message = "this is the growth row's own value, so the class still follows the table through its year"
+        warn(Problem(message, "Any other value holds all year", one.cell.place))
+    return moved(one, old, old.value)
 
 
 def _implied(step: Sequence[Override]) -> Iterator[Override]:

@@ -101,11 +101,14 @@ def test_another_commands_workbook_is_renamed(write):
     write("run", "r.xlsx", files="web.png tmf.png")
     assert "r.xlsx as r_from_run.xlsx" in write("zones", "r.xlsx", files="tmf.png")
     assert marks() == {
-        **dict.fromkeys(("r_from_run.xlsx", "r_web.png", "r_tmf_from_run.png"), "run"),
+        **dict.fromkeys(("r_from_run.xlsx", "r_web_from_run.png", "r_tmf_from_run.png"), "run"),
         **dict.fromkeys(("r.xlsx", "r_tmf.png"), "zones"),
     }
     write("run", "r.xlsx", files="web.png", mark="again")
-    assert marks() == {"r.xlsx": "again", "r_web.png": "again", "r_from_zones.xlsx": "zones", "r_tmf.png": "zones"}
+    assert marks() == {
+        **dict.fromkeys(("r.xlsx", "r_web.png"), "again"),
+        **dict.fromkeys(("r_from_zones.xlsx", "r_tmf_from_zones.png"), "zones"),
+    }
 
 
 def test_a_workbook_that_only_looks_renamed_stays(write):

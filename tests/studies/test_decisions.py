@@ -272,3 +272,36 @@ def test_the_lake_keeps_its_numbers_when_its_growth_rows_are_set_again():
     site = web(LAKE)
     again = site.set({f"perch.{age}.weight": f"{weight} g" for age, weight in enumerate([10, 40, 80, 110], 1)})
     np.testing.assert_allclose(again.solve().concentrations[WET], site.solve().concentrations[WET], rtol=1e-14)
+
+
+def test_another_chemicals_runaway_does_not_fail_the_target():
+    site = web(
+        PCBS,
+        diet=CANNIBAL["diet"],
+        uncertainty="parameter,chemical,distribution,min,max\nkd,PCB180,uniform,0 1/d,0.05 1/d\nsediment,PCB 153,uniform,0 ng/g dw,200 ng/g dw",
+    )  # of PCB 153 the trout holds a third of the sediment
+    assert fw.cleanup(site, "trout", "PCB 153", "30 ng/g", **LHS).factor == pytest.approx(0.5, rel=1e-3)
+    spread = fw.uncertainty(site, chemical="PCB 153", threshold="60 ng/g", **LHS)
+    assert spread.concentrations["p_above_threshold"].item() == pytest.approx(0.1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("row", "change"),
+    [
+        ("water,uniform,0.01 ug/L,0.03 ug/L", {"water_total": "0.04 ug/L"}),
+        ("pore_water,uniform,0.01 ug/L,0.03 ug/L", {"sediment": "x 2", "pore_water_share": 0.1}),
+        ("sediment,uniform,10 ng/g OC,30 ng/g OC", {"sediment": "20 ng/g OC"}),
+    ],
+)
+def test_an_absolute_distribution_that_an_override_cannot_move_is_named(row, change):
+    with pytest.warns(fw.InputWarning, match="row 2: .* do not follow an override"):
+        fw.uncertainty(web(MUD, uncertainty=f"parameter,distribution,min,max\n{row}").set(change), 4, 0)
+
+
+def test_a_sediment_that_leaves_its_pore_water_behind():
+    with pytest.warns(fw.InputWarning, match="pore water is given, and does not follow"):
+        fw.load("pond").scale(sediment=10)
+    levels = [fw.cleanup(fw.load("pond").scale(pore_water=f), "large_fish", "pesticide", "60 ppm") for f in (1, 10)]
+    assert levels[0].cleanup["sediment [ng/g OC]"].item() == pytest.approx(
+        levels[1].cleanup["sediment [ng/g OC]"].item()
+    )
