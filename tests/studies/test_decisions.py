@@ -272,3 +272,44 @@ def test_the_lake_keeps_its_numbers_when_its_growth_rows_are_set_again():
     site = web(LAKE)
     again = site.set({f"perch.{age}.weight": f"{weight} g" for age, weight in enumerate([10, 40, 80, 110], 1)})
     np.testing.assert_allclose(again.solve().concentrations[WET], site.solve().concentrations[WET], rtol=1e-14)
+
+
+def test_draws_that_are_left_out_lower_the_confidence_that_can_be_claimed():
+    """A quarter of the draws pass the lethal temperature, so 80% of the rest is 60% of them all."""
+    rows = "parameter,distribution,min,max\ntemperature,uniform,10 degC,30 degC"
+    site = web(MUD, rates=None, uncertainty=rows, parameters={"lethal_temperature": "25 degC"}).set(water="0 ng/L")
+    found = fw.cleanup(site, "trout", "x", "1 ng/g", confidence="80%", **LHS)
+    assert "with 80% confidence" in found.verdict and "all fail too, the confidence is 60.0%" in found.verdict
+
+
+def test_cleaning_one_zone_lowers_the_highest_only_as_far_as_the_next():
+    """The trout hold 150 in a and 250 in b, and 100 in a zone that is clean."""
+    ranking = fw.cleanup(web(TWO_ZONES), "trout", "x", "200 ng/g").ranking
+    assert ranking["zone"].tolist() == ["b", "a"]
+    assert ranking["gain_in_highest [ng/g ww]"].tolist() == pytest.approx([100, 0])
+    assert ranking["gain_share"].tolist() == pytest.approx([75 / 200, 25 / 200])
+
+
+def test_draws_below_the_plain_run_are_blamed_on_the_input_that_lowers_them():
+    rows = "parameter,distribution,relative,min,max\nwater,uniform,true,1,1.1\nsediment,uniform,true,0.1,0.2"
+    with pytest.warns(fw.InputWarning, match=r"'trout' is 150, against .* sediment \(uncertainty table, row 3\)"):
+        fw.uncertainty(web(MUD, uncertainty=rows), 200, 0)
+
+
+def test_a_fitted_factor_stops_where_the_largest_value_reaches_its_limit():
+    """The trout hold 40 and 240, and the samples ask for twice that; but an efficiency of 0.8 can rise only to 1."""
+    rates = "species,chemical,k1 [L/kg/d],k2 [1/d],kE [1/d],kG [1/d],ration [g/g/d]\ntrout,x,0,0.02,0,0,0.02"
+    site = sampled([80], [480], rates=rates).set({"a.diet_efficiency": 0.4, "b.diet_efficiency": 0.8})
+    with pytest.warns(fw.InputWarning, match="limit of its range"):
+        found = fw.calibrate(site, fit_scale="diet_efficiency")
+    assert found.fit[["value", "high"]].iloc[0].tolist() == pytest.approx([1.25, 1.25])
+    assert found.observations["predicted"].tolist() == pytest.approx([50, 300])
+
+
+def test_a_part_of_the_body_that_has_an_sd_is_drawn_and_not_left_as_the_remainder():
+    """All three parts are given. The trout holds 125, which passes 600 per dry weight if that is under 125/600."""
+    species = "species,kind,weight [g],lipid,nonlipid,nonlipid_sd,moisture\nfeed,food,,0.05,0.2,,0.75\ntrout,fish,100,0.05,0.2,0.04,0.75"
+    found = fw.uncertainty(web(TANK, species=species), threshold="600 ng/g dw", **LHS).concentrations
+    variance = np.log1p(0.2**2)
+    nonlipid = stats.lognorm(variance**0.5, scale=0.2 * np.exp(-variance / 2))
+    assert pick(found, "p_above_threshold", species="trout") == pytest.approx(nonlipid.cdf(125 / 600 - 0.05), abs=1e-3)

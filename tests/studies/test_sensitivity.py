@@ -82,3 +82,10 @@ def test_a_sobol_interval_is_95_percent():
     found = [estimate() for _ in range(40)]
     width = np.mean([one["total_high"] - one["total_low"] for one in found])
     assert width == pytest.approx(2 * 1.96 * np.std([one["total"] for one in found], ddof=1), rel=0.3)
+
+
+def test_a_shift_is_a_percentage_of_the_plain_run():
+    """Of the trout's 125, the water's 100 become 150 on average, and the food's 25 become 12.5."""
+    table = "parameter,distribution,relative,min,max\nwater,uniform,true,1,2\nconcentration,uniform,true,0,1"
+    found = fw.sensitivity(web(TANK, uncertainty=table), "oat", "trout", seed=0)
+    assert shares(found, "shift [%]") == pytest.approx({"water": 40, "fixed": -10}, rel=1e-3)

@@ -43,6 +43,7 @@ def test_the_chances_of_error_by_hand():
         [0, 0.64, 0.72 - 0.24], abs=1e-3
     )
     assert a["p_over_plain"] == pytest.approx(1 - (10 / 3 + 1) / 12.5, abs=1e-3)
+    assert [a["p_under_plain"], b["p_under_plain"]] == pytest.approx([(10 / 3 - 1) / 12.5, 1], abs=1e-3)
 
 
 def test_power_is_that_of_the_noncentral_t():
@@ -80,3 +81,16 @@ def test_a_multiplier_holds_in_the_draws():
     site = web(RIVER, uncertainty="parameter,distribution,min,max\ndiet_efficiency,uniform,0.7,0.9")
     own = fw.zones(site, 200, 0, sampling="lhs", multiply={"clean": 3}).zones.query("chemical == 'x'")
     assert own["mean"].tolist() == pytest.approx([4, 4 / 3], rel=1e-3)
+
+
+def test_pooling_follows_a_top_predator_though_its_prey_ranges_wider():
+    """The fish holds 10 and the pike 20. Over the pike's range, the algae of a hold 2.6 and those of b 6.6."""
+    site = web(
+        RIVER,
+        species=RIVER["species"] + "\npike,fish,0.05,0.8,0.025,0.01,0",
+        diet=RIVER["diet"] + "\npike,fish,1",
+        movement=RIVER["movement"] + "\npike,a,a,0.8\npike,a,b,0.2\npike,b,a,0.3\npike,b,b,0.7",
+    ).set({"pike.trophic_level": 3.5})
+    expected = [np.exp(stats.linregress([1, 2, 3.5], np.log([algae, 10, 20])).slope) for algae in (2.6, 6.6)]
+    found = fw.zones(site).designs.query("design == 'range' and chemical == 'x'")
+    assert found["tmf"].tolist() == pytest.approx(expected)
