@@ -12,7 +12,7 @@ from foodweb.version import __version__
 _HOMES = {
     "Web": "api",
     "load": "api",
-    "Result": "solvers.result",
+    "Result": "results.result",
     "simulate": "studies.simulate",
     "uncertainty": "studies.uncertainty",
     "sensitivity": "studies.sensitivity",
@@ -21,10 +21,10 @@ _HOMES = {
     "cleanup": "studies.cleanup",
     "calibrate": "studies.calibrate",
     "levels": "studies.levels",
-    "tmf": "field.tmf",
-    "variance": "field.variance",
-    "ration": "field.ration",
-    "kinetics": "field.kinetics",
+    "tmf": "field.tmfs.tmf",
+    "variance": "field.tmfs.variance",
+    "ration": "field.rations.ration",
+    "kinetics": "field.kinetics.kinetics",
     "write_report": "report.page",
 }
 

@@ -14,20 +14,20 @@ import pandas as pd
 
 from foodweb.errors import Problems, refuse, warn
 from foodweb.io.names import choose, listing, suggest
-from foodweb.io.reader import table_from_frame
 from foodweb.io.table import ReadOptions, Table
-from foodweb.solvers.frames import node_keys
-from foodweb.solvers.plan import Plan
-from foodweb.solvers.result import Result
+from foodweb.io.tables.reader import table_from_frame
+from foodweb.rates.plan import Plan
+from foodweb.results.result import Result
+from foodweb.results.tables import node_keys
 from foodweb.solvers.run import check, running
 from foodweb.version import FORMAT
-from foodweb.web import save
-from foodweb.web.build import build
-from foodweb.web.model import Model
-from foodweb.web.notes import notes
-from foodweb.web.schema import DETRITUS, TABLES, WISCONSIN_TABLE
-from foodweb.web.settings import SOLVERS, TEXTS, Settings, flatten, from_document
-from foodweb.web.source import Source, Tables, gather, read_source
+from foodweb.web.format import save
+from foodweb.web.format.schema import DETRITUS, TABLES, WISCONSIN_TABLE
+from foodweb.web.format.settings import SOLVERS, TEXTS, Settings, flatten, from_document
+from foodweb.web.format.source import Source, Tables, gather, read_source
+from foodweb.web.model.build import build
+from foodweb.web.model.model import Model
+from foodweb.web.model.notes import notes
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -98,15 +98,15 @@ class Web:
     @classmethod
     def from_graph(cls, graph: nx.DiGraph[Any], **parts: Any) -> Web:
         """Species and diets from a graph like `Web.graph`, and the rest as in `from_tables`."""
-        from foodweb.web.graph import from_graph
+        from foodweb.web.model.graph import from_graph
 
         return cls.from_tables(**from_graph(graph, parts))
 
     @classmethod
     def from_diet(cls, diet: str | Path | pd.DataFrame, predators: str = "", **options: str) -> Web:
         """A web to start from: any diet table, with placeholders for everything else."""
-        from foodweb.io.diets import read_diet
-        from foodweb.web.starter import starter
+        from foodweb.io.diets.read import read_diet
+        from foodweb.web.format.starter import starter
 
         title = Path(diet).stem if isinstance(diet, str | Path) else "New site"
         return cls.from_tables(title=title, **starter(read_diet(diet, ReadOptions(**options), predators)))
@@ -180,7 +180,7 @@ class Web:
 
     @cached_property
     def _graph(self) -> nx.DiGraph[str]:
-        from foodweb.web.graph import exported
+        from foodweb.web.model.graph import exported
 
         return exported(self._source, self._model)
 

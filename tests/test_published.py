@@ -8,7 +8,7 @@ import pytest
 from sites import WET, frame, pick
 
 import foodweb as fw
-from foodweb.solvers.agreement import statistics
+from foodweb.results.agreement import statistics
 
 # EPA's KABAM quality-assurance tables, µg/kg ww: runs 3 and 5.
 KABAM = [27298.25, 21064.7, 23677.96, 15548.81, 34713.19, 41049.67, 56331.87]

@@ -45,8 +45,8 @@ def ration(
     dates: Annotated[str, typer.Option(metavar="dmy|mdy", help="The order of day and month in dates.")] = "",
 ) -> None:
     """Feeding rates from the mercury in fish of successive ages."""
-    from foodweb.field.ration import ration as estimate
-    from foodweb.field.water import names_a_file
+    from foodweb.field.rations.ration import ration as estimate
+    from foodweb.field.rations.temperatures import names_a_file
 
     result = estimate(
         table,
@@ -114,7 +114,7 @@ def kinetics(
     sheet: common.Sheet = "",
 ) -> None:
     """Rate constants, half-life and BCF or BMF from an uptake and depuration test."""
-    from foodweb.field.kinetics import kinetics as estimate
+    from foodweb.field.kinetics.kinetics import kinetics as estimate
 
     result = estimate(
         table,

@@ -29,7 +29,7 @@ def levels(
 ) -> None:
     """Trophic levels of any diet table, or of a web."""
     from foodweb.studies.levels import levels as find_levels
-    from foodweb.web.source import is_web, locate
+    from foodweb.web.format.source import is_web, locate
 
     table = find_levels(
         source,

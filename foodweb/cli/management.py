@@ -154,7 +154,7 @@ def calibrate(
     import pandas as pd
 
     from foodweb.studies.calibrate import calibrate as study
-    from foodweb.web.save import folder_files
+    from foodweb.web.format.save import folder_files
 
     draw = plotter(plots, plot_format, out)
     named = {"--fit": list(fit or ()), "--fit-scale": list(fit_scale or ())}

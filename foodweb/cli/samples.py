@@ -83,8 +83,8 @@ def tmf(
     """Trophic magnification factors from field samples."""
     import secrets
 
-    from foodweb.field.tmf import tmf as fit
-    from foodweb.io.results import check_out
+    from foodweb.field.tmfs.tmf import tmf as fit
+    from foodweb.io.output.results import check_out
 
     draw = plotter(plots, plot_format, out)
     inputs = [path for path in (table, join, limits) if path]
@@ -171,7 +171,7 @@ def variance(
 
     Columns that are not named are looked for under their usual names; 'none' leaves one out.
     """
-    from foodweb.field.variance import variance as split
+    from foodweb.field.tmfs.variance import variance as split
 
     result = split(
         table,

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from foodweb.api import Web
-    from foodweb.solvers.result import Result
+    from foodweb.results.result import Result
 
 _WET = "wet [ng/g ww]"
 _ROWS, _COLUMNS = 7, 4
@@ -30,7 +30,7 @@ def heading(web: Web, what: str, dated: bool = True) -> None:
 
 def sums(web: Web, groups: Iterable[str | None]) -> None:
     """Name the members of each sum."""
-    from foodweb.solvers.frames import chemical_group, sum_of
+    from foodweb.results.tables import chemical_group, sum_of
 
     for group in filter(None, groups):
         if sentence := sum_of(web._model, *chemical_group(web._model, group)):
@@ -45,7 +45,7 @@ def assumptions(web: Web) -> None:
 
 
 def impossible(table: pd.DataFrame | None) -> None:
-    from foodweb.studies.experiment import what_became_of
+    from foodweb.studies.draws.experiment import what_became_of
 
     if table is not None and len(table):
         say(f"{table['draws'].sum():,} draws ({table['share'].sum():.2%}) are impossible. {what_became_of(table)}")

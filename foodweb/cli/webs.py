@@ -20,9 +20,10 @@ app = typer.Typer()
 
 
 def _lines(what: str) -> list[tuple[str, str]]:
-    from foodweb.web import bundled, library, reference
-    from foodweb.web.parameters import PARAMETERS
-    from foodweb.web.presets import presets
+    from foodweb.catalogue import bundled, library
+    from foodweb.catalogue.parameters import PARAMETERS
+    from foodweb.catalogue.presets import presets
+    from foodweb.web.format import reference
 
     if what == "webs":
         settings = {
@@ -62,7 +63,7 @@ def list_(
     import textwrap
 
     if markdown:
-        from foodweb.web.reference import markdown as page
+        from foodweb.web.format.reference import markdown as page
 
         print(page(), end="")
         return
@@ -102,7 +103,7 @@ def new(
             raise refuse("a web starts either from another web or from a diet", "Give --from or --diet, not both")
         web = Web.from_diet(diet, predators=predators, decimal=decimal, encoding=encoding, sheet=sheet)
     else:
-        from foodweb.web.presets import DEFAULT_PRESET
+        from foodweb.catalogue.presets import DEFAULT_PRESET
 
         web = open_web(source or "pond", decimal=decimal, encoding=encoding, dates=dates, predators=predators)
         web = web if source else web.replace(title=path.resolve().stem, source=None, preset=DEFAULT_PRESET)
@@ -120,7 +121,7 @@ def new(
 @takes_web
 def check(web: Web, solver: Solver = None) -> None:
     """Report every problem in a web at once, with its place and its mend."""
-    from foodweb.web.doubts import too_wide_spreads
+    from foodweb.web.model.plausibility import too_wide_spreads
 
     web.solve(solver)
     if doubts := list(too_wide_spreads(web._model, web._model.distributions)):

@@ -6,8 +6,8 @@ import pandas as pd
 
 from foodweb.errors import refuse
 from foodweb.io.names import choose, listing
-from foodweb.solvers.frames import WET, chemical_group
-from foodweb.solvers.result import Result
+from foodweb.results.result import Result
+from foodweb.results.tables import WET, chemical_group
 
 MEDIAN = "p50 [ng/g ww]"
 FEW_CHEMICALS = 4

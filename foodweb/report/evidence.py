@@ -13,14 +13,14 @@ from foodweb.api import Web
 from foodweb.errors import InputError, warn
 from foodweb.io.names import choose, key
 from foodweb.report import choices
-from foodweb.solvers.frames import WET, chemical_group
-from foodweb.solvers.result import Result
+from foodweb.results.result import Result
+from foodweb.results.tables import WET, chemical_group
 from foodweb.studies.cleanup import Cleanup, cleanup
-from foodweb.studies.experiment import declares_any
+from foodweb.studies.draws.experiment import declares_any
+from foodweb.studies.draws.workers import Progress
 from foodweb.studies.sources import Sources, sources
 from foodweb.studies.uncertainty import Uncertainty, uncertainty
-from foodweb.studies.workers import Progress
-from foodweb.web.model import Model
+from foodweb.web.model.model import Model
 
 _BUDGET = 120_000_000  # values solved over all the draws
 _DRAWS = (50, 1000)

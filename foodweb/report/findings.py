@@ -7,8 +7,8 @@ import pandas as pd
 from foodweb.report import choices, words
 from foodweb.report.evidence import Evidence, Subject
 from foodweb.report.words import count, name, number, percent, span
-from foodweb.solvers.frames import WET
-from foodweb.studies.experiment import what_became_of
+from foodweb.results.tables import WET
+from foodweb.studies.draws.experiment import what_became_of
 
 _FEW_SPECIES, _WEAK = 4, 0.3  # below these, a TMF comes with a caution
 _SHIFTED = 1.5  # a factor between the plain run and the median that a reader must be told of

@@ -7,11 +7,11 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from foodweb.errors import warn
-from foodweb.field.tmf import FieldTmf
+from foodweb.field.tmfs.tmf import FieldTmf
 from foodweb.io.names import key
 from foodweb.report import choices, plot
 from foodweb.report.plot.canvas import to_bytes
-from foodweb.solvers.result import Result
+from foodweb.results.result import Result
 from foodweb.studies.calibrate import Calibration
 from foodweb.studies.sensitivity import Sensitivity
 from foodweb.studies.simulate import Simulation

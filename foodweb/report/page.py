@@ -12,13 +12,13 @@ import jinja2
 
 from foodweb.api import LATEST, Web, load
 from foodweb.errors import InputWarning, Place, refuse, warn
-from foodweb.io.writer import write_file
+from foodweb.io.output.writer import write_file
 from foodweb.report import provenance, sections
 from foodweb.report.evidence import Evidence, Request, gather
 from foodweb.report.findings import findings
 from foodweb.report.words import count
-from foodweb.studies.amounts import fraction
-from foodweb.studies.workers import Progress
+from foodweb.studies.arguments import fraction
+from foodweb.studies.draws.workers import Progress
 from foodweb.version import __version__
 
 _SIGNATURE = b'<meta name="generator" content="foodweb report '

@@ -7,16 +7,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from foodweb.api import Web
+from foodweb.catalogue.presets import presets
 from foodweb.errors import InputError
-from foodweb.io.results import input_hashes
+from foodweb.io.output.results import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.report.blocks import Block, Code, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import name, names
 from foodweb.version import __version__
-from foodweb.web.presets import presets
-from foodweb.web.settings import Step
-from foodweb.web.source import read_source
+from foodweb.web.format.settings import Step
+from foodweb.web.format.source import read_source
 
 _CITATIONS = {
     "Li et al. 2018": "Li J, Haffner GD, Paterson G, Walters DM, Burtnyk MD, Drouillard KG. 2018. Importance of growth"

@@ -10,8 +10,8 @@ from foodweb.report import choices, findings, plot, words
 from foodweb.report.blocks import Block, Column, Plot, column, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import name, number, percent, span
-from foodweb.solvers.frames import WET
-from foodweb.studies.experiment import CUT_OFF
+from foodweb.results.tables import WET
+from foodweb.studies.draws.experiment import CUT_OFF
 
 _VISIBLE = 0.02  # the share that a second medium needs for a plot to show anything
 

@@ -1,1 +1,1 @@
-"""A model to arrays, the walk in trophic order, and its result."""
+"""The mass balance, and the walk from prey to predators that solves it. Start at `run`."""

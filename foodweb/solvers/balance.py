@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from foodweb.processes.inputs import Array
-from foodweb.solvers.evaluate import Frame, four
-from foodweb.solvers.order import Weights
-from foodweb.solvers.scopes import Scopes, column
+from foodweb.rates.evaluate import Frame, four
+from foodweb.rates.evaluators import Scopes, column
+from foodweb.rates.sums import rows
 from foodweb.solvers.seasonal import Cohorts
 from foodweb.solvers.steady import Balance
-from foodweb.solvers.sums import rows
-from foodweb.web.schema import DETRITUS
+from foodweb.solvers.trophic_order import Weights
+from foodweb.web.format.schema import DETRITUS
 
 
 class Terms:

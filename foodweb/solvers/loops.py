@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from foodweb.processes.inputs import Array
-from foodweb.solvers.order import LARGE_LOOP
-from foodweb.solvers.sums import anywhere
+from foodweb.rates.sums import anywhere
+from foodweb.solvers.trophic_order import LARGE_LOOP
 
 _MOST_GAIN = 1e11  # a loop that multiplies its input by more is taken to feed back all of it
 

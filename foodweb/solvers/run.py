@@ -11,14 +11,15 @@ import numpy as np
 
 from foodweb.errors import InputError, Problem, Problems, warn
 from foodweb.processes.inputs import Array
-from foodweb.solvers import explain, heap, seasonal, steady
+from foodweb.rates import explain
+from foodweb.rates.evaluators import Scopes
+from foodweb.rates.plan import Plan
+from foodweb.rates.sums import anywhere
+from foodweb.solvers import heap, seasonal, steady
 from foodweb.solvers.balance import Terms
-from foodweb.solvers.levels import baseless, walk_levels
-from foodweb.solvers.plan import Plan
-from foodweb.solvers.scopes import Scopes
-from foodweb.solvers.sums import anywhere
-from foodweb.web.fields import Field
-from foodweb.web.model import Model
+from foodweb.solvers.trophic_levels import baseless, walk_levels
+from foodweb.web.model.arrays import Field
+from foodweb.web.model.model import Model
 
 MEDIA = ("water", "pore_water", "sediment", "particles", "fixed", "initial")
 

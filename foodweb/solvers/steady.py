@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.processes.inputs import Array
+from foodweb.rates.sums import anywhere, rows
 from foodweb.solvers.loops import settle
-from foodweb.solvers.order import Step, Weights
-from foodweb.solvers.sums import anywhere, rows
+from foodweb.solvers.trophic_order import Step, Weights
 
 
 class Balance(NamedTuple):

@@ -12,22 +12,22 @@ import pandas as pd
 
 from foodweb.api import LATEST, Web, load
 from foodweb.errors import Problem, refuse, warn
-from foodweb.io.display import Tables
 from foodweb.io.names import choose, listing
+from foodweb.io.output.display import Tables
 from foodweb.processes.inputs import Array
-from foodweb.solvers.frames import chemical_group, finite, names, node_keys
-from foodweb.solvers.plan import Plan
+from foodweb.rates.plan import Plan
+from foodweb.results.tables import chemical_group, finite, names, node_keys
 from foodweb.solvers.run import MEDIA, Measure, Run, running
-from foodweb.studies.amounts import fraction, tissue
-from foodweb.studies.centring import check_draws
-from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
-from foodweb.studies.sampling import Design
+from foodweb.studies.arguments import fraction, tissue
+from foodweb.studies.cleanup_finding import Confidence, Question, figure
+from foodweb.studies.draws.centring import check_draws
+from foodweb.studies.draws.experiment import Drawn, Experiment, flag_not_finite, impossible_table
+from foodweb.studies.draws.sampling import Design
+from foodweb.studies.draws.workers import Backend, Progress
 from foodweb.studies.sources import by_source
-from foodweb.studies.verdict import Confidence, Question, figure
-from foodweb.studies.workers import Backend, Progress
-from foodweb.web.fields import Field
-from foodweb.web.model import Model
-from foodweb.web.rows import parse_ages
+from foodweb.web.format.rows import parse_ages
+from foodweb.web.model.arrays import Field
+from foodweb.web.model.model import Model
 
 _SEDIMENT = np.isin(MEDIA, ("sediment", "pore_water"))
 _WATER = np.isin(MEDIA, ("water", "particles"))

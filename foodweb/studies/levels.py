@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from foodweb.errors import Place, Problems, warn
-from foodweb.io.diets import read_diet
+from foodweb.io.diets.read import read_diet
 from foodweb.io.names import nearest
 from foodweb.io.table import ReadOptions
-from foodweb.solvers.levels import trophic_levels
+from foodweb.solvers.trophic_levels import trophic_levels
 
 if TYPE_CHECKING:
     from foodweb.api import Web
@@ -36,7 +36,7 @@ def levels(
     that fits both ways round.
     """
     if not isinstance(source, pd.DataFrame):
-        from foodweb.web.source import is_web
+        from foodweb.web.format.source import is_web
 
         if not isinstance(source, str | Path):
             return source.trophic_levels()

@@ -12,21 +12,21 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse
-from foodweb.io.display import Tables
 from foodweb.io.names import choose, key, split_header
+from foodweb.io.output.display import Tables
 from foodweb.processes.inputs import Array
-from foodweb.solvers.frames import names
-from foodweb.solvers.measures import CONCENTRATIONS
+from foodweb.results.measures import CONCENTRATIONS
+from foodweb.results.tables import names
+from foodweb.results.tmf import zone_tmfs
 from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run
-from foodweb.solvers.tmf import zone_tmfs
-from foodweb.studies import indices
-from foodweb.studies.amounts import Totals
-from foodweb.studies.centring import check_draws
-from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
-from foodweb.studies.sampling import Design, Variates
-from foodweb.studies.variation import Variable
-from foodweb.studies.workers import Backend, Progress
-from foodweb.web.model import Model
+from foodweb.studies import sensitivity_indices
+from foodweb.studies.arguments import Totals
+from foodweb.studies.draws.centring import check_draws
+from foodweb.studies.draws.experiment import Drawn, Experiment, flag_not_finite, impossible_table
+from foodweb.studies.draws.sampling import Design, Variates
+from foodweb.studies.draws.variation import Variable
+from foodweb.studies.draws.workers import Backend, Progress
+from foodweb.web.model.model import Model
 
 DRAWS = {"sobol": 2048, "oat": 1000, "rank": 10_000}
 MAX_VALUES = 100_000_000
@@ -180,14 +180,16 @@ def sensitivity(
     possible = reasons == ""
     with np.errstate(all="ignore"):
         if method == "sobol":
-            found = indices.sobol(values[:, :, possible[0]], design.generator(2))
+            found = sensitivity_indices.sobol(values[:, :, possible[0]], design.generator(2))
         elif method == "oat":
-            found = indices.one_at_a_time(np.where(possible[:, None], values, np.nan), plain)
+            found = sensitivity_indices.one_at_a_time(np.where(possible[:, None], values, np.nan), plain)
         else:
             scores = (
                 design.variates(chunk, *experiment.variation.counts).quantiles() for chunk in range(design.chunks)
             )
-            found = indices.rank(values[0], possible[0], scores, members, np.array([v.sign for v in variables]))
+            found = sensitivity_indices.rank(
+                values[0], possible[0], scores, members, np.array([v.sign for v in variables])
+            )
     if method != "oat":  # which gives each factor's shift itself
         keys = _keys(model, zones, sums.labels, np.arange(len(plain)))
         low, high = np.quantile(values[0][:, possible[0]], [0.05, 0.95], axis=1)

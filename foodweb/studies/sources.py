@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, load
-from foodweb.io.display import Tables
+from foodweb.io.output.display import Tables
 from foodweb.processes.inputs import Array
+from foodweb.rates.evaluate import four
+from foodweb.rates.plan import Plan
+from foodweb.rates.sums import Sum
+from foodweb.results.tables import WET, names, node_keys
 from foodweb.solvers import seasonal, steady
-from foodweb.solvers.evaluate import four
-from foodweb.solvers.frames import WET, names, node_keys
-from foodweb.solvers.order import steps
-from foodweb.solvers.plan import Plan
 from foodweb.solvers.run import MEDIA, WHOLE, Measure, Run, annual, running
-from foodweb.solvers.sums import Sum
-from foodweb.web.model import Model
-from foodweb.web.schema import DETRITUS
+from foodweb.solvers.trophic_order import steps
+from foodweb.web.format.schema import DETRITUS
+from foodweb.web.model.model import Model
 
 _BATCH_VALUES = 600_000
 

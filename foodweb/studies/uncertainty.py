@@ -12,17 +12,17 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse
-from foodweb.io.display import Tables
+from foodweb.io.output.display import Tables
 from foodweb.processes.inputs import Array
-from foodweb.solvers.frames import node_frame, zone_frame
+from foodweb.results.tables import node_frame, zone_frame
+from foodweb.results.tmf import zone_tmfs
 from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run
-from foodweb.solvers.tmf import zone_tmfs
-from foodweb.studies.amounts import Totals, tissue
-from foodweb.studies.centring import check_draws
-from foodweb.studies.experiment import Drawn, Experiment, flag_not_finite, impossible_table
-from foodweb.studies.sampling import Design
-from foodweb.studies.summary import Summary, chance
-from foodweb.studies.workers import Backend, Progress
+from foodweb.studies.arguments import Totals, tissue
+from foodweb.studies.draws.centring import check_draws
+from foodweb.studies.draws.experiment import Drawn, Experiment, flag_not_finite, impossible_table
+from foodweb.studies.draws.sampling import Design
+from foodweb.studies.draws.summary import Summary, chance
+from foodweb.studies.draws.workers import Backend, Progress
 
 MAX_RAW_VALUES = 30_000_000
 

@@ -3,7 +3,7 @@ import pytest
 from sites import TANK, web
 
 import foodweb as fw
-from foodweb.studies import indices
+from foodweb.studies import sensitivity_indices
 
 # C = 5000·Cw + food/2: a sum, whose variances are 20² and 10². The trout's lipid has no effect.
 ADDED = web(
@@ -77,7 +77,7 @@ def test_a_sobol_interval_is_95_percent():
 
     def estimate():
         (a, b), (other_a, other_b) = rng.normal(size=(2, 2, 500))
-        return indices.sobol(np.array([a + b, other_a + other_b, other_a + b])[:, None], rng)
+        return sensitivity_indices.sobol(np.array([a + b, other_a + other_b, other_a + b])[:, None], rng)
 
     found = [estimate() for _ in range(40)]
     width = np.mean([one["total_high"] - one["total_low"] for one in found])

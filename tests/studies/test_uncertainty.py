@@ -5,7 +5,7 @@ from scipy import stats
 from sites import LAKE, TANK, WET, pick, web
 
 import foodweb as fw
-from foodweb.studies import summary
+from foodweb.studies.draws import summary
 
 # With no water, the trout holds 0.5 times its food.
 FED = TANK | {"exposure": "zone,chemical,water [ug/L]\ntank,x,0"}

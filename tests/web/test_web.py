@@ -11,12 +11,13 @@ import pytest
 from sites import LAKE, TANK, WET, as_text, folder, frame, pick, values, web
 
 import foodweb as fw
+from foodweb.catalogue import bundled, library
+from foodweb.catalogue.parameters import PARAMETERS
 from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.physiology import PHYSIOLOGIES
-from foodweb.web import bundled, library, reference
-from foodweb.web.cells import as_text as typed
-from foodweb.web.cells import parse_value
-from foodweb.web.parameters import PARAMETERS
+from foodweb.web.format import reference
+from foodweb.web.format.datum import as_text as typed
+from foodweb.web.format.datum import parse_value
 
 ROOT = Path(__file__).parents[2]
 

@@ -8,7 +8,7 @@ from foodweb.errors import refuse
 from foodweb.report import choices
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
-from foodweb.solvers.result import Result
+from foodweb.results.result import Result
 from foodweb.studies.calibrate import Calibration
 
 

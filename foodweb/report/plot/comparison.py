@@ -12,8 +12,8 @@ from foodweb.errors import refuse
 from foodweb.report import choices, words
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
-from foodweb.solvers.frames import WET
-from foodweb.solvers.result import Result
+from foodweb.results.result import Result
+from foodweb.results.tables import WET
 from foodweb.studies.uncertainty import Uncertainty
 from foodweb.studies.zones import Zones
 

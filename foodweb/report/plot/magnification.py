@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from foodweb.errors import refuse
-from foodweb.field.regression import fit_line
-from foodweb.field.tmf import FieldTmf
+from foodweb.field.tmfs.regression import fit_line
+from foodweb.field.tmfs.tmf import FieldTmf
 from foodweb.io.names import listing
 from foodweb.io.units import split_basis
 from foodweb.report import choices
@@ -17,7 +17,7 @@ from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
 from foodweb.report.plot.labels import Labels
 from foodweb.report.words import number
-from foodweb.solvers.result import Result
+from foodweb.results.result import Result
 from foodweb.studies.zones import Zones
 
 _FILLED, _OPEN = style.series(0), style.series(0) | {"markerfacecolor": "white"}

@@ -12,10 +12,10 @@ from foodweb.report import choices
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
 from foodweb.report.plot.labels import MOST, Labels
-from foodweb.solvers.frames import WET
-from foodweb.solvers.result import Result
-from foodweb.web.graph import to_graph
-from foodweb.web.schema import DETRITUS
+from foodweb.results.result import Result
+from foodweb.results.tables import WET
+from foodweb.web.format.schema import DETRITUS
+from foodweb.web.model.graph import to_graph
 
 _MOST_LINKS = 400
 _SPARSE = 15  # with more species than this, room for them matters more than room for their links

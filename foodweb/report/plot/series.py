@@ -8,8 +8,8 @@ from foodweb.errors import refuse
 from foodweb.report import choices
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
-from foodweb.solvers.frames import WET
-from foodweb.solvers.result import Result
+from foodweb.results.result import Result
+from foodweb.results.tables import WET
 from foodweb.studies.simulate import Simulation
 
 

@@ -11,7 +11,7 @@ from foodweb.io.names import choose, key
 from foodweb.report import choices, words
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
-from foodweb.solvers.frames import WET
+from foodweb.results.tables import WET
 from foodweb.solvers.run import MEDIA
 from foodweb.studies.sensitivity import Sensitivity
 from foodweb.studies.sources import Sources

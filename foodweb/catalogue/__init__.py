@@ -1,0 +1,1 @@
+"""What ships with foodweb: parameters, presets, species, chemicals and webs."""

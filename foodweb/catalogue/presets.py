@@ -1,0 +1,23 @@
+"""Published models as files of parameter values over the defaults."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+DEFAULT_PRESET = "arnot_gobas"
+
+
+class Preset(NamedTuple):
+    title: str
+    source: str
+    parameters: dict[str, Any]  # as typed, or tables of those by kind
+    notes: dict[str, str]
+
+
+@cache
+def presets() -> dict[str, Preset]:
+    return {
+        path.stem: Preset(**{"notes": {}, **tomllib.loads(path.read_text(encoding="utf-8"))})
+        for path in sorted(Path(__file__).with_suffix("").glob("*.toml"))
+    }

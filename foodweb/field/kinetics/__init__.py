@@ -1,0 +1,1 @@
+"""Rate constants from laboratory tests. Start at `kinetics`."""

@@ -1,0 +1,1 @@
+"""Feeding rates from the mercury in fish of successive ages. Start at `ration`."""

@@ -1,0 +1,163 @@
+"""The water temperature of each site on each calendar day."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.field.measurements.columns import Measurements
+from foodweb.field.rations.inputs import SITES
+from foodweb.io.names import key, listing, nearest, suggest
+from foodweb.io.numbers import parse_day, split_quantity
+from foodweb.io.table import ReadOptions
+from foodweb.io.tables.reader import as_table
+from foodweb.io.values import cell_text
+from foodweb.processes.curves import calendar, round_the_year
+from foodweb.processes.inputs import YEAR, Array
+from foodweb.web.format.datum import parse_spread, parse_value
+
+_TEMPERATURE = PARAMETERS["temperature"]
+_DAY = Parameter("day", "calendar day", "table", unit="day of year", range="[1, 366]", bare=True)
+_WIDTH = Parameter("width", "width of the summer peak", "table", unit="day", range="(0, 1000]", bare=True)
+_BELL = ("base", "rise", "peak_day", "width")
+_LONGEST_GAP = 130  # days; a longer one may hide a summer or a winter
+_OPTION = Place("--temperature")
+
+
+def read_water(source: str | float | Path | pd.DataFrame, options: ReadOptions) -> dict[str, Array]:
+    """365 temperatures by site name. The empty name holds for sites that have none of their own."""
+    if isinstance(source, pd.DataFrame) or (isinstance(source, str | Path) and names_a_file(source)):
+        return _from_table(source, options)
+    problems = Problems()
+    with problems.at(_OPTION):
+        number, unit = split_quantity(cell_text(source))
+        value = parse_value(_TEMPERATURE, repr(number), unit or "degC")[0]
+    problems.raise_any()
+    if not unit and isinstance(source, str):
+        warn(Problem(f"{source} has no unit, and is taken as °C", place=_OPTION))
+    return {"": np.full(YEAR, value)}
+
+
+def names_a_file(source: str | Path) -> bool:
+    """Anything does, except text that begins like a number and has no file's ending."""
+    if isinstance(source, Path) or os.path.isfile(source):
+        return True
+    return source.strip()[:1] not in "0123456789+-−." or Path(source).suffix[1:].isalpha()
+
+
+def of_site(waters: dict[str, Array], site: str, place: Place) -> Array:
+    by_key = {key(name): year for name, year in waters.items()}
+    if not site and len(waters) == 1:
+        return next(iter(waters.values()))
+    if key(site) not in by_key and "" in by_key and (close := nearest(site, by_key.keys() - {""}, 0.85)):
+        warn(Problem(f"'{site}' takes the temperatures with no zone", f"Did you mean '{close}'?", place))
+    if (year := by_key.get(key(site), by_key.get(""))) is not None:
+        return year
+    if not site:
+        mend = "Add a site column, or give the temperatures of one zone"
+        raise refuse(f"there are temperatures for {listing(waters)}, but no site is named", mend, place)
+    raise refuse(f"there is no temperature for the site '{site}'", suggest(site, waters), place)
+
+
+def _from_table(source: str | Path | pd.DataFrame, options: ReadOptions) -> dict[str, Array]:
+    problems = Problems()
+    table = as_table(source, replace(options, sheet=""), ("day", "date", "temperature", *SITES, *_BELL))
+    data = Measurements(table, problems)
+    site = data.find(*SITES)
+    bell = set(_BELL) <= set(data.names) and "temperature" not in data.names
+    if not bell and "temperature" not in data.names:
+        raise refuse("no column temperature", "The table needs day and temperature, and may have zone", table.place())
+    for column, name in enumerate(data.names):
+        if name not in (*SITES, "note", "source", *(_BELL if bell else ("day", "date", "temperature"))):
+            warn(Problem("unknown column, which is not used", place=table.place(None, column)))
+    sites: dict[str, tuple[str, list[int]]] = {}
+    for row in range(len(data)):
+        sites.setdefault(key(data.text(row, site)), (data.text(row, site), []))[1].append(row)
+    waters = (_bells if bell else _series)(data, dict(sites.values()))
+    problems.raise_any()
+    return waters
+
+
+def _column(data: Measurements, column: int | None, parameter: Parameter, difference: bool = False) -> Array:
+    """A column in which every cell is needed."""
+    assert column is not None
+    table = data.table
+
+    def read(text: str) -> float:
+        if key(text) == "none":
+            raise refuse("'none' is not a number", "Give one, or delete the row")
+        if difference:
+            return parse_spread(parameter, text, data.units[column].replace("delta_", ""), table.decimal)[0]
+        return parse_value(parameter, text, data.units[column], table.decimal, table.dates)[0]
+
+    for row in range(len(data)):
+        if not data.text(row, column):
+            data.problems.add(
+                f"the {data.names[column]} is empty",
+                "Fill it in, or delete the row",
+                table.place(row, column),
+            )
+    return data.numbers(column, read)
+
+
+def _bells(data: Measurements, sites: dict[str, list[int]]) -> dict[str, Array]:
+    """Trudel's form: base + rise·exp(−(day − peak_day)²/width²)."""
+    base = _column(data, data.find("base"), _TEMPERATURE)
+    rise = _column(data, data.find("rise"), _TEMPERATURE, difference=True)
+    peak, width = _column(data, data.find("peak_day"), _DAY), _column(data, data.find("width"), _WIDTH)
+    waters = {}
+    for name, (row, *more) in sites.items():
+        for other in more:
+            data.problems.add(f"this site is also in row {data.table.lines[row]}", "Keep one", data.table.place(other))
+        if not _TEMPERATURE.allows(top := base[row] + rise[row]) and not np.isnan(top):
+            data.problems.add(f"the curve peaks at {top:g} °C", "Check base and rise", data.table.place(row))
+        waters[name] = base[row] + rise[row] * np.exp(-(((calendar() - peak[row]) / width[row]) ** 2))
+    return waters
+
+
+def _series(data: Measurements, sites: dict[str, list[int]]) -> dict[str, Array]:
+    table, day_column = data.table, data.find("day", "date")
+    temperature = _column(data, data.find("temperature"), _TEMPERATURE)
+    day = np.ones(len(data)) if day_column is None else _column(data, day_column, _DAY)
+    waters = {}
+    for name, rows in sites.items():
+        by_day: dict[float, list[int]] = {}
+        for row in rows:
+            by_day.setdefault(day[row], []).append(row)
+        for first, *more in by_day.values():
+            for row in more:
+                if day_column is None or not _is_leap_day(data, day_column, first, row):
+                    mend = (
+                        "Give each zone one row for a day, averaging over years"
+                        if day_column is not None
+                        else "Add a day column"
+                    )
+                    data.problems.add(
+                        f"this repeats the zone and day of row {table.lines[first]}",
+                        mend,
+                        table.place(row, day_column),
+                    )
+        if data.problems:
+            continue
+        days = sorted(by_day)
+        waters[name] = round_the_year(days, [float(temperature[by_day[each]].mean()) for each in days])
+        if len(days) == 1 and any(len(other) > 1 for other in sites.values()):
+            message = f"{name or 'the table'} has one row, which then holds all year"
+            warn(Problem(message, "Check the zone's spelling", table.place(rows[0])))
+        gap = np.diff([*days, days[0] + YEAR]).max()
+        if gap > _LONGEST_GAP and np.ptp(waters[name]) > 0:
+            message = f"{name or 'the table'} has a gap of {gap:g} days, which a straight line fills"
+            warn(Problem(message, "Add rows for that season", table.place(rows[0], day_column)))
+    return waters
+
+
+def _is_leap_day(data: Measurements, column: int, first: int, second: int) -> bool:
+    """28 and 29 February are one day of the model's year."""
+    earlier, later = data.text(first, column), data.text(second, column)
+    return earlier != later and parse_day(later, data.table.decimal, data.table.dates) == 59

@@ -1,0 +1,1 @@
+"""Field samples: their TMFs, and what explains their variance."""

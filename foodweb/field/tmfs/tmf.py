@@ -1,0 +1,291 @@
+"""Trophic magnification factors from field samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.field.measurements.observations import CHEMICAL, SPECIES, observe
+from foodweb.field.measurements.samples import Column, Exclusions, Floats, Samples, Source, as_list
+from foodweb.field.tmfs.regression import NoLine, fit_line
+from foodweb.io.names import choose, key, listing, suggest
+from foodweb.io.output.display import Tables
+from foodweb.io.table import ReadOptions
+from foodweb.io.tables.reader import as_table
+
+_LEVELS = (0, 10)
+_D15N = (-30, 50)  # ‰; wider than any tissue, but narrow enough to catch -999
+_STATISTICS = ["slope", "tmf", "low", "high", "r2", "p_value", "slope_se", "intercept"]
+_BOOTSTRAP = ["n_species", "bootstrap_low", "bootstrap_high", "tmf_balanced", "balanced_low", "balanced_high"]
+_FEWEST_SPECIES = 3
+
+
+@dataclass(frozen=True, repr=False)
+class FieldTmf(Tables):
+    """The fits, the points they went through, the rows left out, and what a join found."""
+
+    tmf: pd.DataFrame
+    samples: pd.DataFrame
+    left_out: pd.DataFrame
+    join: pd.DataFrame
+    positions: Floats  # of `samples` on the line: the trophic level, or with no baseline δ15N / enrichment
+    units: dict[str, str]  # by chemical: that of its measurements, before normalising; "" if none was given
+
+
+def tmf(
+    source: Source,
+    concentration: str | Sequence[str],
+    *,
+    d15n: str = "",
+    trophic_level: str = "",
+    lipid: str = "",
+    by: str | Sequence[str] = (),
+    nondetects: str = "mle",
+    chemical: str = "",
+    species: str = "",
+    baseline: str = "",
+    baseline_level: float = 2.0,
+    enrichment: float = 3.4,
+    normalise: str = "",
+    moisture: str = "",
+    dry_matter: str = "",
+    basis: str = "",
+    lipid_basis: str = "",
+    log: str | int = "",
+    limit: str | float | Sequence[str] = (),
+    limits: Source | None = None,
+    flag: str | Sequence[str] = (),
+    join: Source | None = None,
+    on: str = "",
+    repeats: str = "mean",
+    bootstrap: int = 0,
+    seed: int | None = None,
+    decimal: str = "",
+    encoding: str = "",
+    sheet: str = "",
+    join_sheet: str = "",
+) -> FieldTmf:
+    """TMF = 10^slope of log10 concentration on trophic level, for each group and chemical.
+
+    The arguments are the options of `foodweb tmf`, which docs/field-tmf.md describes. Trophic level is a
+    column, or `baseline_level + (δ15N - δ15N of the baseline species) / enrichment`.
+    """
+    nondetects = choose(nondetects, ("mle", "half", "drop"), "treatment of non-detects")
+    _check_options(d15n, trophic_level, baseline, baseline_level, enrichment, bootstrap, seed)
+    if (join is not None) != bool(on):
+        raise refuse("a join needs a second table and its key", "Give both --join FILE and --on KEY")
+    named = [
+        *as_list(concentration),
+        d15n,
+        trophic_level,
+        lipid,
+        *as_list(by),
+        *map(str.strip, on.split("=")),
+    ]
+    expect = [name for name in (*named, species or "species") if name]
+    samples = Samples(as_table(source, ReadOptions(decimal, encoding, sheet), expect))
+    if join is not None:
+        samples.join(as_table(join, ReadOptions(decimal, encoding, join_sheet), expect), on, repeats)
+
+    problems, left_out = Problems(), Exclusions(len(samples))
+    groups = np.full(len(samples), "all", dtype=object)
+    names = np.full(len(samples), "", dtype=object)
+    with problems.at():
+        column = samples.column(d15n or trophic_level)
+        position = _position(column, bool(d15n))
+        left_out.add(np.isnan(position) & samples.unmatched, "no match in the joined table")
+        left_out.add(np.isnan(position), "no δ15N" if d15n else "no trophic level")
+    with problems.at():
+        groups = _groups(samples, as_list(by), left_out) if by else groups
+    with problems.at():
+        if species_column := samples.choose(species, SPECIES):
+            names = species_column.labels()
+        elif baseline or bootstrap:
+            raise refuse("a baseline or a bootstrap needs each sample's species", "Name the column with --species")
+        if bootstrap:
+            left_out.add(names == "", "no species")
+    with problems.at():
+        found = observe(
+            samples,
+            as_list(concentration),
+            left_out,
+            chemical=samples.choose(chemical, CHEMICAL),
+            nondetects=nondetects,
+            limit=limit,
+            limits=None if limits is None else as_table(limits, ReadOptions(decimal, encoding), expect),
+            flag=flag,
+            log=str(log),
+            tissue=(lipid, moisture, dry_matter),
+            bases=(normalise, basis, lipid_basis),
+        )
+    problems.raise_any()
+
+    anchored = np.full(len(samples), not d15n)
+    if d15n:
+        base = _baseline(position, groups, names, baseline)
+        anchored = ~np.isnan(base)
+        position = np.where(anchored, baseline_level + (position - base) / enrichment, position / enrichment)
+    sample = found.points["sample"].to_numpy()
+    points = found.points.assign(
+        group=groups[sample], species=names[sample], x=position[sample], anchored=anchored[sample]
+    )
+    table = _fit_all(points, nondetects, bootstrap, seed, samples.table.source)
+    if d15n:
+        table.insert(12, "slope_per_permille", table["slope"] / enrichment)
+        table.insert(13, "enrichment [permille]", enrichment)
+    positions = points.loc[points["used"], "x"].to_numpy()
+    units = dict(zip(points["chemical"], points["unit"], strict=True))
+    return FieldTmf(table, _points_used(points), found.left_out, samples.join_report, positions, units)
+
+
+def _check_options(
+    d15n: str, level: str, baseline: str, base_level: float, enrichment: float, draws: int, seed: int | None
+) -> None:
+    problems = Problems()
+    if bool(d15n) == bool(level):
+        problems.add("trophic levels need one source", "Give either --d15n COL or --trophic-level COL")
+    if baseline and level:
+        problems.add("a baseline has no use where trophic levels are given", "Leave out --baseline")
+    if not 0.1 <= enrichment <= 10:
+        problems.add(f"an enrichment of {enrichment:g}‰ is outside 0.1 to 10", "Give it in ‰, such as 3.4")
+    if not 1 <= base_level <= _LEVELS[1]:
+        problems.add(f"the baseline cannot be at level {base_level:g}", "Give 1 for a plant, 2 for a grazer")
+    if draws and not 100 <= draws <= 100_000:
+        problems.add(f"a bootstrap of {draws} draws is outside 100 to 100,000", "Try --bootstrap 2000")
+    if seed is not None and seed < 0:
+        problems.add("the seed is negative", "Give 0 or more")
+    problems.raise_any()
+
+
+def _position(column: Column, isotope: bool) -> Floats:
+    what, (low, high) = ("δ15N in ‰", _D15N) if isotope else ("trophic level", _LEVELS)
+
+    def convert(number: float, unit: str) -> float:
+        known = not unit or (isotope and key(unit) in ("‰", "permil", "per_mil", "permille", "per_mille"))
+        if not known or not low <= number <= high:
+            mend = "Write NA for a missing value" + ("" if isotope else "; if this is δ15N, use --d15n")
+            raise refuse(f"{number:g}{unit} is not a {what} from {low} to {high}", mend)
+        return number
+
+    return column.numbers(convert)
+
+
+def _groups(samples: Samples, by: list[str], left_out: Exclusions) -> Any:
+    columns = [samples.column(name) for name in by]
+    labels = [column.labels() for column in columns]
+    for column, values in zip(columns, labels, strict=True):
+        left_out.add(values == "", f"no {column.header}")
+    return np.array([" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)], dtype=object)
+
+
+def _baseline(d15n: Floats, groups: Any, species: Any, baseline: str) -> Floats:
+    """For each sample, the mean δ15N of the baseline species in its group, or NaN."""
+    if not baseline:
+        return np.full(len(d15n), np.nan)
+    known = [name for name in dict.fromkeys(species) if name]
+    name = next((name for name in known if key(name) == key(baseline)), None)
+    if name is None:
+        raise refuse(f"the baseline species '{baseline}' is not among the samples", suggest(baseline, known))
+    base = pd.Series(np.where(species == name, d15n, np.nan)).groupby(groups).transform("mean").to_numpy()
+    if lacking := [group for group in groups[np.isnan(base)] if group]:
+        warn(f"no δ15N of {name} in group {listing(lacking)}: the TMF stands, but trophic levels are unknown")
+    return np.asarray(base, dtype=float)
+
+
+def _fit_all(points: pd.DataFrame, nondetects: str, draws: int, seed: int | None, source: str) -> pd.DataFrame:
+    rows = []
+    named = points[(points["group"] != "") & (points["chemical"] != "")]
+    for (group, chemical), every in named.groupby(["group", "chemical"], sort=False):
+        used = every[every["used"]]
+        row = {
+            "group": group,
+            "chemical": chemical,
+            "n": len(used),
+            "n_censored": int(every["nondetect"].sum()),
+            "log_base": 10,
+            "normalisation": every["normalisation"].iloc[0],
+            "nondetects": nondetects,
+            "note": "",
+        }
+        try:
+            row |= _fit(used, nondetects == "mle")
+            if draws:
+                row |= _over_species(used, nondetects == "mle", draws, np.random.default_rng(seed))
+        except NoLine as reason:
+            row["note"] = f"no {'bootstrap' if 'tmf' in row else 'TMF'}: {reason}"
+        rows.append(row)
+    if not any("tmf" in row for row in rows):
+        reasons = listing(str(row["note"]).removeprefix("no TMF: ") for row in rows) or "no sample has a group"
+        absent = listing(points.loc[~points["used"], "reason"])
+        mend = f"Rows were left out for: {absent}" if absent else "Add samples, or pool the groups"
+        raise refuse(f"no TMF can be fitted: {reasons}", mend, Place(source))
+    for row in rows:
+        if row["note"]:
+            warn(Problem(f"{row['chemical']} in group {row['group']}: {row['note']}"))
+    columns = ["group", "chemical", "n", "n_censored", *_STATISTICS, *(_BOOTSTRAP if draws else ())]
+    return pd.DataFrame(rows, columns=[*columns, "log_base", "normalisation", "nondetects", "note"])
+
+
+def _factor(slope: float) -> float:
+    return math.inf if slope > 300 else float(10**slope)
+
+
+def _fit(points: pd.DataFrame, mle: bool) -> dict[str, Any]:
+    x, censored = points["x"].to_numpy(), points["nondetect"].to_numpy()
+    line = fit_line(x, points["log10"].to_numpy(), censored & mle)
+    low, high = line.interval()
+    intercept = line.intercept if points["anchored"].all() else math.nan
+    values = (
+        line.slope,
+        *map(_factor, (line.slope, low, high)),
+        line.r2,
+        line.p_rising(),
+        line.se,
+        intercept,
+    )
+    doubts = {
+        "most values are non-detects": censored.mean() > 0.5,
+        "the samples span less than one trophic level": np.ptp(x) < 1,
+    }
+    note = "; ".join(doubt for doubt, holds in doubts.items() if holds)
+    return dict(zip(_STATISTICS, values, strict=True)) | {"note": note}
+
+
+def _over_species(points: pd.DataFrame, mle: bool, draws: int, random: np.random.Generator) -> dict[str, Any]:
+    """Intervals from resampling whole species, of the TMF and of one that weights species equally."""
+    x, y, censored = points["x"].to_numpy(), points["log10"].to_numpy(), points["nondetect"].to_numpy() & mle
+    codes, species = pd.factorize(points["species"].map(key), sort=True)
+    if len(species) < _FEWEST_SPECIES:
+        raise NoLine(f"fewer than {_FEWEST_SPECIES} species")
+    equal = 1 / np.bincount(codes)[codes]
+    slopes = []
+    for _ in range(draws):
+        times = np.bincount(random.integers(len(species), size=len(species)), minlength=len(species))[codes]
+        drawn = times > 0
+        with suppress(NoLine):
+            weights = (times[drawn].astype(float), (times * equal)[drawn])
+            slopes.append([fit_line(x[drawn], y[drawn], censored[drawn], each).slope for each in weights])
+    if len(slopes) < 0.8 * draws:
+        raise NoLine("too many resamples of the species give no line")
+    # Percentiles run narrow with few species, so they are widened as a t interval is over a normal one.
+    freedom = len(species) - 2
+    widen = special.stdtrit(freedom, 0.975) / special.ndtri(0.975) * math.sqrt(len(species) / freedom)
+    low, middle, high = np.quantile(slopes, [0.025, 0.5, 0.975], axis=0)
+    plain, balanced = (middle + widen * (np.array([low, high]) - middle)).T
+    factors = map(_factor, (*plain, fit_line(x, y, censored, equal).slope, *balanced))
+    return dict(zip(_BOOTSTRAP, (len(species), *factors), strict=True))
+
+
+def _points_used(points: pd.DataFrame) -> pd.DataFrame:
+    used = points[points["used"]]
+    used = used.assign(trophic_level=used["x"].where(used["anchored"]), log10_concentration=used["log10"])
+    columns = ["row", "group", "chemical", "species", "trophic_level", "log10_concentration", "nondetect"]
+    return used[columns].reset_index(drop=True)

@@ -1,0 +1,227 @@
+"""Which factors explain the spread in field samples (McLeod 2014, chapter 2)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.field.measurements.detection import is_companion, unit_in
+from foodweb.field.measurements.observations import CHEMICAL, SPECIES, observe
+from foodweb.field.measurements.samples import Column, Exclusions, Floats, Samples, Source, as_list
+from foodweb.field.tmfs.anova import levene, partition
+from foodweb.io import units
+from foodweb.io.names import choose, listing, split_header
+from foodweb.io.output.display import Tables
+from foodweb.io.table import ReadOptions
+from foodweb.io.tables.reader import as_table
+
+_FACTORS = {"species": SPECIES, "site": ("site", "zone", "location", "station"), "season": ("season",)}
+_WEIGHT = ("weight", "body_weight", "mass", "body_mass")
+_CONCENTRATION = ("concentration", "conc", "result", "value")
+_MOST_LEVELS = 2000
+
+
+@dataclass(frozen=True, repr=False)
+class Variance(Tables):
+    """Shares of variation, coefficients of variation by group, Levene's tests, and the rows left out."""
+
+    variance: pd.DataFrame
+    cv: pd.DataFrame
+    levene: pd.DataFrame
+    left_out: pd.DataFrame
+
+
+def variance(
+    source: Source,
+    concentration: str | Sequence[str] = (),
+    *,
+    chemical: str = "",
+    species: str = "",
+    site: str = "",
+    season: str = "",
+    weight: str = "",
+    factors: str | Sequence[str] = (),
+    by: str | Sequence[str] = (),
+    scale: str = "log10",
+    centre: str = "median",
+    nondetects: str = "half",
+    lipid: str = "",
+    moisture: str = "",
+    dry_matter: str = "",
+    normalise: str = "",
+    basis: str = "",
+    lipid_basis: str = "",
+    log: str | int = "",
+    limit: str | float | Sequence[str] = (),
+    flag: str | Sequence[str] = (),
+    decimal: str = "",
+    encoding: str = "",
+    sheet: str = "",
+) -> Variance:
+    """Split the variation in concentration among chemical, species, site, season, weight and `factors`.
+
+    The arguments are the options of `foodweb variance`, which docs/field-tmf.md describes. A column that
+    is not named is looked for under its usual names, and `none` leaves it out.
+    """
+    scale = choose(scale, ("log10", "linear"), "scale")
+    centre = choose(centre, ("median", "mean"), "centre")
+    nondetects = choose(nondetects, ("half", "drop"), "treatment of non-detects")
+    named = [*as_list(concentration), chemical, species, site, season, weight, *as_list(factors)]
+    expect = [*filter(None, named), "concentration", "chemical", *_FACTORS, "weight"]
+    samples = Samples(as_table(source, ReadOptions(decimal, encoding, sheet), expect))
+
+    problems, left_out = Problems(), Exclusions(len(samples))
+    wanted = {role: (name, _FACTORS[role]) for role, name in zip(_FACTORS, (species, site, season), strict=True)}
+    wanted |= {"weight": (weight, _WEIGHT)} | {name: (name, ()) for name in as_list(factors)}
+    terms, groupings = {}, {}
+    for role, (name, usual) in wanted.items():
+        with problems.at():
+            if (column := samples.choose(name, usual)) and any(column.texts()):
+                terms[role] = _weights(column, scale) if role == "weight" else column.labels()
+                left_out.add(pd.isna(terms[role]) | (terms[role] == ""), f"no {role}")
+    with problems.at():
+        if by:
+            labels = [samples.column(name).labels() for name in as_list(by)]
+            joined = [" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)]
+            groupings[" / ".join(as_list(by))] = np.array(joined, dtype=object)
+    with problems.at():
+        found = observe(
+            samples,
+            as_list(concentration) or _concentration_columns(samples),
+            left_out,
+            chemical=samples.choose(chemical, CHEMICAL),
+            nondetects=nondetects,
+            limit=limit,
+            limits=None,
+            flag=flag,
+            log=str(log),
+            tissue=(lipid, moisture, dry_matter),
+            bases=(normalise, basis, lipid_basis),
+        )
+    problems.raise_any()
+
+    place = Place(samples.table.source)
+    points = _comparable(found.points[found.points["used"]], place)
+    sample, chemicals = points["sample"].to_numpy(), points["chemical"].to_numpy(dtype=object)
+    terms = {"chemical": chemicals} | {role: values[sample] for role, values in terms.items()}
+    terms = {role: values for role, values in terms.items() if len(set(values)) > 1}
+    logs = points["log10"].to_numpy()
+    _check(logs, terms, found.left_out, place)
+    shares = partition(logs if scale == "log10" else 10**logs, terms)
+    _warn_of_overlap(shares)
+    shares = shares.assign(
+        n=len(points), scale=scale, normalisation=points["normalisation"].iloc[0], nondetects=nondetects
+    )
+    groupings = {name: values[sample] for name, values in groupings.items()} or {
+        role: values for role, values in terms.items() if role not in ("chemical", "weight")
+    }
+    spread = _spread(points, groupings or {"all": np.full(len(points), "all", dtype=object)}, centre)
+    return Variance(shares, *spread, found.left_out)
+
+
+def _concentration_columns(samples: Samples) -> list[str]:
+    if found := samples.choose("", _CONCENTRATION):
+        return [found.header]
+    headers = [
+        column.header
+        for column in samples.columns
+        if unit_in(column.header)
+        and not is_companion(column.header)
+        and "lipid" not in split_header(column.header)[0].split("_")[:1]
+    ]
+    if not headers:
+        raise refuse(
+            "no column is called concentration, or has a unit such as ng/g",
+            "Name each column of concentrations with --concentration",
+            samples.table.place(),
+        )
+    warn(Problem(f"the concentrations are taken from {listing(headers, 12)}", "Choose with --concentration"))
+    return headers
+
+
+def _weights(column: Column, scale: str) -> Floats:
+    header = split_header(column.header)[1]
+    seen = set()
+
+    def convert(number: float, typed: str) -> float:
+        unit = typed or header
+        seen.add(bool(unit))
+        if len(seen) > 1:
+            raise refuse("some weights have a unit and some have none", "Put the unit in the header")
+        if not 0 < number < 1e15:
+            raise refuse(f"a weight of {number:g} is not possible", "Write NA for a missing value")
+        return units.conversion(unit, "g")(number) if unit else number
+
+    grams = column.numbers(convert)
+    return np.log10(grams) if scale == "log10" else grams
+
+
+def _comparable(points: pd.DataFrame, place: Place) -> pd.DataFrame:
+    """The points in one unit, since a difference of units would pass for a difference of chemicals."""
+    if points["normalisation"].nunique() > 1:
+        bases = listing(points["normalisation"])
+        raise refuse(f"the concentrations are on several bases ({bases})", "Choose with --concentration", place)
+    typed = points["unit"].map({unit: units.split_basis(unit)[0] for unit in set(points["unit"])})
+    if typed.nunique() < 2:
+        return points.assign(unit=typed)
+    problems, shifts = Problems(), {}
+    for unit in typed.unique():
+        with problems.at(place):
+            shifts[unit] = np.log10(units.concentration(unit).scale)
+    problems.raise_any()
+    return points.assign(log10=points["log10"] + typed.map(shifts).astype(float), unit="ng/g")
+
+
+def _check(logs: Floats, terms: dict[str, Any], left_out: pd.DataFrame, place: Place) -> None:
+    if len(logs) < 3 or np.ptp(logs) < 1e-12:
+        reasons = listing(left_out["reason"])
+        mend = f"Rows were left out for: {reasons}" if reasons else "Add samples"
+        raise refuse("there are too few different concentrations to have a spread", mend, place)
+    if not terms:
+        raise refuse(
+            "no chemical, species, site, season or weight differs among these samples",
+            "Name their columns with --species, --site, --season, --weight or --factor",
+            place,
+        )
+    if sum(len(set(values)) for role, values in terms.items() if role != "weight") > _MOST_LEVELS:
+        raise refuse(f"the factors have over {_MOST_LEVELS:,} levels", "Leave out sample numbers", place)
+
+
+def _warn_of_overlap(shares: pd.DataFrame) -> None:
+    if not shares["df"].iloc[-1]:
+        warn("the factors tell every sample apart, so nothing is left to test them against")
+    overlapping = shares.loc[(shares["share"] - shares["unique_share"]).abs() > 0.05, "factor"]
+    if len(overlapping):
+        warn(
+            f"the design is unbalanced, so the share of {listing(overlapping)} depends on the order of the "
+            "factors; see unique_share"
+        )
+
+
+def _spread(points: pd.DataFrame, groupings: dict[str, Any], centre: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Coefficients of variation, and Levene's tests among the groups of three or more."""
+    tables, tests = [], []
+    for factor, labels in groupings.items():
+        data = points.assign(group=labels, linear=10 ** points["log10"])[labels != ""]
+        summary = data.groupby(["chemical", "group"], sort=False).agg(
+            n=("linear", "size"),
+            n_censored=("nondetect", "sum"),
+            mean=("linear", "mean"),
+            sd=("linear", "std"),
+        )
+        tables.append(summary.reset_index().assign(factor=factor))
+        for chemical, own in data.groupby("chemical", sort=False):
+            groups = [rows for rows in own.groupby("group").indices.values() if len(rows) > 2]
+            for scale in ("log10", "linear") if len(groups) > 1 else ():
+                values = own[scale].to_numpy()
+                result = levene([values[rows] for rows in groups], centre)
+                tests.append((chemical, factor, scale, len(groups), *result, centre))
+    cv = pd.concat(tables, ignore_index=True)[["chemical", "factor", "group", "n", "n_censored", "mean", "sd"]]
+    cv = cv.assign(cv=cv["sd"] / cv["mean"], unit=points["unit"].iloc[0])
+    columns = ["chemical", "factor", "scale", "groups", "statistic", "p_value", "centre"]
+    return cv, pd.DataFrame(tests, columns=columns)

@@ -1,0 +1,1 @@
+"""Other tools' diet formats to one long table. Start at `read`."""

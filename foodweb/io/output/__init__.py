@@ -1,0 +1,1 @@
+"""Results to folders and workbooks, without harm to what is there. Start at `results`."""

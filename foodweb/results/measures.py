@@ -1,0 +1,114 @@
+"""What is reported of a solved block of chemicals. Each function gives (node, chemical, draw) arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from foodweb.processes.inputs import YEAR, Array
+from foodweb.results.tables import WET, WET_END
+from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run, Solved, annual
+from foodweb.solvers.seasonal import day_factors
+
+Columns = dict[str, Array]
+
+CONCENTRATIONS = {
+    WET: WHOLE,
+    "normalised": NORMALISED,
+    "lipid [ng/g lipid]": Measure("lipid"),
+    "dry [ng/g dw]": Measure("dry"),
+    "lean_dry [ng/g nonlipid]": Measure("nonlipid"),
+    WET_END: Measure("whole", "end"),
+    "normalised_end": Measure("normaliser", "end"),
+    "lean_dry_end [ng/g nonlipid]": Measure("nonlipid", "end"),
+}
+RATES = {
+    "ventilation": "ventilation [L/kg/d]",
+    "k1": "k1 [L/kg/d]",
+    "kd": "kD [g/g/d]",
+    "k2": "k2 [1/d]",
+    "ke": "kE [1/d]",
+    "km": "kM [1/d]",
+    "ks": "kS [1/d]",
+    "kg": "kG [1/d]",
+}
+RATION = "ration [g/g/d]"
+
+
+def _mixed(run: Run, name: str) -> Array:
+    return run.scopes.mix(run.scopes.stay[name])
+
+
+def concentrations(run: Run, solved: Solved) -> Columns:
+    wanted = CONCENTRATIONS.items()
+    return {label: run.measure(solved, m) for label, m in wanted if run.plan.seasonal or m.moment == "mean"}
+
+
+def rates(run: Run) -> Columns:
+    """Means over the year and over the zones visited."""
+    found = {label: annual(_mixed(run, name)) for name, label in {"ration": RATION, **RATES}.items()}
+    physiology = run.scopes.node["physiology"] == run.model.fields["physiology"].parameter.choices.index("wisconsin")
+    if physiology.any():
+        found["p"] = np.where(physiology[:, :, 0], annual(_mixed(run, "feeding_level")), np.nan)
+    return found
+
+
+def _food(run: Run, solved: Solved) -> Array:
+    """By stay: the concentration of its diet."""
+    return run.plan.eat(solved.balance.weights.diet, solved.sources)
+
+
+def budget(run: Run, solved: Solved) -> Columns:
+    """Flows in ng/g/d. Within a day the concentration moves, so each loss takes that day's mean."""
+    scopes, balance, daily = run.scopes, solved.balance, solved.daily
+    from_food = scopes.mix(scopes.stay["kd"] * _food(run, solved))
+    uptake, mean = balance.supply + from_food, daily
+    diluted = _mixed(run, "dilution")
+    if run.plan.seasonal:
+        k, (_, gained) = balance.loss, day_factors(balance.loss)
+        mean = daily * gained + uptake * np.where(np.abs(k) > 1e-4, (1 - gained) / k, 0.5 - k / 6 + k * k / 24)
+    eliminated = {scopes.chemistry.K2_ROUTE: "k2", "faeces": "ke", "metabolism": "km", "spawning": "ks"}
+    flows = {"uptake_water": balance.supply, "uptake_food": from_food}
+    flows |= {f"loss_{route}": _mixed(run, name) * mean for route, name in eliminated.items()}
+    flows["loss_growth"] = diluted * mean
+    found = {RATION: annual(_mixed(run, "ration"))}
+    if run.plan.seasonal:
+        after = np.concatenate([daily[:, :, 1:], solved.end], axis=2)
+        flows["loss_growth"] = flows["loss_growth"] + after * (1 / scopes.node["shrinkage"] - 1)
+        found |= _year_of_one_animal(run, solved, uptake, (balance.loss - diluted) * mean)
+    return {f"{name} [ng/g/d]": annual(flow) for name, flow in flows.items()} | found
+
+
+def _year_of_one_animal(run: Run, solved: Solved, uptake: Array, eliminated: Array) -> Columns:
+    node, aged = run.scopes.node, run.plan.aged[:, None, None]
+    weight, weight_end = node["node_weight"], node["node_weight_next"][:, :, -1]
+    absorbed, lost = YEAR * annual(uptake * weight), YEAR * annual(eliminated * weight)
+    burdens = solved.daily[:, :, 0] * weight[:, :, 0], solved.end[:, :, 0] * weight_end
+    stored = np.log(run.scopes.end["store"] / node["store"]) + np.log(1 / node["shrinkage"]) + _mixed(run, "dilution")
+    return {
+        "eaten [g]": YEAR * annual(_mixed(run, "ration") * weight),
+        "retained [%]": 100
+        * np.where(aged, (burdens[1] - burdens[0]) / absorbed, 1 - annual(eliminated) / annual(uptake)),
+        "growth_over_elimination": annual(stored / (solved.balance.loss - _mixed(run, "dilution"))),
+        "weight_start [g]": weight[:, :, 0],
+        "weight_end [g]": weight_end,
+        "burden_start [ng]": burdens[0],
+        "burden_end [ng]": burdens[1],
+        "absorbed [ng]": absorbed,
+        "eliminated [ng]": lost,
+    }
+
+
+def factors(run: Run, solved: Solved) -> Columns:
+    """BAF and BSAF are against the home zone; BMF is against the diet, wherever it is eaten."""
+    scopes = run.scopes
+    water, sediment = (annual(scopes.node[name]) for name in ("zone_water", "zone_sediment_per_oc"))
+    wet, in_lipid = annual(solved.daily), run.measure(solved, Measure("lipid"))
+    diet = scopes.mix(_food(run, solved))
+    return {
+        "baf [L/kg]": wet / water,
+        "bsaf [g OC/g lipid]": in_lipid / sediment,
+        "bmf": wet / annual(diet),
+        "bmf_lipid": in_lipid
+        / annual(diet / _mixed(run, "diet_lipid"))
+        * np.where(annual(_mixed(run, "diet_lipid")) > 0, 1, np.nan),
+    }

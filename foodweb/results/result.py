@@ -1,0 +1,247 @@
+"""A solved web, as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from foodweb.errors import Problems, refuse
+from foodweb.io.output.display import Tables
+from foodweb.processes.chemistry import CHEMISTRIES
+from foodweb.processes.inputs import YEAR, Array
+from foodweb.rates import explain
+from foodweb.rates.plan import Plan
+from foodweb.results import agreement, measures, tmf
+from foodweb.results.inputs_used import Usage, inputs_table
+from foodweb.results.tables import WET, chemical_group, finite, names, node_frame, node_keys, zone_frame
+from foodweb.solvers.run import Run, Solved, running
+from foodweb.web.model.plausibility import warn_of_late_starts
+
+MAX_DAILY_ROWS = 20_000_000
+
+
+class Result(Tables):
+    """`concentrations` and `tmf` are ready at once; the other tables are worked out when first asked for.
+
+    With the seasonal solver, figures are means of the daily ones unless their name ends `_end`.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._model = plan, plan.model
+        self.solver = "seasonal" if plan.seasonal else "steady"
+        self._predicted = np.zeros(len(plan.model.observations))
+        problems, usage = Problems(), Usage(plan)
+        watched = any(usage.deliberate())
+
+        def measure(run: Run, solved: Solved) -> measures.Columns:
+            problems.extend(explain.lacking(run.scopes))
+            if watched:
+                usage.add(run)
+            self._predicted += agreement.predict(run, solved)[:, 0]
+            return measures.concentrations(run, solved)
+
+        with running(plan) as run:
+            self._columns = self._gather(run, measure)
+            self._level = run.levels()
+            problems.extend(run.problems())
+        problems.raise_any()
+        usage.warn_of_unused()
+        if plan.seasonal:
+            warn_of_late_starts(self._model)
+        if len(failed := np.flatnonzero(~(self._columns[WET] >= 0).all(axis=1))):
+            mend = "Look for a value that is far too large or small among its inputs"
+            raise refuse(f"the mass balance of {self._model.describe(failed)} gives no finite concentration", mend)
+
+    def _gather(self, run: Run, measure: Callable[[Run, Solved], measures.Columns]) -> measures.Columns:
+        """(node, chemical) arrays, from a measure of each block."""
+        found: measures.Columns = {}
+        shape = self._plan.count, len(self._model.census.chemicals)
+        for chemicals in run.blocks():
+            for name, values in measure(run, run.solve()).items():
+                if name not in found:
+                    found[name] = np.full(shape, 0.0 if name.startswith("loss_") else np.nan)
+                found[name][:, chemicals] = finite(values[:, :, 0])
+        return found
+
+    @cached_property
+    def concentrations(self) -> pd.DataFrame:
+        """Each node's concentration on each basis. `basis` is the unit of `normalised`."""
+        model, columns = self._model, self._columns
+        basis = np.array([CHEMISTRIES[name].BASIS for name in model.census.chemistries], dtype=object)
+        first = {"trophic_level": self._level, WET: columns[WET], "normalised": columns["normalised"], "basis": basis}
+        return node_frame(model, {**first, **columns, "kind": model.kind[:, None], "in_tmf": tmf.counted_nodes(model)})
+
+    @cached_property
+    def tmf(self) -> pd.DataFrame:
+        """Each zone's TMF = 10^slope. Where there is no line, `reason` says why."""
+        model, normalised = self._model, self._columns["normalised"]
+        counted = np.broadcast_to(tmf.counted_nodes(model), normalised.shape)
+        rows = []
+        for points in tmf.points_by_zone(model):
+            line = tmf.line_through(model, points, self._level, normalised[:, :, None])
+            own, n = counted[points], counted[points].sum(axis=0)
+            with np.errstate(all="ignore"):
+                logs = np.where(own, np.log10(normalised[points]), 0.0)
+                total = (np.where(own, logs - logs.sum(axis=0) / n, 0.0) ** 2).sum(axis=0)
+                r2 = np.where(total > 1e-20, (line.slope**2 * line.spread)[:, 0] / total, np.nan)
+            reasons = [
+                self._no_line(points[own[:, c]], c) if np.isnan(s) else "" for c, s in enumerate(line.slope[:, 0])
+            ]
+            rows.append(
+                (
+                    line.tmf[:, 0],
+                    np.minimum(r2, 1),
+                    line.slope[:, 0],
+                    line.intercept[:, 0],
+                    n,
+                    np.array(reasons, dtype=object),
+                )
+            )
+        columns = zip(("tmf", "r2", "slope", "intercept", "n", "reason"), zip(*rows, strict=True), strict=True)
+        return zone_frame(model, {name: np.stack(values) for name, values in columns})
+
+    def _no_line(self, points: Array, chemical: int) -> str:
+        values = self._columns["normalised"][points, chemical]
+        if len(points) < 2 or np.ptp(self._level[points]) < 1e-7:
+            return "fewer than two trophic levels"
+        if np.isnan(values).any():
+            return f"no body composition to normalise by for {self._model.describe(points[np.isnan(values)])}"
+        zero = points[values <= 0]
+        return f"a zero concentration in {self._model.describe(zero) if len(zero) < 4 else f'{len(zero)} nodes'}"
+
+    @cached_property
+    def _details(self) -> dict[str, pd.DataFrame]:
+        parts: dict[str, list[str]] = {"budget": [], "rates": [], "factors": []}
+
+        def measure(run: Run, solved: Solved) -> measures.Columns:
+            found = {
+                "budget": measures.budget(run, solved),
+                "rates": measures.rates(run),
+                "factors": measures.factors(run, solved),
+            }
+            for part, columns in found.items():
+                parts[part] += [name for name in columns if name not in parts[part]]
+            free = np.isnan(solved.balance.held[:, :, 0])
+            return {"free": free, **found["rates"], **found["factors"], **found["budget"]}
+
+        with running(self._plan) as run:
+            columns = self._gather(run, measure)
+        parts["budget"].sort(
+            key=lambda name: (name != measures.RATION, not name.startswith("uptake"), not name.startswith("loss"))
+        )
+        tables = {part: node_frame(self._model, {name: columns[name] for name in own}) for part, own in parts.items()}
+        free = columns["free"].ravel() == 1
+        return {
+            part: table if part == "factors" else table[free].reset_index(drop=True) for part, table in tables.items()
+        }
+
+    @property
+    def budget(self) -> pd.DataFrame:
+        """The ration, and uptake and loss by route, of each node whose concentration is not given."""
+        return self._details["budget"]
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        """The rate constants, as means over the zones that a node visits."""
+        return self._details["rates"]
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """BAF, BSAF and BMF."""
+        return self._details["factors"]
+
+    @cached_property
+    def inputs(self) -> pd.DataFrame:
+        """Every value used, and where it came from. An empty key means all."""
+        with running(self._plan) as run:
+            return inputs_table(run)
+
+    @cached_property
+    def observations(self) -> pd.DataFrame:
+        """Each observed row beside its prediction."""
+        return agreement.observations(self._model, self._predicted)
+
+    @cached_property
+    def statistics(self) -> pd.DataFrame:
+        """How well the predictions fit the observed rows."""
+        return agreement.statistics(self.observations)
+
+    @cached_property
+    def life(self) -> pd.DataFrame:
+        """Food eaten and chemical retained over all the age classes of each cohort."""
+        self._need_days()
+        aged = self.budget.dropna(subset="age")
+        aged = aged.assign(gain=aged["burden_end [ng]"] - aged["burden_start [ng]"])
+        groups = aged.groupby(["zone", "species", "chemical"], sort=False)
+        life = groups[["eaten [g]", "absorbed [ng]", "eliminated [ng]"]].sum(min_count=1)
+        life["retained [%]"] = finite((100 * groups["gain"].sum() / life["absorbed [ng]"]).to_numpy())
+        life["growth_over_elimination"] = groups["growth_over_elimination"].mean()
+        return life.reset_index()
+
+    def totals(self, group: str = "total") -> pd.DataFrame:
+        """Concentrations summed over a `group` of the chemicals table, a pattern such as `PCB*`, or all."""
+        label, members = chemical_group(self._model, group)
+        sums = {name: values[:, members].sum(axis=1, keepdims=True) for name, values in self._columns.items()}
+        basis = np.array(CHEMISTRIES[self._model.census.chemistries[members[0]]].BASIS, dtype=object)
+        return node_frame(self._model, {"trophic_level": self._level, **sums, "basis": basis}, [label])
+
+    def daily(self, species: Iterable[str] | str | None = None, chemical: str | None = None) -> pd.DataFrame:
+        """Concentrations at the start of each day. In order of `age_years`, the rows are a cohort's life.
+
+        `chemical` may be a group, as in `totals`, which is then summed.
+        """
+        self._need_days()
+        model, census = self._model, self._model.census
+        chosen = [species] if isinstance(species, str) else species
+        wanted = None if chosen is None else [s for name in chosen for s in census.species.select(name)]
+        nodes = np.flatnonzero(model.nodes.labels.matching(wanted, None, None))
+        label, members = chemical_group(model, chemical) if chemical else ("", list(range(len(census.chemicals))))
+        labels = [label] if chemical else census.chemicals.names
+        if len(nodes) * len(labels) * YEAR > MAX_DAILY_ROWS:
+            raise refuse(f"that is more than {MAX_DAILY_ROWS:,} daily rows", "Name a species or a chemical")
+        values = np.zeros((4, len(nodes), len(labels), YEAR))
+        with running(self._plan) as run:
+            for block in (block for block in run.blocks() if np.isin(block, members).any()):
+                solved, node = run.solve(), run.scopes.node
+                whole = self._plan.count, len(block), YEAR, 1
+                found = (solved.daily, solved.daily / node["normaliser"], node["node_weight"], node["lipid"])
+                for own, array in zip(range(4), found, strict=True):
+                    part = np.broadcast_to(array, whole)[..., 0][nodes][:, np.isin(block, members)]
+                    if not chemical:
+                        values[own][:, block] = part
+                    else:
+                        values[own] = values[own] + part.sum(axis=1, keepdims=True) if own < 2 else part[:, :1]
+        row, column, day = (axis.ravel() for axis in np.indices(values.shape[1:]))
+        own_labels = model.nodes.labels.take(nodes[row])
+        table = pd.DataFrame(
+            {
+                **node_keys(model, nodes[row]),
+                "chemical": names(labels, column),
+                "day": day + 1,
+                "calendar_day": np.array(model.calendars)[own_labels.zone, day],
+                "age_years": own_labels.age + day / YEAR,
+                **dict(zip((WET, "normalised", "weight [g]", "lipid"), finite(values).reshape(4, -1), strict=True)),
+            }
+        )
+        return table.iloc[np.lexsort((day, row, column, own_labels.species, own_labels.zone))].reset_index(drop=True)
+
+    def _need_days(self) -> None:
+        if not self._plan.seasonal:
+            raise refuse("the steady solver has no days or lives", "Use the seasonal solver")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """All that apply to this web, by the names of their files."""
+        names = ["concentrations", "tmf", "budget", "rates", "factors", "inputs", *["life"] * self._plan.seasonal]
+        return {
+            name: getattr(self, name) for name in names + ["observations", "statistics"] * bool(len(self._predicted))
+        }
+
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        title = f"Result of the {self.solver} solver, {self._plan.count} nodes: concentrations, tmf, budget, inputs…"
+        if self.tmf["tmf"].notna().any():
+            return title, self.tmf[["zone", "chemical", "tmf", "r2"]]
+        return title, self.concentrations[["zone", "species", "age", "chemical", WET]]

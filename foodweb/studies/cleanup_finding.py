@@ -1,0 +1,107 @@
+"""A cleanup level in words, with all that it rests on."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.io.names import listing
+from foodweb.processes.inputs import Array
+from foodweb.rates.plan import Plan
+from foodweb.results.tables import sum_of
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+class Confidence(NamedTuple):
+    """Shares of the draws."""
+
+    wanted: float
+    reachable: float
+    runaway: float
+    left_out: float  # of all the draws; the others are shares of the rest
+
+
+class Question(NamedTuple):
+    """What a cleanup was asked."""
+
+    plan: Plan
+    nodes: Array  # that are protected
+    label: str
+    chemicals: list[int]
+    target: str
+    medium: str
+    age: int | str | None
+
+    @property
+    def species(self) -> str:
+        model = self.plan.model
+        return model.census.species[model.nodes.labels.species[self.nodes[0]]]
+
+    @property
+    def zones(self) -> list[str]:
+        model = self.plan.model
+        return [model.census.zones[zone] for zone in np.unique(model.nodes.labels.zone[self.nodes])]
+
+    def measured_prey(self) -> list[str]:
+        """The species of given concentration that the protected nodes feed on, directly or not; or those themselves."""
+        plan, fields = self.plan, self.plan.model.fields
+        given = {name: ~np.isnan(fields[name].plain()) for name in ("fixed", "young", "shift_bmf", "baf")}
+        measured = given["fixed"] | (given["young"] & given["shift_bmf"])
+        shape = plan.count, len(plan.model.census.chemicals)
+        measured, held = (np.broadcast_to(own, shape)[:, self.chemicals] for own in (measured, measured | given["baf"]))
+        links, reached = plan.links.take(plan.links.source < plan.count), np.isin(np.arange(plan.count), self.nodes)
+        younger = plan.model.nodes.younger
+        while True:
+            feeding = reached & ~held.all(axis=1)
+            more = reached.copy()
+            more[links.source[np.isin(links.row, plan.visits.source[feeding[plan.visits.row]])]] = True
+            more[younger[feeding & (younger >= 0) & plan.seasonal]] = True
+            if (more == reached).all():
+                species = np.unique(plan.model.nodes.labels.species[reached & measured.any(axis=1)])
+                return [plan.model.census.species[one] for one in species]
+            reached = more
+
+    def verdict(self, factor: float, sure: Confidence | None, has_sediment: bool) -> str:
+        name = "the chemicals' total" if self.label == "total" else self.label
+        what, target, medium = f"{name} in {self.species}", self.target, self.medium
+        how = f" with {sure.wanted * 100:.4g}% confidence" if sure else ""
+        if factor < 0:
+            text = f"The target of {target} for {what} cannot be reached{how} by cleaning this {medium}."
+            text += f" Even a factor of 0 meets it in only {sure.reachable:.0%} of draws." if sure else ""
+        elif np.isinf(factor) and (self.measured_prey() or not has_sediment):
+            why = "none of it comes from there in this model" if self.measured_prey() else "it holds none now"
+            text = (
+                f"The target of {target} for {what} is met now{how}, but no safe level in this {medium} follows: {why}."
+            )
+        elif np.isinf(factor):
+            text = f"The target of {target} for {what} is met{how} at any level in this {medium}."
+        elif factor >= 1:
+            text = f"The target of {target} for {what} is already met{how}, up to {factor:.4g} times this {medium}."
+        else:
+            cut = f"a cut of {1 - factor:.1%}"
+            text = f"To keep {what} at or under {target}{how}, multiply the {medium} by {factor:.4g}: {cut}."
+        if sure and sure.runaway:
+            text += f" The {sure.runaway:.1%} of draws that run away count as failing it."
+        if sure and sure.left_out and factor >= 0:
+            text += (
+                f" Should the impossible draws all fail too, the confidence is {sure.wanted * (1 - sure.left_out):.1%}."
+            )
+        return text
+
+    def grounds(self) -> str:
+        """Where the target holds, for which year and sum, and what cuts the link to the sediment."""
+        model = self.plan.model
+        zones = "every zone" if len(self.zones) == len(model.census.zones) else listing(self.zones, 12)
+        whom = f" of age {self.age}" * (self.age is not None) + f" in {zones}" * (len(model.census.zones) > 1)
+        parts = [
+            f"The target is for {self.species}{whom}." * bool(whom),
+            f"This is for the {model.exposure.description}." * bool(model.exposure.description),
+            sum_of(model, self.label, self.chemicals),
+        ]
+        if prey := listing(self.measured_prey(), 12):
+            parts.append(f"The measured concentration of {prey} is held as it is, whatever the sediment.")
+        return " ".join(filter(None, parts))

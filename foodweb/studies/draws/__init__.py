@@ -1,0 +1,1 @@
+"""The Monte Carlo machinery that the studies share. Start at `experiment`."""

@@ -1,0 +1,231 @@
+"""A web and its distributions, made ready to be solved for any random numbers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from foodweb.api import Web
+from foodweb.errors import InputError, Place, Problem, refuse, warn
+from foodweb.io.names import choose, key
+from foodweb.processes.inputs import YEAR, Array
+from foodweb.rates import explain
+from foodweb.rates.plan import Plan
+from foodweb.results.inputs_used import used
+from foodweb.solvers.run import Run, running
+from foodweb.studies.arguments import relative_spread
+from foodweb.studies.draws.fit_errors import fitted_values
+from foodweb.studies.draws.sampling import Design, Variates, design
+from foodweb.studies.draws.variation import SD_COLUMN, Variation
+from foodweb.web.model.distributions import Distribution, sets
+from foodweb.web.model.model import Model
+from foodweb.web.model.plausibility import too_wide_spreads
+from foodweb.web.model.targets import Target
+
+_BATCH_VALUES = 260_000  # in one array; more leave the cache, and fewer leave Python the larger share
+_BELOW_ZERO = "; a temperature's _sd is cut at 0 °C, and a row of the uncertainty table at -2 °C"
+CUT_OFF = 1e-3  # a share of a distribution that must not be lost in silence
+
+
+class Drawn(NamedTuple):
+    """(output, draw) values; and for each draw, why it is impossible, or ""."""
+
+    values: Array
+    reasons: Array
+
+    @property
+    def possible(self) -> Array:
+        return np.asarray(self.reasons == "")
+
+    @property
+    def runaways(self) -> int:
+        """The draws whose concentrations grow without bound. They fail every target and pass every threshold."""
+        return sum(reason in explain.RUNAWAYS for reason in self.reasons[~self.possible])
+
+
+def declared(model: Model, chosen: str | None) -> list[Distribution]:
+    """The `_sd` columns, then the table's rows for every set, then those of the chosen set."""
+    known = sets(model.distributions)
+    name = choose(chosen, known, "set of distributions") if chosen else model.default_set
+    if not name and known:
+        name = known[0]
+        if len(known) > 1:
+            warn(f"the web has several sets of distributions, so the first, '{name}', is used")
+    found = []
+    for field in model.fields.values():
+        if field.parameter.can_vary and any(cell.sd > 0 for cell in field.cells):
+            one = Distribution(Target(field.parameter, everyone=True), "lognormal", place=SD_COLUMN)
+            found.append(one._replace(family="normal", floor=0.0) if field.parameter.unit == "degC" else one)
+    rows = [one for one in model.distributions if key(one.set) in ("", key(name))]
+    return found + sorted(rows, key=lambda one: (bool(one.set), one.target.narrowness))
+
+
+def declares_any(model: Model, chosen: str | None) -> bool:
+    return bool(declared(model, chosen) or fitted_values(model))
+
+
+def blanket(model: Model, spread: str | float) -> list[Distribution]:
+    sd = relative_spread(spread, "spread")
+    varied = (field.parameter for field in model.fields.values())
+    return [
+        Distribution(Target(p, everyone=True), "lognormal", True, sd=sd, place=Place("spread"))
+        for p in varied
+        if p.can_vary and not p.exact
+    ]
+
+
+class Experiment:
+    def __init__(self, web: Web, solver: str | None, distributions: str | None, spread: str | float | None) -> None:
+        if distributions and spread is not None:
+            raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
+        plain = web._plan(solver)
+        web.solve(solver)  # a web that is impossible as it stands is refused as such
+        chosen = declared(plain.model, distributions) if spread is None else blanket(plain.model, spread)
+        if doubts := list(too_wide_spreads(plain.model, chosen)) if spread is None else []:
+            raise InputError(*doubts)
+        if spread is not None and fitted_values(plain.model):
+            warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
+        # A draw can take a branch that the plain run does not, so a few draws show which inputs matter.
+        self._prepare(plain, Variation(plain.model, chosen, None, spread is None))
+        trial = design(2 if plain.seasonal else 16, 0, "lhs", 16).variates(0, *self.variation.counts)
+        with running(self.plan, self.variation.fields(trial), trial.uniform.shape[1]) as run:
+            if lacking := [problem for _ in run.blocks() for problem in explain.lacking(run.scopes)]:
+                raise InputError(*lacking)
+            self._prepare(plain, Variation(plain.model, chosen, used(run), spread is None))
+        if watching := self.variation.watching():
+            with running(self.plan, watching) as run:
+                for _ in run.blocks():
+                    run.terms.balance()
+        self._warn()
+        self.batch = int(np.clip(_BATCH_VALUES // self.plan.size(), 1, 4096))
+        self.scale: Mapping[str, Array] = {}
+        self.only: list[int] | None = None  # the chemicals asked about, so that another's runaway does not count
+
+    def _prepare(self, plain: Plan, variation: Variation) -> None:
+        self.variation, self.model = variation, variation.model
+        self.plan = Plan(self.model, "seasonal" if plain.seasonal else "steady")
+
+    def _warn(self) -> None:
+        for one in self.variation.idle.values():
+            if one.place.row:
+                message = f"this varies nothing: no {one.target.parameter.name} that it is for is given and used"
+                warn(Problem(message, place=one.place))
+        for clash in self.variation.clashes:
+            warn(clash)
+        table = self.inputs()
+        if len(beyond := table[table["cut_off"] > 1 - 1e-6]):
+            message = f"a distribution of {beyond['parameter'].iloc[0]} lies wholly outside the parameter's range"
+            mend = "Check its numbers and units" + _BELOW_ZERO * (beyond["parameter"].iloc[0] == "temperature")
+            raise refuse(message, mend, Place(beyond["origin"].iloc[0]))
+        if len(cut := table[table["cut_off"] > CUT_OFF].groupby("parameter", sort=False)["cut_off"].max()):
+            parts = ", ".join(f"{name} (up to {share:.1%})" for name, share in cut.items())
+            how = _BELOW_ZERO * ("temperature" in cut)
+            warn(f"distributions are cut off where they leave their parameter's range: {parts}{how}")
+
+    def inputs(self) -> pd.DataFrame:
+        """Each value that is drawn. Rows with the same `variable` share their random numbers."""
+        rows: list[tuple[object, ...]] = []
+        for name, groups in self.variation.groups.items():
+            field = self.model.fields[name]
+            for group in groups:
+                one, moves = group.distribution, group.moves[:, :, 0].T.tolist()
+                listed = zip(field.cells[group.cells], group.labels, group.variables, group.lost, moves, strict=True)
+                for cell, label, variable, cut, move in listed:
+                    unit = f"{field.parameter.unit} {cell.basis * bool(field.parameter.bases)}".strip()
+                    times, plus = (1, 0) if one.relative else move
+                    centre, low, high = (number * times + plus for number in (one.centre, one.low, one.high))
+                    sd, origin = one.sd * times, one.place
+                    if one.place == SD_COLUMN:
+                        sd, origin, low = cell.sd, (cell.typed or cell).place, one.floor if one.floor == 0 else low
+                    shape = one.family, one.relative, centre, sd, low, high
+                    rows.append((name, label, cell.value, unit, *shape, cut, variable + 1, str(origin)))
+        for fit in self.variation.fitted:
+            one = fit.distribution
+            shape = one.family, one.relative, one.centre, one.sd, np.nan, np.nan
+            name, label = one.target.parameter.name, f"fit of {fit.error.name}"
+            cut = fit.lost(self.model.fields[name])
+            rows.append((name, label, np.nan, "", *shape, cut, fit.variables[0] + 1, str(one.place)))
+        shape_columns = ["distribution", "relative", "centre", "sd", "min", "max", "cut_off"]
+        return pd.DataFrame(rows, columns=["parameter", "of", "value", "unit", *shape_columns, "variable", "origin"])
+
+    def drawn_inputs(self, variates: Variates) -> Array:
+        """(input, draw), in the order of `inputs`: shares once rescaled, and for a formula the quantile drawn."""
+        fields, quantiles = self.variation.fields(variates), variates.quantiles()
+        parts = [quantiles[:0]]
+        for name, groups in self.variation.groups.items():
+            closure = {"diet": self.plan.diet, "movement": self.plan.movement}.get(name)
+            for group in groups:
+                if closure:
+                    shares = closure(fields[name].values)[closure.position[group.elements], 0, 0]
+                    parts.append(shares / (self.model.diet.split[group.elements, None] if name == "diet" else 1))
+                else:
+                    parts.append(fields[name].values[group.cells] if group.shaped else quantiles[group.variables])
+        return np.concatenate([*parts, *(fit.quantiles(variates)[None] for fit in self.variation.fitted)])
+
+    def design(self, draws: int, seed: int | None, sampling: str) -> Design:
+        """The chunks go by the count of nodes, which no override changes, so a seed gives it the same numbers."""
+        values = self.plan.count * (YEAR if self.plan.seasonal else 1)
+        return design(draws, seed, sampling, int(np.clip(_BATCH_VALUES // values, 16, 4096)))
+
+    def plain(self, observe: Callable[[Run], Array]) -> Array:
+        """The outputs with nothing drawn."""
+        with running(self.plan) as run:
+            run.scopes.expose(self.scale)
+            return observe(run)[:, 0]
+
+    def solve(self, variates: Variates, observe: Callable[[Run], Array], active: Array | None = None) -> Drawn:
+        """`observe` gives a run's (output, draw) values."""
+        total = variates.uniform.shape[1]
+        values, reasons = [], np.full(total, "", dtype=object)
+        for batch in _batches(total, self.batch):
+            with running(
+                self.plan, self.variation.fields(variates.part(batch), active), batch.stop - batch.start
+            ) as run:
+                run.only = self.only
+                run.scopes.expose(self.scale)
+                found = observe(run)
+                values.append(np.broadcast_to(found, (len(found), run.draws)))
+                for reason, draws in reversed(run.impossible().items()):
+                    reasons[batch][draws] = reason
+        return Drawn(values[0] if len(values) == 1 else np.concatenate(values, axis=1), reasons)
+
+
+def _batches(total: int, most: int) -> Iterator[slice]:
+    size = -(-total // -(-total // most))
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def flag_not_finite(run: Run, wet: Array) -> None:
+    """Count as impossible the draws whose (node, chemical, draw) concentrations are no numbers."""
+    if (failed := ~np.isfinite(wet.sum(axis=(0, 1)))).any():
+        run.faults.append(explain.Fault(Problem(explain.RUNAWAYS[2]), explain.RUNAWAYS[2], failed))
+
+
+def impossible_table(reasons: Counter[str], draws: int) -> pd.DataFrame:
+    """Counts by reason. Says so if there are any, and refuses if too few draws are left."""
+    counts = [(reason, count, count / draws) for reason, count in reasons.most_common() if reason]
+    total = sum(count for _, count, _ in counts)
+    why = "; ".join(f"in {count:,} {reason}" for reason, count, _ in counts)
+    if draws - total < 2:
+        raise refuse(f"{total:,} of {draws:,} draws are impossible: {why}", "Narrow the distributions")
+    table = pd.DataFrame(counts, columns=["reason", "draws", "share"])
+    if total:
+        warn(f"{total:,} of {draws:,} draws ({total / draws:.2%}) are impossible: {why}. {what_became_of(table)}")
+    return table
+
+
+def what_became_of(impossible: pd.DataFrame) -> str:
+    """Of the impossible draws, in words."""
+    runaways = int(impossible["draws"][impossible["reason"].isin(explain.RUNAWAYS)].sum())
+    if not runaways:
+        return "They are left out of every figure."
+    return (
+        f"The {runaways:,} that run away fail every target and pass every threshold. Means and percentiles leave"
+        " them out, and so are too low."
+        + " The others are left out of every figure."
+        * bool(runaways < impossible["draws"].sum())
+    )

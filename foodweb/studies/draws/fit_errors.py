@@ -1,0 +1,65 @@
+"""The errors that a calibration left on a web's values, as random multipliers that keep their correlations."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from foodweb.processes.inputs import Array
+from foodweb.studies.draws.distributions import shape
+from foodweb.studies.draws.sampling import Variates
+from foodweb.web.format.datum import FitError
+from foodweb.web.model.arrays import Field, Twist
+from foodweb.web.model.distributions import Distribution
+from foodweb.web.model.model import Model
+
+
+class FittedValue(NamedTuple):
+    error: FitError
+    distribution: Distribution  # whose median is the estimate
+    cells: Array  # a mask over its field's
+    variables: Array  # the normals that its fit shares
+
+    def quantiles(self, variates: Variates) -> Array:
+        weights = np.array(self.error.weights)
+        return np.asarray(ndtr(weights @ variates.normal[self.variables] / np.linalg.norm(weights)))
+
+    def drawn(self, field: Field, variates: Variates) -> Field:
+        """On top of whatever else was drawn for the field."""
+        one, uniform, formula = self.distribution, self.quantiles(variates), np.isnan(field.values[:, 0])
+        values = np.broadcast_to(field.values, (len(field.values), len(uniform))).copy()
+        values[self.cells & ~formula] = _about(one, uniform, values[self.cells & ~formula])
+        twist = [Twist(self.cells & formula, partial(_about, one, uniform))] if (self.cells & formula).any() else []
+        return replace(field, values=values, twists=(*field.twists, *twist))
+
+    def lost(self, field: Field) -> float:
+        """The largest share that is cut off, of the values that are typed."""
+        return float(shape(self.distribution, field.values[self.cells], self.distribution.sd).lost.max())
+
+
+def _about(one: Distribution, uniform: Array, values: Array, index: Array | None = None) -> Array:
+    return shape(one, values, one.sd).of_uniform(uniform)
+
+
+def fitted_values(model: Model) -> list[FittedValue]:
+    """Those that are still in force."""
+    found = []
+    for one in model.overrides:
+        field, error = model.fields[one.target.parameter.name], one.cell.error
+        cells = np.array([cell.error == error for cell in field.cells]) if error else np.zeros(0, dtype=bool)
+        if error and cells[field.index].any():
+            sd, factor = (
+                math.hypot(*error.weights),
+                f"fit of {error.name}" if len(error.weights) == 1 else "calibration",
+            )
+            own = Distribution(one.target, "normal", sd=sd, factor=factor, place=one.cell.place)
+            if error.of_factor or field.parameter.limits[0] == 0:  # fitted as a logarithm
+                mean = math.exp(sd**2 / 2)
+                own = own._replace(family="lognormal", relative=True, centre=mean, sd=mean * math.expm1(sd**2) ** 0.5)
+            found.append(FittedValue(error, own, cells, np.zeros(0, dtype=np.intp)))
+    return found

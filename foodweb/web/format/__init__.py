@@ -1,0 +1,1 @@
+"""A web's files to checked rows, and back. Start at `source`."""

@@ -1,0 +1,98 @@
+"""What each table and column means, for the workbook's guide sheet and its header notes."""
+
+from collections.abc import Iterable
+
+from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.io.names import split_header
+from foodweb.web.format.schema import KINDS, ROLES, TABLES
+
+STARTERS = {
+    "movement": ("species", "home", "zone", "share [%]"),
+    "growth": ("species", "zone", "age", "weight [g]", "lipid [%]", "nonlipid [%]"),
+    "temperature": ("zone", "day", "temperature [degC]"),
+    "concentrations": ("species", "chemical", "role", "zone", "age", "concentration [ng/g ww]"),
+    "rates": ("species", "chemical", "metabolism [1/d]"),
+    "uncertainty": ("parameter", "species", "zone", "chemical", "distribution", "relative", "sd", "min", "max"),
+}
+
+_COLUMNS = {
+    "species": "the species' name; case, spaces and hyphens do not matter",
+    "zone": "the zone's name; where it is optional, empty means every zone",
+    "chemical": "the chemical's name; a PCB congener such as PCB 153 finds its own log_kow",
+    "species.kind": f"one of {', '.join(KINDS)}; a food has a measured concentration",
+    "chemicals.kind": "hydrophobic (the default) or mercury",
+    "library": "an entry of the species library, which fills in what this row leaves empty",
+    "predator": "the species that eats",
+    "prey": "a species, or the built-in foods sediment and particles",
+    "predator_age": "3, 3-7 or 12+; empty means every age",
+    "prey_age": "3, 3-7 or 12+; the share is split evenly among them",
+    "age": "years since birth, unless the header names another unit",
+    "day": "a calendar day from 1 to 365, or a date",
+    "growth.day": "days since the birthday, from 1 (the default) to 366",
+    "year": "for --year and `foodweb simulate`; empty means every year",
+    "home": "the zone where the animal is counted",
+    "movement.zone": "a zone where it spends time",
+    "diet.share": "share of the diet by wet mass; a predator's shares sum to 100%",
+    "movement.share": "share of the year; the shares from one home sum to 100%",
+    "scenario": "rows that replace the others under this scenario",
+    "group": "a name that stands for all the rows that carry it",
+    "role": f"one of {', '.join(ROLES)}",
+    "moment": "of an observation: the year's mean (the default), start or end",
+    "concentration": "in tissue, per wet weight unless the unit says dw or lipid",
+    "parameter": "what varies: a parameter's name, diet or movement",
+    "set": "the set of distributions that this row is in; empty means every set",
+    "distribution": "lognormal, normal, uniform, triangular, or none",
+    "relative": "true if the numbers are multiples of the web's own value",
+    "mean": "of a lognormal or normal; by default the web's own value",
+    "sd": "its standard deviation: with relative = true like 25%, and otherwise with its unit",
+    "min": "the lower end",
+    "mode": "of a triangle; by default the web's own value, or its formula's",
+    "max": "the upper end",
+    "independent": "what has draws of its own: any of species, zone, age and chemical; or none, or all",
+    "factor": "the name that a sensitivity study groups this row under",
+    "draw": "rows with the same name here share their random numbers",
+    "note": "free text; write 'assumed' where a value is a guess, and the report will list it",
+    "source": "free text: where the value comes from",
+}
+
+
+def describe(parameter: Parameter, unit: str = "") -> str:
+    """With the `unit` of a header, or else an example of one."""
+    example = "% or a fraction" if parameter.unit == "fraction" else parameter.shown_unit
+    how = " or ".join(parameter.choices) or (f"in {unit}" if unit else example and f"such as in {example}")
+    return parameter.meaning.replace("`", "") + (f" ({how})" if how else "")
+
+
+def meaning(table: str, column: str, unit: str = "") -> str:
+    known = _COLUMNS.get(f"{table}.{column}") or _COLUMNS.get(column)
+    if column.endswith("_sd"):
+        known = f"standard deviation of {column[:-3]}, for uncertainty runs"
+    if known:
+        return known + f" (in {unit})" * bool(unit)
+    return describe(PARAMETERS[column], unit) if column in PARAMETERS else ""
+
+
+def header_notes(table: str, headers: Iterable[str]) -> dict[str, str]:
+    """Each note gives the unit that a bare number under its header is read in."""
+    columns = {header: split_header(header) for header in headers if table in TABLES}
+    units, notes = dict(columns.values()), {}
+    for header, (name, unit) in columns.items():
+        bare = name in PARAMETERS and (PARAMETERS[name].bare or PARAMETERS[name].unit == "fraction")
+        unit = unit or units.get(name.removesuffix("_sd")) or (PARAMETERS[name].unit if bare else "")
+        notes[header] = meaning(table, name, "fractions of 1" if unit == "fraction" else unit)
+    return {header: note for header, note in notes.items() if note}
+
+
+def rows() -> list[tuple[str, str, str]]:
+    found = [
+        ("sheet", "column", "meaning"),
+        ("any", "", "Put units in the header, as in weight [kg]. A sheet with no rows is not used."),
+        ("web", "", "settings: title, preset, solver, parameters.NAME and scenarios.SCENARIO.NAME"),
+    ]
+    for name, schema in TABLES.items():
+        found.append((name, "", schema.meaning.upper()))
+        own = [c for c in schema.columns if c not in schema.values or len(schema.values) < 15]
+        found += [(name, column, meaning(name, column)) for column in own]
+        if len(schema.values) >= 15:
+            found.append((name, "…", "and any parameter below that applies"))
+    return found + [("parameters", name, describe(parameter)) for name, parameter in PARAMETERS.items()]

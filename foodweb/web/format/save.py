@@ -1,0 +1,95 @@
+"""A web as files: a folder of CSV tables, or one workbook that explains itself."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import tomli_w
+
+from foodweb.errors import InputError, Place, Problem, refuse, warn
+from foodweb.io.names import split_header
+from foodweb.io.numbers import parse_date
+from foodweb.io.output.staging import sweep
+from foodweb.io.output.writer import csv_bytes, write_file, write_files
+from foodweb.io.table import Table
+from foodweb.io.tables.workbook import workbook_bytes
+from foodweb.web.format import guide
+from foodweb.web.format.settings import to_rows
+from foodweb.web.format.source import GUIDE_SHEET, SETTINGS_SHEET, Source, plain
+from foodweb.web.model.model import Model
+
+_NAMES = ("species", "predator", "prey", "zone", "home", "chemical", "group", "scenario", "set", "library")
+_TEXTS = frozenset((*_NAMES, "factor", "draw", "note", "source"))
+_CODE = re.compile(r"[+-]?0\d.*|\d{16,}")  # such as a sample's number, which a float would change
+
+
+def cells(table: Table) -> list[list[object]]:
+    """The header and rows, with numbers as numbers and dates in ISO form. Each reads back as it was meant."""
+    columns = [split_header(header) for header in table.headers]
+    units = dict(columns)
+    columns = [(name, unit or units.get(name.removesuffix("_sd"), "")) for name, unit in columns]
+
+    def cell(text: str, unit: str) -> object:
+        with suppress(InputError):
+            if date := parse_date(text, table.dates):
+                return date.isoformat()
+        typed = plain(text, table.decimal)
+        with suppress(ValueError):
+            if typed.endswith("%") and unit in ("%", ""):  # as from a cell in Excel's percent format
+                number = float(typed[:-1].strip() + ("" if unit else "e-2"))
+                return number if unit or number <= 1 else typed  # a bare spread above 1 is refused
+            if typed[-1:].isdigit() and "_" not in typed and not _CODE.fullmatch(typed):
+                return float(typed)
+        return typed or None
+
+    rows = [
+        [text or None if name in _TEXTS else cell(text, unit) for text, (name, unit) in zip(row, columns, strict=True)]
+        for row in table.rows
+    ]
+    return [list(table.headers), *rows]
+
+
+def _document(source: Source) -> dict[str, object]:
+    document = source.settings.document()
+    document.pop("wisconsin_table", None)  # the table itself is saved with the web
+    return document
+
+
+def _tables(source: Source) -> Iterator[tuple[str, list[list[object]]]]:
+    return ((name, cells(table)) for name, table in source.tables.typed.items() if table.rows)
+
+
+def folder_files(source: Source) -> dict[str, bytes]:
+    tables = {f"{name}.csv": csv_bytes(rows) for name, rows in _tables(source)}
+    return {"web.toml": tomli_w.dumps(_document(source)).encode(), **tables}
+
+
+def workbook(source: Source) -> bytes:
+    """Tables that the web does not use are there as headers, ready to fill."""
+    tables = dict(_tables(source))
+    tables |= {name: [list(headers)] for name, headers in guide.STARTERS.items() if name not in tables}
+    notes = {name: guide.header_notes(name, map(str, rows[0])) for name, rows in tables.items()}
+    settings = [("setting", "value"), *to_rows(_document(source))]
+    return workbook_bytes({GUIDE_SHEET: guide.rows(), SETTINGS_SHEET: settings, **tables}, notes)
+
+
+def save(source: Source, model: Model, path: Path) -> None:
+    """Nothing that exists is written over."""
+    ending = path.suffix.lower()
+    sweep(path)
+    if path.exists() and (ending in (".xlsx", ".graphml") or not path.is_dir() or any(path.iterdir())):
+        raise refuse("this exists already, and will not be overwritten", "Choose a new name", Place(str(path)))
+    if ending == ".xlsx":
+        write_file(path, workbook(source))
+    elif ending == ".graphml":
+        from foodweb.io.diets.graphml import graphml_bytes
+        from foodweb.web.model.graph import exported, losses
+
+        write_file(path, graphml_bytes(graph := exported(source, model)))
+        if lost := losses(graph, {}):
+            warn(Problem(f"a graph {lost}", "A folder or a workbook keeps everything", Place(str(path))))
+    else:
+        write_files(path, folder_files(source))

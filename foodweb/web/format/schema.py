@@ -1,0 +1,71 @@
+"""The tables of a web and the columns that each may have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from foodweb.catalogue.parameters import PARAMETERS, SHARE, Parameter
+
+KINDS = ("plant", "zooplankton", "invertebrate", "fish", "food")
+ANIMALS = ("zooplankton", "invertebrate", "fish")
+DETRITUS = ("sediment", "particles")
+ROLES = ("fixed", "initial", "observed", "young")
+FREE_TEXT = ("note", "source")
+
+_CONCENTRATION = Parameter(
+    "concentration", "in tissue", "table", unit="ng/g", range="[0, inf)", bases=("ww", "dw", "lipid")
+)
+_OF_SPECIES = ("body", "species", "seasonal", "pair")
+
+
+@dataclass(frozen=True)
+class Schema:
+    meaning: str
+    keys: tuple[str, ...]
+    optional_keys: tuple[str, ...] = ()
+    texts: tuple[str, ...] = ()
+    scopes: tuple[str, ...] = ()  # any parameter of these scopes may be a column
+    required: Parameter | None = None  # a column that every row must fill
+
+    @cached_property
+    def values(self) -> dict[str, Parameter]:
+        found = {name: parameter for name, parameter in PARAMETERS.items() if parameter.scope in self.scopes}
+        return found | ({self.required.name: self.required} if self.required else {})
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.keys, *self.optional_keys, *self.texts, *self.values, *FREE_TEXT)
+
+
+TABLES = {
+    "species": Schema("who lives here", ("species",), ("zone",), ("kind", "library"), _OF_SPECIES),
+    "diet": Schema(
+        "who eats whom, by share of wet mass",
+        ("predator", "prey"),
+        ("zone", "predator_age", "prey_age", "day", "scenario"),
+        required=SHARE,
+    ),
+    "zones": Schema("the water and sediment of each zone", ("zone",), (), ("group",), ("zone",)),
+    "chemicals": Schema("the chemicals", ("chemical",), (), ("kind", "group"), ("chemical", "pair")),
+    "exposure": Schema("concentrations in water and sediment", ("zone", "chemical"), ("year",), (), ("exposure",)),
+    "movement": Schema("time spent in each zone", ("species", "home", "zone"), ("scenario",), required=SHARE),
+    "growth": Schema("bodies by age", ("species", "age"), ("zone", "day"), (), _OF_SPECIES),
+    "temperature": Schema("water temperature by calendar day", ("day",), ("zone",), required=PARAMETERS["temperature"]),
+    "seasons": Schema("prey quality by calendar day", ("species", "day"), ("zone",), (), ("seasonal",)),
+    "concentrations": Schema(
+        "measured concentrations in tissue",
+        ("species", "chemical", "role"),
+        ("zone", "age"),
+        ("moment",),
+        required=_CONCENTRATION,
+    ),
+    "rates": Schema("values for one species and chemical", ("species", "chemical"), ("zone", "age"), (), ("pair",)),
+    "uncertainty": Schema(
+        "distributions for uncertainty runs",
+        ("parameter",),
+        ("set", "species", "zone", "age", "chemical"),
+        ("distribution", "relative", "mean", "sd", "min", "mode", "max", "independent", "factor", "draw"),
+    ),
+}
+WISCONSIN_TABLE = "wisconsin"  # Fish Bioenergetics 4's table, kept as it is

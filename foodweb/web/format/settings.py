@@ -1,0 +1,172 @@
+"""What web.toml says, and the same as rows of a workbook's sheet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any, NamedTuple, cast
+
+from foodweb.catalogue.parameters import PARAMETERS, YEAR
+from foodweb.errors import Place, Problems, refuse
+from foodweb.io.names import choose, key, suggest
+from foodweb.version import FORMAT, __version__
+from foodweb.web.format.datum import as_text
+
+SOLVERS = ("steady", "seasonal")
+TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", "wisconsin_table")
+SWITCHES = ("preset", "solver", "uncertainty", "year")  # settings that a scenario or an override may change
+ERROR = ".error"  # after a calibrated name: the error of its fit
+_SECTIONS = ("parameters", "scenarios", "overrides")
+
+
+class Step(NamedTuple):
+    """Overrides that were applied together. The name `scenario` applies that scenario."""
+
+    origin: str
+    typed: Mapping[str, str]
+
+    def year(self, before: int | None) -> int | None:
+        """The year whose exposure is in force from this step on; None is the web's default."""
+        for text in (text for name, text in self.typed.items() if key(name) == "year"):
+            if key(text) != "none" and not (text.isdecimal() and YEAR.allows(int(text))):
+                raise refuse(f"'{text}' is not a year", "Give a whole year, such as 2010", Place(self.origin))
+            before = None if key(text) == "none" else int(text)
+        return before
+
+
+@dataclass(frozen=True)
+class Settings:
+    file: str = "web.toml"
+    texts: Mapping[str, str] = field(default_factory=dict)
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    scenarios: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    steps: tuple[Step, ...] = ()
+
+    def with_step(self, origin: str, values: Mapping[str, object]) -> Settings:
+        return replace(self, steps=(*self.steps, Step(origin, dict(flatten(values)))))
+
+    def with_year(self, year: object) -> Settings:
+        return self if year is None or as_text(year) == str(self.year) else self.with_step("year", {"year": year})
+
+    def scenario_step(self, name: str) -> Step:
+        return Step(f"{self.file}, scenario {name}", self.scenarios[name])
+
+    def active_scenarios(self) -> list[str]:
+        chosen = [step.typed["scenario"] for step in self.steps if "scenario" in step.typed]
+        return [choose(name, self.scenarios, "scenario") for name in chosen]
+
+    def applied(self) -> Iterator[Step]:
+        """The steps in order, with each scenario's values in its place."""
+        for step in self.steps:
+            if "scenario" in step.typed:
+                yield self.scenario_step(choose(step.typed["scenario"], self.scenarios, "scenario"))
+            yield Step(step.origin, {name: text for name, text in step.typed.items() if name != "scenario"})
+
+    @property
+    def year(self) -> int | None:
+        return reduce(lambda year, step: step.year(year), self.applied(), cast("int | None", None))
+
+    def text(self, name: str) -> tuple[str, Place]:
+        """A setting's value after any overrides, and where that was given."""
+        found = self.texts.get(name, ""), Place(f"{self.file}, {name}")
+        for step in self.applied() if name in SWITCHES else ():
+            for typed_name, text in step.typed.items():
+                if key(typed_name) == name:
+                    found = text, Place(f"{step.origin}, {name}")
+        return found
+
+    def document(self) -> dict[str, Any]:
+        """As web.toml holds it."""
+        sections = {
+            "parameters": _natural(self.parameters),
+            "scenarios": {name: _natural(values) for name, values in self.scenarios.items()},
+            "overrides": [_natural(step.typed) for step in self.steps],
+        }
+        return {"format": FORMAT, **self.texts, **{name: value for name, value in sections.items() if value}}
+
+
+def _natural(values: Mapping[str, str]) -> dict[str, object]:
+    def natural(text: str) -> object:
+        for kind in (int, float):
+            with suppress(ValueError):
+                if as_text(kind(text)) == text:  # 007 and 1.50 may be names
+                    return kind(text)
+        return {"true": True, "false": False}.get(text, text)
+
+    return {name: natural(text) for name, text in values.items()}
+
+
+def flatten(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """TOML reads `walleye.lipid = …` as nested tables; this joins the names again."""
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", as_text(value)
+
+
+def _check_format(given: object, place: Place) -> None:
+    if given is None:
+        raise refuse("there is no format", f"Begin with the line: format = {FORMAT}", place)
+    if not as_text(given).isdigit() or not int(as_text(given)):
+        raise refuse(f"'{given}' is not a format", f"Write: format = {FORMAT}", place)
+    if int(as_text(given)) > FORMAT:
+        message = f"format {given} is newer than foodweb {__version__}, which reads up to format {FORMAT}"
+        raise refuse(message, "Upgrade foodweb to open this web", place)
+
+
+def from_document(document: Mapping[str, Any], file: str, problems: Problems) -> Settings:
+    """Check the shape of web.toml. A newer format ends the reading at once."""
+    given = {key(name): value for name, value in document.items()}
+    _check_format(given.pop("format", None), Place(file))
+    texts = {name: as_text(given.pop(name)) for name in TEXTS if name in given}
+    parameters = {"rescale_shares": given.pop("rescale_shares")} if "rescale_shares" in given else {}
+
+    def section(value: object, example: str) -> dict[str, str]:
+        if isinstance(value, Mapping):
+            return dict(flatten(value))
+        problems.add(f"'{value}' is not a set of values", f"Write them under {example}", Place(file))
+        return {}
+
+    listed, overrides = given.pop("scenarios", {}), given.pop("overrides", [])
+    scenarios = {
+        name: section(values, "[scenarios.NAME]")
+        for name, values in (listed.items() if isinstance(listed, Mapping) else [("", listed)])
+    }
+    steps = [section(step, "[[overrides]]") for step in (overrides if isinstance(overrides, list) else [overrides])]
+    parameters = section(given.pop("parameters", {}), "[parameters]") | dict(flatten(parameters))
+    for name in given:
+        known = ("format", *TEXTS, *_SECTIONS, "rescale_shares")
+        mend = "Move it under [parameters]" if name in PARAMETERS else suggest(name, known)
+        problems.add(f"unknown setting '{name}'", mend, Place(file))
+    return Settings(file, texts, parameters, scenarios, tuple(Step(f"{file}, overrides", step) for step in steps))
+
+
+def to_rows(document: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
+    """Each setting under a dotted name, such as `scenarios.restless.activity`."""
+    for name, value in document.items():
+        if name == "parameters":
+            yield from ((f"parameters.{inner}", v) for inner, v in value.items())
+        elif name in _SECTIONS:
+            for group, values in value.items() if name == "scenarios" else enumerate(value, 1):
+                label = f'"{group}"' if "." in str(group) else group
+                yield from [(f"{name}.{label}.{inner}", v) for inner, v in values.items()] or [(f"{name}.{label}", "")]
+        else:
+            yield name, value
+
+
+def from_rows(rows: Mapping[str, str]) -> dict[str, Any]:
+    """The inverse of `to_rows`. A bare parameter's name counts as one of `parameters`."""
+    document: dict[str, Any] = {"format": FORMAT, "parameters": {}, "scenarios": {}, "overrides": {}}
+    for name, text in rows.items():
+        first, _, rest = name.partition(".")
+        if key(first) in ("scenarios", "overrides"):
+            group, _, inner = rest[1:].partition('"') if rest.startswith('"') else rest.partition(".")
+            document[key(first)].setdefault(group, {}).update({inner.lstrip("."): text} if text else {})
+        elif text and (key(first) == "parameters" or key(name) in PARAMETERS):
+            document["parameters"][rest or name] = text
+        elif text:
+            document[key(name)] = text
+    return document | {"overrides": list(document["overrides"].values())}

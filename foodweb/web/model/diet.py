@@ -1,0 +1,247 @@
+"""The diet table to menus: what a species of one age eats while it is in one zone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.catalogue.parameters import SHARE
+from foodweb.errors import InputError, Problem, Problems, refuse, warn
+from foodweb.io.names import key, listing
+from foodweb.processes.inputs import Array
+from foodweb.web.format.datum import Cell
+from foodweb.web.format.rows import Row
+from foodweb.web.format.schema import ANIMALS, DETRITUS
+from foodweb.web.model.arrays import Curve, Field, curve_through, make_field
+from foodweb.web.model.growth import Nodes
+from foodweb.web.model.inventory import MAX_LINKS, Census, Labels, check_size
+from foodweb.web.model.movement import Visits
+from foodweb.web.model.shares import sums_to_one
+
+DIET = replace(SHARE, name="diet", meaning="share of a diet, by wet mass")
+NO_DIET, BAD_DIET = -1, -2
+
+
+@dataclass(frozen=True)
+class Diet:
+    """Links from menus to food sources.
+
+    The sources are the nodes, then each zone's sediment, then each zone's particles. `shares` has one
+    element for each link (or, with a `curve`, for each link and listed day). Times `split`, and rescaled
+    within each `group`, those are the diet shares.
+    """
+
+    of_visit: Array  # each visit's menu, or NO_DIET, or BAD_DIET once it has been reported
+    menu: Array  # by link, ascending
+    source: Array
+    shares: Field
+    split: Array
+    group: Array
+    curve: Curve | None
+
+
+class _Entry(NamedTuple):
+    cell: Cell
+    source: int
+    split: float
+    day: float
+    label: str
+
+
+def _pick(rows: Sequence[tuple[int, int | None, Row]], zone: int, age: float) -> list[Row]:
+    """A diet is replaced whole: the rows for this zone and age, else this zone, else this age, else all."""
+    tiers: dict[tuple[int, bool, bool], list[Row]] = {}
+    for rank, own_zone, row in rows:
+        ages = row.words.get("predator_age")
+        if own_zone in (None, zone) and (ages is None or ages.first <= age <= ages.last):
+            tiers.setdefault((rank, own_zone is not None, ages is not None), []).append(row)
+    return tiers[max(tiers)] if tiers else []
+
+
+class _Menus:
+    def __init__(self, census: Census, nodes: Nodes, problems: Problems) -> None:
+        self.census, self.nodes, self.problems = census, nodes, problems
+        self.rows: dict[int, dict[int | None, list[tuple[int, int | None, Row]]]] = {}
+        self.doubted: set[int] = set()  # predators with a row that could not be placed
+        self._summed: dict[tuple[int, ...], bool] = {}
+
+    def add(self, rank: int, row: Row) -> None:
+        census = self.census
+        if key(row.words["prey"]) not in DETRITUS:
+            with self.problems.at():
+                census.species.of(row, "prey", DETRITUS)
+        with self.problems.at():
+            predator = census.species.of(row, "predator")
+            was_doubted = predator in self.doubted
+            self.doubted.add(predator)
+            zone = census.zones.find(row, "zone")
+            if census.kinds[predator] not in (*ANIMALS, ""):
+                message = f"'{census.species[predator]}' is a {census.kinds[predator]}, which does not eat"
+                raise refuse(message, "Swap predator and prey, or change its kind", row.place("predator"))
+            self._check_predator_age(predator, row)
+            if not was_doubted:
+                self.doubted.discard(predator)
+            if rank >= 0:
+                self.rows.setdefault(predator, {}).setdefault(zone, []).append((rank, zone, row))
+
+    def _check_predator_age(self, predator: int, row: Row) -> None:
+        if (ages := row.words.get("predator_age")) is None:
+            return
+        own = self.nodes.labels.age[self.nodes.labels.species == predator]
+        name = self.census.species[predator]
+        if len(own) and np.isnan(own).all():
+            raise refuse(
+                f"'{name}' has no age classes", "Give it a growth table, or leave this empty", row.place("predator_age")
+            )
+        if not ((own >= ages.first) & (own <= ages.last)).any():
+            warn(
+                Problem(
+                    f"'{name}' has no class of age {ages}, so this row is not used", place=row.place("predator_age")
+                )
+            )
+
+    def entries(self, species: int, zone: int, age: float, rescale: bool) -> list[_Entry] | int:
+        own = self.rows.get(species, {})
+        rows = _pick([*own.get(None, ()), *own.get(zone, ())], zone, age)
+        if not rows:
+            return BAD_DIET if species in self.doubted else NO_DIET
+        usable, entries = self._sums(rows, rescale), []
+        for row in rows:
+            cell, day = row.cells["share"], row.words["day"].number if "day" in row.words else math.nan
+            try:
+                sources = self._sources(row, species, zone) if cell.value != 0 else []
+            except InputError as error:
+                self.problems.extend(error.problems)
+                usable = False
+                continue
+            label = row.words["prey"] + (f", age {row.words['prey_age']}" if "prey_age" in row.words else "")
+            entries += [_Entry(cell, source, 1 / len(sources), day, label) for source in sources]
+        return entries if usable else BAD_DIET
+
+    def _sums(self, rows: list[Row], rescale: bool) -> bool:
+        identity = tuple(row.position for row in rows)
+        if identity not in self._summed:
+            by_day: dict[float | None, list[Row]] = {}
+            for row in rows:
+                by_day.setdefault(row.words["day"].number if "day" in row.words else None, []).append(row)
+            usable = [sums_to_one(own, _whose(own[0]), rescale, self.problems) for own in by_day.values()]
+            if len(by_day) > 1 and (None in by_day or {1, 366} <= by_day.keys()):
+                mend = "Give every row of it a day from 1 to 365, or none"
+                self.problems.add(f"{_whose(rows[0])} mixes days that do not go together", mend, rows[0].place("day"))
+                usable = [False]
+            self._summed[identity] = all(usable)
+        return self._summed[identity]
+
+    def _sources(self, row: Row, predator: int, zone: int) -> Sequence[int]:
+        census, name, ages = self.census, row.words["prey"], row.words.get("prey_age")
+        if key(name) in DETRITUS:
+            span: Sequence[int] = [len(self.nodes) + DETRITUS.index(key(name)) * len(census.zones) + zone]
+            own = np.array([math.nan])
+        elif found := self.nodes.find.get((census.species.of(row, "prey", DETRITUS), zone)):
+            span, own = found, self.nodes.labels.age[found.start : found.stop]
+        else:
+            message = f"'{census.species[predator]}' eats '{name}' in {census.zones[zone]}, where it does not live"
+            mend = "Add the prey to that zone in the species table, or give the predator another diet there"
+            raise refuse(message, mend, row.place("prey"))
+        if ages is None:
+            return span
+        if math.isnan(own[0]):
+            raise refuse(
+                f"'{name}' has no age classes", "Give it a growth table, or leave this empty", row.place("prey_age")
+            )
+        if ages.first not in own or (ages.last not in own and not math.isinf(ages.last)):
+            message = f"'{name}' has no age {ages} in {census.zones[zone]}"
+            raise refuse(message, f"Its classes are {own[0]:g} to {own[-1]:g}", row.place("prey_age"))
+        return [node for node, age in zip(span, own, strict=True) if ages.first <= age <= ages.last]
+
+
+def _whose(row: Row) -> str:
+    words = row.words
+    where = [f"{text} {words[name]}" for name, text in (("zone", "in"), ("predator_age", "at age")) if name in words]
+    return " ".join(
+        [f"the diet of '{words['predator']}'", *where] + ([f"on day {words['day'].number:g}"] if "day" in words else [])
+    )
+
+
+def find_diet(
+    census: Census,
+    nodes: Nodes,
+    visits: Visits,
+    rows: Iterable[tuple[int, Row]],
+    rescale: Array,
+    calendars: Sequence[Array],
+    problems: Problems,
+) -> Diet:
+    menus = _Menus(census, nodes, problems)
+    for rank, row in rows:
+        menus.add(rank, row)
+    labels = nodes.labels.take(visits.node)
+    classes = np.nan_to_num(labels.age, nan=-1).astype(np.int64) + 1
+    code = (labels.species * len(census.zones) + visits.zone) * (classes.max(initial=0) + 1) + classes
+    _, first, of_visit = np.unique(code, return_index=True, return_inverse=True)
+    owners = Labels(labels.species[first], visits.zone[first], labels.age[first])
+    found, count = [], 0
+    for species, zone, age, node in zip(*(v.tolist() for v in (*owners, visits.node[first])), strict=True):
+        found.append(menus.entries(species, zone, age, bool(rescale[node])))
+        count += 0 if isinstance(found[-1], int) else len(found[-1])
+        check_size(count, MAX_LINKS, "or more diet links")
+    status = np.array(
+        [entries if isinstance(entries, int) else menu for menu, entries in enumerate(found)], dtype=np.intp
+    )
+    return _link(
+        [[] if isinstance(entries, int) else entries for entries in found], status[of_visit], owners, calendars
+    )
+
+
+def _link(menus: list[list[_Entry]], of_visit: Array, owners: Labels, calendars: Sequence[Array]) -> Diet:
+    flat = [(menu, entry) for menu, entries in enumerate(menus) for entry in entries]
+    cells = {id(entry.cell): entry.cell for _, entry in flat}
+    position = {identity: i for i, identity in enumerate(cells)}
+    menu = np.array([m for m, _ in flat], dtype=np.intp)
+    source = np.array([entry.source for _, entry in flat], dtype=np.intp)
+    day = np.nan_to_num([entry.day for _, entry in flat])
+    index = np.array([position[id(entry.cell)] for _, entry in flat], dtype=np.intp)
+    shares = make_field(DIET, "diet", owners.take(menu), list(cells.values()), index[:, None])
+    detail = [entry.label + (f", day {entry.day:g}" if entry.day > 0 else "") for _, entry in flat]
+    group = np.unique(menu * 1000.0 + day, return_inverse=True)[1]
+    curve = None
+    if day.any():  # a prey that a listed day leaves out has the share 0 then, kept after the last element
+        links: dict[tuple[int, int, str], dict[float, int]] = {}
+        for element, (m, entry) in enumerate(flat):
+            links.setdefault((m, entry.source, key(entry.label)), {})[day[element]] = element
+        days = [sorted({0.0 if math.isnan(entry.day) else entry.day for entry in entries}) for entries in menus]
+        curve = curve_through(
+            [
+                (days[m], [own.get(d, len(flat)) for d in days[m]], calendars[owners.zone[m]])
+                for (m, _, _), own in links.items()
+            ]
+        )
+        menu, source = (np.array([link[i] for link in links], dtype=np.intp) for i in (0, 1))
+    split = np.array([entry.split for _, entry in flat])
+    return Diet(of_visit, menu, source, replace(shares, detail=detail), split, group, curve)
+
+
+def check_eaters(
+    census: Census, nodes: Nodes, visits: Visits, diet: Diet, fields: dict[str, Field], problems: Problems
+) -> None:
+    """An animal needs a diet wherever it goes, unless it does not eat or its concentrations are all given."""
+    animal = np.isin(np.array(census.kinds)[nodes.labels.species], ANIMALS)
+    given = ~(np.isnan(fields["fixed"].plain()) & np.isnan(fields["baf"].plain()))
+    fasting = (fields["ration"].plain() == 0) | (fields["kd"].plain() == 0)
+    excused, levelled = (given | fasting).all(axis=1), ~np.isnan(fields["trophic_level"].plain()[:, 0])
+    lacking = animal[visits.node] & (diet.of_visit == NO_DIET)
+    for species in np.unique(nodes.labels.species[visits.node[lacking]]):
+        own = np.flatnonzero(lacking & (nodes.labels.species[visits.node] == species))
+        name, place = census.species[species], census.species.places[species]
+        needy = own[~excused[visits.node[own]]]
+        if len(needy):
+            ages = nodes.labels.age[visits.node[needy]]
+            at = "" if np.isnan(ages).all() else f" at age {listing(f'{age:g}' for age in ages)}"
+            zones = f" in {listing(census.zones[z] for z in visits.zone[needy])}" if len(census.zones) > 1 else ""
+            problems.add(f"'{name}' has no diet{at}{zones}", "Add its rows to the diet table", place)
+        elif not levelled[visits.node[own]].all():
+            warn(Problem(f"'{name}' has no diet, so its trophic level is 1", "Give it a trophic_level", place))

@@ -1,0 +1,220 @@
+"""Who lives where: the zones, chemicals, species and nodes of a web."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.catalogue import fb4, library
+from foodweb.errors import InputError, Place, Problems, refuse
+from foodweb.io.names import choose, key, suggest
+from foodweb.io.table import Table
+from foodweb.processes.chemistry import CHEMISTRIES
+from foodweb.processes.inputs import Array
+from foodweb.web.format.rows import Ages, Row
+from foodweb.web.format.schema import DETRITUS, KINDS
+
+MAX_NODES = 100_000
+MAX_LINKS = 2_000_000  # diet links over all zones and ages; and likewise visits to zones
+MAX_RESULTS = 10_000_000  # nodes × chemicals
+
+
+def check_size(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise refuse(f"the web has {count:,} {what}, past the limit of {limit:,}", "Split it into smaller webs")
+
+
+@dataclass
+class Names:
+    """The names of one kind of thing, as first typed, and the rows that declare them."""
+
+    what: str
+    names: list[str] = field(default_factory=list)
+    places: list[Place] = field(default_factory=list)
+    positions: dict[str, int] = field(default_factory=dict)
+    groups: dict[str, list[int]] = field(default_factory=dict)
+    group_of: dict[int, str] = field(default_factory=dict)  # as typed
+    _mends: dict[str, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, position: int) -> str:
+        return self.names[position]
+
+    def add(self, name: str, place: Place, group: str = "") -> int:
+        if key(name) not in self.positions:
+            self.positions[key(name)] = len(self.names)
+            self.names.append(name)
+            self.places.append(place)
+        if group:
+            self.group_of[self.positions[key(name)]] = group
+            self.groups.setdefault(key(group), []).append(self.positions[key(name)])
+        return self.positions[key(name)]
+
+    def members(self, name: str) -> list[int]:
+        """The one thing with this name, else the members of the group with it, else nothing."""
+        return [self.positions[key(name)]] if key(name) in self.positions else self.groups.get(key(name), [])
+
+    def position(self, name: str, what: str = "") -> int:
+        """Of the one thing with this name, never a group. An error calls it `what`."""
+        return self.positions[key(choose(name, self.names, what or self.what))]
+
+    def select(self, name: str) -> list[int]:
+        if found := self.members(name):
+            return found
+        raise refuse(f"unknown {self.what} '{name}'", suggest(name, [*self.names, *self.groups]))
+
+    def find(self, row: Row, column: str, also: Sequence[str] = ()) -> int | None:
+        """The position of the name in a row's column, or None if the cell is empty."""
+        name = row.words.get(column)
+        if name is None or (position := self.positions.get(key(name))) is not None:
+            return None if name is None else position
+        if name not in self._mends:  # the search is slow, and a long table may be wrong throughout
+            few = len(self._mends) < 200
+            self._mends[name] = suggest(name, [*self.names, *also]) if few else "Check the spelling"
+        what = "prey" if column == "prey" else self.what
+        raise refuse(f"unknown {what} '{name}'", self._mends[name], row.place(column))
+
+    def of(self, row: Row, column: str, also: Sequence[str] = ()) -> int:
+        """`find`, for a column that every good row fills."""
+        position = self.find(row, column, also)
+        assert position is not None
+        return position
+
+
+class Labels(NamedTuple):
+    """What each element of an axis is: positions of its species and zone (-1 for none), and its age."""
+
+    species: Array
+    zone: Array
+    age: Array
+
+    def take(self, elements: Array) -> Labels:
+        return Labels(*(values[elements] for values in self))
+
+    def matching(self, species: Iterable[int] | None, zones: Iterable[int] | None, ages: Ages | None) -> Array:
+        found = np.ones(len(self.zone), dtype=bool)
+        for values, wanted in ((self.species, species), (self.zone, zones)):
+            if wanted is not None:
+                listed = list(wanted)
+                found &= values == listed[0] if len(listed) == 1 else np.isin(values, listed)
+        return found if ages is None else found & (self.age >= ages.first) & (self.age <= ages.last)
+
+
+@dataclass
+class Census:
+    """The declared zones, chemicals and species."""
+
+    zones: Names
+    chemicals: Names
+    species: Names
+    chemistries: list[str]  # by chemical
+    kinds: list[str]  # by species; "" for one that has been reported
+    entries: list[library.Entry | None]
+    homes: list[set[int] | None]  # None is every zone
+    eaters: set[int] = field(default_factory=set)  # the species that have a diet
+
+    @property
+    def zone_labels(self) -> Labels:
+        count = len(self.zones)
+        return Labels(np.full(count, -1), np.arange(count), np.full(count, np.nan))
+
+    def lives_in(self, species: int) -> Sequence[int]:
+        homes = self.homes[species]
+        return range(len(self.zones)) if homes is None else sorted(homes)
+
+
+def good(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if not row.bad)
+
+
+def _declared(rows: Mapping[str, list[Row]], table: str, column: str, others: Iterable[str]) -> Names:
+    """Names from their own table; without one, from the tables that use them."""
+    names = Names(column)
+    for row in good(rows[table] or [row for other in others for row in rows[other]]):
+        if column in row.words:
+            names.add(row.words[column], row.place(), row.words.get("group", ""))
+    return names
+
+
+def take_census(rows: Mapping[str, list[Row]], wisconsin: Table | None, problems: Problems) -> Census:
+    zones = _declared(rows, "zones", "zone", ("exposure", "temperature", "species", "growth", "concentrations"))
+    if not zones.names:
+        zones.add("site", Place("zones"))
+    chemicals = _declared(rows, "chemicals", "chemical", ("exposure", "concentrations"))
+    if not chemicals.names:
+        problems.add("the web has no chemical", "Add a chemicals table with at least one row")
+    chemistries = ["hydrophobic"] * len(chemicals)
+    for row in good(rows["chemicals"]):
+        chemistries[chemicals.of(row, "chemical")] = ""
+        with problems.at(row.place("kind")):
+            kind = choose(row.words.get("kind", "hydrophobic"), CHEMISTRIES, "kind of chemical")
+            chemistries[chemicals.of(row, "chemical")] = kind
+    census = Census(zones, chemicals, Names("species"), chemistries, [], [], [])
+    by_species: dict[int, list[Row]] = {}
+    for row in good(rows["species"]):
+        if key(row.words["species"]) in DETRITUS:
+            message = f"'{row.words['species']}' is a built-in food"
+            problems.add(
+                message, "Delete this row; its concentration comes from the exposure table", row.place("species")
+            )
+        else:
+            by_species.setdefault(census.species.add(row.words["species"], row.place()), []).append(row)
+    if not by_species:
+        problems.add("the web has no species", "Add a species table with at least one row")
+    for own in by_species.values():
+        _add_species(census, own, wisconsin, problems)
+    for species, kind in enumerate(census.kinds):
+        census.species.groups.setdefault(kind, []).append(species)
+    for chemical, chemistry in enumerate(chemistries):
+        chemicals.groups.setdefault(chemistry, []).append(chemical)
+    predators = {key(row.words["predator"]) for row in good(rows["diet"])}
+    census.eaters = {species for name, species in census.species.positions.items() if name in predators}
+    return census
+
+
+def _add_species(census: Census, rows: list[Row], wisconsin: Table | None, problems: Problems) -> None:
+    homes: set[int] | None = set()
+    for row in rows:
+        with problems.at():
+            zone = census.zones.find(row, "zone")
+            homes = None if zone is None or homes is None else homes | {zone}
+    kind, entry = "", None
+    with problems.at():
+        kind, entry = _kind_and_entry(rows, wisconsin)
+    census.homes.append(homes)
+    census.kinds.append(kind)
+    census.entries.append(entry)
+
+
+def _kind_and_entry(rows: list[Row], wisconsin: Table | None) -> tuple[str, library.Entry | None]:
+    given: dict[str, Row] = {}
+    for column in ("kind", "library"):
+        for row in (row for row in rows if column in row.words):
+            if key(given.setdefault(column, row).words[column]) != key(row.words[column]):
+                message = f"the {column} differs from that of row {given[column].place().row}"
+                raise refuse(message, "Use one, or give the two species different names", row.place(column))
+    entry = None
+    if "library" in given:
+        name = given["library"].words["library"]
+        if not (entry := _entry(name, wisconsin)):
+            known = [*library.entries(), *(fb4.names(wisconsin) if wisconsin else ())]
+            raise refuse(f"unknown library entry '{name}'", suggest(name, known), given["library"].place("library"))
+    if "kind" in given:
+        try:
+            return choose(given["kind"].words["kind"], KINDS, "kind"), entry
+        except InputError as error:
+            raise refuse(error.problems[0].message, error.problems[0].mend, given["kind"].place("kind")) from None
+    if entry := entry or _entry(rows[0].words["species"], wisconsin):
+        return entry.kind, entry
+    mend = f"Give one of {', '.join(KINDS)}, or name a library entry"
+    raise refuse(f"'{rows[0].words['species']}' has no kind", mend, rows[0].place("kind"))
+
+
+def _entry(name: str, wisconsin: Table | None) -> library.Entry | None:
+    found = library.entries().get(key(name)) or (wisconsin and fb4.find(wisconsin, name))
+    return found or library.entries().get(fb4.entry_name(name).removesuffix("_adult"))

@@ -1,0 +1,78 @@
+"""A web, checked and laid out as arrays: all that a solver sees."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.io.names import listing
+from foodweb.processes.inputs import Array
+from foodweb.web.format.datum import Cell
+from foodweb.web.format.rows import Row
+from foodweb.web.model.arrays import Field
+from foodweb.web.model.diet import Diet
+from foodweb.web.model.distributions import Distribution
+from foodweb.web.model.exposure import Exposure
+from foodweb.web.model.growth import Nodes
+from foodweb.web.model.inventory import Census
+from foodweb.web.model.movement import Visits
+from foodweb.web.model.overrides import Override
+from foodweb.web.model.targets import Target, covered
+
+
+class Observation(NamedTuple):
+    """A measured concentration, to be set against the mean over `nodes` of the sum over `chemicals`."""
+
+    nodes: Array
+    chemicals: list[int]
+    cell: Cell
+    moment: str  # "mean", "start" or "end" of the year
+    row: Row
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    census: Census
+    nodes: Nodes
+    visits: Visits
+    diet: Diet
+    fields: Mapping[str, Field]  # every parameter, and the shares as "diet" and "movement"
+    solver: str
+    preset: str
+    calendars: list[Array]  # by zone: the calendar day of each day of its year
+    exposure: Exposure
+    overrides: list[Override]  # in the order applied
+    observations: list[Observation]
+    distributions: list[Distribution]  # the uncertainty table
+    default_set: str
+    files: Mapping[str, str]  # by table
+
+    def with_fields(self, changed: Mapping[str, Field]) -> Model:
+        return replace(self, fields={**self.fields, **changed})
+
+    @cached_property
+    def kind(self) -> Array:
+        """By node."""
+        return np.asarray(np.array(self.census.kinds)[self.nodes.labels.species])
+
+    def covered(self, target: Target) -> Array:
+        """The (element, chemical) mask of a target, over its parameter's field."""
+        return covered(target, self.census, self.fields[target.parameter.name], self.nodes)
+
+    def table_name(self, table: str) -> str:
+        """As messages name a table, whether or not the web has it."""
+        return self.files.get(table, f"{table} table")
+
+    def describe(self, nodes: Array, zones: Array | None = None) -> str:
+        """`'walleye' (age 3, 4) in zone_1`, for messages. `zones` replaces the nodes' homes."""
+        labels = self.nodes.bodies.take(nodes)
+        text = listing(f"'{self.census.species[s]}'" for s in labels.species)
+        if len(ages := np.unique(labels.age[~np.isnan(labels.age)])):
+            text += f" (age {listing(f'{age:g}' for age in ages)})"
+        if len(self.census.zones) > 1:
+            text += f" in {listing(self.census.zones[z] for z in (labels.zone if zones is None else zones))}"
+        return text

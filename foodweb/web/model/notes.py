@@ -1,0 +1,33 @@
+"""What a web says about its own inputs: which are assumed, inferred or repaired."""
+
+import numpy as np
+import pandas as pd
+
+from foodweb.io.names import key, listing
+from foodweb.web.format.source import Source
+from foodweb.web.model.model import Model
+
+_SUBJECTS = ("predator", "species", "parameter", "chemical", "zone")
+
+
+def notes(source: Source, model: Model) -> pd.DataFrame:
+    """Every note but `printed`, grouped by where it stands."""
+    found: dict[tuple[str, str], list[str]] = {}
+    for name, rows in source.tables.parsed[0].items():
+        for row in rows:
+            if "note" in row.words:
+                subject = next((row.words[column] for column in _SUBJECTS if column in row.words), "")
+                found.setdefault((f"{name} table", row.words["note"]), []).append(subject)
+    for name, field in model.fields.items():
+        for cell in (field.cells[position] for position in np.unique(field.index)):
+            if cell.note and not cell.place.row:
+                where = cell.place.file.removesuffix(f", {name}")
+                found.setdefault(
+                    (where.rpartition(", ")[0] if "." in where.rpartition(", ")[2] else where, cell.note), []
+                ).append(name)
+    table = [
+        (where, note, len(subjects), listing(subjects, 14), "assum" in key(note))
+        for (where, note), subjects in found.items()
+        if key(note) != "printed"
+    ]
+    return pd.DataFrame(table, columns=["where", "note", "count", "about", "assumed"]).astype({"assumed": bool})

@@ -1,0 +1,248 @@
+"""Scenarios, `--set` and `--scale`, applied to a web's typed values.
+
+An override moves a value and nothing else. The new cell remembers the typed one, and so keeps its random
+draw and its relative spread.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.io.names import key
+from foodweb.io.numbers import split_quantity
+from foodweb.io.units import conversion
+from foodweb.processes.inputs import Array
+from foodweb.web.format.datum import Cell, FitError, Layer, parse_value
+from foodweb.web.format.settings import ERROR, SWITCHES, Settings, Step
+from foodweb.web.model.arrays import Field, collapse, with_cells
+from foodweb.web.model.composition import composition
+from foodweb.web.model.growth import TISSUES, Nodes
+from foodweb.web.model.inventory import Census
+from foodweb.web.model.targets import Target, chemicals_of, covered, parse_target
+
+_FACTOR = re.compile(r"[x×*]\s*(?=[\d.,+-])(.*)", re.IGNORECASE)
+
+
+class Override(NamedTuple):
+    target: Target
+    cell: Cell  # the new value, or with `scales` the factor
+    scales: bool = False
+    year: int | None = None  # whose exposure the value is; None is the web's default
+
+
+# The new cell, from an override, the cell that it covers, and that one's element and chemical.
+Move = Callable[[Override, Cell, int, int], Cell]
+
+
+def read_overrides(settings: Settings, census: Census, problems: Problems) -> list[list[Override]]:
+    """The steps in force, in order. Scenarios that are not in force are only checked."""
+    for scenario in settings.scenarios:
+        list(read_step(settings.scenario_step(scenario), Layer.OVERRIDE, census, problems))
+    steps, year = [], None
+    for layer, step in enumerate(settings.applied(), Layer.OVERRIDE):
+        year = step.year(year)
+        steps.append([one._replace(year=year) for one in read_step(step, layer, census, problems)])
+    return steps
+
+
+def read_step(step: Step, layer: int, census: Census, problems: Problems) -> Iterator[Override]:
+    for name, text in step.typed.items():
+        is_error = name.endswith(ERROR) and name.removesuffix(ERROR) in step.typed
+        if key(name) == "note" or (layer >= Layer.OVERRIDE and (is_error or key(name) in SWITCHES)):
+            continue
+        cell = Cell(layer=layer, place=Place(f"{step.origin}, {name}"), note=step.typed.get("note", ""))
+        with problems.at(cell.place):
+            target, factor = parse_target(name, census), _FACTOR.fullmatch(text)
+            found = Override(target, cell._replace(bad=True))
+            with problems.at(cell.place):
+                parameter, scales = target.parameter, bool(factor)
+                value, basis = (_factor(parameter, factor[1], layer), "") if factor else parse_value(parameter, text)
+                error = _error(step.typed.get(name + ERROR), name, layer, scales)
+                found = Override(target, cell._replace(value=value, basis=basis, error=error), scales)
+            yield found
+
+
+def _factor(parameter: Parameter, text: str, layer: int) -> float:
+    if layer < Layer.OVERRIDE:
+        raise refuse("a factor changes a value that is given already", "Put it in a scenario, or use --scale")
+    if not parameter.can_vary:
+        raise refuse(f"{parameter.name} cannot be multiplied", "Set it to a value instead")
+    number, unit = split_quantity(text, "" if "," in text else ".")
+    if number < 0:
+        raise refuse(f"the factor {text} is negative", "Give 0 or more")
+    return conversion(unit, "")(number)
+
+
+def _error(text: str | None, name: str, layer: int, scales: bool) -> FitError | None:
+    if text is None:
+        return None
+    weights = tuple(split_quantity(part.strip(), "" if "," in part else ".")[0] for part in text.split(";"))
+    return FitError(name, layer, weights, scales) if any(weights) else None
+
+
+def movement_of(parameter: Parameter, before: float, after: float) -> tuple[float, float]:
+    """The factor and the offset that take a value, and its distribution with it, from `before` to `after`.
+
+    What can be negative, such as a temperature, is shifted. All else is multiplied.
+    """
+    if math.isnan(before) or math.isnan(after):
+        return 1.0, 0.0
+    return (1.0, after - before) if parameter.limits[0] < 0 or before == 0 else (after / before, 0.0)
+
+
+def moved(override: Override, old: Cell, value: float | None = None) -> Cell:
+    """`old` at the override's value, or at another. A factor on a formula is kept for when that is worked out."""
+    new, typed = override.cell, old.typed or old
+    if override.scales:
+        value = (old.value if value is None else value) * new.value
+        new = new._replace(basis=old.basis, note=new.note or old.note, source=old.source, bad=old.bad)
+        new = new._replace(factor=old.factor * new.value if math.isnan(value) else 1.0)
+    elif value is None:
+        value = new.value
+    sd = math.nan if math.isnan(value) else typed.sd * movement_of(override.target.parameter, typed.value, value)[0]
+    return new._replace(value=value, sd=sd, typed=typed, error=new.error or old.error)
+
+
+def changes(field: Field, where: Array | bool = True) -> list[Place]:
+    """The overrides that have changed a field's values, within an (element, chemical) mask."""
+    index, mask = np.broadcast_arrays(field.full_index(), where)
+    cells = (field.cells[cell] for cell in np.unique(index[mask]))
+    return [
+        cell.place
+        for cell in cells
+        if cell.typed
+        and (cell.factor != 1 if math.isnan(cell.value) else not math.isclose(cell.value, cell.typed.value))
+    ]
+
+
+class Overrider(NamedTuple):
+    census: Census
+    nodes: Nodes | None  # None for fields of zones alone
+    problems: Problems
+
+    def apply(
+        self, typed: Mapping[str, Field], steps: Sequence[Sequence[Override]], move: Move | None = None
+    ) -> dict[str, Field]:
+        """Those fields, after the overrides that are for them. With `move`, each element is moved by itself."""
+        fields = dict(typed)
+        for step in steps:
+            before, given = (
+                dict(fields),
+                [one for one in (*_implied(step), *step) if one.target.parameter.name in typed],
+            )
+            names = dict.fromkeys(one.target.parameter.name for one in given)
+            body = composition(before) if names.keys() & set(TISSUES) else None
+            for name in names:
+                own = [one for one in given if one.target.parameter.name == name]
+                fields[name] = self._step(before[name], own, move, body)
+            if body is not None:  # a body that comes out the same keeps its remainder too
+                same = np.isclose(composition(fields), body, rtol=0, atol=1e-12).all(axis=1, keepdims=True)
+                for name in TISSUES:
+                    index = np.where(same, before[name].full_index(), fields[name].full_index())
+                    fields[name] = with_cells(fields[name], fields[name].cells, collapse(index))
+        return fields
+
+    def _step(self, field: Field, given: list[Override], move: Move | None, body: Array | None) -> Field:
+        """Overrides that were given together: the narrower wins, and factors do not compound."""
+        given = sorted(given, key=lambda one: one.target.narrowness)
+        masks = [self._covered(one, field) for one in given]
+        before, *masks = np.broadcast_arrays(field.full_index(), *masks)
+        _warn_of_crossings(given, masks)
+        cells, index, winner = list(field.cells), before.copy(), np.full(before.shape, -1)
+        for position, mask in enumerate(masks):
+            winner[mask] = position
+        for position, one in enumerate(given):
+            where, own = winner == position, move or self._of_bodies(one, field, body)
+            old = before[where]
+            if own is None:
+                old, slot = np.unique(old, return_inverse=True)
+                new = [moved(one, cells[cell]) for cell in old.tolist()]
+            else:
+                slot = np.arange(len(old))
+                new = [own(one, cells[c], *at) for c, at in zip(old.tolist(), np.argwhere(where).tolist(), strict=True)]
+            index[where] = len(cells) + slot
+            cells += [
+                self._checked(one, c)._replace(root=r) for c, r in zip(new, field.roots[old].tolist(), strict=True)
+            ]
+        return with_cells(field, cells, collapse(index))
+
+    def _covered(self, one: Override, field: Field) -> Array:
+        mask = covered(one.target, self.census, field, self.nodes)
+        check_reach(one.target, one.cell, self.census, bool(mask.any()), self.problems)
+        return mask
+
+    def _checked(self, one: Override, cell: Cell) -> Cell:
+        parameter = one.target.parameter
+        if not one.scales or math.isnan(cell.value) or parameter.allows(cell.value):
+            return cell
+        message = f"this makes a {parameter.name} of {cell.value:.4g}, which is outside its range, {parameter.range}"
+        self.problems.add(message, "Give another factor, or narrow the name", cell.place)
+        return cell._replace(value=math.nan, bad=True)
+
+    def _of_bodies(self, one: Override, field: Field, body: Array | None) -> Move | None:
+        name = field.parameter.name
+        if one.scales and body is not None and name in TISSUES:  # it may be the remainder
+            return lambda one, old, element, _: moved(one, old, float(body[element, TISSUES.index(name)]))
+        if self.nodes and field.axis == "body" and one.target.ages and not one.scales:
+            return partial(_of_class, field.plain()[:, 0], self.nodes)
+        return None
+
+
+def _of_class(values: Array, nodes: Nodes, one: Override, old: Cell, element: int, _: int) -> Cell:
+    """A class's weight is that of its own growth row, and the rest of its year moves in proportion.
+
+    Its composition is one value all year, unless that is its row's own.
+    """
+    assert one.target.ages
+    in_class = one.target.ages.first <= nodes.bodies.age[element]
+    first = float(values[nodes.class_rows[element] if in_class else element])
+    if one.target.parameter.name == "weight" and first > 0:
+        return moved(one, old, old.value * (one.cell.value / first))
+    if not math.isclose(first, one.cell.value, rel_tol=1e-12):
+        return moved(one, old)
+    if abs(old.value - first) > 1e-12:
+        message = "this is the growth row's own value, so the class still follows the table through its year"
+        warn(Problem(message, "Any other value holds all year", one.cell.place))
+    return moved(one, old, old.value)
+
+
+def _implied(step: Sequence[Override]) -> Iterator[Override]:
+    """Dissolved water wins over a total, so a new total takes it away."""
+    for one in step:
+        if one.target.parameter.name == "water_total" and not one.scales and not math.isnan(one.cell.value):
+            yield one._replace(target=one.target._replace(parameter=PARAMETERS["water"]), cell=Cell())
+
+
+def check_reach(target: Target, cell: Cell, census: Census, reaches: bool, problems: Problems) -> None:
+    """Say so if a value was given for nothing."""
+    parameter = target.parameter
+    if target.chemicals is None and chemicals_of(target, census) == []:
+        message = f"this is not used: the web has no {parameter.chemistry}"
+        warn(Problem(message, "For another chemical, give it in the rates table", cell.place))
+    elif not reaches and cell.layer >= Layer.RATES_ROW and (target.zones or target.ages):
+        mend = "Check that the species lives in that zone and has that age class"
+        problems.add(f"this {parameter.name} is for no node of the web", mend, cell.place)
+
+
+def _warn_of_crossings(given: Sequence[Override], masks: Sequence[Array]) -> None:
+    """Where two names meet and neither is the narrower, say which one holds."""
+    won = np.full(masks[0].shape, -1)
+    for position, (one, mask) in enumerate(zip(given, masks, strict=True)):
+        for other in (other for other in np.unique(won[mask]).tolist() if other >= 0):
+            loser = given[other]
+            crosses = (mask & ~masks[other]).any() or loser.target == one.target
+            differs = (loser.cell.value, loser.scales) != (one.cell.value, one.scales)
+            if crosses and differs and min(loser.cell.layer, one.cell.layer) >= 0:
+                message = (
+                    f"this and {loser.cell.place} overlap, and neither lies inside the other; this one holds there"
+                )
+                warn(Problem(message, "To choose, add a name that has the parts of both", one.cell.place))
+        won[mask] = position
