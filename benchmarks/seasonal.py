@@ -15,7 +15,7 @@ def daily_terms(web: fw.Web) -> tuple[np.ndarray, ...]:
     """C' = kept·C + drive + eaten·(diet @ C) as (day, node, chemical) arrays, from the solver's own rates."""
     plan = web._plan()
     count = plan.count
-    kept, drive, eaten = np.empty((3, 365, count, len(plan.model.census.chemicals)))
+    kept, drive, eaten = np.empty((3, 365, count, len(plan.model.inventory.chemicals)))
     detritus, diet = np.empty((2 * plan.zones, kept.shape[2])), np.zeros((count, count + 2 * plan.zones))
     with running(plan) as run:
         for block in run.blocks():

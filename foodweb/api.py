@@ -215,8 +215,12 @@ class Web:
         )
 
     def _contents(self) -> str:
-        census = self._model.census
-        counts = ((len(census.species), "species"), (len(census.zones), "zone"), (len(census.chemicals), "chemical"))
+        inventory = self._model.inventory
+        counts = (
+            (len(inventory.species), "species"),
+            (len(inventory.zones), "zone"),
+            (len(inventory.chemicals), "chemical"),
+        )
         parts = [f"{n} {word}{'s' * (n != 1 and word != 'species')}" for n, word in counts]
         return ", ".join(filter(None, [*parts, self._model.exposure.description]))
 

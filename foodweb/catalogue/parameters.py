@@ -19,14 +19,14 @@ from typing import Any
 class Parameter:
     """One input of the model.
 
-    `scope` says what it may differ by: `species`, `body` (also along a growth table), `seasonal` (also by
+    `varies_by` says what it may differ by: `species`, `body` (also along a growth table), `seasonal` (also by
     day), `pair` (species and chemical), `chemical`, `zone`, `exposure` (zone and chemical),
     `concentration` (a role in the concentrations table) or `gain` (a step of a growth table).
     """
 
     name: str
     meaning: str
-    scope: str
+    varies_by: str
     section: str = ""
     unit: str = ""  # the unit of the bare arrays
     range: str = "(-inf, inf)"

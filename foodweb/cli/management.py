@@ -49,9 +49,9 @@ def sources(
     from foodweb.studies.sources import sources as study
 
     draw = plotter(plots, plot_format, out)
-    census, found = web._model.census, study(web, solver)
+    inventory, found = web._model.inventory, study(web, solver)
     table, keys = found.sources, ["zone", "species", "age", "chemical"]
-    for column, name, known in (("species", species, census.species), ("chemical", chemical, census.chemicals)):
+    for column, name, known in (("species", species, inventory.species), ("chemical", chemical, inventory.chemicals)):
         table = table[table[column] == choose(name, known.names, column)] if name else table
     summaries.heading(web, "where the contamination comes from")
     if len(table):

@@ -79,7 +79,7 @@ def simulate(
     history = (
         found.history[found.history["kind"] != "food"] if (found.history["kind"] != "food").any() else found.history
     )
-    shown = history["chemical"].unique()[len(web._model.census.chemicals) :]
+    shown = history["chemical"].unique()[len(web._model.inventory.chemicals) :]
     history = history[history["chemical"].isin(shown)] if len(shown) else history
     listed = history["year"].unique()
     summaries.heading(web, f"years {listed[0]} to {listed[-1]}", dated=False)

@@ -124,6 +124,6 @@ def check(web: Web, solver: Solver = None) -> None:
     from foodweb.web.model.plausibility import too_wide_spreads
 
     web.solve(solver)
-    if doubts := list(too_wide_spreads(web._model, web._model.distributions)):
-        raise InputError(*doubts)
+    if objections := list(too_wide_spreads(web._model, web._model.distributions)):
+        raise InputError(*objections)
     print(f"{web.title}: no problems found ({web._contents()}).")

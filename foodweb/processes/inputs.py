@@ -1,6 +1,6 @@
 """What a physiology or a chemistry may ask of the solver.
 
-Every array broadcasts to (stay, chemical, day, draw), where a stay is one animal or plant in one zone.
+Every array broadcasts to (occupant, chemical, day, draw), where an occupant is one animal or plant in one zone.
 An axis along which a value does not change has length 1. Units are those of the parameter reference.
 """
 
@@ -37,7 +37,7 @@ class Inputs(Protocol):
         """Where a choice has this option."""
 
     def select(self, name: str, rules: Mapping[str, Rule]) -> Array:
-        """The rule that each stay's choice names; NaN for an option with no rule."""
+        """The rule that each occupant's choice names; NaN for an option with no rule."""
 
     def branch(self, condition: Array, then: Rule, otherwise: Rule) -> Array:
         """Like `numpy.where`, but a side's inputs are needed only where it is taken."""
@@ -58,7 +58,7 @@ class Inputs(Protocol):
         """A costly function of something that is the same in every zone an animal visits, such as its weight."""
 
     def over_zones(self, values: Array) -> Array:
-        """For each stay, the mean of `values` over the zones that its animal visits, weighted by time."""
+        """For each occupant, the mean of `values` over the zones that its animal visits, weighted by time."""
 
     def from_younger(self, values: Array, first: Array) -> Array:
-        """For each stay, `values` of the age class before it; `first` where there is none."""
+        """For each occupant, `values` of the age class before it; `first` where there is none."""

@@ -22,7 +22,7 @@ CHEMICAL, EXPOSURE = 1, 2
 # That it, or something that it read, has complained, or lacks an input.
 EVENTFUL, LACKING = 4, 8
 
-Route = tuple[Array, Array]  # pairs of an element here and the element of another scope that it reads
+Route = tuple[Array, Array]  # pairs of an element here and the element of another evaluator that it reads
 _serials = count()
 
 
@@ -42,23 +42,23 @@ class Event(NamedTuple):
     figure: Number = 0.0
 
 
-class Quantity:
-    def __init__(self, scope: Scope) -> None:
-        self.scope, self.tags, self.serial = scope, 0, 0
+class Evaluated:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator, self.tags, self.serial = evaluator, 0, 0
         self.value: Array = np.zeros(())
-        self.reads: list[tuple[Quantity, Array | None, Route | None]] = []
+        self.reads: list[tuple[Evaluated, Array | None, Route | None]] = []
         self.leaves: list[Leaf] = []
         self.events: list[Event] = []
 
 
-class Scope(ABC):
-    """The quantities of one kind of element: zones, nodes, stays or the rows of growth tables."""
+class Evaluator(ABC):
+    """The quantities of one kind of element: zones, nodes, occupants or the rows of growth tables."""
 
     size: int
     mask: Array | None = None  # the elements that its rules are for; None is all
 
     def __init__(self) -> None:
-        self.known: dict[str, Quantity] = {}
+        self.known: dict[str, Evaluated] = {}
 
     @abstractmethod
     def rule(self, name: str) -> tuple[Callable[[Any], Number], int]:
@@ -68,7 +68,7 @@ class Scope(ABC):
     def given(self, name: str) -> tuple[Array, int]:
         """A parameter as given, and its tags."""
 
-    def twisted(self, name: str, formula: Array) -> Array:
+    def perturbed(self, name: str, formula: Array) -> Array:
         """A formula's value, times any factor, and with any random change that a study has asked for."""
         return formula
 
@@ -84,11 +84,11 @@ class Scope(ABC):
     def from_younger(self, values: Array, first: Array) -> Array:
         return first
 
-    def quantity(self, name: str) -> Quantity:
+    def quantity(self, name: str) -> Evaluated:
         if (found := self.known.get(name)) is None:
-            found = Quantity(self)
+            found = Evaluated(self)
             rule, found.tags = self.rule(name)
-            found.value = four(rule(Frame(found, self.mask)))
+            found.value = four(rule(RuleInputs(found, self.mask)))
             found.serial = next(_serials)
             self.known[name] = found
         return found
@@ -101,7 +101,7 @@ class Scope(ABC):
         self.known = {name: found for name, found in self.known.items() if not found.tags & tags}
 
 
-def parameter_rule(name: str, formula: Rule | None) -> Callable[[Frame], Number]:
+def parameter_rule(name: str, formula: Rule | None) -> Callable[[RuleInputs], Number]:
     """A parameter is what was given, else its formula. Any other name is just its formula."""
     if name in PARAMETERS:
         return lambda x: x.required(name) if formula is None else x.given_or(name, formula)
@@ -115,24 +115,24 @@ def four(value: Number) -> Array:
     return array if array.ndim == 4 else array.reshape(1, 1, 1, 1)
 
 
-class Frame:
+class RuleInputs:
     """The `Inputs` that a rule sees: a quantity in the making, and where the current branch holds."""
 
-    def __init__(self, owner: Quantity, mask: Array | None = None) -> None:
-        self.owner, self.mask, self.scope = owner, mask, owner.scope
+    def __init__(self, owner: Evaluated, mask: Array | None = None) -> None:
+        self.owner, self.mask, self.evaluator = owner, mask, owner.evaluator
 
     def __getitem__(self, name: str) -> Array:
-        return self.read(self.scope, name)
+        return self.read(self.evaluator, name)
 
-    def read(self, scope: Scope, name: str, route: Route | None = None) -> Array:
-        """A quantity of any scope, on that scope's elements."""
-        found = scope.quantity(name)
+    def read(self, evaluator: Evaluator, name: str, route: Route | None = None) -> Array:
+        """A quantity of any evaluator, on that evaluator's elements."""
+        found = evaluator.quantity(name)
         self.owner.reads.append((found, self.mask, route))
         self.owner.tags |= found.tags
         return found.value
 
     def optional(self, name: str) -> Array:
-        value, tags = self.scope.given(name)
+        value, tags = self.evaluator.given(name)
         self.owner.leaves.append(Leaf(name, self.mask))
         self.owner.tags |= tags
         return value
@@ -151,8 +151,8 @@ class Frame:
         return self.branch(np.isnan(given[..., :1]), lambda x: x.worked_out(name, formula), lambda x: given)
 
     def worked_out(self, name: str, formula: Rule) -> Array:
-        value = self.scope.twisted(name, four(formula(self)))
-        if self.scope.is_scaled(name):
+        value = self.evaluator.perturbed(name, four(formula(self)))
+        if self.evaluator.is_scaled(name):
             message = f"has a scaled {name} outside its range, {PARAMETERS[name].range}"
             self.impossible(value > PARAMETERS[name].limits[1], message, "Give a smaller factor")
         return value
@@ -165,7 +165,7 @@ class Frame:
         for option, rule in rules.items():
             taken = self._within(self.chosen(name, option))
             if taken.any():
-                own = four(rule(Frame(self.owner, taken)))
+                own = four(rule(RuleInputs(self.owner, taken)))
                 value = own if value is None else np.where(taken, own, value)
         return four(np.nan) if value is None else value
 
@@ -176,7 +176,7 @@ class Frame:
         other = self._within(~condition)
         if not other.any():
             return four(then(self))
-        return np.where(condition, then(Frame(self.owner, taken)), otherwise(Frame(self.owner, other)))
+        return np.where(condition, then(RuleInputs(self.owner, taken)), otherwise(RuleInputs(self.owner, other)))
 
     def times(self, weight: Array, name: str) -> Array:
         matters = weight[:, :, :1, :1] != 0
@@ -185,7 +185,7 @@ class Frame:
             matters[doubtful] = anywhere(weight[doubtful] != 0, 1, 2)[:, None, None]
         if not self._within(matters).any():
             return four(0.0)
-        value = Frame(self.owner, self._within(matters))[name]
+        value = RuleInputs(self.owner, self._within(matters))[name]
         return np.where(matters, weight * value, 0.0) if np.isnan(value[..., :1]).any() else weight * value
 
     def _within(self, condition: Array) -> Array:
@@ -203,13 +203,13 @@ class Frame:
             self.owner.tags |= EVENTFUL
 
     def per_animal(self, function: Callable[[Array], Array], name: str) -> Array:
-        return self.scope.per_animal(function, self[name])
+        return self.evaluator.per_animal(function, self[name])
 
     def over_zones(self, values: Array) -> Array:
-        return self.scope.over_zones(values)
+        return self.evaluator.over_zones(values)
 
     def from_younger(self, values: Array, first: Array) -> Array:
-        return self.scope.from_younger(values, four(first))
+        return self.evaluator.from_younger(values, four(first))
 
 
 def narrowed(used: Array, mask: Array | None) -> Array:
@@ -217,12 +217,12 @@ def narrowed(used: Array, mask: Array | None) -> Array:
     return used if mask is None else used & mask.any(axis=(2, 3))
 
 
-def trace(root: Quantity, chemicals: int, tags: int = 0) -> Iterator[tuple[Quantity, Array]]:
+def trace(root: Evaluated, chemicals: int, tags: int = 0) -> Iterator[tuple[Evaluated, Array]]:
     """Every quantity that the root depends on, with the (element, chemical) mask of where it does.
 
     With `tags`, only the quantities that have them.
     """
-    used = {root.serial: (root, np.ones((root.scope.size, chemicals), dtype=bool))}
+    used = {root.serial: (root, np.ones((root.evaluator.size, chemicals), dtype=bool))}
     waiting = [-root.serial]
     while waiting:  # a quantity is finished after all that it reads, so the latest has no readers left
         quantity, own = used.pop(-heapq.heappop(waiting))
@@ -231,7 +231,7 @@ def trace(root: Quantity, chemicals: int, tags: int = 0) -> Iterator[tuple[Quant
             if child.tags & tags != tags:
                 continue
             if child.serial not in used:
-                used[child.serial] = child, np.zeros((child.scope.size, chemicals), dtype=bool)
+                used[child.serial] = child, np.zeros((child.evaluator.size, chemicals), dtype=bool)
                 heapq.heappush(waiting, -child.serial)
             target, needed = used[child.serial][1], narrowed(own, mask)
             if route is None:

@@ -1,4 +1,4 @@
-"""A model's values as the rules see them, and the quantities that pass between zones, nodes and stays."""
+"""A model's values as the rules see them, and the quantities that pass between zones, nodes and occupants."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from foodweb.processes.chemistry import CHEMISTRIES, OF_CHEMISTRY
 from foodweb.processes.inputs import YEAR, Array, Number
 from foodweb.processes.rules import RESOLVED, RULES
 from foodweb.rates.bodies import Bodies
-from foodweb.rates.evaluate import CHEMICAL, EXPOSURE, Frame, Scope, parameter_rule
+from foodweb.rates.evaluate import CHEMICAL, EXPOSURE, Evaluator, RuleInputs, parameter_rule
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import rows
 from foodweb.solvers.trophic_order import Weights
 from foodweb.web.format.schema import ANIMALS
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import TISSUES
 
 _OF_BODY = (
@@ -37,117 +37,121 @@ def column(values: Array) -> Array:
     return values[:, None, None, None]
 
 
-class ModelScope(Scope):
-    """`elements` gives, for each axis that fields lie along, the element that each one here takes."""
+class ModelEvaluator(Evaluator):
+    """`elements` gives, for each axis that arrays lie along, the element that each one here takes."""
 
-    def __init__(self, scopes: Scopes, name: str, elements: Mapping[str, Array]) -> None:
+    def __init__(self, evaluators: Evaluators, name: str, elements: Mapping[str, Array]) -> None:
         super().__init__()
-        self.scopes, self.plan, self.name, self.elements = scopes, scopes.plan, name, elements
+        self.evaluators, self.plan, self.name, self.elements = evaluators, evaluators.plan, name, elements
         self.size = len(next(iter(elements.values())))
-        self.own: dict[str, Callable[[Frame], Number]] = {}
+        self.own: dict[str, Callable[[RuleInputs], Number]] = {}
 
     def rule(self, name: str) -> tuple[Callable[[Any], Number], int]:
         if name in self.own:
             return self.own[name], 0
         if name in OF_CHEMISTRY:
-            return parameter_rule(name, self.scopes.chemistry.RULES.get(name)), CHEMICAL
+            return parameter_rule(name, self.evaluators.chemistry.RULES.get(name)), CHEMICAL
         return RULES[name] if name in RESOLVED else parameter_rule(name, RULES.get(name)), 0
 
     def index(self, name: str) -> Array:
-        field = self.scopes.fields[name]
-        return self.plan.index(field, self.name, self.elements[field.axis], self.scopes.chemicals)
+        array = self.evaluators.arrays[name]
+        return self.plan.index(array, self.name, self.elements[array.axis], self.evaluators.chemicals)
 
     def given(self, name: str) -> tuple[Array, int]:
-        field = self.scopes.fields[name]
-        tags = CHEMICAL * (field.index.shape[1] > 1)
-        if field.parameter.scope in ("exposure", "concentration"):
+        array = self.evaluators.arrays[name]
+        tags = CHEMICAL * (array.index.shape[1] > 1)
+        if array.parameter.varies_by in ("exposure", "concentration"):
             tags = CHEMICAL | EXPOSURE
-        if field.curve is None:
-            return field.values[self.index(name)][:, :, None], tags
-        daily = field.curve.daily(field.values[field.full_index()[:, 0]])
-        return self.scopes.by_day(daily)[self.elements[field.axis]], tags
+        if array.curve is None:
+            return array.values[self.index(name)][:, :, None], tags
+        daily = array.curve.daily(array.values[array.full_index()[:, 0]])
+        return self.evaluators.by_day(daily)[self.elements[array.axis]], tags
 
     def on_basis(self, name: str, basis: str) -> Array:
         """Where a concentration was given on this basis."""
-        bases = np.array([cell.basis == basis for cell in self.scopes.fields[name].cells])
+        bases = np.array([datum.basis == basis for datum in self.evaluators.arrays[name].data])
         return np.asarray(bases[self.index(name)][:, :, None, None])
 
-    def cells(self, name: str) -> Array:
+    def data(self, name: str) -> Array:
         """As `index`; of the first listed day, if the parameter has days."""
-        field = self.scopes.fields[name]
-        if field.owner is None:
+        array = self.evaluators.arrays[name]
+        if array.owner is None:
             return self.index(name)
-        return np.asarray(field.full_index()[np.searchsorted(field.owner, self.elements[field.axis])])
+        return np.asarray(array.full_index()[np.searchsorted(array.owner, self.elements[array.axis])])
 
     def is_scaled(self, name: str) -> bool:
-        return self.scopes.fields[name].factors is not None
+        return self.evaluators.arrays[name].factors is not None
 
-    def twisted(self, name: str, formula: Array) -> Array:
-        field = self.scopes.fields[name]
-        if field.factors is not None:
-            formula = formula * field.factors[self.cells(name)][:, :, None]
-        for twist in field.twists:
-            index = self.cells(name)
-            if (where := twist.where[index][:, :, None, None]).any():
-                drawn = twist.apply(formula, index)
+    def perturbed(self, name: str, formula: Array) -> Array:
+        array = self.evaluators.arrays[name]
+        if array.factors is not None:
+            formula = formula * array.factors[self.data(name)][:, :, None]
+        for perturbation in array.perturbations:
+            index = self.data(name)
+            if (where := perturbation.where[index][:, :, None, None]).any():
+                drawn = perturbation.apply(formula, index)
                 formula = drawn if where.all() else np.where(where, drawn, formula)
         return formula
 
     def per_animal(self, function: Callable[[Array], Array], values: Array) -> Array:
-        if self is not self.scopes.stay or len(values) == 1 or self.plan.one_stay_each:
+        if self is not self.evaluators.occupant or len(values) == 1 or self.plan.one_occupant_each:
             return function(values)
         first, own = self.plan.animals
         return np.asarray(function(values[first])[own])
 
     def over_zones(self, values: Array) -> Array:
-        return rows(self.scopes.mix(values), slice(None) if self.plan.one_stay_each else self.plan.stay_node)
+        return rows(
+            self.evaluators.mix(values), slice(None) if self.plan.one_occupant_each else self.plan.occupant_node
+        )
 
     def from_younger(self, values: Array, first: Array) -> Array:
-        younger = self.plan.model.nodes.younger[self.plan.stay_node]
-        return np.where(column(younger >= 0), rows(values, self.plan.first_stay[younger]), first)
+        younger = self.plan.model.nodes.younger[self.plan.occupant_node]
+        return np.where(column(younger >= 0), rows(values, self.plan.first_occupant[younger]), first)
 
 
-class Scopes:
-    """The scopes of one run. They are turned to one block of chemicals at a time."""
+class Evaluators:
+    """The evaluators of one run. They are turned to one block of chemicals at a time."""
 
-    def __init__(self, plan: Plan, fields: Mapping[str, Field]) -> None:
-        self.plan, self.fields = plan, fields
+    def __init__(self, plan: Plan, arrays: Mapping[str, InputArray]) -> None:
+        self.plan, self.arrays = plan, arrays
         self.chemicals: Array = np.zeros(1, dtype=np.intp)
         self.scale: Mapping[str, Array] = {}
         nodes, homes = np.arange(plan.count), plan.model.nodes.labels.zone
-        self.zone = ModelScope(self, "zone", {"zone": np.arange(plan.zones)})
-        self.node = ModelScope(self, "node", {"node": nodes, "body": nodes, "zone": homes})
-        self.stay = ModelScope(self, "stay", {"node": plan.stay_node, "body": plan.stay_node, "zone": plan.stay_zone})
-        self.row = ModelScope(self, "row", {"body": plan.count + np.arange(len(plan.model.nodes.knot_row))})
-        self.end = ModelScope(self, "node", self.node.elements)  # bodies at the end of each day
+        self.zone = ModelEvaluator(self, "zone", {"zone": np.arange(plan.zones)})
+        self.node = ModelEvaluator(self, "node", {"node": nodes, "body": nodes, "zone": homes})
+        self.occupant = ModelEvaluator(
+            self, "occupant", {"node": plan.occupant_node, "body": plan.occupant_node, "zone": plan.occupant_zone}
+        )
+        self.row = ModelEvaluator(self, "row", {"body": plan.count + np.arange(len(plan.model.nodes.point_row))})
+        self.end = ModelEvaluator(self, "node", self.node.elements)  # bodies at the end of each day
         self.end.own |= {name: partial(self._at_end, name=name) for name in TISSUES}
         bodies = Bodies(self)
         self.row.own |= bodies.rows
         self.node.own |= bodies.nodes
-        for scope in (self.node, self.stay, self.end):
-            self._add_common(scope)
+        for evaluator in (self.node, self.occupant, self.end):
+            self._add_common(evaluator)
         self._add_media()
         self._add_diets()
 
     def turn_to(self, chemicals: Array) -> None:
         self.chemicals = chemicals
-        self.chemistry = CHEMISTRIES[self.plan.model.census.chemistries[chemicals[0]]]
+        self.chemistry = CHEMISTRIES[self.plan.model.inventory.chemistries[chemicals[0]]]
         self._forget(CHEMICAL)
 
-    def expose(self, scale: Mapping[str, Array], fields: Mapping[str, Field] | None = None) -> None:
+    def expose(self, scale: Mapping[str, Array], arrays: Mapping[str, InputArray] | None = None) -> None:
         """Change the exposure and nothing else. `scale` multiplies media by (zone, chemical, day, draw)."""
-        self.scale, self.fields = scale, {**self.fields, **(fields or {})}
+        self.scale, self.arrays = scale, {**self.arrays, **(arrays or {})}
         self._forget(EXPOSURE)
 
     def _forget(self, tags: int) -> None:
-        for scope in (self.zone, self.node, self.stay, self.end):
-            scope.forget(tags)
+        for evaluator in (self.zone, self.node, self.occupant, self.end):
+            evaluator.forget(tags)
 
     def close(self) -> None:
-        """Free the arrays now; the scopes refer to one another, so the collector would be slow to."""
-        for scope in (self.zone, self.node, self.stay, self.row, self.end):
-            scope.known = {}
-        self.fields = {}
+        """Free the arrays now; the evaluators refer to one another, so the collector would be slow to."""
+        for evaluator in (self.zone, self.node, self.occupant, self.row, self.end):
+            evaluator.known = {}
+        self.arrays = {}
         self.__dict__.pop("weights", None)
 
     def by_day(self, daily: Array) -> Array:
@@ -157,34 +161,36 @@ class Scopes:
     @cached_property
     def weights(self) -> Weights:
         plan = self.plan
-        diet = plan.diet(self.fields["diet"].values)
+        diet = plan.diet(self.arrays["diet"].values)
         if curve := plan.model.diet.curve:
             listed = diet[plan.diet.position, 0, 0]
             diet = self.by_day(curve.daily(np.concatenate([listed, np.zeros_like(listed[:1])])))
         diet = diet if plan.link_shares is None else diet[plan.link_shares]
-        return Weights(plan.movement(self.fields["movement"].values), diet)
+        return Weights(plan.movement(self.arrays["movement"].values), diet)
 
     def mix(self, values: Array) -> Array:
-        """Stays to nodes: the mean over zones, weighted by time."""
-        return values if self.plan.one_stay_each or len(values) == 1 else self.plan.mix(self.weights.movement, values)
+        """Occupants to nodes: the mean over zones, weighted by time."""
+        return (
+            values if self.plan.one_occupant_each or len(values) == 1 else self.plan.mix(self.weights.movement, values)
+        )
 
-    def mixed(self, x: Frame, name: str) -> Array:
-        return self.mix(x.read(self.stay, name, (self.plan.visits.row, self.plan.visits.source)))
+    def mixed(self, x: RuleInputs, name: str) -> Array:
+        return self.mix(x.read(self.occupant, name, (self.plan.visits.row, self.plan.visits.source)))
 
     def scaled(self, medium: str, values: Array, zones: Array | slice = slice(None)) -> Array:
         if (factor := self.scale.get(medium)) is None:
             return values
         return np.asarray(values * rows(factor if factor.shape[1] == 1 else factor[:, self.chemicals], zones))
 
-    def _from(self, x: Frame, scope: ModelScope, elements: Array, name: str) -> Array:
-        values = x.read(scope, name, (np.arange(len(elements)), elements))
-        return values if scope is self.node and self.plan.one_stay_each else rows(values, elements)
+    def _from(self, x: RuleInputs, evaluator: ModelEvaluator, elements: Array, name: str) -> Array:
+        values = x.read(evaluator, name, (np.arange(len(elements)), elements))
+        return values if evaluator is self.node and self.plan.one_occupant_each else rows(values, elements)
 
-    def _at_end(self, x: Frame, name: str) -> Array:
+    def _at_end(self, x: RuleInputs, name: str) -> Array:
         return x.read(self.node, f"{name}_next")
 
-    def _add_common(self, scope: ModelScope) -> None:
-        plan, nodes, zones = self.plan, scope.elements["node"], scope.elements["zone"]
+    def _add_common(self, evaluator: ModelEvaluator) -> None:
+        plan, nodes, zones = self.plan, evaluator.elements["node"], evaluator.elements["zone"]
         kind = plan.model.kind[nodes]
         constants = {
             "is_plant": kind == "plant",
@@ -192,15 +198,17 @@ class Scopes:
             "age": plan.model.nodes.labels.age[nodes],
             "follows_table": plan.aged[nodes] & plan.seasonal,
         }
-        if scope is self.stay:
-            scope.mask = column(kind != "food") if (kind == "food").any() else None  # a food has no flows
+        if evaluator is self.occupant:
+            evaluator.mask = column(kind != "food") if (kind == "food").any() else None  # a food has no flows
             detritus = np.concatenate([plan.eaten[name].row for name in ("sediment", "particles")])
-            constants |= {"eats": plan.eats, "eats_detritus": np.bincount(detritus, minlength=plan.stays) > 0}
-            scope.own |= {name: partial(self._from, scope=self.node, elements=nodes, name=name) for name in _OF_BODY}
-        scope.own |= {name: partial(_constant, values=values) for name, values in constants.items()}
+            constants |= {"eats": plan.eats, "eats_detritus": np.bincount(detritus, minlength=plan.occupants) > 0}
+            evaluator.own |= {
+                name: partial(self._from, evaluator=self.node, elements=nodes, name=name) for name in _OF_BODY
+            }
+        evaluator.own |= {name: partial(_constant, values=values) for name, values in constants.items()}
         for name in ("zone_water", "zone_pore_water", "zone_sediment_per_oc"):
-            scope.own[name] = partial(self._from, scope=self.zone, elements=zones, name=name)
-        scope.own |= {
+            evaluator.own[name] = partial(self._from, evaluator=self.zone, elements=zones, name=name)
+        evaluator.own |= {
             "zone_temperature": lambda x: x.required("temperature"),
             "given_energy_density": lambda x: x.optional("energy_density"),
             "given_energy_density_next": lambda x: np.roll(x.optional("energy_density"), -1, axis=2),
@@ -213,11 +221,11 @@ class Scopes:
         return np.asarray(np.array(self.plan.model.calendars)[zones][:, None, :, None] == day, dtype=float)
 
     def _add_media(self) -> None:
-        def measured_sediment(x: Frame) -> Array:
+        def measured_sediment(x: RuleInputs) -> Array:
             given = x.required("sediment")
             return x.branch(self.zone.on_basis("sediment", "dw"), lambda x: given / x["sediment_oc"], lambda x: given)
 
-        def as_food(x: Frame, medium: str, per_oc: str, oc: str) -> Array:
+        def as_food(x: RuleInputs, medium: str, per_oc: str, oc: str) -> Array:
             given = x.optional(medium)
             whole = x.branch(self.zone.on_basis(medium, "dw"), lambda x: given, lambda x: x[per_oc] * x[oc])
             return self.scaled(medium, whole)
@@ -232,19 +240,19 @@ class Scopes:
         }
 
     def _add_diets(self) -> None:
-        def eaten(x: Frame, part: str, scope: ModelScope, name: str) -> Number:
+        def eaten(x: RuleInputs, part: str, evaluator: ModelEvaluator, name: str) -> Number:
             total = self.plan.eaten[part]
             if not len(total.row):
                 return 0.0
-            return total(self.weights.diet, x.read(scope, name, (total.row, total.source)))
+            return total(self.weights.diet, x.read(evaluator, name, (total.row, total.source)))
 
-        own = self.stay.own
-        own |= {f"diet_{name}": partial(eaten, part="organisms", scope=self.node, name=name) for name in _OF_PREY}
-        own["diet_plant_nonlipid"] = partial(eaten, part="plant", scope=self.node, name="nonlipid")
+        own = self.occupant.own
+        own |= {f"diet_{name}": partial(eaten, part="organisms", evaluator=self.node, name=name) for name in _OF_PREY}
+        own["diet_plant_nonlipid"] = partial(eaten, part="plant", evaluator=self.node, name="nonlipid")
         own["diet_carbon"] = lambda x: (
             eaten(x, "sediment", self.zone, "sediment_oc") + eaten(x, "particles", self.zone, "particle_oc")
         )
 
 
-def _constant(x: Frame, values: Array) -> Array:
+def _constant(x: RuleInputs, values: Array) -> Array:
     return column(values)

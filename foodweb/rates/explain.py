@@ -11,8 +11,8 @@ from foodweb.catalogue.parameters import PARAMETERS
 from foodweb.errors import NOWHERE, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.rates.evaluate import EVENTFUL, LACKING, Event, Leaf, Quantity, four, narrowed, trace
-from foodweb.rates.evaluators import ModelScope, Scopes
+from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, Leaf, four, narrowed, trace
+from foodweb.rates.evaluators import Evaluators, ModelEvaluator
 from foodweb.rates.sums import anywhere
 from foodweb.solvers.steady import Runaway
 from foodweb.web.model.growth import TISSUES
@@ -32,70 +32,72 @@ class Fault(NamedTuple):
     is_warning: bool = False
 
 
-def _scope(quantity: Quantity) -> ModelScope:
-    assert isinstance(quantity.scope, ModelScope)
-    return quantity.scope
+def _evaluator(quantity: Evaluated) -> ModelEvaluator:
+    assert isinstance(quantity.evaluator, ModelEvaluator)
+    return quantity.evaluator
 
 
-def _species(scope: ModelScope, elements: Array) -> Array:
-    return np.asarray(scope.plan.model.nodes.bodies.species[scope.elements["body"][elements]])
+def _species(evaluator: ModelEvaluator, elements: Array) -> Array:
+    return np.asarray(evaluator.plan.model.nodes.bodies.species[evaluator.elements["body"][elements]])
 
 
-def _cells(scope: ModelScope, name: str) -> Array:
-    return np.broadcast_to(scope.cells(name), (scope.size, len(scope.scopes.chemicals)))
+def _data(evaluator: ModelEvaluator, name: str) -> Array:
+    return np.broadcast_to(evaluator.data(name), (evaluator.size, len(evaluator.evaluators.chemicals)))
 
 
-def lacking(scopes: Scopes) -> Iterator[Problem]:
+def lacking(evaluators: Evaluators) -> Iterator[Problem]:
     """What the balance needs, for the current chemicals, and was not given."""
-    for quantity, used in trace(scopes.node.quantity("balance"), len(scopes.chemicals), LACKING):
+    for quantity, used in trace(evaluators.node.quantity("balance"), len(evaluators.chemicals), LACKING):
         for leaf in quantity.leaves:
             if leaf.lacking is not None:
-                yield from _lacking(_scope(quantity), leaf, narrowed(narrowed(used, leaf.mask), leaf.lacking))
+                yield from _lacking(_evaluator(quantity), leaf, narrowed(narrowed(used, leaf.mask), leaf.lacking))
 
 
-def _lacking(scope: ModelScope, leaf: Leaf, where: Array) -> Iterator[Problem]:
-    model, name, kind = scope.plan.model, leaf.name, PARAMETERS[leaf.name].scope
-    census = model.census
+def _lacking(evaluator: ModelEvaluator, leaf: Leaf, where: Array) -> Iterator[Problem]:
+    model, name, kind = evaluator.plan.model, leaf.name, PARAMETERS[leaf.name].varies_by
+    inventory = model.inventory
     for stand_in in _EITHER.get(name, (name,)):
-        reported = np.array([cell.bad for cell in scope.scopes.fields[stand_in].cells])
-        where = where & ~reported[_cells(scope, stand_in)]
+        reported = np.array([datum.bad for datum in evaluator.evaluators.arrays[stand_in].data])
+        where = where & ~reported[_data(evaluator, stand_in)]
     elements, columns = np.nonzero(where)
-    chemicals = scope.scopes.chemicals[columns]
+    chemicals = evaluator.evaluators.chemicals[columns]
     if kind == "chemical":
         for chemical in np.unique(chemicals):
             mend = "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
-            if census.chemistries[chemical] != "hydrophobic":
+            if inventory.chemistries[chemical] != "hydrophobic":
                 mend = "It is needed to turn pore water into sediment: give the sediment itself"
             yield Problem(
-                f"'{census.chemicals[chemical]}' has no {name}",
+                f"'{inventory.chemicals[chemical]}' has no {name}",
                 mend,
-                census.chemicals.places[chemical]._replace(column=name),
+                inventory.chemicals.places[chemical]._replace(column=name),
             )
     elif kind == "exposure":
-        zones = scope.elements["zone"][elements]
+        zones = evaluator.elements["zone"][elements]
         for zone, chemical in sorted(set(zip(zones.tolist(), chemicals.tolist(), strict=True))):
             rows = list(model.exposure.history.get((zone, chemical), {}).values())
             yield Problem(
-                f"the exposure to '{census.chemicals[chemical]}' in {census.zones[zone]} is missing: "
+                f"the exposure to '{inventory.chemicals[chemical]}' in {inventory.zones[zone]} is missing: "
                 f"it needs {' or '.join(_EITHER.get(name, (name,)))}",
                 f"Give it in {'this' if rows else 'a new'} row of the exposure table; write 0 if there is none",
                 rows[0].place(name.removesuffix("_total")) if rows else Place(model.table_name("exposure")),
             )
     elif kind == "zone":
-        for zone in np.unique(scope.elements["zone"][elements]):
+        for zone in np.unique(evaluator.elements["zone"][elements]):
             mend = "Give it in the zones table" + (", or in a temperature table" if name == "temperature" else "")
-            yield Problem(f"{census.zones[zone]} has no {name}", mend, census.zones.places[zone]._replace(column=name))
+            yield Problem(
+                f"{inventory.zones[zone]} has no {name}", mend, inventory.zones.places[zone]._replace(column=name)
+            )
     elif len(elements):
-        species = _species(scope, elements)
-        for one in (one for one in np.unique(species) if census.kinds[one]):
+        species = _species(evaluator, elements)
+        for one in (one for one in np.unique(species) if inventory.kinds[one]):
             yield _lacking_of_species(model, one, name, chemicals[species == one])
 
 
 def _lacking_of_species(model: Model, species: int, name: str, chemicals: Array) -> Problem:
-    census = model.census
-    who, place = census.species[species], census.species.places[species]
+    inventory = model.inventory
+    who, place = inventory.species[species], inventory.species.places[species]
     if name == "fixed":
-        which = listing(f"'{census.chemicals[chemical]}'" for chemical in chemicals)
+        which = listing(f"'{inventory.chemicals[chemical]}'" for chemical in chemicals)
         mend = "Add a row with role = fixed to the concentrations table, for every zone where it lives"
         return Problem(f"the food '{who}' has no concentration of {which}", mend, place)
     if name in TISSUES:
@@ -105,38 +107,38 @@ def _lacking_of_species(model: Model, species: int, name: str, chemicals: Array)
     return Problem(f"'{who}' has no {name}", mend, place._replace(column=name))
 
 
-def faults(scopes: Scopes) -> Iterator[Fault]:
+def faults(evaluators: Evaluators) -> Iterator[Fault]:
     """The rules' complaints, where the balance depends on the rule."""
-    for quantity, used in trace(scopes.node.quantity("balance"), len(scopes.chemicals), EVENTFUL):
-        scope = _scope(quantity)
-        if scope is scopes.stay:
-            used = used & ~scope.plan.bad_diet[:, None]
+    for quantity, used in trace(evaluators.node.quantity("balance"), len(evaluators.chemicals), EVENTFUL):
+        evaluator = _evaluator(quantity)
+        if evaluator is evaluators.occupant:
+            used = used & ~evaluator.plan.bad_diet[:, None]
         for event in quantity.events:
             where = event.where & (used if event.where.shape[1] > 1 else anywhere(used, 1)[:, None])[:, :, None, None]
             elements = np.flatnonzero(where.any(axis=(1, 2, 3)))
             if not len(elements):
                 continue
-            if scope is scopes.zone:
-                zones = listing(scope.plan.model.census.zones[zone] for zone in elements.tolist())
+            if evaluator is evaluators.zone:
+                zones = listing(evaluator.plan.model.inventory.zones[zone] for zone in elements.tolist())
                 problem = Problem(f"{zones} {event.message}", event.mend or "")
                 yield Fault(problem, f"a zone {event.message}", anywhere(where, 0, 1, 2), event.mend is None)
                 continue
-            species = _species(scope, elements)
+            species = _species(evaluator, elements)
             for one in np.unique(species):
-                yield _fault(scope, event, where, elements[species == one])
+                yield _fault(evaluator, event, where, elements[species == one])
 
 
-def _fault(scope: ModelScope, event: Event, where: Array, elements: Array) -> Fault:
-    model, first = scope.plan.model, elements[0]
+def _fault(evaluator: ModelEvaluator, event: Event, where: Array, elements: Array) -> Fault:
+    model, first = evaluator.plan.model, elements[0]
     _, day, draw = (axis[0] for axis in np.nonzero(where[first]))
     figure = np.broadcast_to(four(event.figure)[:, :1, :1], (len(where), 1, 1, where.shape[3]))[first, 0, 0, draw]
-    bodies, zones = scope.elements["body"][elements], scope.elements.get("zone")
+    bodies, zones = evaluator.elements["body"][elements], evaluator.elements.get("zone")
     text = f"{model.describe(bodies, None if zones is None else zones[elements])} {event.message.format(figure)}"
     if where.shape[2] > 1 and zones is not None:
         text += f", first on day {model.calendars[zones[first]][day]} of the calendar year"
-    place = model.census.species.places[_species(scope, elements)[0]]
-    if event.parameter and scope.scopes.fields[event.parameter].axis in scope.elements:
-        own = scope.scopes.fields[event.parameter].cells[_cells(scope, event.parameter)[first, 0]].place
+    place = model.inventory.species.places[_species(evaluator, elements)[0]]
+    if event.parameter and evaluator.evaluators.arrays[event.parameter].axis in evaluator.elements:
+        own = evaluator.evaluators.arrays[event.parameter].data[_data(evaluator, event.parameter)[first, 0]].place
         place = own if own.row else place
     reason = event.message.partition(":")[0].partition(", so")[0]
     draws = anywhere(where[elements], 0, 1, 2)
@@ -145,7 +147,7 @@ def _fault(scope: ModelScope, event: Event, where: Array, elements: Array) -> Fa
 
 def no_steady_state(model: Model, chemicals: Array, runaway: Runaway) -> Fault:
     which = np.broadcast_to(runaway.where.any(axis=1), len(chemicals))
-    names = listing(f"'{model.census.chemicals[chemical]}'" for chemical in chemicals[which])
+    names = listing(f"'{model.inventory.chemicals[chemical]}'" for chemical in chemicals[which])
     who, draws = model.describe(runaway.nodes), anywhere(runaway.where, 0)
     if runaway.is_loop:
         message = f"the loop of {who} feeds back more {names} than it loses, so it has no steady state"
@@ -153,7 +155,7 @@ def no_steady_state(model: Model, chemicals: Array, runaway: Runaway) -> Fault:
         return Fault(Problem(message, mend, loop_place(model, runaway.nodes)), RUNAWAYS[0], draws)
     message = f"{who} loses no {names}, or shrinks faster than it loses it, so it has no steady state"
     mend = "Check its growth and its rates of loss; a fish that loses weight needs the seasonal solver"
-    place = model.census.species.places[model.nodes.labels.species[runaway.nodes[0]]]
+    place = model.inventory.species.places[model.nodes.labels.species[runaway.nodes[0]]]
     return Fault(Problem(message, mend, place), RUNAWAYS[1], draws)
 
 
@@ -165,4 +167,4 @@ def loop_place(model: Model, nodes: Array) -> Place:
     )
     if diet.curve is None:
         inside &= np.isin(diet.source, nodes)
-    return next((diet.shares.cells[cell].place for cell in diet.shares.full_index()[inside, 0]), NOWHERE)
+    return next((diet.shares.data[datum].place for datum in diet.shares.full_index()[inside, 0]), NOWHERE)

@@ -13,12 +13,12 @@ from foodweb.processes.physiology import PHYSIOLOGIES
 from foodweb.rates.sums import Closure, Sum
 from foodweb.solvers.trophic_order import Edges, Step, spans, steps
 from foodweb.web.format.schema import DETRITUS
-from foodweb.web.model.arrays import Field, collapse
+from foodweb.web.model.arrays import InputArray, collapse
 from foodweb.web.model.diet import BAD_DIET, NO_DIET
 from foodweb.web.model.inventory import MAX_LINKS, check_size
 from foodweb.web.model.model import Model
 
-MAX_SEASONAL_STAYS = 50_000
+MAX_SEASONAL_OCCUPANTS = 50_000
 _BLOCK = 1_300_000  # values in one array; chemicals are solved in blocks that keep near this
 
 
@@ -33,56 +33,60 @@ class Life(NamedTuple):
 
 
 class Plan:
-    """A stay is one kind of animal in one zone. Nodes that differ only in their home share their stays."""
+    """An occupant is one kind of animal in one zone. Nodes that differ only in their home share their occupants."""
 
     def __init__(self, model: Model, solver: str) -> None:
         self.model, self.seasonal = model, solver == "seasonal"
-        self.count, self.zones = len(model.nodes), len(model.census.zones)
+        self.count, self.zones = len(model.nodes), len(model.inventory.zones)
         self.aged = ~np.isnan(model.nodes.labels.age)
         visits = model.visits
-        self.likeness = self._likeness()
-        code = self.likeness[visits.node] * self.zones + visits.zone
-        _, first, stay = np.unique(code, return_index=True, return_inverse=True)
+        self.twins = self._find_twins()
+        code = self.twins[visits.node] * self.zones + visits.zone
+        _, first, occupant = np.unique(code, return_index=True, return_inverse=True)
         rank = np.argsort(np.argsort(first))
         first = np.sort(first)
-        self.stay_node, self.stay_zone, self.visit_stay = visits.node[first], visits.zone[first], rank[stay]
-        self.stays = len(first)
-        self.one_stay_each = len(visits.node) == self.stays == self.count  # though not always at home
+        self.occupant_node, self.occupant_zone, self.visit_occupant = (
+            visits.node[first],
+            visits.zone[first],
+            rank[occupant],
+        )
+        self.occupants = len(first)
+        self.one_occupant_each = len(visits.node) == self.occupants == self.count  # though not always at home
         menu = model.diet.of_visit[first]
         self.eats, self.bad_diet = menu != NO_DIET, menu == BAD_DIET
         if self.seasonal:
-            check_size(self.stays, MAX_SEASONAL_STAYS, "pairs of a node and a zone that it visits")
+            check_size(self.occupants, MAX_SEASONAL_OCCUPANTS, "pairs of a node and a zone that it visits")
 
-        self.movement = Closure(model.fields["movement"], visits.node, np.ones(len(visits.node)))
-        self.visits = Edges(visits.node, self.visit_stay, self.movement.position)
+        self.movement = Closure(model.arrays["movement"], visits.node, np.ones(len(visits.node)))
+        self.visits = Edges(visits.node, self.visit_occupant, self.movement.position)
         self.mix = Sum(self.count, *self.visits)
-        self.diet = Closure(model.fields["diet"], model.diet.group, model.diet.split)
+        self.diet = Closure(model.arrays["diet"], model.diet.group, model.diet.split)
         starts, stops = (np.searchsorted(model.diet.menu, menu, side) for side in ("left", "right"))
         check_size(int((stops - starts).sum()), 5 * MAX_LINKS, "diet links over all zones visited")
         link = spans(starts, stops)
         weight = link if model.diet.curve else self.diet.position[link]
         # With a δ15N shift each link has a weight of its own, picked from the shares by `link_shares`.
-        self.link_shares = None if np.isnan(model.fields["shift_bmf"].plain()).all() else weight
+        self.link_shares = None if np.isnan(model.arrays["shift_bmf"].plain()).all() else weight
         weight = weight if self.link_shares is None else np.arange(len(link))
-        self.links = Edges(np.repeat(np.arange(self.stays), stops - starts), model.diet.source[link], weight)
+        self.links = Edges(np.repeat(np.arange(self.occupants), stops - starts), model.diet.source[link], weight)
         self._indices: dict[tuple[str, str, int], Array] = {}
 
-    def _likeness(self) -> Array:
-        """A number for each node, equal for nodes whose inputs are all the same cells."""
+    def _find_twins(self) -> Array:
+        """A number for each node, equal for nodes whose inputs are all the same data."""
         model, labels = self.model, self.model.nodes.labels
         if len(model.visits.node) == self.count:
             return np.arange(self.count)
-        physiology = model.fields["physiology"]
+        physiology = model.arrays["physiology"]
         own_growth = [i for i, name in enumerate(physiology.parameter.choices) if PHYSIOLOGIES[name].OWN_GROWTH]
         apart = self.aged | np.isin(physiology.plain()[:, 0], own_growth)
         _, first, species = np.unique(labels.species, return_index=True, return_inverse=True)
         columns = [species[:, None]]
-        for field in model.fields.values():
-            if field.axis in ("node", "body") and len(field.index) > 1:
-                index = field.index[: self.count]
-                if field.owner is not None:
-                    apart |= np.bincount(field.owner) > 1
-                    index = field.index[np.searchsorted(field.owner, np.arange(self.count))]
+        for array in model.arrays.values():
+            if array.axis in ("node", "body") and len(array.index) > 1:
+                index = array.index[: self.count]
+                if array.owner is not None:
+                    apart |= np.bincount(array.owner) > 1
+                    index = array.index[np.searchsorted(array.owner, np.arange(self.count))]
                 if (index != index[first[species]]).any():
                     columns.append(index)
         columns.append(np.where(apart, np.arange(self.count), -1)[:, None])
@@ -91,56 +95,56 @@ class Plan:
     @cached_property
     def steps(self) -> list[Step]:
         """In the order of the diet alone."""
-        return list(steps(self.count, self.stays, self.visits, self.links))
+        return list(steps(self.count, self.occupants, self.visits, self.links))
 
     @cached_property
     def year_steps(self) -> list[Step]:
         """With each age class after the one before it."""
         if not self.aged.any():
             return self.steps
-        return list(steps(self.count, self.stays, self.visits, self.links, self.model.nodes.younger))
+        return list(steps(self.count, self.occupants, self.visits, self.links, self.model.nodes.younger))
 
     @cached_property
     def eat(self) -> Sum:
-        """The sum over each stay's whole diet."""
-        return Sum(self.stays, *self.links)
+        """The sum over each occupant's whole diet."""
+        return Sum(self.occupants, *self.links)
 
     @cached_property
     def eaten(self) -> dict[str, Sum]:
-        """Sums over each stay's diet: of all organisms, of plants, of sediment and of particles."""
+        """Sums over each occupant's diet: of all organisms, of plants, of sediment and of particles."""
         row, source, weight = self.links
         kind = np.concatenate([self.model.kind, np.repeat(DETRITUS, self.zones)])[source]
         living = source < self.count
         own = np.where(living, source, (source - self.count) % self.zones)
         parts = {"organisms": living, **{name: kind == name for name in ("plant", *DETRITUS)}}
         return {
-            name: Sum(self.stays, row[part], own[part], weight[part], None if name in DETRITUS else self.likeness)
+            name: Sum(self.occupants, row[part], own[part], weight[part], None if name in DETRITUS else self.twins)
             for name, part in parts.items()
         }
 
     @cached_property
     def animals(self) -> tuple[Array, Array]:
-        """One stay of each kind of animal, and each stay's kind."""
-        _, first, own = np.unique(self.likeness[self.stay_node], return_index=True, return_inverse=True)
+        """One occupant of each kind of animal, and each occupant's kind."""
+        _, first, own = np.unique(self.twins[self.occupant_node], return_index=True, return_inverse=True)
         return first, own
 
     @cached_property
-    def first_stay(self) -> Array:
-        """By node: one of its stays, for what is the same in all of them."""
-        return np.asarray(self.visit_stay[np.searchsorted(self.visits.row, np.arange(self.count))])
+    def first_occupant(self) -> Array:
+        """By node: one of its occupants, for what is the same in all of them."""
+        return np.asarray(self.visit_occupant[np.searchsorted(self.visits.row, np.arange(self.count))])
 
     @cached_property
     def life(self) -> Life:
         """The start of each day and the year's end; for the steady solver, the start, middle and end."""
         moments = np.arange(YEAR + 1.0) if self.seasonal else np.array([0, YEAR / 2, YEAR])
         nodes, aged = self.model.nodes, np.flatnonzero(self.aged)
-        times, birthdays = nodes.knot_times, np.nan_to_num(nodes.labels.age)[:, None] * YEAR
+        times, birthdays = nodes.point_times, np.nan_to_num(nodes.labels.age)[:, None] * YEAR
         low, high = np.zeros((2, self.count, len(moments)), dtype=np.intp)
-        apart = times.max() + 2 * YEAR  # sets the classes' knots end to end, for one search
-        listed, wanted = nodes.knot_node * apart + times, aged[:, None] * apart + birthdays[aged] + moments
+        apart = times.max() + 2 * YEAR  # sets the classes' growth points end to end, for one search
+        listed, wanted = nodes.point_node * apart + times, aged[:, None] * apart + birthdays[aged] + moments
         after = np.searchsorted(listed, wanted, side="right")
         after[:, -1] = np.searchsorted(listed, wanted[:, -1])  # the year's end belongs to this year
-        first, stop = (np.searchsorted(nodes.knot_node, aged[:, None], side) for side in ("left", "right"))
+        first, stop = (np.searchsorted(nodes.point_node, aged[:, None], side) for side in ("left", "right"))
         low[aged], high[aged] = (np.clip(after - back, first, stop - 1) for back in (1, 0))
         if (low == low[:, :1]).all() and (high == high[:, :1]).all():  # as with one row a year
             low, high = low[:, :1], high[:, :1]
@@ -148,8 +152,8 @@ class Plan:
         return Life(low, high, day_low, day_high, moments)
 
     def blocks(self, draws: int, only: Sequence[int] | None = None) -> list[Array]:
-        """The chemicals, in groups of one chemistry that are small enough to stay in the cache."""
-        chemistries = np.array(self.model.census.chemistries)
+        """The chemicals, in groups of one chemistry that are small enough to occupant in the cache."""
+        chemistries = np.array(self.model.inventory.chemistries)
         if only is not None:
             chemistries = np.where(np.isin(np.arange(len(chemistries)), only), chemistries, "")
         width = max(1, _BLOCK // self.size(draws))
@@ -158,12 +162,12 @@ class Plan:
 
     def size(self, draws: int = 1) -> int:
         """The values in one array, for one chemical."""
-        return max(self.stays, self.count) * (YEAR if self.seasonal else 1) * draws
+        return max(self.occupants, self.count) * (YEAR if self.seasonal else 1) * draws
 
-    def index(self, field: Field, scope: str, elements: Array, chemicals: Array) -> Array:
-        """A field's cells for a scope's elements and a block of chemicals, as short as they can be."""
-        name = field.parameter.name, scope, hash(chemicals.tobytes()) if field.index.shape[1] > 1 else 0
-        if field.parameter.scope == "exposure" or name not in self._indices:  # a history replaces exposure
-            index = field.index if field.index.shape[1] == 1 else field.index[:, chemicals]
+    def index(self, array: InputArray, evaluator: str, elements: Array, chemicals: Array) -> Array:
+        """An array's data for an evaluator's elements and a block of chemicals, as short as they can be."""
+        name = array.parameter.name, evaluator, hash(chemicals.tobytes()) if array.index.shape[1] > 1 else 0
+        if array.parameter.varies_by == "exposure" or name not in self._indices:  # a history replaces exposure
+            index = array.index if array.index.shape[1] == 1 else array.index[:, chemicals]
             self._indices[name] = collapse(index if len(index) == 1 else index[elements])
         return self._indices[name]

@@ -9,7 +9,7 @@ from foodweb.catalogue.parameters import PARAMETERS
 from foodweb.errors import Problems
 from foodweb.processes.inputs import Array, Number
 from foodweb.processes.rules import RESOLVED, RULES
-from foodweb.rates.evaluate import Scope, four, narrowed, parameter_rule, trace
+from foodweb.rates.evaluate import Evaluator, four, narrowed, parameter_rule, trace
 
 _STATE = {"is_animal": True, "is_plant": False, "eats": True, "follows_table": False, "age": np.nan}
 _ALIASES = {
@@ -20,7 +20,7 @@ _ALIASES = {
 }
 
 
-class Standalone(Scope):
+class Standalone(Evaluator):
     """Any quantity by name, from plain values and a fish's defaults.
 
     A choice is given by name or position. Arrays must broadcast together; results come in their shape.

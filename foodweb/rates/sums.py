@@ -3,7 +3,7 @@
 import numpy as np
 
 from foodweb.processes.inputs import Array
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 
 _TILE = 60_000  # values gathered at a time, so that they are still in the cache when they are summed
 
@@ -60,14 +60,14 @@ class Sum:
 
 
 class Closure:
-    """Rescales shares to sum to 1 in each group. Groups made of the same cells are rescaled once."""
+    """Rescales shares to sum to 1 in each group. Groups made of the same data are rescaled once."""
 
-    def __init__(self, field: Field, group: Array, split: Array) -> None:
-        cells = field.full_index()[:, 0]
+    def __init__(self, array: InputArray, group: Array, split: Array) -> None:
+        data = array.full_index()[:, 0]
         members: dict[int, list[int]] = {}
         for element, own in enumerate(group.tolist()):
             members.setdefault(own, []).append(element)
-        described = list(zip(cells.tolist(), split.tolist(), strict=True))
+        described = list(zip(data.tolist(), split.tolist(), strict=True))
         starts: dict[tuple[tuple[int, float], ...], int] = {}
         position, kept, groups = [0] * len(group), list[int](), list[int]()
         for elements in members.values():
@@ -78,12 +78,12 @@ class Closure:
             for offset, element in enumerate(elements):
                 position[element] = start + offset
         self.position = np.array(position, dtype=np.intp)  # of each element's share in the result
-        self._cells, self._group = cells[kept], np.array(groups, dtype=np.intp)
+        self._data, self._group = data[kept], np.array(groups, dtype=np.intp)
         self._split = split[kept][:, None, None, None]
         self._total = Sum(len(starts), self._group, np.arange(len(kept)), np.arange(len(kept)))
 
     def __call__(self, values: Array) -> Array:
-        """(cell, draw) values to (share, 1, 1, draw)."""
-        shares = values[self._cells][:, None, None, :]
+        """(datum, draw) values to (share, 1, 1, draw)."""
+        shares = values[self._data][:, None, None, :]
         shares *= (1 / self._total(self._split, shares)).take(self._group, axis=0)
         return shares if (self._split == 1).all() else shares * self._split

@@ -61,7 +61,7 @@ def concentrations(result: Result, chemical: str | None) -> pd.DataFrame:
     if chemical is None:
         return table
     label, _ = chemical_group(result._model, chemical)
-    if label in result._model.census.chemicals.names:
+    if label in result._model.inventory.chemicals.names:
         return table[table["chemical"] == label]
     return result.totals(chemical).assign(kind=result._model.kind)
 
@@ -73,6 +73,6 @@ def with_tmf(result: Result) -> pd.DataFrame:
 
 def log_kows(result: Result) -> pd.DataFrame:
     """Each TMF beside its chemical's log Kow, where there are both."""
-    chemicals, values = result._model.census.chemicals.names, result._model.fields["log_kow"].plain()[0]
+    chemicals, values = result._model.inventory.chemicals.names, result._model.arrays["log_kow"].plain()[0]
     known = {chemical: values[i % len(values)] for i, chemical in enumerate(chemicals)}
     return result.tmf.assign(log_kow=result.tmf["chemical"].map(known)).dropna(subset=["tmf", "log_kow"])

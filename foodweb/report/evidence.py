@@ -95,7 +95,7 @@ class Evidence:
 
 def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
     result, model = web.solve(request.solver), web._model
-    species = choose(request.species, model.census.species.names, "species") if request.species else None
+    species = choose(request.species, model.inventory.species.names, "species") if request.species else None
     chosen = _chemicals(web, result, request.chemical)
     declares = declares_any(model, request.distributions)
     if request.draws and not declares:
@@ -125,7 +125,7 @@ def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
 def _affordable(web: Web, request: Request) -> int:
     """By the web's size and not by the clock, so that the same command gives the same page."""
     solves = 1 if request.target is None else 3  # a cleanup solves each draw twice more
-    each = solves * web._plan(request.solver).size() * len(web._model.census.chemicals)
+    each = solves * web._plan(request.solver).size() * len(web._model.inventory.chemicals)
     return min(max(_BUDGET // each // 10 * 10, _DRAWS[0]), _DRAWS[1])
 
 
@@ -134,11 +134,11 @@ def _chemicals(web: Web, result: Result, asked: str | None) -> list[str]:
     model, ranked = web._model, choices.ranked(result.concentrations, "chemical")
     totals = []
     if len(ranked) > choices.FEW_CHEMICALS:
-        groups = model.census.chemicals.group_of.values()
+        groups = model.inventory.chemicals.group_of.values()
         for group in {key(name): name for name in groups}.values() or ["total PCBs"]:
             with suppress(InputError):  # no PCBs, or a group of several kinds
                 totals += [group] * (len(chemical_group(model, group)[1]) > 1)
-        kinds = dict(zip(model.census.chemicals.names, model.census.chemistries, strict=True))
+        kinds = dict(zip(model.inventory.chemicals.names, model.inventory.chemistries, strict=True))
         ranked = [*ranked[:_CONGENERS], *{kinds[name]: name for name in reversed(ranked)}.values()]
     found: dict[frozenset[int], str] = {}
     for name in [*filter(None, [asked]), *totals[:_CONGENERS], *ranked]:
@@ -150,12 +150,12 @@ def _subject(
     model: Model, result: Result, chemical: str, species: str | None, split: Sources, drawn: Uncertainty | None
 ) -> Subject:
     label, positions = chemical_group(model, chemical)
-    members, table = [model.census.chemicals[c] for c in positions], choices.concentrations(result, chemical)
+    members, table = [model.inventory.chemicals[c] for c in positions], choices.concentrations(result, chemical)
     summed: Mapping[str, pd.DataFrame] = {name: _sum(own, members, label) for name, own in split.tables.items()}
     return Subject(
         label,
         members,
-        model.census.chemistries[positions[0]],
+        model.inventory.chemistries[positions[0]],
         table,
         choices.highest(choices.only(table, species=species)),
         Sources(**summed),

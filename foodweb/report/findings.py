@@ -28,7 +28,7 @@ def findings(evidence: Evidence) -> list[tuple[str, list[str]]]:
 
 
 def whom(evidence: Evidence, row: "pd.Series[float]") -> str:
-    zoned = len(evidence.web._model.census.zones) > 1
+    zoned = len(evidence.web._model.inventory.zones) > 1
     age = "" if pd.isna(row["age"]) else f" aged {row['age']}"
     return name(row["species"]) + age + f" in {name(row['zone'])}" * zoned
 

@@ -56,7 +56,7 @@ def references(evidence: Evidence) -> Iterator[Block]:
         (presets()[model.preset].source, "the preset"),
     ]
     cited += inputs[["source", "parameter"]].drop_duplicates().itertuples(index=False, name=None)
-    cited += [(one.cell.source, "observations") for one in model.observations]
+    cited += [(one.datum.source, "observations") for one in model.observations]
     uses: dict[str, list[str]] = {}
     for source, use in cited:
         uses.setdefault(source, []).append(use)

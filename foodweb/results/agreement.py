@@ -13,14 +13,14 @@ from foodweb.web.model.model import Model
 
 def predict(run: Run, solved: Solved) -> Array:
     """(observation, draw): the current chemicals' part of each prediction, on the observation's basis."""
-    columns = {chemical: column for column, chemical in enumerate(run.scopes.chemicals.tolist())}
+    columns = {chemical: column for column, chemical in enumerate(run.evaluators.chemicals.tolist())}
     found, arrays = np.zeros((len(run.model.observations), run.draws)), dict[tuple[str, str], Array]()
-    for i, (nodes, chemicals, cell, moment, _) in enumerate(run.model.observations):
+    for i, (nodes, chemicals, datum, moment, _) in enumerate(run.model.observations):
         if own := [columns[chemical] for chemical in chemicals if chemical in columns]:
-            if (moment, cell.basis) not in arrays:
-                values = run.measure(solved, Measure.on_basis(cell.basis, moment))
-                arrays[moment, cell.basis] = np.broadcast_to(values, (run.plan.count, len(columns), run.draws))
-            found[i] = arrays[moment, cell.basis][nodes][:, own].sum(axis=1).mean(axis=0)
+            if (moment, datum.basis) not in arrays:
+                values = run.measure(solved, Measure.on_basis(datum.basis, moment))
+                arrays[moment, datum.basis] = np.broadcast_to(values, (run.plan.count, len(columns), run.draws))
+            found[i] = arrays[moment, datum.basis][nodes][:, own].sum(axis=1).mean(axis=0)
     return found
 
 
@@ -31,13 +31,13 @@ def observations(model: Model, predicted: Array) -> pd.DataFrame:
         single = len(one.chemicals) == 1
         rows.append(
             {
-                "zone": model.census.zones[labels.zone[0]] if len(set(labels.zone)) == 1 else "",
-                "species": model.census.species[labels.species[0]],
+                "zone": model.inventory.zones[labels.zone[0]] if len(set(labels.zone)) == 1 else "",
+                "species": model.inventory.species[labels.species[0]],
                 "age": str(words.get("age", "")),
-                "chemical": model.census.chemicals[one.chemicals[0]] if single else words["chemical"],
-                "observed": one.cell.value,
+                "chemical": model.inventory.chemicals[one.chemicals[0]] if single else words["chemical"],
+                "observed": one.datum.value,
                 "predicted": value,
-                "unit": f"ng/g {one.cell.basis}",
+                "unit": f"ng/g {one.datum.basis}",
                 "origin": str(one.row.place()),
             }
         )

@@ -35,7 +35,7 @@ RATION = "ration [g/g/d]"
 
 
 def _mixed(run: Run, name: str) -> Array:
-    return run.scopes.mix(run.scopes.stay[name])
+    return run.evaluators.mix(run.evaluators.occupant[name])
 
 
 def concentrations(run: Run, solved: Solved) -> Columns:
@@ -46,44 +46,48 @@ def concentrations(run: Run, solved: Solved) -> Columns:
 def rates(run: Run) -> Columns:
     """Means over the year and over the zones visited."""
     found = {label: annual(_mixed(run, name)) for name, label in {"ration": RATION, **RATES}.items()}
-    physiology = run.scopes.node["physiology"] == run.model.fields["physiology"].parameter.choices.index("wisconsin")
+    physiology = run.evaluators.node["physiology"] == run.model.arrays["physiology"].parameter.choices.index(
+        "wisconsin"
+    )
     if physiology.any():
         found["p"] = np.where(physiology[:, :, 0], annual(_mixed(run, "feeding_level")), np.nan)
     return found
 
 
 def _food(run: Run, solved: Solved) -> Array:
-    """By stay: the concentration of its diet."""
+    """By occupant: the concentration of its diet."""
     return run.plan.eat(solved.balance.weights.diet, solved.sources)
 
 
 def budget(run: Run, solved: Solved) -> Columns:
     """Flows in ng/g/d. Within a day the concentration moves, so each loss takes that day's mean."""
-    scopes, balance, daily = run.scopes, solved.balance, solved.daily
-    from_food = scopes.mix(scopes.stay["kd"] * _food(run, solved))
+    evaluators, balance, daily = run.evaluators, solved.balance, solved.daily
+    from_food = evaluators.mix(evaluators.occupant["kd"] * _food(run, solved))
     uptake, mean = balance.supply + from_food, daily
     diluted = _mixed(run, "dilution")
     if run.plan.seasonal:
         k, (_, gained) = balance.loss, day_factors(balance.loss)
         mean = daily * gained + uptake * np.where(np.abs(k) > 1e-4, (1 - gained) / k, 0.5 - k / 6 + k * k / 24)
-    eliminated = {scopes.chemistry.K2_ROUTE: "k2", "faeces": "ke", "metabolism": "km", "spawning": "ks"}
+    eliminated = {evaluators.chemistry.K2_ROUTE: "k2", "faeces": "ke", "metabolism": "km", "spawning": "ks"}
     flows = {"uptake_water": balance.supply, "uptake_food": from_food}
     flows |= {f"loss_{route}": _mixed(run, name) * mean for route, name in eliminated.items()}
     flows["loss_growth"] = diluted * mean
     found = {RATION: annual(_mixed(run, "ration"))}
     if run.plan.seasonal:
         after = np.concatenate([daily[:, :, 1:], solved.end], axis=2)
-        flows["loss_growth"] = flows["loss_growth"] + after * (1 / scopes.node["shrinkage"] - 1)
+        flows["loss_growth"] = flows["loss_growth"] + after * (1 / evaluators.node["shrinkage"] - 1)
         found |= _year_of_one_animal(run, solved, uptake, (balance.loss - diluted) * mean)
     return {f"{name} [ng/g/d]": annual(flow) for name, flow in flows.items()} | found
 
 
 def _year_of_one_animal(run: Run, solved: Solved, uptake: Array, eliminated: Array) -> Columns:
-    node, aged = run.scopes.node, run.plan.aged[:, None, None]
+    node, aged = run.evaluators.node, run.plan.aged[:, None, None]
     weight, weight_end = node["node_weight"], node["node_weight_next"][:, :, -1]
     absorbed, lost = YEAR * annual(uptake * weight), YEAR * annual(eliminated * weight)
     burdens = solved.daily[:, :, 0] * weight[:, :, 0], solved.end[:, :, 0] * weight_end
-    stored = np.log(run.scopes.end["store"] / node["store"]) + np.log(1 / node["shrinkage"]) + _mixed(run, "dilution")
+    stored = (
+        np.log(run.evaluators.end["store"] / node["store"]) + np.log(1 / node["shrinkage"]) + _mixed(run, "dilution")
+    )
     return {
         "eaten [g]": YEAR * annual(_mixed(run, "ration") * weight),
         "retained [%]": 100
@@ -100,10 +104,10 @@ def _year_of_one_animal(run: Run, solved: Solved, uptake: Array, eliminated: Arr
 
 def factors(run: Run, solved: Solved) -> Columns:
     """BAF and BSAF are against the home zone; BMF is against the diet, wherever it is eaten."""
-    scopes = run.scopes
-    water, sediment = (annual(scopes.node[name]) for name in ("zone_water", "zone_sediment_per_oc"))
+    evaluators = run.evaluators
+    water, sediment = (annual(evaluators.node[name]) for name in ("zone_water", "zone_sediment_per_oc"))
     wet, in_lipid = annual(solved.daily), run.measure(solved, Measure("lipid"))
-    diet = scopes.mix(_food(run, solved))
+    diet = evaluators.mix(_food(run, solved))
     return {
         "baf [L/kg]": wet / water,
         "bsaf [g OC/g lipid]": in_lipid / sediment,

@@ -37,7 +37,7 @@ class Result(Tables):
         watched = any(usage.deliberate())
 
         def measure(run: Run, solved: Solved) -> measures.Columns:
-            problems.extend(explain.lacking(run.scopes))
+            problems.extend(explain.lacking(run.evaluators))
             if watched:
                 usage.add(run)
             self._predicted += agreement.predict(run, solved)[:, 0]
@@ -58,7 +58,7 @@ class Result(Tables):
     def _gather(self, run: Run, measure: Callable[[Run, Solved], measures.Columns]) -> measures.Columns:
         """(node, chemical) arrays, from a measure of each block."""
         found: measures.Columns = {}
-        shape = self._plan.count, len(self._model.census.chemicals)
+        shape = self._plan.count, len(self._model.inventory.chemicals)
         for chemicals in run.blocks():
             for name, values in measure(run, run.solve()).items():
                 if name not in found:
@@ -70,7 +70,7 @@ class Result(Tables):
     def concentrations(self) -> pd.DataFrame:
         """Each node's concentration on each basis. `basis` is the unit of `normalised`."""
         model, columns = self._model, self._columns
-        basis = np.array([CHEMISTRIES[name].BASIS for name in model.census.chemistries], dtype=object)
+        basis = np.array([CHEMISTRIES[name].BASIS for name in model.inventory.chemistries], dtype=object)
         first = {"trophic_level": self._level, WET: columns[WET], "normalised": columns["normalised"], "basis": basis}
         return node_frame(model, {**first, **columns, "kind": model.kind[:, None], "in_tmf": tmf.counted_nodes(model)})
 
@@ -185,7 +185,7 @@ class Result(Tables):
         """Concentrations summed over a `group` of the chemicals table, a pattern such as `PCB*`, or all."""
         label, members = chemical_group(self._model, group)
         sums = {name: values[:, members].sum(axis=1, keepdims=True) for name, values in self._columns.items()}
-        basis = np.array(CHEMISTRIES[self._model.census.chemistries[members[0]]].BASIS, dtype=object)
+        basis = np.array(CHEMISTRIES[self._model.inventory.chemistries[members[0]]].BASIS, dtype=object)
         return node_frame(self._model, {"trophic_level": self._level, **sums, "basis": basis}, [label])
 
     def daily(self, species: Iterable[str] | str | None = None, chemical: str | None = None) -> pd.DataFrame:
@@ -194,18 +194,18 @@ class Result(Tables):
         `chemical` may be a group, as in `totals`, which is then summed.
         """
         self._need_days()
-        model, census = self._model, self._model.census
+        model, inventory = self._model, self._model.inventory
         chosen = [species] if isinstance(species, str) else species
-        wanted = None if chosen is None else [s for name in chosen for s in census.species.select(name)]
+        wanted = None if chosen is None else [s for name in chosen for s in inventory.species.select(name)]
         nodes = np.flatnonzero(model.nodes.labels.matching(wanted, None, None))
-        label, members = chemical_group(model, chemical) if chemical else ("", list(range(len(census.chemicals))))
-        labels = [label] if chemical else census.chemicals.names
+        label, members = chemical_group(model, chemical) if chemical else ("", list(range(len(inventory.chemicals))))
+        labels = [label] if chemical else inventory.chemicals.names
         if len(nodes) * len(labels) * YEAR > MAX_DAILY_ROWS:
             raise refuse(f"that is more than {MAX_DAILY_ROWS:,} daily rows", "Name a species or a chemical")
         values = np.zeros((4, len(nodes), len(labels), YEAR))
         with running(self._plan) as run:
             for block in (block for block in run.blocks() if np.isin(block, members).any()):
-                solved, node = run.solve(), run.scopes.node
+                solved, node = run.solve(), run.evaluators.node
                 whole = self._plan.count, len(block), YEAR, 1
                 found = (solved.daily, solved.daily / node["normaliser"], node["node_weight"], node["lipid"])
                 for own, array in zip(range(4), found, strict=True):

@@ -29,17 +29,17 @@ def ages(values: Array) -> Any:
 
 
 def node_keys(model: Model, nodes: Array) -> dict[str, Any]:
-    labels, census = model.nodes.labels.take(nodes), model.census
+    labels, inventory = model.nodes.labels.take(nodes), model.inventory
     return {
-        "zone": names(census.zones.names, labels.zone),
-        "species": names(census.species.names, labels.species),
+        "zone": names(inventory.zones.names, labels.zone),
+        "species": names(inventory.species.names, labels.species),
         "age": ages(labels.age),
     }
 
 
 def node_frame(model: Model, columns: Mapping[str, Array], chemicals: list[str] | None = None) -> pd.DataFrame:
     """A row for each node and chemical, from arrays that broadcast to (node, chemical)."""
-    chemicals = model.census.chemicals.names if chemicals is None else chemicals
+    chemicals = model.inventory.chemicals.names if chemicals is None else chemicals
     shape = len(model.nodes), len(chemicals)
     node, chemical = (axis.ravel() for axis in np.indices(shape))
     values = {name: np.broadcast_to(array, shape).ravel() for name, array in columns.items()}
@@ -48,12 +48,12 @@ def node_frame(model: Model, columns: Mapping[str, Array], chemicals: list[str] 
 
 def zone_frame(model: Model, columns: Mapping[str, Array], chemicals: list[str] | None = None) -> pd.DataFrame:
     """A row for each zone and chemical, from arrays that broadcast to (zone, chemical)."""
-    census = model.census
-    chemicals = census.chemicals.names if chemicals is None else chemicals
-    shape = len(census.zones), len(chemicals)
+    inventory = model.inventory
+    chemicals = inventory.chemicals.names if chemicals is None else chemicals
+    shape = len(inventory.zones), len(chemicals)
     zone, chemical = (axis.ravel() for axis in np.indices(shape))
     values = {name: np.broadcast_to(array, shape).ravel() for name, array in columns.items()}
-    keys = {"zone": names(census.zones.names, zone), "chemical": names(chemicals, chemical)}
+    keys = {"zone": names(inventory.zones.names, zone), "chemical": names(chemicals, chemical)}
     return pd.DataFrame(keys | values)
 
 
@@ -73,7 +73,7 @@ def _in_family(chemical: str, family: str) -> bool:
 
 def sum_of(model: Model, label: str, members: list[int], most: int = 12) -> str:
     """A sentence that names the members of a sum; empty for a single chemical under its own name."""
-    known = model.census.chemicals
+    known = model.inventory.chemicals
     if label in known.names:
         return ""
     what = "The total" if label == "total" else label[0].upper() + label[1:]
@@ -82,7 +82,7 @@ def sum_of(model: Model, label: str, members: list[int], most: int = 12) -> str:
 
 def chemical_group(model: Model, name: str) -> tuple[str, list[int]]:
     """A label, and the chemicals that `name` means: one, a group, a pattern such as `PCB*`, or `total`."""
-    known = model.census.chemicals
+    known = model.inventory.chemicals
     if key(name) in known.positions:
         return known[known.positions[key(name)]], known.members(name)
     bare = key(name).removeprefix("total").strip("_")
@@ -97,7 +97,7 @@ def chemical_group(model: Model, name: str) -> tuple[str, list[int]]:
         name, members = "total", list(range(len(known)))
     if not members:
         raise refuse(f"unknown chemical or group '{name}'", suggest(name, [*known.names, *known.groups, "total"]))
-    if len({model.census.chemistries[c] for c in members}) > 1:
+    if len({model.inventory.chemistries[c] for c in members}) > 1:
         mend = "Name a `group` of the chemicals table, or a pattern such as 'PCB*'"
         raise refuse(f"'{name}' would add up chemicals of different kinds", mend)
     return (name if key(name).startswith("total") else f"total {name}"), members

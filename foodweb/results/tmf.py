@@ -42,12 +42,12 @@ def line(level: Array, logs: Array, counted: Array) -> Line:
 
 def counted_nodes(model: Model) -> Array:
     """(node, chemical or 1): the living nodes that have not been left out."""
-    return np.asarray((model.kind != "food")[:, None] & (model.fields["in_tmf"].plain() == 1))
+    return np.asarray((model.kind != "food")[:, None] & (model.arrays["in_tmf"].plain() == 1))
 
 
 def points_by_zone(model: Model) -> list[Array]:
     counted, zones = anywhere(counted_nodes(model), 1), model.nodes.labels.zone
-    edges = np.searchsorted(zones, np.arange(len(model.census.zones) + 1))
+    edges = np.searchsorted(zones, np.arange(len(model.inventory.zones) + 1))
     return [start + np.flatnonzero(counted[start:stop]) for start, stop in pairwise(edges)]
 
 

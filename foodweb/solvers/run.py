@@ -12,13 +12,13 @@ import numpy as np
 from foodweb.errors import InputError, Problem, Problems, warn
 from foodweb.processes.inputs import Array
 from foodweb.rates import explain
-from foodweb.rates.evaluators import Scopes
+from foodweb.rates.evaluators import Evaluators
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import anywhere
 from foodweb.solvers import heap, seasonal, steady
 from foodweb.solvers.balance import Terms
 from foodweb.solvers.trophic_levels import baseless, walk_levels
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.model import Model
 
 MEDIA = ("water", "pore_water", "sediment", "particles", "fixed", "initial")
@@ -51,35 +51,35 @@ WHOLE, NORMALISED = Measure(), Measure("normaliser")
 
 
 class Run:
-    def __init__(self, plan: Plan, changed: Mapping[str, Field], draws: int) -> None:
+    def __init__(self, plan: Plan, changed: Mapping[str, InputArray], draws: int) -> None:
         self.plan, self.model, self.draws = plan, plan.model, draws
-        self.scopes = Scopes(plan, {**plan.model.fields, **changed})
-        self.terms = Terms(self.scopes)
+        self.evaluators = Evaluators(plan, {**plan.model.arrays, **changed})
+        self.terms = Terms(self.evaluators)
         self.faults: list[explain.Fault] = []
         self.only: list[int] | None = None  # the chemicals to solve; None is all
 
     def blocks(self) -> Iterator[Array]:
         """Turn to each block of chemicals, and give their positions."""
         for chemicals in self.plan.blocks(self.draws, self.only):
-            self.scopes.turn_to(chemicals)
+            self.evaluators.turn_to(chemicals)
             yield chemicals
 
     def solve(self, before: Array | None = None) -> Solved:
         """The current block: its steady state, its repeating year, or the year after `before`."""
         balance = self.terms.balance()
-        self.faults += explain.faults(self.scopes)
+        self.faults += explain.faults(self.evaluators)
         if self.plan.seasonal:
             sources, end, failed = seasonal.walk(self.plan.year_steps, balance, self.terms.cohorts(), before)
         else:
             sources, failed = steady.walk(self.plan.steps, self.plan.count, balance)
             end = sources[: self.plan.count]
-        self.faults += [explain.no_steady_state(self.model, self.scopes.chemicals, one) for one in failed]
+        self.faults += [explain.no_steady_state(self.model, self.evaluators.chemicals, one) for one in failed]
         heap.keep(sources.size)
         return Solved(balance, sources, end)
 
     def levels(self) -> Array:
-        plan, given = self.plan, self.scopes.node.given("trophic_level")[0]
-        levels, failed = walk_levels(plan.steps, plan.count, 2 * plan.zones, self.scopes.weights, given)
+        plan, given = self.plan, self.evaluators.node.given("trophic_level")[0]
+        levels, failed = walk_levels(plan.steps, plan.count, 2 * plan.zones, self.evaluators.weights, given)
         for loop in failed:
             problem = replace(
                 baseless(self.model.describe(loop.nodes)), place=explain.loop_place(self.model, loop.nodes)
@@ -90,8 +90,8 @@ class Run:
     def measure(self, solved: Solved, measure: Measure) -> Array:
         """(node, chemical, draw), in ng/g."""
         if measure.moment == "end" and self.plan.seasonal:
-            return np.asarray((solved.end / self.scopes.end[measure.share][:, :, -1:])[:, :, 0])
-        daily, share = solved.daily, self.scopes.node[measure.share]
+            return np.asarray((solved.end / self.evaluators.end[measure.share][:, :, -1:])[:, :, 0])
+        daily, share = solved.daily, self.evaluators.node[measure.share]
         if measure.moment == "start":
             return np.asarray(daily[:, :, 0] / share[:, :, 0])
         if share.shape[2] > 1:
@@ -100,7 +100,7 @@ class Run:
 
     def measures(self, *measures: Measure) -> Array:
         """Solve every chemical. Gives (measure, node, chemical, draw)."""
-        found = np.zeros((len(measures), self.plan.count, len(self.model.census.chemicals), self.draws))
+        found = np.zeros((len(measures), self.plan.count, len(self.model.inventory.chemicals), self.draws))
         for chemicals in self.blocks():
             solved = self.solve()
             for own, measure in zip(found, measures, strict=True):
@@ -132,14 +132,14 @@ def annual(daily: Array) -> Array:
 
 
 @contextmanager
-def running(plan: Plan, changed: Mapping[str, Field] | None = None, draws: int = 1) -> Iterator[Run]:
+def running(plan: Plan, changed: Mapping[str, InputArray] | None = None, draws: int = 1) -> Iterator[Run]:
     """A run in which an impossible draw gives NaN quietly; the faults say why."""
     run = Run(plan, changed or {}, draws)
     try:
         with np.errstate(all="ignore"):
             yield run
     finally:
-        run.scopes.close()
+        run.evaluators.close()
 
 
 def check(model: Model, problems: Problems) -> Plan:
@@ -149,7 +149,7 @@ def check(model: Model, problems: Problems) -> Plan:
     """
     with problems.at(), running(plan := Plan(model, "steady")) as run:
         for _ in run.blocks():
-            problems.extend(explain.lacking(run.scopes))
+            problems.extend(explain.lacking(run.evaluators))
     if problems and model.solver in ("steady", "seasonal"):
         with problems.at(), running(Plan(model, model.solver)) as run:
             run.measures()

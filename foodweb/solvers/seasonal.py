@@ -68,7 +68,7 @@ class _StepYear:
         self.step, self.weights, self.kd, self.repeats = (
             step,
             balance.weights,
-            step.of_stays(balance.kd),
+            step.of_occupants(balance.kd),
             before is None,
         )
         self.shape = (len(nodes), *year.daily.shape[1:])

@@ -15,7 +15,7 @@ class Balance(NamedTuple):
     """dC/dt = supply + Σ m·kd·Σ p·C − loss·C, as (element, chemical, day, draw) arrays."""
 
     supply: Array  # by node: uptake from water
-    kd: Array | None  # by stay; None is 1
+    kd: Array | None  # by occupant; None is 1
     loss: Array  # by node
     held: Array  # by node: a given concentration, or NaN
     detritus: Array  # the sources after the nodes
@@ -67,7 +67,7 @@ def walk(steps: Sequence[Step], count: int, balance: Balance) -> tuple[Array, li
 
 def _solve(step: Step, balance: Balance, sources: Array) -> tuple[Array, Array]:
     supply, loss, held = (rows(values, step.nodes) for values in (balance.supply, balance.loss, balance.held))
-    kd = step.of_stays(balance.kd)
+    kd = step.of_occupants(balance.kd)
     found = hold(held, held, (supply + step.intake(balance.weights, kd, sources)) / loss)
     runaway = (loss <= 0) & np.isnan(held[:, :, :1, :1])
     if not step.loops:

@@ -40,25 +40,27 @@ class Step:
 
     def __init__(self, nodes: Array, visits: Edges, links: Edges, loops: list[Array]) -> None:
         self.nodes, self.loops = nodes, loops
-        self.stays, stay = np.unique(visits.source, return_inverse=True)
-        self._one_stay_each = len(visits.row) == len(nodes) and (stay == np.arange(len(nodes))).all()
-        self._visit = Sum(len(nodes), np.searchsorted(nodes, visits.row), stay, visits.weight)
-        eater = np.searchsorted(self.stays, links.row)
-        self._eat = Sum(len(self.stays), eater, links.source, links.weight)
+        self.occupants, occupant = np.unique(visits.source, return_inverse=True)
+        self._one_occupant_each = len(visits.row) == len(nodes) and (occupant == np.arange(len(nodes))).all()
+        self._visit = Sum(len(nodes), np.searchsorted(nodes, visits.row), occupant, visits.weight)
+        eater = np.searchsorted(self.occupants, links.row)
+        self._eat = Sum(len(self.occupants), eater, links.source, links.weight)
         own = np.isin(links.source, nodes) if loops else np.zeros(len(eater), dtype=bool)
-        self._eat_own = Sum(len(self.stays), eater[own], np.searchsorted(nodes, links.source[own]), links.weight[own])
+        self._eat_own = Sum(
+            len(self.occupants), eater[own], np.searchsorted(nodes, links.source[own]), links.weight[own]
+        )
 
     def intake(self, weights: Weights, kd: Array | None, sources: Array, own: bool = False) -> Array:
         """Σ m·kD·Σ p·C for each node; with no kD, the diet's concentration.
 
-        `kd` is for this step's stays. With `own`, the sources are this step's nodes, and only they count.
+        `kd` is for this step's occupants. With `own`, the sources are this step's nodes, and only they count.
         """
         food = (self._eat_own if own else self._eat)(weights.diet, sources)
         food = food if kd is None else kd * food
-        return food if self._one_stay_each else self._visit(weights.movement, food)
+        return food if self._one_occupant_each else self._visit(weights.movement, food)
 
-    def of_stays(self, values: Array | None) -> Array | None:
-        return None if values is None else rows(values, self.stays)
+    def of_occupants(self, values: Array | None) -> Array | None:
+        return None if values is None else rows(values, self.occupants)
 
 
 def _levels(count: int, size: int, tails: Array, heads: Array) -> tuple[Array, Array, Array]:
@@ -95,8 +97,8 @@ def spans(starts: Array, stops: Array) -> Array:
     return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
 
 
-def steps(count: int, stays: int, visits: Edges, links: Edges, younger: Array | None = None) -> Iterator[Step]:
-    """`visits` lead from stays to nodes, and `links` from food sources to stays.
+def steps(count: int, occupants: int, visits: Edges, links: Edges, younger: Array | None = None) -> Iterator[Step]:
+    """`visits` lead from occupants to nodes, and `links` from food sources to occupants.
 
     Sources from `count` on are detritus. A node also waits for its `younger` age class.
     """
@@ -104,14 +106,14 @@ def steps(count: int, stays: int, visits: Edges, links: Edges, younger: Array | 
     older = np.flatnonzero(younger >= 0) if younger is not None else np.zeros(0, dtype=np.intp)
     tails = np.concatenate([visits.source + count, living.source, older if younger is None else younger[older]])
     heads = np.concatenate([visits.row, living.row + count, older])
-    component, level, looped = _levels(count, count + stays, tails, heads)
+    component, level, looped = _levels(count, count + occupants, tails, heads)
     large = np.bincount(component)[component] > LARGE_LOOP
-    _, step = np.unique(level * (count + stays + 2) + np.where(large, component + 2, looped), return_inverse=True)
-    by_node, by_stay = _ByRow(visits, count), _ByRow(links, stays)
+    _, step = np.unique(level * (count + occupants + 2) + np.where(large, component + 2, looped), return_inverse=True)
+    by_node, by_occupant = _ByRow(visits, count), _ByRow(links, occupants)
     for nodes in np.split(np.argsort(step, kind="stable"), np.cumsum(np.bincount(step))[:-1]):
         loops = []
         if looped[nodes[0]]:
             _, loop, sizes = np.unique(component[nodes], return_inverse=True, return_counts=True)
             loops = np.split(np.argsort(loop, kind="stable"), np.cumsum(sizes)[:-1])
         own = by_node.of(nodes)
-        yield Step(nodes, own, by_stay.of(np.unique(own.source)), loops)
+        yield Step(nodes, own, by_occupant.of(np.unique(own.source)), loops)

@@ -68,7 +68,7 @@ class Totals(NamedTuple):
     @classmethod
     def of(cls, model: Model, names: Iterable[str] | str, chemical: str | None = None) -> Totals:
         asked = dict([chemical_group(model, chemical)] if chemical else [])
-        every = [] if asked else model.census.chemicals.names
+        every = [] if asked else model.inventory.chemicals.names
         found = asked | dict(chemical_group(model, name) for name in ([names] if isinstance(names, str) else names))
         found = {label: members for label, members in found.items() if label not in every}
         return cls([*every, *found], list(found.values()), next(iter(asked.values()), None))

@@ -16,7 +16,7 @@ from foodweb.processes.rules import has_formula
 from foodweb.rates.plan import Plan
 from foodweb.results.inputs_used import used
 from foodweb.solvers.run import running
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.composition import composition
 from foodweb.web.model.growth import TISSUES
 from foodweb.web.model.model import Model
@@ -58,18 +58,18 @@ class Unknown(NamedTuple):
 
     @property
     def probe(self) -> float:
-        """A value that gives it cells of its own. A body that is not changed would keep its remainder."""
+        """A value that gives it data of its own. A body that is not changed would keep its remainder."""
         return self.start * (1 - 1e-6 * (self.parameter.name in TISSUES))
 
-    def tried(self, field: Field, scaled: Array) -> Field:
-        """Its field in a web that was set to the `probe`, with a trial in each draw."""
-        own = np.array([cell.place == Place(f"set, {self.name}") for cell in field.cells])[:, None]
+    def tried(self, array: InputArray, scaled: Array) -> InputArray:
+        """Its array in a web that was set to the `probe`, with a trial in each draw."""
+        own = np.array([datum.place == Place(f"set, {self.name}") for datum in array.data])[:, None]
         if not self.scales:
-            return replace(field, values=np.where(own, self.value(scaled), field.values))
+            return replace(array, values=np.where(own, self.value(scaled), array.values))
         factor = np.where(own, self.value(scaled) / self.probe, 1.0)
-        before = 1.0 if field.factors is None else field.factors
-        on_formula = np.isnan(field.values[:, :1])
-        return replace(field, values=field.values * factor, factors=np.where(on_formula, before * factor, 1.0))
+        before = 1.0 if array.factors is None else array.factors
+        on_formula = np.isnan(array.values[:, :1])
+        return replace(array, values=array.values * factor, factors=np.where(on_formula, before * factor, 1.0))
 
 
 def find_unknowns(plan: Plan, fit: Iterable[str] | str, fit_scale: Iterable[str] | str) -> list[Unknown]:
@@ -101,9 +101,11 @@ def find_unknowns(plan: Plan, fit: Iterable[str] | str, fit_scale: Iterable[str]
 def _target(model: Model, name: str) -> tuple[str, Target]:
     """A food's name alone means its concentration."""
     last = name.rpartition(".")[2]
-    if key(last) not in PARAMETERS and (model.census.species.members(last) or model.census.chemicals.members(last)):
+    if key(last) not in PARAMETERS and (
+        model.inventory.species.members(last) or model.inventory.chemicals.members(last)
+    ):
         name = f"{name}.concentration"
-    target = parse_target(name, model.census)
+    target = parse_target(name, model.inventory)
     if not target.parameter.can_vary:
         raise refuse(f"{target.parameter.name} cannot be fitted", "Compare its values as scenarios")
     return name, target
@@ -111,18 +113,18 @@ def _target(model: Model, name: str) -> tuple[str, Target]:
 
 def _values(plan: Plan, parameter: Parameter, where: Array, used: Mapping[str, Array]) -> tuple[Array, set[str]]:
     """Those in use that a name covers, typed or from a formula, and their bases. NaN is no value at all."""
-    fields, name = plan.model.fields, parameter.name
-    shape = len(fields[name].labels.zone), len(plan.model.census.chemicals)
+    arrays, name = plan.model.arrays, parameter.name
+    shape = len(arrays[name].labels.zone), len(plan.model.inventory.chemicals)
     where = np.broadcast_to(where, shape)
     needed = where & used.get("water" if name == "water_total" else name, False)
-    where, typed = needed if needed.any() else where, fields[name].plain()
+    where, typed = needed if needed.any() else where, arrays[name].plain()
     if name == "water_total":  # which would replace the dissolved water
-        typed = np.where(np.isnan(fields["water"].plain()), typed, fields["water"].plain())
+        typed = np.where(np.isnan(arrays["water"].plain()), typed, arrays["water"].plain())
     elif name in TISSUES:
-        typed = composition(fields)[:, [TISSUES.index(name)]]
+        typed = composition(arrays)[:, [TISSUES.index(name)]]
     typed = np.broadcast_to(typed, shape)
-    bases = {fields[name].cells[cell].basis for cell in np.unique(np.broadcast_to(fields[name].index, shape)[where])}
-    if not (has_formula(name) and fields[name].owner is None and np.isnan(typed[where]).any()):
+    bases = {arrays[name].data[datum].basis for datum in np.unique(np.broadcast_to(arrays[name].index, shape)[where])}
+    if not (has_formula(name) and arrays[name].owner is None and np.isnan(typed[where]).any()):
         return typed[where], bases
     return np.concatenate([typed[where & ~np.isnan(typed)], _formula(plan, parameter, where & np.isnan(typed))]), bases
 
@@ -131,28 +133,32 @@ def _formula(plan: Plan, parameter: Parameter, where: Array) -> Array:
     """Its values on every day, and in every zone that is visited."""
     name, visits, found = parameter.name, plan.model.visits, []
     with running(plan) as run:
-        scope, elements, source = run.scopes.stay, plan.visit_stay, visits.node
+        evaluator, elements, source = run.evaluators.occupant, plan.visit_occupant, visits.node
         if name == "energy_density":  # which a food has too
-            name, scope, elements = "table_energy_density", run.scopes.node, np.arange(plan.count)
-        elif parameter.scope in ("exposure", "chemical") or name == "particle_oc":
-            name, scope, elements = (
+            name, evaluator, elements = "table_energy_density", run.evaluators.node, np.arange(plan.count)
+        elif parameter.varies_by in ("exposure", "chemical") or name == "particle_oc":
+            name, evaluator, elements = (
                 {"sediment": "sediment_per_oc"}.get(name, name),
-                run.scopes.zone,
+                run.evaluators.zone,
                 np.arange(plan.zones),
             )
-        if scope is not run.scopes.stay or parameter.scope == "zone":
-            source = visits.zone if scope is run.scopes.stay else elements
+        if evaluator is not run.evaluators.occupant or parameter.varies_by == "zone":
+            source = visits.zone if evaluator is run.evaluators.occupant else elements
         for block in run.blocks():
             if (own := where[source][:, block]).any():
-                values = scope[name][..., 0]
-                found.append(np.broadcast_to(values, (scope.size, len(block), values.shape[2]))[elements][own].ravel())
+                values = evaluator[name][..., 0]
+                found.append(
+                    np.broadcast_to(values, (evaluator.size, len(block), values.shape[2]))[elements][own].ravel()
+                )
     values = np.concatenate([np.zeros(0), *found])
     return np.asarray(values[np.isfinite(values)])
 
 
 def _value(name: str, target: Target, values: Array, bases: set[str]) -> Unknown:
     parameter, given = target.parameter, values[~np.isnan(values)]
-    if parameter.scope == "concentration" and (not len(given) or (not target.species and parameter.name == "fixed")):
+    if parameter.varies_by == "concentration" and (
+        not len(given) or (not target.species and parameter.name == "fixed")
+    ):
         raise refuse("this names no given concentration", "Name the food, as in FOOD.concentration")
     alike = np.allclose(given, given[:1], rtol=1e-9, atol=0) and len(bases - {""}) < 2
     if len(given) and not (alike and len(given) == len(values)):

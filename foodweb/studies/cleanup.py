@@ -26,7 +26,7 @@ from foodweb.studies.draws.sampling import Design
 from foodweb.studies.draws.workers import Backend, Progress
 from foodweb.studies.sources import by_source
 from foodweb.web.format.rows import parse_ages
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.model import Model
 
 _SEDIMENT = np.isin(MEDIA, ("sediment", "pore_water"))
@@ -74,7 +74,7 @@ class _Job:
         found = np.zeros((2, len(self.nodes), run.draws))
         for block in (block for block in run.blocks() if np.isin(block, self.chemicals).any()):
             for own, part in zip(found, self.parts, strict=True):
-                run.scopes.expose({medium: part[:, i, None, None, None] for i, medium in enumerate(MEDIA)})
+                run.evaluators.expose({medium: part[:, i, None, None, None] for i, medium in enumerate(MEDIA)})
                 values = np.broadcast_to(
                     run.measure(run.solve(), self.measure), (run.plan.count, len(block), run.draws)
                 )
@@ -104,12 +104,12 @@ def _sure_factor(
     return factor, sure, impossible
 
 
-def _sediment(plan: Plan, changed: Mapping[str, Field], chemicals: list[int], quantity: str) -> Array:
+def _sediment(plan: Plan, changed: Mapping[str, InputArray], chemicals: list[int], quantity: str) -> Array:
     """By zone, summed over the chemicals."""
     total = np.zeros(plan.zones)
     with running(plan, changed) as run:
         for block in run.blocks():
-            own = np.broadcast_to(run.scopes.zone[quantity][:, :, 0, 0], (plan.zones, len(block)))
+            own = np.broadcast_to(run.evaluators.zone[quantity][:, :, 0, 0], (plan.zones, len(block)))
             total += own[:, np.isin(block, chemicals)].sum(axis=1)
     return total
 
@@ -146,10 +146,10 @@ def cleanup(
     web = load(web, year=LATEST if year is None else year)
     web.solve(solver)
     plan = web._plan(solver)
-    model, census = plan.model, plan.model.census
+    model, inventory = plan.model, plan.model.inventory
     (limit, basis), (label, chemicals) = tissue(target, "target"), chemical_group(model, chemical)
     species, unit, measure = (
-        choose(species, census.species.names, "species"),
+        choose(species, inventory.species.names, "species"),
         f"ng/g {basis}",
         Measure.on_basis(basis),
     )
@@ -198,9 +198,13 @@ def cleanup(
         levels |= {f"{name} [ng/g {per}]": usable * sediment, f"{name}_now [ng/g {per}]": sediment}
     levels = {"factor": usable, **levels, "water_factor": usable if with_water else water_factor}
     levels |= {"reachable": factor >= 0, f"floor [{unit}]": floor.max(), **extra, "year": model.exposure.year_in_force}
-    grounds = {"protected": question.zones, "members": [census.chemicals[c] for c in chemicals], "measured_prey": prey}
+    grounds = {
+        "protected": question.zones,
+        "members": [inventory.chemicals[c] for c in chemicals],
+        "measured_prey": prey,
+    }
     levels |= {name: "; ".join(own) for name, own in grounds.items()}
-    table = pd.DataFrame({"zone": names(census.zones.names, np.flatnonzero(cleaned)), "chemical": label, **levels})
+    table = pd.DataFrame({"zone": names(inventory.zones.names, np.flatnonzero(cleaned)), "chemical": label, **levels})
     columns = {"now": now, "after": floor + usable * share, "floor": floor}
     in_tissue = pd.DataFrame(
         {**node_keys(model, nodes), "chemical": label, **{f"{k} [{unit}]": v for k, v in columns.items()}}
@@ -222,14 +226,14 @@ def cleanup(
 
 
 def _zones(model: Model, named: Iterable[str] | str | None) -> list[int]:
-    zones = model.census.zones
+    zones = model.inventory.zones
     return [
         zone for name in ([named] if isinstance(named, str) else named or zones.names) for zone in zones.select(name)
     ]
 
 
 def _protected(model: Model, species: str, age: int | str | None, zones: Iterable[str] | str | None) -> Array:
-    labels, own, homes = model.nodes.labels, model.census.species.members(species), _zones(model, zones)
+    labels, own, homes = model.nodes.labels, model.inventory.species.members(species), _zones(model, zones)
     if not labels.matching(own, homes, None).any():
         raise refuse(f"'{species}' lives in none of the zones to protect", "Name others, or none to protect them all")
     if not len(nodes := np.flatnonzero(labels.matching(own, homes, None if age is None else parse_ages(str(age))))):
@@ -237,7 +241,7 @@ def _protected(model: Model, species: str, age: int | str | None, zones: Iterabl
     return nodes
 
 
-def _today(plan: Plan, changed: Mapping[str, Field], chemicals: list[int], cleaned: Array) -> dict[str, Array]:
+def _today(plan: Plan, changed: Mapping[str, InputArray], chemicals: list[int], cleaned: Array) -> dict[str, Array]:
     """The cleaned zones' sediment, per carbon and dry."""
     quantities = {"OC": "sediment_per_oc", "dw": "sediment_food"}
     return {basis: _sediment(plan, changed, chemicals, name)[cleaned] for basis, name in quantities.items()}
@@ -246,7 +250,7 @@ def _today(plan: Plan, changed: Mapping[str, Field], chemicals: list[int], clean
 def _floor(plan: Plan, left: Array, unit: str) -> pd.DataFrame:
     order = np.argsort(-left, kind="stable")[: (left > 0).sum()]
     zone, medium = np.divmod(order, len(MEDIA))
-    keys = {"source_zone": names(plan.model.census.zones.names, zone), "medium": names(list(MEDIA), medium)}
+    keys = {"source_zone": names(plan.model.inventory.zones.names, zone), "medium": names(list(MEDIA), medium)}
     return pd.DataFrame({**keys, "share": left[order] / max(left.sum(), 1e-300), f"amount [{unit}]": left[order]})
 
 
@@ -256,7 +260,7 @@ def _ranking(plan: Plan, parts: Array, with_water: bool, unit: str) -> pd.DataFr
     gain = parts.reshape(len(parts), plan.zones, -1)[:, :, _SEDIMENT | (_WATER & with_water)].sum(axis=2)
     table = pd.DataFrame(
         {
-            "zone": plan.model.census.zones.names,
+            "zone": plan.model.inventory.zones.names,
             f"gain [{unit}]": gain.mean(axis=0),
             "gain_share": gain.mean(axis=0) / max(now.mean(), 1e-300),
             f"gain_in_highest [{unit}]": now.max() - (now[:, None] - gain).max(axis=0),

@@ -39,19 +39,19 @@ class Question(NamedTuple):
     @property
     def species(self) -> str:
         model = self.plan.model
-        return model.census.species[model.nodes.labels.species[self.nodes[0]]]
+        return model.inventory.species[model.nodes.labels.species[self.nodes[0]]]
 
     @property
     def zones(self) -> list[str]:
         model = self.plan.model
-        return [model.census.zones[zone] for zone in np.unique(model.nodes.labels.zone[self.nodes])]
+        return [model.inventory.zones[zone] for zone in np.unique(model.nodes.labels.zone[self.nodes])]
 
     def measured_prey(self) -> list[str]:
         """The species of given concentration that the protected nodes feed on, directly or not; or those themselves."""
-        plan, fields = self.plan, self.plan.model.fields
-        given = {name: ~np.isnan(fields[name].plain()) for name in ("fixed", "young", "shift_bmf", "baf")}
+        plan, arrays = self.plan, self.plan.model.arrays
+        given = {name: ~np.isnan(arrays[name].plain()) for name in ("fixed", "young", "shift_bmf", "baf")}
         measured = given["fixed"] | (given["young"] & given["shift_bmf"])
-        shape = plan.count, len(plan.model.census.chemicals)
+        shape = plan.count, len(plan.model.inventory.chemicals)
         measured, held = (np.broadcast_to(own, shape)[:, self.chemicals] for own in (measured, measured | given["baf"]))
         links, reached = plan.links.take(plan.links.source < plan.count), np.isin(np.arange(plan.count), self.nodes)
         younger = plan.model.nodes.younger
@@ -62,7 +62,7 @@ class Question(NamedTuple):
             more[younger[feeding & (younger >= 0) & plan.seasonal]] = True
             if (more == reached).all():
                 species = np.unique(plan.model.nodes.labels.species[reached & measured.any(axis=1)])
-                return [plan.model.census.species[one] for one in species]
+                return [plan.model.inventory.species[one] for one in species]
             reached = more
 
     def verdict(self, factor: float, sure: Confidence | None, has_sediment: bool) -> str:
@@ -95,8 +95,8 @@ class Question(NamedTuple):
     def grounds(self) -> str:
         """Where the target holds, for which year and sum, and what cuts the link to the sediment."""
         model = self.plan.model
-        zones = "every zone" if len(self.zones) == len(model.census.zones) else listing(self.zones, 12)
-        whom = f" of age {self.age}" * (self.age is not None) + f" in {zones}" * (len(model.census.zones) > 1)
+        zones = "every zone" if len(self.zones) == len(model.inventory.zones) else listing(self.zones, 12)
+        whom = f" of age {self.age}" * (self.age is not None) + f" in {zones}" * (len(model.inventory.zones) > 1)
         parts = [
             f"The target is for {self.species}{whom}." * bool(whom),
             f"This is for the {model.exposure.description}." * bool(model.exposure.description),

@@ -90,7 +90,7 @@ def _factors(variables: list[Variable], by: str | None, groups: Mapping[str, Ite
     wide = [one.factor or one.target.parameter.name for _, one, _ in variables]
     counts = Counter(wide)
     narrow = [
-        name if counts[name] == 1 or one.factor or one.target.parameter.scope == "table" else f"{name}: {label}"
+        name if counts[name] == 1 or one.factor or one.target.parameter.varies_by == "table" else f"{name}: {label}"
         for name, (label, one, _) in zip(wide, variables, strict=True)
     ]
     by = (
@@ -111,9 +111,9 @@ def _factors(variables: list[Variable], by: str | None, groups: Mapping[str, Ite
 def _target(model: Model, sums: Totals, of: str, age: int | None, measure: str) -> tuple[_Target, Array]:
     """The target, and the zone of each of its rows."""
     if key(of) == "tmf":
-        return _Target(sums), np.arange(len(model.census.zones))
+        return _Target(sums), np.arange(len(model.inventory.zones))
     labels = model.nodes.labels
-    species = model.census.species.position(of)
+    species = model.inventory.species.position(of)
     spans = [span for (own, _), span in model.nodes.find.items() if own == species]
     nodes = np.array([n for span in spans for n in span if (n == span[-1] if age is None else labels.age[n] == age)])
     if not len(nodes):
@@ -211,7 +211,7 @@ def sensitivity(
 
 def _keys(model: Model, zones: Array, chemicals: list[str], outputs: Array) -> dict[str, Array]:
     zone, chemical = np.divmod(outputs, len(chemicals))
-    return {"zone": names(model.census.zones.names, zones[zone]), "chemical": names(chemicals, chemical)}
+    return {"zone": names(model.inventory.zones.names, zones[zone]), "chemical": names(chemicals, chemical)}
 
 
 def _table(

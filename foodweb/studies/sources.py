@@ -38,7 +38,7 @@ def by_source(plan: Plan, measure: Measure = WHOLE) -> Iterator[tuple[Array, Arr
 
     The sources ride on the draw axis, each with all the others set to 0.
     """
-    given = {medium: ~np.isnan(plan.model.fields[medium].plain()).all() for medium in ("fixed", "young", "initial")}
+    given = {medium: ~np.isnan(plan.model.arrays[medium].plain()).all() for medium in ("fixed", "young", "initial")}
     absent = {"fixed": not (given["fixed"] or given["young"]), "initial": not given["initial"]}
     absent |= {medium: not len(plan.eaten[medium].row) for medium in DETRITUS}
     present = np.flatnonzero(np.tile([not absent.get(medium) for medium in MEDIA], plan.zones))
@@ -47,7 +47,7 @@ def by_source(plan: Plan, measure: Measure = WHOLE) -> Iterator[tuple[Array, Arr
         for chemicals in run.blocks():
             for batch in batches:
                 lit = (np.arange(plan.zones * len(MEDIA))[:, None] == batch).reshape(plan.zones, len(MEDIA), 1, 1, -1)
-                run.scopes.expose({medium: lit[:, i].astype(float) for i, medium in enumerate(MEDIA)})
+                run.evaluators.expose({medium: lit[:, i].astype(float) for i, medium in enumerate(MEDIA)})
                 found = run.measure(run.solve(), measure)
                 yield chemicals, batch, np.broadcast_to(found, (plan.count, len(chemicals), len(batch)))
 
@@ -57,7 +57,7 @@ def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
     plan, solved, model = run.plan, run.solve(), run.model
     balance, cohorts, nothing = solved.balance, run.terms.cohorts(), four(0.0)
     unfed = list(
-        steps(plan.count, plan.stays, plan.visits, plan.links.take(np.zeros(0, dtype=np.intp)), cohorts.younger)
+        steps(plan.count, plan.occupants, plan.visits, plan.links.take(np.zeros(0, dtype=np.intp)), cohorts.younger)
     )
     given, held = ~np.isnan(cohorts.initial), ~np.isnan(balance.held)
     recruit = (cohorts.younger < 0)[:, None, None, None]
@@ -73,12 +73,15 @@ def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
     yield "water", kept(balance.supply)
     if plan.seasonal:
         yield "initial", kept(nothing, cohorts.initial)
-    labels = [*model.census.species.names, *DETRITUS]
-    detritus = len(model.census.species) + np.repeat(np.arange(len(DETRITUS)), plan.zones)
+    labels = [*model.inventory.species.names, *DETRITUS]
+    detritus = len(model.inventory.species) + np.repeat(np.arange(len(DETRITUS)), plan.zones)
     prey = np.concatenate([model.nodes.labels.species, detritus])[plan.links.source]
     for one in np.unique(prey):
-        food = Sum(plan.stays, *plan.links.take(prey == one))(balance.weights.diet, solved.sources)
-        yield (labels[one], kept(run.scopes.mix(run.scopes.stay["kd"] * food), diet=run.scopes.mix(food[:, :, :1])))
+        food = Sum(plan.occupants, *plan.links.take(prey == one))(balance.weights.diet, solved.sources)
+        yield (
+            labels[one],
+            kept(run.evaluators.mix(run.evaluators.occupant["kd"] * food), diet=run.evaluators.mix(food[:, :, :1])),
+        )
 
 
 def _table(model: Model, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd.DataFrame, Array]:
@@ -86,7 +89,7 @@ def _table(model: Model, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd
     node, chemical, part, amount = map(np.concatenate, zip(*parts, strict=True))
     order = np.lexsort((-amount, chemical, node))
     node, chemical, amount = node[order], chemical[order], amount[order]
-    keys = {**node_keys(model, node), "chemical": names(model.census.chemicals.names, chemical)}
+    keys = {**node_keys(model, node), "chemical": names(model.inventory.chemicals.names, chemical)}
     return pd.DataFrame({**keys, "share": amount / wet[node, chemical], WET: amount}), part[order]
 
 
@@ -100,7 +103,7 @@ def sources(web: Web | str | Path, solver: str | None = None, *, year: int | str
         node, column, source = np.nonzero(found > 0)
         parts.append((node, chemicals[column], batch[source], found[node, column, source]))
     table, source = _table(model, parts, wet)
-    table.insert(4, "source_zone", names(model.census.zones.names, source // len(MEDIA)))
+    table.insert(4, "source_zone", names(model.inventory.zones.names, source // len(MEDIA)))
     table.insert(5, "medium", names(list(MEDIA), source % len(MEDIA)))
     parts, labels = [], dict[str, int]()
     with running(plan) as run:

@@ -101,7 +101,7 @@ def uncertainty(
     model, inputs = experiment.model, experiment.inputs()
     sums, design = Totals.of(model, totals, chemical), experiment.design(draws, seed, sampling)
     experiment.only = sums.solved
-    tmfs, nodes = len(model.census.zones) * len(sums.of_tmfs), len(model.nodes) * len(sums.labels)
+    tmfs, nodes = len(model.inventory.zones) * len(sums.of_tmfs), len(model.nodes) * len(sums.labels)
     if raw and draws * (tmfs + nodes + len(inputs)) > MAX_RAW_VALUES:
         most = MAX_RAW_VALUES // (tmfs + nodes + len(inputs))
         raise refuse(f"the raw draws would pass {MAX_RAW_VALUES:,} values", f"Ask for at most {most:,} draws with them")
@@ -122,7 +122,11 @@ def uncertainty(
         kept += [drawn] if raw else []
     impossible = impossible_table(reasons, design.draws)
 
-    found, zones, plain = summary.statistics(), len(model.census.zones), experiment.plain(job.observe)[: tmfs + nodes]
+    found, zones, plain = (
+        summary.statistics(),
+        len(model.inventory.zones),
+        experiment.plain(job.observe)[: tmfs + nodes],
+    )
     of_tmf = {name: values[:tmfs] for name, values in found.items()}
     of_tmf |= chance(above_1, summary.count[:tmfs], "p_above_1", runaways)
     of_nodes = {f"{name} [ng/g ww]": values[tmfs:] for name, values in found.items()}

@@ -37,13 +37,13 @@ def over_predators_range(model: Model, level: Array, predator: str | None) -> Co
     shares = visits.shares.plain()[:, 0]
     shares = shares / np.bincount(visits.node, shares)[visits.node]
     at_home = np.bincount(visits.node, shares * (visits.zone == labels.zone[visits.node]))
-    named = None if predator is None else model.census.species.position(predator)
+    named = None if predator is None else model.inventory.species.position(predator)
     ages = np.nan_to_num(labels.age, nan=-1).tolist()
     where = {
         own: node for node, own in enumerate(zip(labels.species.tolist(), ages, labels.zone.tolist(), strict=True))
     }
     edges: list[tuple[int, int, float]] = []
-    for zone in range(len(model.census.zones)):
+    for zone in range(len(model.inventory.zones)):
         nodes = np.flatnonzero(labels.zone == zone)
         tops = (
             nodes[labels.species[nodes] == named]

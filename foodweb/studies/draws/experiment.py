@@ -56,10 +56,10 @@ def declared(model: Model, chosen: str | None) -> list[Distribution]:
         if len(known) > 1:
             warn(f"the web has several sets of distributions, so the first, '{name}', is used")
     found = []
-    for field in model.fields.values():
-        if field.parameter.can_vary and any(cell.sd > 0 for cell in field.cells):
-            one = Distribution(Target(field.parameter, everyone=True), "lognormal", place=SD_COLUMN)
-            found.append(one._replace(family="normal", floor=0.0) if field.parameter.unit == "degC" else one)
+    for array in model.arrays.values():
+        if array.parameter.can_vary and any(datum.sd > 0 for datum in array.data):
+            one = Distribution(Target(array.parameter, everyone=True), "lognormal", place=SD_COLUMN)
+            found.append(one._replace(family="normal", floor=0.0) if array.parameter.unit == "degC" else one)
     rows = [one for one in model.distributions if key(one.set) in ("", key(name))]
     return found + sorted(rows, key=lambda one: (bool(one.set), one.target.narrowness))
 
@@ -70,7 +70,7 @@ def declares_any(model: Model, chosen: str | None) -> bool:
 
 def blanket(model: Model, spread: str | float) -> list[Distribution]:
     sd = relative_spread(spread, "spread")
-    varied = (field.parameter for field in model.fields.values())
+    varied = (array.parameter for array in model.arrays.values())
     return [
         Distribution(Target(p, everyone=True), "lognormal", True, sd=sd, place=Place("spread"))
         for p in varied
@@ -85,15 +85,15 @@ class Experiment:
         plain = web._plan(solver)
         web.solve(solver)  # a web that is impossible as it stands is refused as such
         chosen = declared(plain.model, distributions) if spread is None else blanket(plain.model, spread)
-        if doubts := list(too_wide_spreads(plain.model, chosen)) if spread is None else []:
-            raise InputError(*doubts)
+        if objections := list(too_wide_spreads(plain.model, chosen)) if spread is None else []:
+            raise InputError(*objections)
         if spread is not None and fitted_values(plain.model):
             warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
         # A draw can take a branch that the plain run does not, so a few draws show which inputs matter.
         self._prepare(plain, Variation(plain.model, chosen, None, spread is None))
         trial = design(2 if plain.seasonal else 16, 0, "lhs", 16).variates(0, *self.variation.counts)
-        with running(self.plan, self.variation.fields(trial), trial.uniform.shape[1]) as run:
-            if lacking := [problem for _ in run.blocks() for problem in explain.lacking(run.scopes)]:
+        with running(self.plan, self.variation.arrays(trial), trial.uniform.shape[1]) as run:
+            if lacking := [problem for _ in run.blocks() for problem in explain.lacking(run.evaluators)]:
                 raise InputError(*lacking)
             self._prepare(plain, Variation(plain.model, chosen, used(run), spread is None))
         if watching := self.variation.watching():
@@ -130,40 +130,40 @@ class Experiment:
         """Each value that is drawn. Rows with the same `variable` share their random numbers."""
         rows: list[tuple[object, ...]] = []
         for name, groups in self.variation.groups.items():
-            field = self.model.fields[name]
+            array = self.model.arrays[name]
             for group in groups:
                 one, moves = group.distribution, group.moves[:, :, 0].T.tolist()
-                listed = zip(field.cells[group.cells], group.labels, group.variables, group.lost, moves, strict=True)
-                for cell, label, variable, cut, move in listed:
-                    unit = f"{field.parameter.unit} {cell.basis * bool(field.parameter.bases)}".strip()
+                listed = zip(array.data[group.data], group.labels, group.variables, group.lost, moves, strict=True)
+                for datum, label, variable, cut, move in listed:
+                    unit = f"{array.parameter.unit} {datum.basis * bool(array.parameter.bases)}".strip()
                     times, plus = (1, 0) if one.relative else move
                     centre, low, high = (number * times + plus for number in (one.centre, one.low, one.high))
                     sd, origin = one.sd * times, one.place
                     if one.place == SD_COLUMN:
-                        sd, origin, low = cell.sd, (cell.typed or cell).place, one.floor if one.floor == 0 else low
+                        sd, origin, low = datum.sd, (datum.typed or datum).place, one.floor if one.floor == 0 else low
                     shape = one.family, one.relative, centre, sd, low, high
-                    rows.append((name, label, cell.value, unit, *shape, cut, variable + 1, str(origin)))
+                    rows.append((name, label, datum.value, unit, *shape, cut, variable + 1, str(origin)))
         for fit in self.variation.fitted:
             one = fit.distribution
             shape = one.family, one.relative, one.centre, one.sd, np.nan, np.nan
             name, label = one.target.parameter.name, f"fit of {fit.error.name}"
-            cut = fit.lost(self.model.fields[name])
+            cut = fit.lost(self.model.arrays[name])
             rows.append((name, label, np.nan, "", *shape, cut, fit.variables[0] + 1, str(one.place)))
         shape_columns = ["distribution", "relative", "centre", "sd", "min", "max", "cut_off"]
         return pd.DataFrame(rows, columns=["parameter", "of", "value", "unit", *shape_columns, "variable", "origin"])
 
     def drawn_inputs(self, variates: Variates) -> Array:
         """(input, draw), in the order of `inputs`: shares once rescaled, and for a formula the quantile drawn."""
-        fields, quantiles = self.variation.fields(variates), variates.quantiles()
+        arrays, quantiles = self.variation.arrays(variates), variates.quantiles()
         parts = [quantiles[:0]]
         for name, groups in self.variation.groups.items():
             closure = {"diet": self.plan.diet, "movement": self.plan.movement}.get(name)
             for group in groups:
                 if closure:
-                    shares = closure(fields[name].values)[closure.position[group.elements], 0, 0]
+                    shares = closure(arrays[name].values)[closure.position[group.elements], 0, 0]
                     parts.append(shares / (self.model.diet.split[group.elements, None] if name == "diet" else 1))
                 else:
-                    parts.append(fields[name].values[group.cells] if group.shaped else quantiles[group.variables])
+                    parts.append(arrays[name].values[group.data] if group.shaped else quantiles[group.variables])
         return np.concatenate([*parts, *(fit.quantiles(variates)[None] for fit in self.variation.fitted)])
 
     def design(self, draws: int, seed: int | None, sampling: str) -> Design:
@@ -174,7 +174,7 @@ class Experiment:
     def plain(self, observe: Callable[[Run], Array]) -> Array:
         """The outputs with nothing drawn."""
         with running(self.plan) as run:
-            run.scopes.expose(self.scale)
+            run.evaluators.expose(self.scale)
             return observe(run)[:, 0]
 
     def solve(self, variates: Variates, observe: Callable[[Run], Array], active: Array | None = None) -> Drawn:
@@ -183,10 +183,10 @@ class Experiment:
         values, reasons = [], np.full(total, "", dtype=object)
         for batch in _batches(total, self.batch):
             with running(
-                self.plan, self.variation.fields(variates.part(batch), active), batch.stop - batch.start
+                self.plan, self.variation.arrays(variates.part(batch), active), batch.stop - batch.start
             ) as run:
                 run.only = self.only
-                run.scopes.expose(self.scale)
+                run.evaluators.expose(self.scale)
                 found = observe(run)
                 values.append(np.broadcast_to(found, (len(found), run.draws)))
                 for reason, draws in reversed(run.impossible().items()):

@@ -14,7 +14,7 @@ from foodweb.processes.inputs import Array
 from foodweb.studies.draws.distributions import shape
 from foodweb.studies.draws.sampling import Variates
 from foodweb.web.format.datum import FitError
-from foodweb.web.model.arrays import Field, Twist
+from foodweb.web.model.arrays import InputArray, Perturbation
 from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.model import Model
 
@@ -22,24 +22,26 @@ from foodweb.web.model.model import Model
 class FittedValue(NamedTuple):
     error: FitError
     distribution: Distribution  # whose median is the estimate
-    cells: Array  # a mask over its field's
+    data: Array  # a mask over its array's
     variables: Array  # the normals that its fit shares
 
     def quantiles(self, variates: Variates) -> Array:
         weights = np.array(self.error.weights)
         return np.asarray(ndtr(weights @ variates.normal[self.variables] / np.linalg.norm(weights)))
 
-    def drawn(self, field: Field, variates: Variates) -> Field:
-        """On top of whatever else was drawn for the field."""
-        one, uniform, formula = self.distribution, self.quantiles(variates), np.isnan(field.values[:, 0])
-        values = np.broadcast_to(field.values, (len(field.values), len(uniform))).copy()
-        values[self.cells & ~formula] = _about(one, uniform, values[self.cells & ~formula])
-        twist = [Twist(self.cells & formula, partial(_about, one, uniform))] if (self.cells & formula).any() else []
-        return replace(field, values=values, twists=(*field.twists, *twist))
+    def drawn(self, array: InputArray, variates: Variates) -> InputArray:
+        """On top of whatever else was drawn for the array."""
+        one, uniform, formula = self.distribution, self.quantiles(variates), np.isnan(array.values[:, 0])
+        values = np.broadcast_to(array.values, (len(array.values), len(uniform))).copy()
+        values[self.data & ~formula] = _about(one, uniform, values[self.data & ~formula])
+        perturbation = (
+            [Perturbation(self.data & formula, partial(_about, one, uniform))] if (self.data & formula).any() else []
+        )
+        return replace(array, values=values, perturbations=(*array.perturbations, *perturbation))
 
-    def lost(self, field: Field) -> float:
+    def lost(self, array: InputArray) -> float:
         """The largest share that is cut off, of the values that are typed."""
-        return float(shape(self.distribution, field.values[self.cells], self.distribution.sd).lost.max())
+        return float(shape(self.distribution, array.values[self.data], self.distribution.sd).lost.max())
 
 
 def _about(one: Distribution, uniform: Array, values: Array, index: Array | None = None) -> Array:
@@ -50,16 +52,16 @@ def fitted_values(model: Model) -> list[FittedValue]:
     """Those that are still in force."""
     found = []
     for one in model.overrides:
-        field, error = model.fields[one.target.parameter.name], one.cell.error
-        cells = np.array([cell.error == error for cell in field.cells]) if error else np.zeros(0, dtype=bool)
-        if error and cells[field.index].any():
+        array, error = model.arrays[one.target.parameter.name], one.datum.error
+        data = np.array([datum.error == error for datum in array.data]) if error else np.zeros(0, dtype=bool)
+        if error and data[array.index].any():
             sd, factor = (
                 math.hypot(*error.weights),
                 f"fit of {error.name}" if len(error.weights) == 1 else "calibration",
             )
-            own = Distribution(one.target, "normal", sd=sd, factor=factor, place=one.cell.place)
-            if error.of_factor or field.parameter.limits[0] == 0:  # fitted as a logarithm
+            own = Distribution(one.target, "normal", sd=sd, factor=factor, place=one.datum.place)
+            if error.of_factor or array.parameter.limits[0] == 0:  # fitted as a logarithm
                 mean = math.exp(sd**2 / 2)
                 own = own._replace(family="lognormal", relative=True, centre=mean, sd=mean * math.expm1(sd**2) ** 0.5)
-            found.append(FittedValue(error, own, cells, np.zeros(0, dtype=np.intp)))
+            found.append(FittedValue(error, own, data, np.zeros(0, dtype=np.intp)))
     return found

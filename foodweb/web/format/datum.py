@@ -41,8 +41,8 @@ class FitError(NamedTuple):
     of_factor: bool
 
 
-class Cell(NamedTuple):
-    """A value in its parameter's unit; NaN means none. A `bad` cell has been reported already."""
+class Datum(NamedTuple):
+    """A value in its parameter's unit; NaN means none. A `bad` one has been reported already."""
 
     value: float = math.nan
     layer: int = -1
@@ -53,8 +53,8 @@ class Cell(NamedTuple):
     source: str = ""
     bad: bool = False
     # Of an override:
-    typed: Cell | None = None  # the cell that it moved
-    root: int = -1  # that cell's position in its field
+    typed: Datum | None = None  # the datum that it moved
+    root: int = -1  # that datum's position in its array
     factor: float = 1.0  # on the formula, where there is no value
     error: FitError | None = None
 
@@ -126,7 +126,7 @@ def converter(parameter: Parameter, unit: str, difference: bool = False) -> unit
 
 def _natural_bases(parameter: Parameter) -> tuple[str, ...]:
     """Bases that merely restate what a parameter is, as in `koc [L/kg OC]`."""
-    if parameter.scope in ("zone", "chemical"):
+    if parameter.varies_by in ("zone", "chemical"):
         return ("dw", "OC")
     return {"lipid_energy": ("lipid",), "nonlipid_energy": ("dw",)}.get(parameter.name, ())
 

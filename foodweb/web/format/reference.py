@@ -29,7 +29,7 @@ def row(parameter: Parameter) -> tuple[str, ...]:
         f"({unit})" if parameter.bare else unit,
         ", ".join(parameter.choices) or parameter.range.replace("(-inf, inf)", "any"),
         "; else ".join(filter(None, (default, parameter.rule))),
-        ", ".join(tables) or {"gain": "uncertainty", "concentration": "concentrations"}[parameter.scope],
+        ", ".join(tables) or {"gain": "uncertainty", "concentration": "concentrations"}[parameter.varies_by],
         parameter.source,
     )
 

@@ -12,7 +12,7 @@ from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, nearest, split_header
 from foodweb.io.numbers import is_missing, parse_date, parse_day, split_quantity
 from foodweb.io.table import Table
-from foodweb.web.format.datum import Cell, converter, parse_spread, parse_value
+from foodweb.web.format.datum import Datum, converter, parse_spread, parse_value
 from foodweb.web.format.schema import FREE_TEXT, ROLES, TABLES, Schema
 
 _RANGE = re.compile(r"(\d+)\s*(?:(\+)|(?:-|–|to)\s*(\d+))")
@@ -34,12 +34,12 @@ class Day(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`words` holds the keys and texts that are filled; `cells` the values. A `bad` row has a bad key."""
+    """`words` holds the keys and texts that are filled; `data` the values. A `bad` row has a bad key."""
 
     table: Table
     position: int
     words: dict[str, Any]
-    cells: dict[str, Cell]
+    data: dict[str, Datum]
     bad: bool = False
 
     def place(self, column: str = "") -> Place:
@@ -155,7 +155,7 @@ def _check_unit(table: Table, parameter: Parameter, column: Column, spread: bool
 
 
 def read_rows(table: Table, name: str, problems: Problems) -> list[Row]:
-    """The rows of a web's table. Bad rows and cells are kept, and marked, so that checking can go on."""
+    """The rows of a web's table. Bad rows and data are kept, and marked, so that checking can go on."""
     schema = TABLES[name]
     columns = find_columns(table, schema, problems)
     needed = (*schema.keys, *([schema.required.name] if schema.required else []))
@@ -170,7 +170,7 @@ def read_rows(table: Table, name: str, problems: Problems) -> list[Row]:
     rows = [Row(table, i, found, {}, i in bad) for i, found in enumerate(words)]
     for column_name, column in columns.items():
         if parameter := schema.values.get(column_name):
-            _read_cells(rows, parameter, column, parameter is schema.required, problems)
+            _read_data(rows, parameter, column, parameter is schema.required, problems)
             if spread := columns.get(f"{column_name}_sd"):
                 _read_spreads(rows, parameter, spread, problems)
     return _without_repeats(rows, [k for k in (*schema.keys, *schema.optional_keys) if k in columns], problems)
@@ -199,14 +199,14 @@ def _read_words(
             bad.add(i)
 
 
-def _read_cells(rows: list[Row], parameter: Parameter, column: Column, required: bool, problems: Problems) -> None:
+def _read_data(rows: list[Row], parameter: Parameter, column: Column, required: bool, problems: Problems) -> None:
     parsed: dict[str, tuple[float, str]] = {}
-    for table, i, words, cells, _ in rows:
+    for table, i, words, data, _ in rows:
         text = table.rows[i][column.position]
         if text not in parsed and not required and key(text) != "none" and is_missing(text):
             continue
         place = table.place(i, column.position)
-        cells[parameter.name] = Cell(place=place, bad=True)
+        data[parameter.name] = Datum(place=place, bad=True)
         if column.bad:
             continue
         try:
@@ -218,21 +218,21 @@ def _read_cells(rows: list[Row], parameter: Parameter, column: Column, required:
             problems.extend(error.problems, place)
             continue
         value, basis = parsed[text]
-        cells[parameter.name] = Cell(value, -1, place, basis, math.nan, words.get("note", ""), words.get("source", ""))
+        data[parameter.name] = Datum(value, -1, place, basis, math.nan, words.get("note", ""), words.get("source", ""))
 
 
 def _read_spreads(rows: list[Row], parameter: Parameter, column: Column, problems: Problems) -> None:
-    for table, i, _, cells, _ in rows:
-        text, cell = table.rows[i][column.position], cells.get(parameter.name)
-        if column.bad or is_missing(text) or (cell and cell.bad):
+    for table, i, _, data, _ in rows:
+        text, datum = table.rows[i][column.position], data.get(parameter.name)
+        if column.bad or is_missing(text) or (datum and datum.bad):
             continue
         with problems.at(table.place(i, column.position)):
-            if cell is None or parameter.choices:
+            if datum is None or parameter.choices:
                 raise refuse(f"there is no {parameter.name} in this row for the SD to spread", "Give one, or no SD")
             sd, basis = parse_spread(parameter, text, column.unit, table.decimal)
-            if basis != cell.basis and parameter.bases:
-                raise refuse(f"the SD is per {basis} but its value is per {cell.basis}", "Give both on one basis")
-            cells[parameter.name] = cell._replace(sd=sd)
+            if basis != datum.basis and parameter.bases:
+                raise refuse(f"the SD is per {basis} but its value is per {datum.basis}", "Give both on one basis")
+            data[parameter.name] = datum._replace(sd=sd)
 
 
 def _without_repeats(rows: list[Row], keys: list[str], problems: Problems) -> list[Row]:

@@ -25,12 +25,12 @@ class Schema:
     keys: tuple[str, ...]
     optional_keys: tuple[str, ...] = ()
     texts: tuple[str, ...] = ()
-    scopes: tuple[str, ...] = ()  # any parameter of these scopes may be a column
+    varying_by: tuple[str, ...] = ()  # any parameter that varies by these may be a column
     required: Parameter | None = None  # a column that every row must fill
 
     @cached_property
     def values(self) -> dict[str, Parameter]:
-        found = {name: parameter for name, parameter in PARAMETERS.items() if parameter.scope in self.scopes}
+        found = {name: parameter for name, parameter in PARAMETERS.items() if parameter.varies_by in self.varying_by}
         return found | ({self.required.name: self.required} if self.required else {})
 
     @cached_property

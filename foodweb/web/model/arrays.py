@@ -1,4 +1,4 @@
-"""An input over all the elements that it applies to, as cells and an index into them."""
+"""An input over all the elements that it applies to, as data and an index into them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from foodweb.catalogue.parameters import Parameter
 from foodweb.processes.curves import between
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.web.format.datum import Cell, Layer
+from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.model.inventory import Labels
 
 
@@ -42,40 +42,40 @@ def curve_through(points: Sequence[tuple[Sequence[float], Sequence[int], Array]]
     return Curve(low, high, share)
 
 
-class Twist(NamedTuple):
-    """A random change to a formula's value: `apply(formula, cells)` for the cells in `where`."""
+class Perturbation(NamedTuple):
+    """A random change to a formula's value: `apply(formula, data)` for the data in `where`."""
 
     where: Array
     apply: Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class InputArray:
     """`index` is (element, chemical), with length 1 along an axis that makes no difference.
 
-    `values` is (cell, draw). With a `curve`, the elements are listed days, and `owner` says whose.
+    `values` is (datum, draw). With a `curve`, the elements are listed days, and `owner` says whose.
     """
 
     parameter: Parameter
     axis: str
     labels: Labels
-    cells: Sequence[Cell]
+    data: Sequence[Datum]
     index: Array
     values: Array
     curve: Curve | None = None
     owner: Array | None = None
     detail: Sequence[str] = ()  # by element: the day, prey or visited zone
-    twists: tuple[Twist, ...] = ()
-    factors: Array | None = None  # (cell, draw), on the formula's value
+    perturbations: tuple[Perturbation, ...] = ()
+    factors: Array | None = None  # (datum, draw), on the formula's value
 
     @cached_property
     def layers(self) -> Array:
-        return np.array([cell.layer for cell in self.cells])
+        return np.array([datum.layer for datum in self.data])
 
     @cached_property
     def roots(self) -> Array:
-        """By cell: the typed cell that it is, or that it overrides. Cells with one root share their draw."""
-        return np.array([cell.root if cell.typed else own for own, cell in enumerate(self.cells)], dtype=np.intp)
+        """By datum: the typed datum that it is, or that it overrides. Data with one root share their draw."""
+        return np.array([datum.root if datum.typed else own for own, datum in enumerate(self.data)], dtype=np.intp)
 
     def full_index(self) -> Array:
         return np.broadcast_to(self.index, (len(self.labels.zone), self.index.shape[1]))
@@ -86,26 +86,26 @@ class Field:
 
 
 class Assignment(NamedTuple):
-    """A cell for some elements and chemicals; None is all of them."""
+    """A datum for some elements and chemicals; None is all of them."""
 
-    cell: Cell
+    datum: Datum
     elements: Array | None = None
     chemicals: Sequence[int] | None = None
     narrowness: tuple[float, ...] = ()  # within a layer, the narrower wins
 
 
-def make_field(parameter: Parameter, axis: str, labels: Labels, cells: Sequence[Cell], index: Array) -> Field:
-    return Field(parameter, axis, labels, cells, index, np.array([cell.value for cell in cells])[:, None])
+def make_array(parameter: Parameter, axis: str, labels: Labels, data: Sequence[Datum], index: Array) -> InputArray:
+    return InputArray(parameter, axis, labels, data, index, np.array([datum.value for datum in data])[:, None])
 
 
-def with_cells(field: Field, cells: Sequence[Cell], index: Array) -> Field:
-    values, factors = np.array([(cell.value, cell.factor) for cell in cells]).T[:, :, None]
-    return replace(field, cells=cells, index=index, values=values, factors=factors if (factors != 1).any() else None)
+def with_data(array: InputArray, data: Sequence[Datum], index: Array) -> InputArray:
+    values, factors = np.array([(datum.value, datum.factor) for datum in data]).T[:, :, None]
+    return replace(array, data=data, index=index, values=values, factors=factors if (factors != 1).any() else None)
 
 
-def resolve(parameter: Parameter, axis: str, labels: Labels, chemicals: int, given: Sequence[Assignment]) -> Field:
-    """Lay the assignments over one another. Cell 0 is "no value"."""
-    ordered = sorted(given, key=lambda one: (one.cell.layer, one.narrowness))
+def resolve(parameter: Parameter, axis: str, labels: Labels, chemicals: int, given: Sequence[Assignment]) -> InputArray:
+    """Lay the assignments over one another. Datum 0 is "no value"."""
+    ordered = sorted(given, key=lambda one: (one.datum.layer, one.narrowness))
     rows = len(labels.zone) if any(one.elements is not None for one in ordered) else 1
     index = np.zeros((rows, chemicals if any(one.chemicals is not None for one in ordered) else 1), dtype=np.intp)
     for position, (_, elements, columns, _) in enumerate(ordered, 1):
@@ -113,7 +113,7 @@ def resolve(parameter: Parameter, axis: str, labels: Labels, chemicals: int, giv
             index[elements[:, None], columns] = position
         else:
             index[slice(None) if elements is None else elements, slice(None) if columns is None else columns] = position
-    return make_field(parameter, axis, labels, [Cell(), *(one.cell for one in ordered)], collapse(index))
+    return make_array(parameter, axis, labels, [Datum(), *(one.datum for one in ordered)], collapse(index))
 
 
 def collapse(index: Array) -> Array:
@@ -123,21 +123,23 @@ def collapse(index: Array) -> Array:
     return index[:1] if len(index) > 1 and (index == index[:1]).all() else index
 
 
-def with_curves(field: Field, listed: Sequence[Sequence[tuple[float, Cell]]], calendars: Sequence[Array]) -> Field:
+def with_curves(
+    array: InputArray, listed: Sequence[Sequence[tuple[float, Datum]]], calendars: Sequence[Array]
+) -> InputArray:
     """Give elements their values by day."""
-    cells, owner, index, detail, points = list(field.cells), list[int](), list[int](), list[str](), []
+    data, owner, index, detail, points = list(array.data), list[int](), list[int](), list[str](), []
     positions: dict[int, int] = {}
-    for element, constant in enumerate(field.full_index()[:, 0]):
+    for element, constant in enumerate(array.full_index()[:, 0]):
         own = listed[element]
-        for _, cell in own:
-            if id(cell) not in positions:
-                positions[id(cell)] = len(cells)
-                cells.append(cell._replace(layer=Layer.AGE_OR_DAY_ROW))
+        for _, datum in own:
+            if id(datum) not in positions:
+                positions[id(datum)] = len(data)
+                data.append(datum._replace(layer=Layer.AGE_OR_DAY_ROW))
         days = [day for day, _ in own] or [1.0]
         points.append((days, range(len(index), len(index) + len(days)), calendars[element]))
         owner += [element] * len(days)
-        index += [positions[id(cell)] for _, cell in own] or [constant]
+        index += [positions[id(datum)] for _, datum in own] or [constant]
         detail += [f"day {day:g}" for day, _ in own] or [""]
     owners = np.array(owner)
-    made = make_field(field.parameter, field.axis, field.labels.take(owners), cells, np.array(index)[:, None])
+    made = make_array(array.parameter, array.axis, array.labels.take(owners), data, np.array(index)[:, None])
     return replace(made, curve=curve_through(points), owner=owners, detail=detail)

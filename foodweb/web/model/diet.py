@@ -13,12 +13,12 @@ from foodweb.catalogue.parameters import SHARE
 from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.io.names import key, listing
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import Cell
+from foodweb.web.format.datum import Datum
 from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import ANIMALS, DETRITUS
-from foodweb.web.model.arrays import Curve, Field, curve_through, make_field
+from foodweb.web.model.arrays import Curve, InputArray, curve_through, make_array
 from foodweb.web.model.growth import Nodes
-from foodweb.web.model.inventory import MAX_LINKS, Census, Labels, check_size
+from foodweb.web.model.inventory import MAX_LINKS, Inventory, Labels, check_size
 from foodweb.web.model.movement import Visits
 from foodweb.web.model.shares import sums_to_one
 
@@ -38,14 +38,14 @@ class Diet:
     of_visit: Array  # each visit's menu, or NO_DIET, or BAD_DIET once it has been reported
     menu: Array  # by link, ascending
     source: Array
-    shares: Field
+    shares: InputArray
     split: Array
     group: Array
     curve: Curve | None
 
 
 class _Entry(NamedTuple):
-    cell: Cell
+    datum: Datum
     source: int
     split: float
     day: float
@@ -63,24 +63,24 @@ def _pick(rows: Sequence[tuple[int, int | None, Row]], zone: int, age: float) ->
 
 
 class _Menus:
-    def __init__(self, census: Census, nodes: Nodes, problems: Problems) -> None:
-        self.census, self.nodes, self.problems = census, nodes, problems
+    def __init__(self, inventory: Inventory, nodes: Nodes, problems: Problems) -> None:
+        self.inventory, self.nodes, self.problems = inventory, nodes, problems
         self.rows: dict[int, dict[int | None, list[tuple[int, int | None, Row]]]] = {}
         self.doubted: set[int] = set()  # predators with a row that could not be placed
         self._summed: dict[tuple[int, ...], bool] = {}
 
     def add(self, rank: int, row: Row) -> None:
-        census = self.census
+        inventory = self.inventory
         if key(row.words["prey"]) not in DETRITUS:
             with self.problems.at():
-                census.species.of(row, "prey", DETRITUS)
+                inventory.species.of(row, "prey", DETRITUS)
         with self.problems.at():
-            predator = census.species.of(row, "predator")
+            predator = inventory.species.of(row, "predator")
             was_doubted = predator in self.doubted
             self.doubted.add(predator)
-            zone = census.zones.find(row, "zone")
-            if census.kinds[predator] not in (*ANIMALS, ""):
-                message = f"'{census.species[predator]}' is a {census.kinds[predator]}, which does not eat"
+            zone = inventory.zones.find(row, "zone")
+            if inventory.kinds[predator] not in (*ANIMALS, ""):
+                message = f"'{inventory.species[predator]}' is a {inventory.kinds[predator]}, which does not eat"
                 raise refuse(message, "Swap predator and prey, or change its kind", row.place("predator"))
             self._check_predator_age(predator, row)
             if not was_doubted:
@@ -92,7 +92,7 @@ class _Menus:
         if (ages := row.words.get("predator_age")) is None:
             return
         own = self.nodes.labels.age[self.nodes.labels.species == predator]
-        name = self.census.species[predator]
+        name = self.inventory.species[predator]
         if len(own) and np.isnan(own).all():
             raise refuse(
                 f"'{name}' has no age classes", "Give it a growth table, or leave this empty", row.place("predator_age")
@@ -111,15 +111,15 @@ class _Menus:
             return BAD_DIET if species in self.doubted else NO_DIET
         usable, entries = self._sums(rows, rescale), []
         for row in rows:
-            cell, day = row.cells["share"], row.words["day"].number if "day" in row.words else math.nan
+            datum, day = row.data["share"], row.words["day"].number if "day" in row.words else math.nan
             try:
-                sources = self._sources(row, species, zone) if cell.value != 0 else []
+                sources = self._sources(row, species, zone) if datum.value != 0 else []
             except InputError as error:
                 self.problems.extend(error.problems)
                 usable = False
                 continue
             label = row.words["prey"] + (f", age {row.words['prey_age']}" if "prey_age" in row.words else "")
-            entries += [_Entry(cell, source, 1 / len(sources), day, label) for source in sources]
+            entries += [_Entry(datum, source, 1 / len(sources), day, label) for source in sources]
         return entries if usable else BAD_DIET
 
     def _sums(self, rows: list[Row], rescale: bool) -> bool:
@@ -137,14 +137,16 @@ class _Menus:
         return self._summed[identity]
 
     def _sources(self, row: Row, predator: int, zone: int) -> Sequence[int]:
-        census, name, ages = self.census, row.words["prey"], row.words.get("prey_age")
+        inventory, name, ages = self.inventory, row.words["prey"], row.words.get("prey_age")
         if key(name) in DETRITUS:
-            span: Sequence[int] = [len(self.nodes) + DETRITUS.index(key(name)) * len(census.zones) + zone]
+            span: Sequence[int] = [len(self.nodes) + DETRITUS.index(key(name)) * len(inventory.zones) + zone]
             own = np.array([math.nan])
-        elif found := self.nodes.find.get((census.species.of(row, "prey", DETRITUS), zone)):
+        elif found := self.nodes.find.get((inventory.species.of(row, "prey", DETRITUS), zone)):
             span, own = found, self.nodes.labels.age[found.start : found.stop]
         else:
-            message = f"'{census.species[predator]}' eats '{name}' in {census.zones[zone]}, where it does not live"
+            message = (
+                f"'{inventory.species[predator]}' eats '{name}' in {inventory.zones[zone]}, where it does not live"
+            )
             mend = "Add the prey to that zone in the species table, or give the predator another diet there"
             raise refuse(message, mend, row.place("prey"))
         if ages is None:
@@ -154,7 +156,7 @@ class _Menus:
                 f"'{name}' has no age classes", "Give it a growth table, or leave this empty", row.place("prey_age")
             )
         if ages.first not in own or (ages.last not in own and not math.isinf(ages.last)):
-            message = f"'{name}' has no age {ages} in {census.zones[zone]}"
+            message = f"'{name}' has no age {ages} in {inventory.zones[zone]}"
             raise refuse(message, f"Its classes are {own[0]:g} to {own[-1]:g}", row.place("prey_age"))
         return [node for node, age in zip(span, own, strict=True) if ages.first <= age <= ages.last]
 
@@ -168,7 +170,7 @@ def _whose(row: Row) -> str:
 
 
 def find_diet(
-    census: Census,
+    inventory: Inventory,
     nodes: Nodes,
     visits: Visits,
     rows: Iterable[tuple[int, Row]],
@@ -176,12 +178,12 @@ def find_diet(
     calendars: Sequence[Array],
     problems: Problems,
 ) -> Diet:
-    menus = _Menus(census, nodes, problems)
+    menus = _Menus(inventory, nodes, problems)
     for rank, row in rows:
         menus.add(rank, row)
     labels = nodes.labels.take(visits.node)
     classes = np.nan_to_num(labels.age, nan=-1).astype(np.int64) + 1
-    code = (labels.species * len(census.zones) + visits.zone) * (classes.max(initial=0) + 1) + classes
+    code = (labels.species * len(inventory.zones) + visits.zone) * (classes.max(initial=0) + 1) + classes
     _, first, of_visit = np.unique(code, return_index=True, return_inverse=True)
     owners = Labels(labels.species[first], visits.zone[first], labels.age[first])
     found, count = [], 0
@@ -199,13 +201,13 @@ def find_diet(
 
 def _link(menus: list[list[_Entry]], of_visit: Array, owners: Labels, calendars: Sequence[Array]) -> Diet:
     flat = [(menu, entry) for menu, entries in enumerate(menus) for entry in entries]
-    cells = {id(entry.cell): entry.cell for _, entry in flat}
-    position = {identity: i for i, identity in enumerate(cells)}
+    data = {id(entry.datum): entry.datum for _, entry in flat}
+    position = {identity: i for i, identity in enumerate(data)}
     menu = np.array([m for m, _ in flat], dtype=np.intp)
     source = np.array([entry.source for _, entry in flat], dtype=np.intp)
     day = np.nan_to_num([entry.day for _, entry in flat])
-    index = np.array([position[id(entry.cell)] for _, entry in flat], dtype=np.intp)
-    shares = make_field(DIET, "diet", owners.take(menu), list(cells.values()), index[:, None])
+    index = np.array([position[id(entry.datum)] for _, entry in flat], dtype=np.intp)
+    shares = make_array(DIET, "diet", owners.take(menu), list(data.values()), index[:, None])
     detail = [entry.label + (f", day {entry.day:g}" if entry.day > 0 else "") for _, entry in flat]
     group = np.unique(menu * 1000.0 + day, return_inverse=True)[1]
     curve = None
@@ -226,22 +228,22 @@ def _link(menus: list[list[_Entry]], of_visit: Array, owners: Labels, calendars:
 
 
 def check_eaters(
-    census: Census, nodes: Nodes, visits: Visits, diet: Diet, fields: dict[str, Field], problems: Problems
+    inventory: Inventory, nodes: Nodes, visits: Visits, diet: Diet, arrays: dict[str, InputArray], problems: Problems
 ) -> None:
     """An animal needs a diet wherever it goes, unless it does not eat or its concentrations are all given."""
-    animal = np.isin(np.array(census.kinds)[nodes.labels.species], ANIMALS)
-    given = ~(np.isnan(fields["fixed"].plain()) & np.isnan(fields["baf"].plain()))
-    fasting = (fields["ration"].plain() == 0) | (fields["kd"].plain() == 0)
-    excused, levelled = (given | fasting).all(axis=1), ~np.isnan(fields["trophic_level"].plain()[:, 0])
+    animal = np.isin(np.array(inventory.kinds)[nodes.labels.species], ANIMALS)
+    given = ~(np.isnan(arrays["fixed"].plain()) & np.isnan(arrays["baf"].plain()))
+    fasting = (arrays["ration"].plain() == 0) | (arrays["kd"].plain() == 0)
+    excused, levelled = (given | fasting).all(axis=1), ~np.isnan(arrays["trophic_level"].plain()[:, 0])
     lacking = animal[visits.node] & (diet.of_visit == NO_DIET)
     for species in np.unique(nodes.labels.species[visits.node[lacking]]):
         own = np.flatnonzero(lacking & (nodes.labels.species[visits.node] == species))
-        name, place = census.species[species], census.species.places[species]
+        name, place = inventory.species[species], inventory.species.places[species]
         needy = own[~excused[visits.node[own]]]
         if len(needy):
             ages = nodes.labels.age[visits.node[needy]]
             at = "" if np.isnan(ages).all() else f" at age {listing(f'{age:g}' for age in ages)}"
-            zones = f" in {listing(census.zones[z] for z in visits.zone[needy])}" if len(census.zones) > 1 else ""
+            zones = f" in {listing(inventory.zones[z] for z in visits.zone[needy])}" if len(inventory.zones) > 1 else ""
             problems.add(f"'{name}' has no diet{at}{zones}", "Add its rows to the diet table", place)
         elif not levelled[visits.node[own]].all():
             warn(Problem(f"'{name}' has no diet, so its trophic level is 1", "Give it a trophic_level", place))

@@ -15,7 +15,7 @@ from foodweb.io.units import conversion, is_bare
 from foodweb.web.format.datum import converter, parse_value
 from foodweb.web.format.rows import Row
 from foodweb.web.model.diet import DIET
-from foodweb.web.model.inventory import Census, good
+from foodweb.web.model.inventory import Inventory, good
 from foodweb.web.model.movement import MOVEMENT
 from foodweb.web.model.targets import QUALIFIERS, Members, Target, find_parameter, members
 
@@ -46,7 +46,7 @@ class Distribution(NamedTuple):
     draw: str = ""
     place: Place = NOWHERE
     floor: float = -math.inf  # a cut of the program's own, inside the parameter's range
-    doubt: Problem | None = None  # why it must not be drawn; the web still opens
+    objection: Problem | None = None  # why it must not be drawn; the web still opens
 
     @property
     def is_placed(self) -> bool:
@@ -58,7 +58,7 @@ def sets(distributions: Iterable[Distribution]) -> list[str]:
     return list({key(one.set): one.set for one in distributions if one.set}.values())
 
 
-def _target(census: Census, row: Row) -> Target:
+def _target(inventory: Inventory, row: Row) -> Target:
     name = row.words["parameter"]
     parameter = {"diet": DIET, "movement": MOVEMENT}.get(key(name)) or find_parameter(name)
     if not parameter.can_vary:
@@ -66,11 +66,11 @@ def _target(census: Census, row: Row) -> Target:
     target = Target(parameter)
     for column, kind in (("species", "species"), ("zone", "zones"), ("chemical", "chemicals"), ("age", "ages")):
         if column in row.words:
-            if kind not in QUALIFIERS[parameter.scope]:
+            if kind not in QUALIFIERS[parameter.varies_by]:
                 raise refuse(f"{parameter.name} does not differ by {column}", "Leave it empty", row.place(column))
             found: Any = row.words[column]
             if kind != "ages":
-                found = members(census, kind, found) or Members([getattr(census, kind).of(row, column)])
+                found = members(inventory, kind, found) or Members([getattr(inventory, kind).of(row, column)])
             target = target._replace(**{kind: found})
     return target
 
@@ -95,11 +95,11 @@ def _independent(text: str) -> tuple[str, ...]:
     return tuple(choose(word if word == "species" else word.removesuffix("s"), INDEPENDENT, "key") for word in words)
 
 
-def _read(census: Census, row: Row, problems: Problems) -> Distribution | None:
+def _read(inventory: Inventory, row: Row, problems: Problems) -> Distribution | None:
     words, before = row.words, len(problems.found)
     target, family, relative, independent = None, "none", False, None
     with problems.at(row.place("parameter")):
-        target = _target(census, row)
+        target = _target(inventory, row)
     with problems.at(row.place("distribution")):
         typed = words.get("distribution", "lognormal")
         family = choose(_SPELLINGS.get(key(typed), typed), _NEEDS, "distribution")
@@ -133,7 +133,7 @@ def _read(census: Census, row: Row, problems: Problems) -> Distribution | None:
     if len(problems.found) > before:
         return None
     if (relative or target.parameter.unit == "fraction") and sd > 1 and is_bare(_typed(row, "sd")[1]):
-        found = found._replace(doubt=too_wide(sd, row.place("sd")))
+        found = found._replace(objection=too_wide(sd, row.place("sd")))
     return found._replace(place=row.place())
 
 
@@ -142,5 +142,5 @@ def too_wide(sd: float, place: Place) -> Problem:
     return Problem(f"a bare spread of {sd:g} would be {sd:.0%}, so it is not drawn", mend, place)
 
 
-def read_distributions(census: Census, rows: list[Row], problems: Problems) -> Iterator[Distribution]:
-    return (found for row in good(rows) if (found := _read(census, row, problems)))
+def read_distributions(inventory: Inventory, rows: list[Row], problems: Problems) -> Iterator[Distribution]:
+    return (found for row in good(rows) if (found := _read(inventory, row, problems)))

@@ -11,11 +11,11 @@ import numpy as np
 
 from foodweb.errors import Problem, Problems, refuse, warn
 from foodweb.io.names import listing
-from foodweb.web.format.datum import Cell, Layer
+from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import TABLES
-from foodweb.web.model.arrays import Assignment, Field, resolve, with_cells
-from foodweb.web.model.inventory import Census, good
+from foodweb.web.model.arrays import Assignment, InputArray, resolve, with_data
+from foodweb.web.model.inventory import Inventory, good
 from foodweb.web.model.overrides import Override, Overrider, moved
 
 Years = Mapping[int | None, Row]  # one zone and chemical's rows; None is the row with no year
@@ -25,15 +25,17 @@ _GIVEN_BY = (("water", "water_total"), ("sediment",), ("pore_water",), ("particl
 STAND_INS = {"water": "water_total", "water_total": "water", "sediment": "pore_water", "pore_water": "sediment"}
 
 
-def read_history(census: Census, rows: list[Row], problems: Problems) -> dict[tuple[int, int], dict[int | None, Row]]:
+def read_history(
+    inventory: Inventory, rows: list[Row], problems: Problems
+) -> dict[tuple[int, int], dict[int | None, Row]]:
     history: dict[tuple[int, int], dict[int | None, Row]] = {}
     for row in good(rows):
-        if {"water", "water_total"} <= row.cells.keys():
+        if {"water", "water_total"} <= row.data.keys():
             warn(Problem("water is given too, so water_total is not used", place=row.place("water_total")))
         with problems.at():
-            census.chemicals.of(row, "chemical")
+            inventory.chemicals.of(row, "chemical")
         with problems.at():
-            pair = census.zones.of(row, "zone"), census.chemicals.of(row, "chemical")
+            pair = inventory.zones.of(row, "zone"), inventory.chemicals.of(row, "chemical")
             history.setdefault(pair, {})[row.words.get("year")] = row
     return history
 
@@ -42,7 +44,7 @@ def read_history(census: Census, rows: list[Row], problems: Problems) -> dict[tu
 class Exposure:
     """With no year named, each zone and chemical takes its row with no year, or else its first."""
 
-    census: Census
+    inventory: Inventory
     history: Mapping[tuple[int, int], Years]  # by zone and chemical
     general: Mapping[str, Sequence[Assignment]]  # what the settings give
     overrides: Sequence[Sequence[Override]]
@@ -67,34 +69,34 @@ class Exposure:
             return ""
         return f"exposure of {'the rows with no year' if self.year_in_force is None else f'year {self.year_in_force}'}"
 
-    def fields(self, year: int | None, problems: Problems) -> dict[str, Field]:
+    def arrays(self, year: int | None, problems: Problems) -> dict[str, InputArray]:
         """An override is the value of its own year, and the other years move in proportion."""
         typed = {year: self._typed(year)}
         for one in (one for step in self.overrides for one in step if one.target.parameter.name in MEDIA):
             if one.year not in typed and not one.scales:
                 typed[one.year] = self._typed(one.year)
-        return Overrider(self.census, None, problems).apply(typed[year], self.overrides, partial(_move, typed, year))
+        return Overrider(self.inventory, None, problems).apply(typed[year], self.overrides, partial(_move, typed, year))
 
-    def _typed(self, year: int | None) -> dict[str, Field]:
+    def _typed(self, year: int | None) -> dict[str, InputArray]:
         given = {name: list(self.general[name]) for name in MEDIA}
         for (zone, chemical), rows in self.history.items():
-            for name, cell in _cells(rows, year):
-                given[name].append(Assignment(cell._replace(layer=Layer.SPECIES_ROW), np.array([zone]), [chemical]))
-        zones, chemicals = self.census.zone_labels, len(self.census.chemicals)
-        fields = {name: resolve(parameter, "zone", zones, chemicals, given[name]) for name, parameter in MEDIA.items()}
-        water, total = fields["water"], fields["water_total"]  # `water` wins, unless the total was given later
+            for name, datum in _data(rows, year):
+                given[name].append(Assignment(datum._replace(layer=Layer.SPECIES_ROW), np.array([zone]), [chemical]))
+        zones, chemicals = self.inventory.zone_labels, len(self.inventory.chemicals)
+        arrays = {name: resolve(parameter, "zone", zones, chemicals, given[name]) for name, parameter in MEDIA.items()}
+        water, total = arrays["water"], arrays["water_total"]  # `water` wins, unless the total was given later
         later = (total.layers[total.index] > water.layers[water.index]) & ~np.isnan(total.values[total.index, 0])
-        return fields | {"water": with_cells(water, water.cells, np.where(later, 0, water.index))}
+        return arrays | {"water": with_data(water, water.data, np.where(later, 0, water.index))}
 
     def warn_of_gaps(self) -> None:
         """Years that give different columns would quietly hold one medium while another falls."""
         for rows in self.history.values():
             for row in rows.values():
-                if left_out := {name for own in rows.values() for name in own.cells} - row.cells.keys():
+                if left_out := {name for own in rows.values() for name in own.data} - row.data.keys():
                     how = "that of the row with no year" if None in rows else "taken from the other years"
                     warn(Problem(f"this year gives no {listing(sorted(left_out))}, so it is {how}", place=row.place()))
 
-    def warn_of_year(self, fields: Mapping[str, Field]) -> None:
+    def warn_of_year(self, arrays: Mapping[str, InputArray]) -> None:
         """Of a chosen year that the table cannot give, or that an override was not meant for."""
         if self.year is None:
             return
@@ -105,20 +107,24 @@ class Exposure:
         if not self.years[0] <= self.year <= self.years[-1]:
             warn(f"the exposure table runs from {self.years[0]} to {self.years[-1]}, so it is held for {self.year}")
         for one in (one for step in self.overrides for one in step if one.year is None and not one.scales):
-            field = fields.get(one.target.parameter.name)
-            for cell in (field.cells[cell] for cell in np.unique(field.index)) if field else ():
-                if cell.place == one.cell.place and cell.typed and cell.value not in (one.cell.value, cell.typed.value):
+            array = arrays.get(one.target.parameter.name)
+            for datum in (array.data[datum] for datum in np.unique(array.index)) if array else ():
+                if (
+                    datum.place == one.datum.place
+                    and datum.typed
+                    and datum.value not in (one.datum.value, datum.typed.value)
+                ):
                     message = (
                         f"this is the value of the web's default year, and that of {self.year} moves in proportion"
                     )
-                    warn(Problem(message, f"If it is for {self.year}, choose that year before it is set", cell.place))
+                    warn(Problem(message, f"If it is for {self.year}, choose that year before it is set", datum.place))
                     break
 
 
-def _cells(rows: Years, year: int | None) -> Iterator[tuple[str, Cell]]:
+def _data(rows: Years, year: int | None) -> Iterator[tuple[str, Datum]]:
     """A row with no year serves every year that has none; without one, years are linear between rows."""
     for names in _GIVEN_BY:
-        listed = {own: row for own, row in rows.items() if not row.cells.keys().isdisjoint(names)}
+        listed = {own: row for own, row in rows.items() if not row.data.keys().isdisjoint(names)}
         if None in rows:
             first = last = listed.get(year, listed.get(None))
         else:
@@ -127,16 +133,16 @@ def _cells(rows: Years, year: int | None) -> Iterator[tuple[str, Cell]]:
             high = min((own for own in years if year is None or own >= year), default=low)
             first, last = listed.get(low), listed.get(high)
         if first and first is last:
-            yield from ((name, first.cells[name]) for name in names if name in first.cells)
+            yield from ((name, first.data[name]) for name in names if name in first.data)
         elif first and last and year is not None:
             yield _between(first, last, names, (year - low) / (high - low))
 
 
-def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple[str, Cell]:
-    name, other = (next(name for name in names if name in row.cells) for row in (first, last))
+def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple[str, Datum]:
+    name, other = (next(name for name in names if name in row.data) for row in (first, last))
     if name != other:
         raise refuse("some years give water and others water_total", "Use one for them all", last.place(other))
-    before, after = first.cells[name], last.cells[name]
+    before, after = first.data[name], last.data[name]
     if before.basis != after.basis:
         raise refuse(f"the years give {name} on different bases", "Use one basis for them all", last.place(name))
     sds = np.nan_to_num([before.sd, after.sd])
@@ -144,30 +150,30 @@ def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple
     return name, before._replace(value=value, sd=sd or math.nan)
 
 
-def _source(fields: Mapping[str, Field], name: str, zone: int, chemical: int) -> tuple[str, Cell]:
-    """The typed cell that a medium has, or else the one that it is worked out from."""
+def _source(arrays: Mapping[str, InputArray], name: str, zone: int, chemical: int) -> tuple[str, Datum]:
+    """The typed datum that a medium has, or else the one that it is worked out from."""
     for own in ("water", name) if name == "water_total" else (name, STAND_INS.get(name, name)):
-        index = fields[own].index
-        cell = fields[own].cells[index[zone % index.shape[0], chemical % index.shape[1]]]
-        if not math.isnan(cell.value):
+        index = arrays[own].index
+        datum = arrays[own].data[index[zone % index.shape[0], chemical % index.shape[1]]]
+        if not math.isnan(datum.value):
             break
-    return own, cell
+    return own, datum
 
 
 def _move(
-    typed: Mapping[int | None, Mapping[str, Field]], year: int | None, one: Override, old: Cell, *pair: int
-) -> Cell:
-    name, value = one.target.parameter.name, one.cell.value
+    typed: Mapping[int | None, Mapping[str, InputArray]], year: int | None, one: Override, old: Datum, *pair: int
+) -> Datum:
+    name, value = one.target.parameter.name, one.datum.value
     if one.scales or math.isnan(value):
         return moved(one, old)
     (source, now), (source_then, then) = (_source(typed[own], name, *pair) for own in (year, one.year))
     if not math.isnan(now.value + then.value) and now[:4] != then[:4]:
         units = {(source, now.basis), (source_then, then.basis)} | (
-            {(name, one.cell.basis)} if not then.value else set()
+            {(name, one.datum.basis)} if not then.value else set()
         )
         if len(units) > 1:
             message = f"the other years cannot follow this {name}, because they are given in another way"
-            raise refuse(message, "Use one basis, and one kind of water, for all the years", one.cell.place)
+            raise refuse(message, "Use one basis, and one kind of water, for all the years", one.datum.place)
         value = now.value * (value / then.value) if then.value else now.value + value
-    cell = moved(one, old._replace(typed=now), value)
-    return cell if source == name else cell._replace(typed=now._replace(value=math.nan))
+    datum = moved(one, old._replace(typed=now), value)
+    return datum if source == name else datum._replace(typed=now._replace(value=math.nan))

@@ -16,23 +16,23 @@ from foodweb.io.names import key
 from foodweb.web.format.datum import Layer
 from foodweb.web.format.schema import DETRITUS, TABLES
 from foodweb.web.format.source import Source
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.model import Model
 
 _UNITLESS = ("", "fraction", "day of year")
 _SETTINGS = ("preset", "solver")
 
 
-def _add_values(graph: nx.DiGraph[str], model: Model, field: Field) -> None:
+def _add_values(graph: nx.DiGraph[str], model: Model, array: InputArray) -> None:
     """The values that were given for each species. One that is not the same throughout marks the graph."""
-    name, parameter, index = field.parameter.name, field.parameter, field.full_index()
-    given = (field.layers[index] >= Layer.LIBRARY) & (field.layers[index] != Layer.CHEMICAL_OR_ZONE_ROW)
-    for species in np.unique(field.labels.species[given.any(axis=1)]):
-        own = field.labels.species == species
-        cells = [field.cells[cell] for cell in np.unique(index[own][given[own]])]
-        values, node = field.plain()[own], graph.nodes[model.census.species[species]]
-        if given[own].all() and len({repr((cell.value, cell.sd)) for cell in cells}) == 1 and cells[0].factor == 1:
-            value, sd = cells[0].value, cells[0].sd
+    name, parameter, index = array.parameter.name, array.parameter, array.full_index()
+    given = (array.layers[index] >= Layer.LIBRARY) & (array.layers[index] != Layer.CHEMICAL_OR_ZONE_ROW)
+    for species in np.unique(array.labels.species[given.any(axis=1)]):
+        own = array.labels.species == species
+        data = [array.data[datum] for datum in np.unique(index[own][given[own]])]
+        values, node = array.plain()[own], graph.nodes[model.inventory.species[species]]
+        if given[own].all() and len({repr((datum.value, datum.sd)) for datum in data}) == 1 and data[0].factor == 1:
+            value, sd = data[0].value, data[0].sd
             node[name] = "none" if np.isnan(value) else parameter.choices[int(value)] if parameter.choices else value
             node |= {f"{name}_sd": sd} if sd > 0 else {}
         else:
@@ -48,12 +48,12 @@ def _left_out(source: Source, model: Model) -> Iterator[str]:
     """What a graph has no place for, by the names that `from_graph` takes."""
     yield from (name for name, rows in source.tables.parsed[0].items() if rows and name not in ("species", "diet"))
     of_species = TABLES["species"].values
-    for name, field in model.fields.items():
-        if name not in of_species and len(field.cells):
-            layers = field.layers[field.index]
+    for name, array in model.arrays.items():
+        if name not in of_species and len(array.data):
+            layers = array.layers[array.index]
             yield from ["parameters"] * bool((layers == Layer.PARAMETERS).any())
             yield from ["overrides"] * bool((layers >= Layer.OVERRIDE).any())
-    yield from ["overrides"] * (model.exposure.year is not None or any(one.cell.error for one in model.overrides))
+    yield from ["overrides"] * (model.exposure.year is not None or any(one.datum.error for one in model.overrides))
     yield from ["scenarios"] * bool(source.settings.scenarios)
 
 
@@ -71,21 +71,25 @@ def to_graph(model: Model) -> nx.DiGraph[str]:
     A value or a share that differs by zone, age or day is the mean, one that differs by chemical is left out,
     and either marks the graph `averaged`.
     """
-    census, labels = model.census, model.nodes.labels
-    local = any(len(census.lives_in(species)) < len(census.zones) for species in range(len(census.species)))
+    inventory, labels = model.inventory, model.nodes.labels
+    local = any(len(inventory.lives_in(species)) < len(inventory.zones) for species in range(len(inventory.species)))
     graph: nx.DiGraph[str] = nx.DiGraph(units={}, averaged=bool(model.nodes.rows) or local)
-    graph.add_nodes_from((name, {"kind": kind}) for name, kind in zip(census.species.names, census.kinds, strict=True))
+    graph.add_nodes_from(
+        (name, {"kind": kind}) for name, kind in zip(inventory.species.names, inventory.kinds, strict=True)
+    )
     for name in TABLES["species"].values:
-        _add_values(graph, model, model.fields[name])
+        _add_values(graph, model, model.arrays[name])
     diet = model.diet
     shares = diet.shares.plain()[:, 0] * diet.split
     shares /= np.bincount(diet.group, shares)[diet.group]
     if diet.curve:
         shares = diet.curve.daily(np.append(shares, 0.0)[:, None]).mean(axis=(1, 2))
-    sources = [census.species[s] for s in labels.species] + [name for name in DETRITUS for _ in census.zones.names]
+    sources = [inventory.species[s] for s in labels.species] + [
+        name for name in DETRITUS for _ in inventory.zones.names
+    ]
     menus, first = np.unique(diet.of_visit, return_index=True)
     eater = dict(zip(menus.tolist(), labels.species[model.visits.node[first]].tolist(), strict=True))
-    count = np.bincount([species for menu, species in eater.items() if menu >= 0], minlength=len(census.species))
+    count = np.bincount([species for menu, species in eater.items() if menu >= 0], minlength=len(inventory.species))
     links: dict[tuple[str, int], dict[int, float]] = {}
     for menu, source, share in zip(diet.menu.tolist(), diet.source.tolist(), shares.tolist(), strict=True):
         by_menu = links.setdefault((sources[source], eater[menu]), {})
@@ -94,7 +98,7 @@ def to_graph(model: Model) -> nx.DiGraph[str]:
         same = len(set(by_menu.values())) == 1 and len(by_menu) == count[predator]
         graph.graph["averaged"] |= not same or diet.curve is not None
         share = next(iter(by_menu.values())) if same else sum(by_menu.values()) / int(count[predator])
-        graph.add_edge(prey, census.species[predator], share=share)
+        graph.add_edge(prey, inventory.species[predator], share=share)
     nx.set_node_attributes(graph, {name: "detritus" for name in DETRITUS if name in graph}, "kind")
     return graph
 

@@ -16,18 +16,18 @@ from foodweb.catalogue.parameters import PARAMETERS
 from foodweb.errors import Problems, refuse
 from foodweb.io.names import listing
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.web.format.datum import Cell
+from foodweb.web.format.datum import Datum
 from foodweb.web.format.rows import Day, Row
-from foodweb.web.model.inventory import MAX_NODES, MAX_RESULTS, Census, Labels, check_size, good
+from foodweb.web.model.inventory import MAX_NODES, MAX_RESULTS, Inventory, Labels, check_size, good
 
 TISSUES = ("lipid", "nonlipid", "moisture")
 
 
-class Knot(NamedTuple):
+class GrowthPoint(NamedTuple):
     """A body at a time of life, in days since birth."""
 
     time: float
-    cells: dict[str, Cell]
+    data: dict[str, Datum]
     row: Row
 
 
@@ -35,52 +35,52 @@ class Knot(NamedTuple):
 class Nodes:
     """Each species in each of its zones, at each age class; and the growth rows that they follow.
 
-    Each class has knots of its own: copies of the rows that span its year. So a class can be changed
+    Each class has growth points of its own: copies of the rows that span its year. So a class can be changed
     without its neighbours, though they share the row of a birthday.
     """
 
     labels: Labels
     find: Mapping[tuple[int, int], range]  # (species, zone) to its nodes, youngest first
-    rows: list[Knot]
+    rows: list[GrowthPoint]
     row_spans: list[range]  # of each growth table
-    knot_node: Array
-    knot_row: Array
+    point_node: Array
+    point_row: Array
 
     def __len__(self) -> int:
         return len(self.labels.zone)
 
     @cached_property
     def bodies(self) -> Labels:
-        """The axis of weight and composition: the nodes, then the knots."""
-        return self.labels.take(np.concatenate([np.arange(len(self)), self.knot_node]))
+        """The axis of weight and composition: the nodes, then the growth points."""
+        return self.labels.take(np.concatenate([np.arange(len(self)), self.point_node]))
 
     @cached_property
-    def knot_times(self) -> Array:
-        return np.asarray(np.array([row.time for row in self.rows])[self.knot_row])
+    def point_times(self) -> Array:
+        return np.asarray(np.array([row.time for row in self.rows])[self.point_row])
 
     @cached_property
     def row_ages(self) -> Array:
-        """By body: a knot's age as its row gives it."""
-        return np.concatenate([self.labels.age, self.knot_times // YEAR])
+        """By body: a growth point's age as its row gives it."""
+        return np.concatenate([self.labels.age, self.point_times // YEAR])
 
     @cached_property
-    def row_knots(self) -> Array:
-        """By row: its knot in the class that it falls in, or for a closing row in the last."""
+    def row_points(self) -> Array:
+        """By row: its growth point in the class that it falls in, or for a closing row in the last."""
         miss = np.abs(self.row_ages - self.bodies.age)[len(self) :]
-        order = np.lexsort((miss, self.knot_row))
-        return np.asarray(order[np.searchsorted(self.knot_row[order], np.arange(len(self.rows)))])
+        order = np.lexsort((miss, self.point_row))
+        return np.asarray(order[np.searchsorted(self.point_row[order], np.arange(len(self.rows)))])
 
     @cached_property
     def closing_ages(self) -> Array:
         """By body: the age of a table's last row; NaN for the others."""
-        last = len(self) + self.row_knots[[span[-1] for span in self.row_spans]]
+        last = len(self) + self.row_points[[span[-1] for span in self.row_spans]]
         return np.where(np.isin(np.arange(len(self.row_ages)), last), self.row_ages, np.nan)
 
     @cached_property
     def class_rows(self) -> Array:
-        """By body: the first knot of its class that is a row of that age. A node is its own."""
-        order = np.lexsort(((self.row_ages != self.bodies.age)[len(self) :], self.knot_node))
-        first = order[np.searchsorted(self.knot_node[order], self.knot_node)]
+        """By body: the first growth point of its class that is a row of that age. A node is its own."""
+        order = np.lexsort(((self.row_ages != self.bodies.age)[len(self) :], self.point_node))
+        first = order[np.searchsorted(self.point_node[order], self.point_node)]
         return np.concatenate([np.arange(len(self)), len(self) + first])
 
     @cached_property
@@ -98,12 +98,12 @@ def _time(row: Row, start_day: float) -> float:
     return float(round(ages.first * YEAR + since_birthday))
 
 
-def _knots(general: list[Row], own: list[Row], start_day: float, problems: Problems) -> list[Knot]:
-    """One species' rows in one zone. The zone's own override those for all zones, cell by cell.
+def _points(general: list[Row], own: list[Row], start_day: float, problems: Problems) -> list[GrowthPoint]:
+    """One species' rows in one zone. The zone's own override those for all zones, datum by datum.
 
     Between its own rows, a general row inside a year is dropped, since it would bend the zone's curve.
     """
-    knots: dict[float, Knot] = {}
+    points: dict[float, GrowthPoint] = {}
     with problems.at():
         times = [_time(row, start_day) for row in own]
         first, last = min(times, default=0), max(times, default=0)
@@ -116,41 +116,41 @@ def _knots(general: list[Row], own: list[Row], start_day: float, problems: Probl
                 twin = seen.setdefault(time, row)
                 for name in ("weight", *TISSUES):
                     if (
-                        name in twin.cells.keys() & row.cells.keys()
-                        and abs(twin.cells[name].value - row.cells[name].value) > 0
+                        name in twin.data.keys() & row.data.keys()
+                        and abs(twin.data[name].value - row.data[name].value) > 0
                     ):
                         message = f"this is the same moment as row {twin.place().row}, with another {name}"
                         raise refuse(message, "Day 366 of one age is day 1 of the next: keep one", row.place(name))
-                knots[time] = Knot(time, (knots[time].cells if time in knots else {}) | row.cells, row)
-    ordered = [knots[time] for time in sorted(knots)]
-    for knot in ordered:
-        if "weight" not in knot.cells:
-            problems.add("a growth row needs a weight", "Fill it in", knot.row.place("weight"))
-            knot.cells["weight"] = Cell(bad=True)
+                points[time] = GrowthPoint(time, (points[time].data if time in points else {}) | row.data, row)
+    ordered = [points[time] for time in sorted(points)]
+    for point in ordered:
+        if "weight" not in point.data:
+            problems.add("a growth row needs a weight", "Fill it in", point.row.place("weight"))
+            point.data["weight"] = Datum(bad=True)
     _fill_tissues(ordered)
     return ordered
 
 
-def _fill_tissues(knots: list[Knot]) -> None:
+def _fill_tissues(points: list[GrowthPoint]) -> None:
     """A tissue that only some rows give is linear between those."""
     filled = {}
     for name in TISSUES:
-        given = [knot for knot in knots if name in knot.cells]
-        times, values = [knot.time for knot in given], [knot.cells[name].value for knot in given]
-        for i, knot in enumerate(knots if given else ()):
-            if name not in knot.cells and sum(t in knot.cells or (i, t) in filled for t in TISSUES) < 2:
-                value = float(np.interp(knot.time, times, values))
-                filled[i, name] = Cell(value, place=knot.row.place(name), note="between rows", bad=math.isnan(value))
-    for (i, name), cell in filled.items():
-        knots[i].cells[name] = cell
+        given = [point for point in points if name in point.data]
+        times, values = [point.time for point in given], [point.data[name].value for point in given]
+        for i, point in enumerate(points if given else ()):
+            if name not in point.data and sum(t in point.data or (i, t) in filled for t in TISSUES) < 2:
+                value = float(np.interp(point.time, times, values))
+                filled[i, name] = Datum(value, place=point.row.place(name), note="between rows", bad=math.isnan(value))
+    for (i, name), datum in filled.items():
+        points[i].data[name] = datum
 
 
-def _classes(knots: list[Knot], name: str, problems: Problems) -> range:
-    first, last = int(knots[0].time // YEAR), math.ceil(knots[-1].time / YEAR) - 1
-    if len(knots) < 2:
+def _classes(points: list[GrowthPoint], name: str, problems: Problems) -> range:
+    first, last = int(points[0].time // YEAR), math.ceil(points[-1].time / YEAR) - 1
+    if len(points) < 2:
         message = f"'{name}' has one growth row, which makes no age class"
-        problems.add(message, "Add a row for the next age", knots[0].row.place("age"))
-    for before, after in pairwise(knots):
+        problems.add(message, "Add a row for the next age", points[0].row.place("age"))
+    for before, after in pairwise(points):
         listed = after.row.words["age"].first
         if missing := range(int(before.time // YEAR) + 1, int(listed)):
             mend = "Add a row for each age in between"
@@ -160,36 +160,36 @@ def _classes(knots: list[Knot], name: str, problems: Problems) -> range:
     return range(first, max(first, last) + 1)
 
 
-def find_nodes(census: Census, rows: list[Row], start_days: Array, problems: Problems) -> Nodes:
-    check_size(sum(len(census.lives_in(s)) for s in range(len(census.species))), MAX_NODES, "nodes")
+def find_nodes(inventory: Inventory, rows: list[Row], start_days: Array, problems: Problems) -> Nodes:
+    check_size(sum(len(inventory.lives_in(s)) for s in range(len(inventory.species))), MAX_NODES, "nodes")
     tables: dict[tuple[int, int | None], list[Row]] = {}
     for row in good(rows):
         with problems.at():
-            species, zone = census.species.of(row, "species"), census.zones.find(row, "zone")
-            if zone is not None and zone not in census.lives_in(species):
-                message = f"'{census.species[species]}' does not live in {census.zones[zone]}"
+            species, zone = inventory.species.of(row, "species"), inventory.zones.find(row, "zone")
+            if zone is not None and zone not in inventory.lives_in(species):
+                message = f"'{inventory.species[species]}' does not live in {inventory.zones[zone]}"
                 raise refuse(message, "Add that zone to its rows in the species table", row.place("zone"))
             tables.setdefault((species, zone), []).append(row)
     nodes: list[tuple[int, int, float]] = []
-    listed: list[Knot] = []
-    knots: list[tuple[int, int]] = []
+    listed: list[GrowthPoint] = []
+    points: list[tuple[int, int]] = []
     find, spans = {}, []
-    for zone, species in sorted((z, s) for s in range(len(census.species)) for z in census.lives_in(s)):
+    for zone, species in sorted((z, s) for s in range(len(inventory.species)) for z in inventory.lives_in(s)):
         general, own = tables.get((species, None), []), tables.get((species, zone), [])
-        found = _knots(general, own, start_days[zone], problems) if general or own else []
-        ages = _classes(found, census.species[species], problems) if found else [math.nan]
+        found = _points(general, own, start_days[zone], problems) if general or own else []
+        ages = _classes(found, inventory.species[species], problems) if found else [math.nan]
         find[species, zone] = range(len(nodes), len(nodes) + len(ages))
         nodes += [(species, zone, age) for age in ages]
         check_size(len(nodes), MAX_NODES, "or more nodes")
         if found:
             spans.append(range(len(listed), len(listed) + len(found)))
-            times = [knot.time for knot in found]
+            times = [point.time for point in found]
             for node, age in zip(find[species, zone], ages, strict=True):
                 first, last = bisect_right(times, age * YEAR) - 1, bisect_left(times, (age + 1) * YEAR)
-                knots += [(node, row) for row in spans[-1][max(first, 0) : last + 1]]
+                points += [(node, row) for row in spans[-1][max(first, 0) : last + 1]]
             listed += found
-    check_size(len(nodes) * len(census.chemicals), MAX_RESULTS, "pairs of a node and a chemical")
-    return Nodes(_labels(nodes), find, listed, spans, *np.array(knots, dtype=np.intp).reshape(-1, 2).T)
+    check_size(len(nodes) * len(inventory.chemicals), MAX_RESULTS, "pairs of a node and a chemical")
+    return Nodes(_labels(nodes), find, listed, spans, *np.array(points, dtype=np.intp).reshape(-1, 2).T)
 
 
 def _labels(elements: list[tuple[int, int, float]]) -> Labels:
@@ -197,6 +197,6 @@ def _labels(elements: list[tuple[int, int, float]]) -> Labels:
     return Labels(species.astype(np.intp), zone.astype(np.intp), age)
 
 
-def class_cells(row: Row) -> dict[str, Cell]:
+def class_data(row: Row) -> dict[str, Datum]:
     """What a growth row says of its whole age class, such as its ration."""
-    return {name: cell for name, cell in row.cells.items() if PARAMETERS[name].scope != "body"}
+    return {name: datum for name, datum in row.data.items() if PARAMETERS[name].varies_by != "body"}

@@ -106,7 +106,7 @@ class Labels(NamedTuple):
 
 
 @dataclass
-class Census:
+class Inventory:
     """The declared zones, chemicals and species."""
 
     zones: Names
@@ -141,7 +141,7 @@ def _declared(rows: Mapping[str, list[Row]], table: str, column: str, others: It
     return names
 
 
-def take_census(rows: Mapping[str, list[Row]], wisconsin: Table | None, problems: Problems) -> Census:
+def take_inventory(rows: Mapping[str, list[Row]], wisconsin: Table | None, problems: Problems) -> Inventory:
     zones = _declared(rows, "zones", "zone", ("exposure", "temperature", "species", "growth", "concentrations"))
     if not zones.names:
         zones.add("site", Place("zones"))
@@ -154,7 +154,7 @@ def take_census(rows: Mapping[str, list[Row]], wisconsin: Table | None, problems
         with problems.at(row.place("kind")):
             kind = choose(row.words.get("kind", "hydrophobic"), CHEMISTRIES, "kind of chemical")
             chemistries[chemicals.of(row, "chemical")] = kind
-    census = Census(zones, chemicals, Names("species"), chemistries, [], [], [])
+    inventory = Inventory(zones, chemicals, Names("species"), chemistries, [], [], [])
     by_species: dict[int, list[Row]] = {}
     for row in good(rows["species"]):
         if key(row.words["species"]) in DETRITUS:
@@ -163,32 +163,32 @@ def take_census(rows: Mapping[str, list[Row]], wisconsin: Table | None, problems
                 message, "Delete this row; its concentration comes from the exposure table", row.place("species")
             )
         else:
-            by_species.setdefault(census.species.add(row.words["species"], row.place()), []).append(row)
+            by_species.setdefault(inventory.species.add(row.words["species"], row.place()), []).append(row)
     if not by_species:
         problems.add("the web has no species", "Add a species table with at least one row")
     for own in by_species.values():
-        _add_species(census, own, wisconsin, problems)
-    for species, kind in enumerate(census.kinds):
-        census.species.groups.setdefault(kind, []).append(species)
+        _add_species(inventory, own, wisconsin, problems)
+    for species, kind in enumerate(inventory.kinds):
+        inventory.species.groups.setdefault(kind, []).append(species)
     for chemical, chemistry in enumerate(chemistries):
         chemicals.groups.setdefault(chemistry, []).append(chemical)
     predators = {key(row.words["predator"]) for row in good(rows["diet"])}
-    census.eaters = {species for name, species in census.species.positions.items() if name in predators}
-    return census
+    inventory.eaters = {species for name, species in inventory.species.positions.items() if name in predators}
+    return inventory
 
 
-def _add_species(census: Census, rows: list[Row], wisconsin: Table | None, problems: Problems) -> None:
+def _add_species(inventory: Inventory, rows: list[Row], wisconsin: Table | None, problems: Problems) -> None:
     homes: set[int] | None = set()
     for row in rows:
         with problems.at():
-            zone = census.zones.find(row, "zone")
+            zone = inventory.zones.find(row, "zone")
             homes = None if zone is None or homes is None else homes | {zone}
     kind, entry = "", None
     with problems.at():
         kind, entry = _kind_and_entry(rows, wisconsin)
-    census.homes.append(homes)
-    census.kinds.append(kind)
-    census.entries.append(entry)
+    inventory.homes.append(homes)
+    inventory.kinds.append(kind)
+    inventory.entries.append(entry)
 
 
 def _kind_and_entry(rows: list[Row], wisconsin: Table | None) -> tuple[str, library.Entry | None]:

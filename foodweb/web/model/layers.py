@@ -1,4 +1,4 @@
-"""Every value that a web gives, from the defaults up to the rates table, laid out as fields."""
+"""Every value that a web gives, from the defaults up to the rates table, laid out as arrays."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from foodweb.errors import Place, Problems
 from foodweb.io.names import choose, key
 from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import Cell, Layer, as_text, parse_value
+from foodweb.web.format.datum import Datum, Layer, as_text, parse_value
 from foodweb.web.format.rows import Ages, Row
 from foodweb.web.format.schema import KINDS
 from foodweb.web.format.settings import Settings, Step
-from foodweb.web.model.arrays import Assignment, Field, resolve
-from foodweb.web.model.growth import Nodes, class_cells
-from foodweb.web.model.inventory import Census, good
+from foodweb.web.model.arrays import Assignment, InputArray, resolve
+from foodweb.web.model.growth import Nodes, class_data
+from foodweb.web.model.inventory import Inventory, good
 from foodweb.web.model.overrides import Override, Overrider, check_reach, read_step
 from foodweb.web.model.targets import KIND, Members, Target, chemicals_of, elements_of
 
@@ -29,30 +29,30 @@ AXES = {"body": "body", "gain": "body", "zone": "zone", "exposure": "zone", "che
 
 
 class Layers:
-    """Collects cells with their targets, and resolves them once the nodes are known."""
+    """Collects data with their targets, and resolves them once the nodes are known."""
 
-    def __init__(self, census: Census, overrides: list[list[Override]], problems: Problems) -> None:
-        self.census, self.overrides, self.problems = census, overrides, problems
-        self.given: dict[str, list[tuple[Cell, Target]]] = defaultdict(list)
-        self.axes = {"zone": census.zone_labels}
+    def __init__(self, inventory: Inventory, overrides: list[list[Override]], problems: Problems) -> None:
+        self.inventory, self.overrides, self.problems = inventory, overrides, problems
+        self.given: dict[str, list[tuple[Datum, Target]]] = defaultdict(list)
+        self.axes = {"zone": inventory.zone_labels}
         self.nodes: Nodes | None = None
         self.extra: dict[str, list[Assignment]] = defaultdict(list)
         self._elements: dict[tuple[object, ...], Array | None] = {}
 
-    def add(self, cell: Cell, target: Target, layer: int) -> None:
-        self.given[target.parameter.name].append((cell._replace(layer=layer), target))
+    def add(self, datum: Datum, target: Target, layer: int) -> None:
+        self.given[target.parameter.name].append((datum._replace(layer=layer), target))
 
-    def _typed(self, parameter: Parameter, text: str, place: Place, note: str = "", source: str = "") -> Cell:
+    def _typed(self, parameter: Parameter, text: str, place: Place, note: str = "", source: str = "") -> Datum:
         with self.problems.at(place):
             value, basis = parse_value(parameter, text)
-            return Cell(value, place=place, basis=basis, note=note, source=source)
-        return Cell(place=place, bad=True)
+            return Datum(value, place=place, basis=basis, note=note, source=source)
+        return Datum(place=place, bad=True)
 
     def _by_kind(self, parameter: Parameter, kind: str) -> Target:
         if kind in KINDS:
-            return Target(parameter, species=Members(self.census.species.groups.get(kind, []), KIND))
+            return Target(parameter, species=Members(self.inventory.species.groups.get(kind, []), KIND))
         if kind in CHEMISTRIES:
-            own = [chemical for chemical, own in enumerate(self.census.chemistries) if own == kind]
+            own = [chemical for chemical, own in enumerate(self.inventory.chemistries) if own == kind]
             return Target(parameter, chemicals=Members(own, KIND))
         return Target(parameter)
 
@@ -60,12 +60,12 @@ class Layers:
         for parameter in PARAMETERS.values():
             for kind in parameter.default if isinstance(parameter.default, dict) else ["other"]:
                 if parameter.default is not None:
-                    cell = Cell(parameter.default_for(kind), place=Place("default"), source=parameter.source)
-                    self.add(cell, self._by_kind(parameter, kind)._replace(everyone=True), Layer.DEFAULT)
-        for chemical, name in enumerate(self.census.chemicals.names):
+                    datum = Datum(parameter.default_for(kind), place=Place("default"), source=parameter.source)
+                    self.add(datum, self._by_kind(parameter, kind)._replace(everyone=True), Layer.DEFAULT)
+        for chemical, name in enumerate(self.inventory.chemicals.names):
             if (log_kow := library.pcb_log_kow(name)) is not None:
-                cell = Cell(log_kow, place=Place("table of PCB congeners"), source="Hawker and Connell 1988")
-                self.add(cell, Target(PARAMETERS["log_kow"], chemicals=Members([chemical])), Layer.LIBRARY)
+                datum = Datum(log_kow, place=Place("table of PCB congeners"), source="Hawker and Connell 1988")
+                self.add(datum, Target(PARAMETERS["log_kow"], chemicals=Members([chemical])), Layer.LIBRARY)
 
     def add_settings(self, settings: Settings) -> None:
         name, place = settings.text("preset")
@@ -75,101 +75,103 @@ class Layers:
             for parameter, given in ((PARAMETERS[n], v) for n, v in preset.parameters.items()):
                 for kind, value in given.items() if isinstance(given, dict) else [("other", given)]:
                     note = preset.notes.get(parameter.name, "")
-                    cell = self._typed(parameter, as_text(value), Place(f"preset {name}"), note, preset.source)
-                    self.add(cell, self._by_kind(parameter, kind), Layer.PRESET)
+                    datum = self._typed(parameter, as_text(value), Place(f"preset {name}"), note, preset.source)
+                    self.add(datum, self._by_kind(parameter, kind), Layer.PRESET)
         general = Step(f"{settings.file}, [parameters]", settings.parameters)
-        for one in read_step(general, Layer.PARAMETERS, self.census, self.problems):
-            self.add(one.cell, one.target, Layer.PARAMETERS)
+        for one in read_step(general, Layer.PARAMETERS, self.inventory, self.problems):
+            self.add(one.datum, one.target, Layer.PARAMETERS)
 
-    def _add_row(self, row: Row, cells: Mapping[str, Cell], layer: int, ages: Ages | None = None) -> None:
-        census = self.census
-        names = ((census.species, "species"), (census.zones, "zone"), (census.chemicals, "chemical"))
+    def _add_row(self, row: Row, data: Mapping[str, Datum], layer: int, ages: Ages | None = None) -> None:
+        inventory = self.inventory
+        names = ((inventory.species, "species"), (inventory.zones, "zone"), (inventory.chemicals, "chemical"))
         found: list[Members | None] = []
         for known, column in names:
             with self.problems.at():
                 position = known.find(row, column)
                 found.append(None if position is None else Members([position]))
         if len(found) == len(names):
-            for name, cell in cells.items():
-                self.add(cell, Target(PARAMETERS[name], found[0], found[1], found[2], ages), layer)
+            for name, datum in data.items():
+                self.add(datum, Target(PARAMETERS[name], found[0], found[1], found[2], ages), layer)
 
     def add_tables(self, rows: Mapping[str, list[Row]]) -> None:
         for row in good([*rows["zones"], *rows["chemicals"]]):
-            self._add_row(row, row.cells, Layer.CHEMICAL_OR_ZONE_ROW)
+            self._add_row(row, row.data, Layer.CHEMICAL_OR_ZONE_ROW)
         for row in good(rows["species"]):
-            if key(row.words["species"]) in self.census.species.positions:
-                self._add_row(row, row.cells, Layer.SPECIES_ZONE_ROW if "zone" in row.words else Layer.SPECIES_ROW)
+            if key(row.words["species"]) in self.inventory.species.positions:
+                self._add_row(row, row.data, Layer.SPECIES_ZONE_ROW if "zone" in row.words else Layer.SPECIES_ROW)
         for row in good(rows["growth"]):
             age = math.floor(row.words["age"].first)
-            self._add_row(row, class_cells(row), Layer.AGE_OR_DAY_ROW, Ages(age, age))
+            self._add_row(row, class_data(row), Layer.AGE_OR_DAY_ROW, Ages(age, age))
         for row in good(rows["rates"]):
-            self._add_row(row, row.cells, Layer.RATES_ROW, row.words.get("age"))
+            self._add_row(row, row.data, Layer.RATES_ROW, row.words.get("age"))
         for row in good(rows["concentrations"]):
             if (role := row.words["role"]) != "observed":
-                self._add_row(row, {role: row.cells["concentration"]}, Layer.RATES_ROW, row.words.get("age"))
+                self._add_row(row, {role: row.data["concentration"]}, Layer.RATES_ROW, row.words.get("age"))
 
     def place_nodes(self, nodes: Nodes) -> None:
         """Make the node and body axes known, and add what depends on them."""
         self.axes |= {"node": nodes.labels, "body": nodes.bodies}
         self.nodes = nodes
-        shared: dict[int, tuple[str, Cell, list[int]]] = {}  # a row for all zones is one cell, and so one draw
-        for position, row in enumerate(nodes.knot_row.tolist(), len(nodes)):
-            for name, cell in nodes.rows[row].cells.items():
-                if PARAMETERS[name].scope == "body":
-                    shared.setdefault(id(cell), (name, cell, []))[2].append(position)
-        for name, cell, positions in shared.values():
-            self.extra[name].append(Assignment(cell._replace(layer=Layer.AGE_OR_DAY_ROW), np.array(positions)))
+        shared: dict[int, tuple[str, Datum, list[int]]] = {}  # a row for all zones is one datum, and so one draw
+        for position, row in enumerate(nodes.point_row.tolist(), len(nodes)):
+            for name, datum in nodes.rows[row].data.items():
+                if PARAMETERS[name].varies_by == "body":
+                    shared.setdefault(id(datum), (name, datum, []))[2].append(position)
+        for name, datum, positions in shared.values():
+            self.extra[name].append(Assignment(datum._replace(layer=Layer.AGE_OR_DAY_ROW), np.array(positions)))
         physiology = self.in_force("physiology")
-        for species, entry in enumerate(self.census.entries):
+        for species, entry in enumerate(self.inventory.entries):
             for block in entry.blocks if entry else ():
                 assert entry
                 codes = [PARAMETERS["physiology"].choices.index(name) for name in block.when]
                 for name, text in block.typed.items():
                     parameter = PARAMETERS[name]
-                    cell = self._typed(parameter, text, entry.place, block.note, block.source)
+                    datum = self._typed(parameter, text, entry.place, block.note, block.source)
                     elements = self._elements_of(Target(parameter, Members([species])))
                     assert elements is not None
                     elements = elements[np.isin(physiology[elements], codes)] if codes else elements
-                    self.extra[name].append(Assignment(cell._replace(layer=Layer.LIBRARY), elements))
+                    self.extra[name].append(Assignment(datum._replace(layer=Layer.LIBRARY), elements))
 
     def _elements_of(self, target: Target) -> Array | None:
-        parameter, axis = target.parameter, AXES.get(target.parameter.scope, "node")
+        parameter, axis = target.parameter, AXES.get(target.parameter.varies_by, "node")
         special = parameter.name if parameter.broad or parameter.name == "initial" else ""
         whom = axis, special, repr(target[1:3]), target.ages, target.everyone
         if whom not in self._elements:
             narrower = target.species and (target.zones or target.ages)
             among = self._elements_of(Target(parameter, target.species, everyone=True)) if narrower else None
-            self._elements[whom] = elements_of(target, self.census, self.axes[axis], self.nodes, among)
+            self._elements[whom] = elements_of(target, self.inventory, self.axes[axis], self.nodes, among)
         return self._elements[whom]
 
-    def _assignment(self, cell: Cell, target: Target) -> Assignment:
+    def _assignment(self, datum: Datum, target: Target) -> Assignment:
         elements = self._elements_of(target)
-        check_reach(target, cell, self.census, elements is None or len(elements) > 0, self.problems)
-        return Assignment(cell, elements, chemicals_of(target, self.census), target.narrowness)
+        check_reach(target, datum, self.inventory, elements is None or len(elements) > 0, self.problems)
+        return Assignment(datum, elements, chemicals_of(target, self.inventory), target.narrowness)
 
-    def _check_ages(self, given: list[tuple[Cell, Target]]) -> None:
+    def _check_ages(self, given: list[tuple[Datum, Target]]) -> None:
         """Two values for one age must agree, unless one range lies inside the other and so wins."""
-        earlier: dict[str, list[tuple[Cell, Ages]]] = defaultdict(list)
-        for cell, (parameter, *whom, ages, _) in (pair for pair in given if pair[1].ages):
+        earlier: dict[str, list[tuple[Datum, Ages]]] = defaultdict(list)
+        for datum, (parameter, *whom, ages, _) in (pair for pair in given if pair[1].ages):
             assert isinstance(ages, Ages)
-            for other, own in earlier[label := repr((cell.layer, whom))]:
+            for other, own in earlier[label := repr((datum.layer, whom))]:
                 both = Ages(max(ages.first, own.first), min(ages.last, own.last))
                 nested = ages != own and both in (ages, own)
-                if both.first <= both.last and not nested and abs(cell.value - other.value) > 0:
+                if both.first <= both.last and not nested and abs(datum.value - other.value) > 0:
                     message = f"this and {other.place} give one age class two values of {parameter.name}"
-                    self.problems.add(message, "A class has one value all year: keep one", cell.place)
-            earlier[label].append((cell, ages))
+                    self.problems.add(message, "A class has one value all year: keep one", datum.place)
+            earlier[label].append((datum, ages))
 
     def assignments(self, name: str) -> list[Assignment]:
         self._check_ages(self.given[name])
-        return [self._assignment(cell, target) for cell, target in self.given[name]] + self.extra[name]
+        return [self._assignment(datum, target) for datum, target in self.given[name]] + self.extra[name]
 
-    def field(self, parameter: Parameter) -> Field:
+    def array(self, parameter: Parameter) -> InputArray:
         """As typed, before any override."""
-        axis = AXES.get(parameter.scope, "node")
-        return resolve(parameter, axis, self.axes[axis], len(self.census.chemicals), self.assignments(parameter.name))
+        axis = AXES.get(parameter.varies_by, "node")
+        return resolve(
+            parameter, axis, self.axes[axis], len(self.inventory.chemicals), self.assignments(parameter.name)
+        )
 
     def in_force(self, name: str) -> Array:
         """By element, with overrides: for the few values that the rest is laid out by."""
-        overrider = Overrider(self.census, self.nodes, self.problems)
-        return overrider.apply({name: self.field(PARAMETERS[name])}, self.overrides)[name].plain()[:, 0]
+        overrider = Overrider(self.inventory, self.nodes, self.problems)
+        return overrider.apply({name: self.array(PARAMETERS[name])}, self.overrides)[name].plain()[:, 0]

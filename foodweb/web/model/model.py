@@ -11,14 +11,14 @@ import numpy as np
 
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import Cell
+from foodweb.web.format.datum import Datum
 from foodweb.web.format.rows import Row
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.diet import Diet
 from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.exposure import Exposure
 from foodweb.web.model.growth import Nodes
-from foodweb.web.model.inventory import Census
+from foodweb.web.model.inventory import Inventory
 from foodweb.web.model.movement import Visits
 from foodweb.web.model.overrides import Override
 from foodweb.web.model.targets import Target, covered
@@ -29,18 +29,18 @@ class Observation(NamedTuple):
 
     nodes: Array
     chemicals: list[int]
-    cell: Cell
+    datum: Datum
     moment: str  # "mean", "start" or "end" of the year
     row: Row
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    census: Census
+    inventory: Inventory
     nodes: Nodes
     visits: Visits
     diet: Diet
-    fields: Mapping[str, Field]  # every parameter, and the shares as "diet" and "movement"
+    arrays: Mapping[str, InputArray]  # every parameter, and the shares as "diet" and "movement"
     solver: str
     preset: str
     calendars: list[Array]  # by zone: the calendar day of each day of its year
@@ -51,17 +51,17 @@ class Model:
     default_set: str
     files: Mapping[str, str]  # by table
 
-    def with_fields(self, changed: Mapping[str, Field]) -> Model:
-        return replace(self, fields={**self.fields, **changed})
+    def with_arrays(self, changed: Mapping[str, InputArray]) -> Model:
+        return replace(self, arrays={**self.arrays, **changed})
 
     @cached_property
     def kind(self) -> Array:
         """By node."""
-        return np.asarray(np.array(self.census.kinds)[self.nodes.labels.species])
+        return np.asarray(np.array(self.inventory.kinds)[self.nodes.labels.species])
 
     def covered(self, target: Target) -> Array:
-        """The (element, chemical) mask of a target, over its parameter's field."""
-        return covered(target, self.census, self.fields[target.parameter.name], self.nodes)
+        """The (element, chemical) mask of a target, over its parameter's array."""
+        return covered(target, self.inventory, self.arrays[target.parameter.name], self.nodes)
 
     def table_name(self, table: str) -> str:
         """As messages name a table, whether or not the web has it."""
@@ -70,9 +70,9 @@ class Model:
     def describe(self, nodes: Array, zones: Array | None = None) -> str:
         """`'walleye' (age 3, 4) in zone_1`, for messages. `zones` replaces the nodes' homes."""
         labels = self.nodes.bodies.take(nodes)
-        text = listing(f"'{self.census.species[s]}'" for s in labels.species)
+        text = listing(f"'{self.inventory.species[s]}'" for s in labels.species)
         if len(ages := np.unique(labels.age[~np.isnan(labels.age)])):
             text += f" (age {listing(f'{age:g}' for age in ages)})"
-        if len(self.census.zones) > 1:
-            text += f" in {listing(self.census.zones[z] for z in (labels.zone if zones is None else zones))}"
+        if len(self.inventory.zones) > 1:
+            text += f" in {listing(self.inventory.zones[z] for z in (labels.zone if zones is None else zones))}"
         return text

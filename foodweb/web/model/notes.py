@@ -18,12 +18,12 @@ def notes(source: Source, model: Model) -> pd.DataFrame:
             if "note" in row.words:
                 subject = next((row.words[column] for column in _SUBJECTS if column in row.words), "")
                 found.setdefault((f"{name} table", row.words["note"]), []).append(subject)
-    for name, field in model.fields.items():
-        for cell in (field.cells[position] for position in np.unique(field.index)):
-            if cell.note and not cell.place.row:
-                where = cell.place.file.removesuffix(f", {name}")
+    for name, array in model.arrays.items():
+        for datum in (array.data[position] for position in np.unique(array.index)):
+            if datum.note and not datum.place.row:
+                where = datum.place.file.removesuffix(f", {name}")
                 found.setdefault(
-                    (where.rpartition(", ")[0] if "." in where.rpartition(", ")[2] else where, cell.note), []
+                    (where.rpartition(", ")[0] if "." in where.rpartition(", ")[2] else where, datum.note), []
                 ).append(name)
     table = [
         (where, note, len(subjects), listing(subjects, 14), "assum" in key(note))

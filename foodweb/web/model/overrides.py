@@ -1,6 +1,6 @@
 """Scenarios, `--set` and `--scale`, applied to a web's typed values.
 
-An override moves a value and nothing else. The new cell remembers the typed one, and so keeps its random
+An override moves a value and nothing else. The new datum remembers the typed one, and so keeps its random
 draw and its relative spread.
 """
 
@@ -20,12 +20,12 @@ from foodweb.io.names import key
 from foodweb.io.numbers import split_quantity
 from foodweb.io.units import conversion
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import Cell, FitError, Layer, parse_value
+from foodweb.web.format.datum import Datum, FitError, Layer, parse_value
 from foodweb.web.format.settings import ERROR, SWITCHES, Settings, Step
-from foodweb.web.model.arrays import Field, collapse, with_cells
+from foodweb.web.model.arrays import InputArray, collapse, with_data
 from foodweb.web.model.composition import composition
 from foodweb.web.model.growth import TISSUES, Nodes
-from foodweb.web.model.inventory import Census
+from foodweb.web.model.inventory import Inventory
 from foodweb.web.model.targets import Target, chemicals_of, covered, parse_target
 
 _FACTOR = re.compile(r"[x×*]\s*(?=[\d.,+-])(.*)", re.IGNORECASE)
@@ -33,40 +33,40 @@ _FACTOR = re.compile(r"[x×*]\s*(?=[\d.,+-])(.*)", re.IGNORECASE)
 
 class Override(NamedTuple):
     target: Target
-    cell: Cell  # the new value, or with `scales` the factor
+    datum: Datum  # the new value, or with `scales` the factor
     scales: bool = False
     year: int | None = None  # whose exposure the value is; None is the web's default
 
 
-# The new cell, from an override, the cell that it covers, and that one's element and chemical.
-Move = Callable[[Override, Cell, int, int], Cell]
+# The new datum, from an override, the datum that it covers, and that one's element and chemical.
+Move = Callable[[Override, Datum, int, int], Datum]
 
 
-def read_overrides(settings: Settings, census: Census, problems: Problems) -> list[list[Override]]:
+def read_overrides(settings: Settings, inventory: Inventory, problems: Problems) -> list[list[Override]]:
     """The steps in force, in order. Scenarios that are not in force are only checked."""
     for scenario in settings.scenarios:
-        list(read_step(settings.scenario_step(scenario), Layer.OVERRIDE, census, problems))
+        list(read_step(settings.scenario_step(scenario), Layer.OVERRIDE, inventory, problems))
     steps, year = [], None
     for layer, step in enumerate(settings.applied(), Layer.OVERRIDE):
         year = step.year(year)
-        steps.append([one._replace(year=year) for one in read_step(step, layer, census, problems)])
+        steps.append([one._replace(year=year) for one in read_step(step, layer, inventory, problems)])
     return steps
 
 
-def read_step(step: Step, layer: int, census: Census, problems: Problems) -> Iterator[Override]:
+def read_step(step: Step, layer: int, inventory: Inventory, problems: Problems) -> Iterator[Override]:
     for name, text in step.typed.items():
         is_error = name.endswith(ERROR) and name.removesuffix(ERROR) in step.typed
         if key(name) == "note" or (layer >= Layer.OVERRIDE and (is_error or key(name) in SWITCHES)):
             continue
-        cell = Cell(layer=layer, place=Place(f"{step.origin}, {name}"), note=step.typed.get("note", ""))
-        with problems.at(cell.place):
-            target, factor = parse_target(name, census), _FACTOR.fullmatch(text)
-            found = Override(target, cell._replace(bad=True))
-            with problems.at(cell.place):
+        datum = Datum(layer=layer, place=Place(f"{step.origin}, {name}"), note=step.typed.get("note", ""))
+        with problems.at(datum.place):
+            target, factor = parse_target(name, inventory), _FACTOR.fullmatch(text)
+            found = Override(target, datum._replace(bad=True))
+            with problems.at(datum.place):
                 parameter, scales = target.parameter, bool(factor)
                 value, basis = (_factor(parameter, factor[1], layer), "") if factor else parse_value(parameter, text)
                 error = _error(step.typed.get(name + ERROR), name, layer, scales)
-                found = Override(target, cell._replace(value=value, basis=basis, error=error), scales)
+                found = Override(target, datum._replace(value=value, basis=basis, error=error), scales)
             yield found
 
 
@@ -98,9 +98,9 @@ def movement_of(parameter: Parameter, before: float, after: float) -> tuple[floa
     return (1.0, after - before) if parameter.limits[0] < 0 or before == 0 else (after / before, 0.0)
 
 
-def moved(override: Override, old: Cell, value: float | None = None) -> Cell:
+def moved(override: Override, old: Datum, value: float | None = None) -> Datum:
     """`old` at the override's value, or at another. A factor on a formula is kept for when that is worked out."""
-    new, typed = override.cell, old.typed or old
+    new, typed = override.datum, old.typed or old
     if override.scales:
         value = (old.value if value is None else value) * new.value
         new = new._replace(basis=old.basis, note=new.note or old.note, source=old.source, bad=old.bad)
@@ -111,92 +111,92 @@ def moved(override: Override, old: Cell, value: float | None = None) -> Cell:
     return new._replace(value=value, sd=sd, typed=typed, error=new.error or old.error)
 
 
-def changes(field: Field, where: Array | bool = True) -> list[Place]:
-    """The overrides that have changed a field's values, within an (element, chemical) mask."""
-    index, mask = np.broadcast_arrays(field.full_index(), where)
-    cells = (field.cells[cell] for cell in np.unique(index[mask]))
+def changes(array: InputArray, where: Array | bool = True) -> list[Place]:
+    """The overrides that have changed an array's values, within an (element, chemical) mask."""
+    index, mask = np.broadcast_arrays(array.full_index(), where)
+    data = (array.data[datum] for datum in np.unique(index[mask]))
     return [
-        cell.place
-        for cell in cells
-        if cell.typed
-        and (cell.factor != 1 if math.isnan(cell.value) else not math.isclose(cell.value, cell.typed.value))
+        datum.place
+        for datum in data
+        if datum.typed
+        and (datum.factor != 1 if math.isnan(datum.value) else not math.isclose(datum.value, datum.typed.value))
     ]
 
 
 class Overrider(NamedTuple):
-    census: Census
-    nodes: Nodes | None  # None for fields of zones alone
+    inventory: Inventory
+    nodes: Nodes | None  # None for arrays of zones alone
     problems: Problems
 
     def apply(
-        self, typed: Mapping[str, Field], steps: Sequence[Sequence[Override]], move: Move | None = None
-    ) -> dict[str, Field]:
-        """Those fields, after the overrides that are for them. With `move`, each element is moved by itself."""
-        fields = dict(typed)
+        self, typed: Mapping[str, InputArray], steps: Sequence[Sequence[Override]], move: Move | None = None
+    ) -> dict[str, InputArray]:
+        """Those arrays, after the overrides that are for them. With `move`, each element is moved by itself."""
+        arrays = dict(typed)
         for step in steps:
             before, given = (
-                dict(fields),
+                dict(arrays),
                 [one for one in (*_implied(step), *step) if one.target.parameter.name in typed],
             )
             names = dict.fromkeys(one.target.parameter.name for one in given)
             body = composition(before) if names.keys() & set(TISSUES) else None
             for name in names:
                 own = [one for one in given if one.target.parameter.name == name]
-                fields[name] = self._step(before[name], own, move, body)
+                arrays[name] = self._step(before[name], own, move, body)
             if body is not None:  # a body that comes out the same keeps its remainder too
-                same = np.isclose(composition(fields), body, rtol=0, atol=1e-12).all(axis=1, keepdims=True)
+                same = np.isclose(composition(arrays), body, rtol=0, atol=1e-12).all(axis=1, keepdims=True)
                 for name in TISSUES:
-                    index = np.where(same, before[name].full_index(), fields[name].full_index())
-                    fields[name] = with_cells(fields[name], fields[name].cells, collapse(index))
-        return fields
+                    index = np.where(same, before[name].full_index(), arrays[name].full_index())
+                    arrays[name] = with_data(arrays[name], arrays[name].data, collapse(index))
+        return arrays
 
-    def _step(self, field: Field, given: list[Override], move: Move | None, body: Array | None) -> Field:
+    def _step(self, array: InputArray, given: list[Override], move: Move | None, body: Array | None) -> InputArray:
         """Overrides that were given together: the narrower wins, and factors do not compound."""
         given = sorted(given, key=lambda one: one.target.narrowness)
-        masks = [self._covered(one, field) for one in given]
-        before, *masks = np.broadcast_arrays(field.full_index(), *masks)
+        masks = [self._covered(one, array) for one in given]
+        before, *masks = np.broadcast_arrays(array.full_index(), *masks)
         _warn_of_crossings(given, masks)
-        cells, index, winner = list(field.cells), before.copy(), np.full(before.shape, -1)
+        data, index, winner = list(array.data), before.copy(), np.full(before.shape, -1)
         for position, mask in enumerate(masks):
             winner[mask] = position
         for position, one in enumerate(given):
-            where, own = winner == position, move or self._of_bodies(one, field, body)
+            where, own = winner == position, move or self._of_bodies(one, array, body)
             old = before[where]
             if own is None:
                 old, slot = np.unique(old, return_inverse=True)
-                new = [moved(one, cells[cell]) for cell in old.tolist()]
+                new = [moved(one, data[datum]) for datum in old.tolist()]
             else:
                 slot = np.arange(len(old))
-                new = [own(one, cells[c], *at) for c, at in zip(old.tolist(), np.argwhere(where).tolist(), strict=True)]
-            index[where] = len(cells) + slot
-            cells += [
-                self._checked(one, c)._replace(root=r) for c, r in zip(new, field.roots[old].tolist(), strict=True)
+                new = [own(one, data[c], *at) for c, at in zip(old.tolist(), np.argwhere(where).tolist(), strict=True)]
+            index[where] = len(data) + slot
+            data += [
+                self._checked(one, c)._replace(root=r) for c, r in zip(new, array.roots[old].tolist(), strict=True)
             ]
-        return with_cells(field, cells, collapse(index))
+        return with_data(array, data, collapse(index))
 
-    def _covered(self, one: Override, field: Field) -> Array:
-        mask = covered(one.target, self.census, field, self.nodes)
-        check_reach(one.target, one.cell, self.census, bool(mask.any()), self.problems)
+    def _covered(self, one: Override, array: InputArray) -> Array:
+        mask = covered(one.target, self.inventory, array, self.nodes)
+        check_reach(one.target, one.datum, self.inventory, bool(mask.any()), self.problems)
         return mask
 
-    def _checked(self, one: Override, cell: Cell) -> Cell:
+    def _checked(self, one: Override, datum: Datum) -> Datum:
         parameter = one.target.parameter
-        if not one.scales or math.isnan(cell.value) or parameter.allows(cell.value):
-            return cell
-        message = f"this makes a {parameter.name} of {cell.value:.4g}, which is outside its range, {parameter.range}"
-        self.problems.add(message, "Give another factor, or narrow the name", cell.place)
-        return cell._replace(value=math.nan, bad=True)
+        if not one.scales or math.isnan(datum.value) or parameter.allows(datum.value):
+            return datum
+        message = f"this makes a {parameter.name} of {datum.value:.4g}, which is outside its range, {parameter.range}"
+        self.problems.add(message, "Give another factor, or narrow the name", datum.place)
+        return datum._replace(value=math.nan, bad=True)
 
-    def _of_bodies(self, one: Override, field: Field, body: Array | None) -> Move | None:
-        name = field.parameter.name
+    def _of_bodies(self, one: Override, array: InputArray, body: Array | None) -> Move | None:
+        name = array.parameter.name
         if one.scales and body is not None and name in TISSUES:  # it may be the remainder
             return lambda one, old, element, _: moved(one, old, float(body[element, TISSUES.index(name)]))
-        if self.nodes and field.axis == "body" and one.target.ages and not one.scales:
-            return partial(_of_class, field.plain()[:, 0], self.nodes)
+        if self.nodes and array.axis == "body" and one.target.ages and not one.scales:
+            return partial(_of_class, array.plain()[:, 0], self.nodes)
         return None
 
 
-def _of_class(values: Array, nodes: Nodes, one: Override, old: Cell, element: int, _: int) -> Cell:
+def _of_class(values: Array, nodes: Nodes, one: Override, old: Datum, element: int, _: int) -> Datum:
     """A class's weight is that of its own growth row, and the rest of its year moves in proportion.
 
     Its composition is one value all year, unless that is its row's own.
@@ -205,31 +205,31 @@ def _of_class(values: Array, nodes: Nodes, one: Override, old: Cell, element: in
     in_class = one.target.ages.first <= nodes.bodies.age[element]
     first = float(values[nodes.class_rows[element] if in_class else element])
     if one.target.parameter.name == "weight" and first > 0:
-        return moved(one, old, old.value * (one.cell.value / first))
-    if not math.isclose(first, one.cell.value, rel_tol=1e-12):
+        return moved(one, old, old.value * (one.datum.value / first))
+    if not math.isclose(first, one.datum.value, rel_tol=1e-12):
         return moved(one, old)
     if abs(old.value - first) > 1e-12:
         message = "this is the growth row's own value, so the class still follows the table through its year"
-        warn(Problem(message, "Any other value holds all year", one.cell.place))
+        warn(Problem(message, "Any other value holds all year", one.datum.place))
     return moved(one, old, old.value)
 
 
 def _implied(step: Sequence[Override]) -> Iterator[Override]:
     """Dissolved water wins over a total, so a new total takes it away."""
     for one in step:
-        if one.target.parameter.name == "water_total" and not one.scales and not math.isnan(one.cell.value):
-            yield one._replace(target=one.target._replace(parameter=PARAMETERS["water"]), cell=Cell())
+        if one.target.parameter.name == "water_total" and not one.scales and not math.isnan(one.datum.value):
+            yield one._replace(target=one.target._replace(parameter=PARAMETERS["water"]), datum=Datum())
 
 
-def check_reach(target: Target, cell: Cell, census: Census, reaches: bool, problems: Problems) -> None:
+def check_reach(target: Target, datum: Datum, inventory: Inventory, reaches: bool, problems: Problems) -> None:
     """Say so if a value was given for nothing."""
     parameter = target.parameter
-    if target.chemicals is None and chemicals_of(target, census) == []:
+    if target.chemicals is None and chemicals_of(target, inventory) == []:
         message = f"this is not used: the web has no {parameter.chemistry}"
-        warn(Problem(message, "For another chemical, give it in the rates table", cell.place))
-    elif not reaches and cell.layer >= Layer.RATES_ROW and (target.zones or target.ages):
+        warn(Problem(message, "For another chemical, give it in the rates table", datum.place))
+    elif not reaches and datum.layer >= Layer.RATES_ROW and (target.zones or target.ages):
         mend = "Check that the species lives in that zone and has that age class"
-        problems.add(f"this {parameter.name} is for no node of the web", mend, cell.place)
+        problems.add(f"this {parameter.name} is for no node of the web", mend, datum.place)
 
 
 def _warn_of_crossings(given: Sequence[Override], masks: Sequence[Array]) -> None:
@@ -239,10 +239,10 @@ def _warn_of_crossings(given: Sequence[Override], masks: Sequence[Array]) -> Non
         for other in (other for other in np.unique(won[mask]).tolist() if other >= 0):
             loser = given[other]
             crosses = (mask & ~masks[other]).any() or loser.target == one.target
-            differs = (loser.cell.value, loser.scales) != (one.cell.value, one.scales)
-            if crosses and differs and min(loser.cell.layer, one.cell.layer) >= 0:
+            differs = (loser.datum.value, loser.scales) != (one.datum.value, one.scales)
+            if crosses and differs and min(loser.datum.layer, one.datum.layer) >= 0:
                 message = (
-                    f"this and {loser.cell.place} overlap, and neither lies inside the other; this one holds there"
+                    f"this and {loser.datum.place} overlap, and neither lies inside the other; this one holds there"
                 )
-                warn(Problem(message, "To choose, add a name that has the parts of both", one.cell.place))
+                warn(Problem(message, "To choose, add a name that has the parts of both", one.datum.place))
         won[mask] = position

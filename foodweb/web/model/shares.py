@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from foodweb.errors import Problem, Problems, warn
 from foodweb.io.names import key, suggest
-from foodweb.web.format.datum import Cell
+from foodweb.web.format.datum import Datum
 from foodweb.web.format.rows import Row
 from foodweb.web.model.inventory import good
 
@@ -15,20 +15,20 @@ _SLACK = 0.01 + 1e-12
 
 def sums_to_one(rows: Sequence[Row], whose: str, rescale: bool, problems: Problems) -> bool:
     """Whether these rows' shares can be used. Within 1%, or if asked, they are rescaled later."""
-    cells: list[Cell] = [row.cells["share"] for row in rows]
-    if any(cell.bad for cell in cells):
+    data: list[Datum] = [row.data["share"] for row in rows]
+    if any(datum.bad for datum in data):
         return False
-    total = sum(cell.value for cell in cells)
+    total = sum(datum.value for datum in data)
     if abs(total - 1) <= _SLACK:
         return True
-    lines = sorted({cell.place.row or 0 for cell in cells})
+    lines = sorted({datum.place.row or 0 for datum in data})
     where = f"row {lines[0]}" if len(lines) == 1 else f"{len(lines)} rows, {lines[0]} to {lines[-1]}"
     message = f"{whose} sums to {total:.4g} ({total * 100:.4g}%), not 1 ({where})"
     if rescale and total > 0:
-        warn(Problem(f"{message}, and is rescaled", place=cells[0].place))
+        warn(Problem(f"{message}, and is rescaled", place=data[0].place))
         return True
     mend = "Correct the shares, or set rescale_shares = true in web.toml"
-    problems.add(message, "If these are percentages, put [%] in the header" if total > 90 else mend, cells[0].place)
+    problems.add(message, "If these are percentages, put [%] in the header" if total > 90 else mend, data[0].place)
     return False
 
 

@@ -17,14 +17,14 @@ from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import Array
 from foodweb.web.format.rows import Ages, parse_ages
 from foodweb.web.format.schema import ANIMALS, KINDS
-from foodweb.web.model.arrays import Field
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import Nodes
-from foodweb.web.model.inventory import Census, Labels
+from foodweb.web.model.inventory import Inventory, Labels
 
 _ALIASES = {"concentration": "fixed"}
 _AGES = re.compile(r"(?:age[ _]?)?(\d+(?:\+|-\d+)?)", re.IGNORECASE)
 
-# What a parameter of each scope may differ by, in the order in which an ambiguous name is tried.
+# What a parameter of each evaluator may differ by, in the order in which an ambiguous name is tried.
 QUALIFIERS = {
     "body": ("species", "zones", "ages"),
     "gain": ("species", "zones", "ages"),
@@ -73,9 +73,9 @@ class Target(NamedTuple):
         return score, *ties
 
 
-def members(census: Census, kind: str, word: str) -> Members | None:
+def members(inventory: Inventory, kind: str, word: str) -> Members | None:
     """The `species`, `zones` or `chemicals` that a word names."""
-    names = getattr(census, kind)
+    names = getattr(inventory, kind)
     if not (found := names.members(word)):
         return None
     if key(word) in names.positions:
@@ -83,32 +83,32 @@ def members(census: Census, kind: str, word: str) -> Members | None:
     return Members(found, KIND if key(word) in (*KINDS, *CHEMISTRIES) else GROUP)
 
 
-def chemicals_of(target: Target, census: Census) -> list[int] | None:
+def chemicals_of(target: Target, inventory: Inventory) -> list[int] | None:
     """None is all of them."""
     if target.chemicals is not None:
         return target.chemicals.positions
     if target.parameter.chemistry and not target.everyone:
-        return [c for c, own in enumerate(census.chemistries) if own == target.parameter.chemistry]
+        return [c for c, own in enumerate(inventory.chemistries) if own == target.parameter.chemistry]
     return None
 
 
-def _species_of(target: Target, census: Census) -> list[int] | None:
+def _species_of(target: Target, inventory: Inventory) -> list[int] | None:
     if target.species is not None:
         return target.species.positions
     if not target.parameter.broad or target.everyone:
         return None
     base = target.parameter.broad == "base"
-    return [s for s, kind in enumerate(census.kinds) if (s not in census.eaters if base else kind in ANIMALS)]
+    return [s for s, kind in enumerate(inventory.kinds) if (s not in inventory.eaters if base else kind in ANIMALS)]
 
 
 def elements_of(
-    target: Target, census: Census, labels: Labels, nodes: Nodes | None, among: Array | None = None
+    target: Target, inventory: Inventory, labels: Labels, nodes: Nodes | None, among: Array | None = None
 ) -> Array | None:
     """The elements of the parameter's axis that a target covers; None is all of them. An age means that class.
 
     `among` may narrow the search.
     """
-    species, zones, ages = _species_of(target, census), target.zones and target.zones.positions, target.ages
+    species, zones, ages = _species_of(target, inventory), target.zones and target.zones.positions, target.ages
     first_class = target.parameter.name == "initial" and ages is None and not target.everyone
     if species is None and zones is None and ages is None and not first_class:
         return None
@@ -116,19 +116,21 @@ def elements_of(
     found = found if among is None else among[found]
     if ages is not None:
         own = [labels.age[found]]
-        if nodes and target.parameter.scope == "body":  # a table's last row may have an age that no class has
+        if nodes and target.parameter.varies_by == "body":  # a table's last row may have an age that no class has
             own.append(nodes.closing_ages[found])
         found = found[np.any([(age >= ages.first) & (age <= ages.last) for age in own], axis=0)]
     return found[nodes.younger[found] < 0] if nodes and first_class else found
 
 
-def covered(target: Target, census: Census, field: Field, nodes: Nodes | None) -> Array:
-    """An (element, chemical) mask over a field, with one column if the chemical makes no difference."""
-    elements, chemicals = elements_of(target, census, field.labels, nodes), chemicals_of(target, census)
-    rows = np.full(len(field.labels.zone), elements is None)
+def covered(target: Target, inventory: Inventory, array: InputArray, nodes: Nodes | None) -> Array:
+    """An (element, chemical) mask over an array, with one column if the chemical makes no difference."""
+    elements, chemicals = elements_of(target, inventory, array.labels, nodes), chemicals_of(target, inventory)
+    rows = np.full(len(array.labels.zone), elements is None)
     if elements is not None:
         rows[elements] = True
-    return rows[:, None] if chemicals is None else rows[:, None] & np.isin(np.arange(len(census.chemicals)), chemicals)
+    return (
+        rows[:, None] if chemicals is None else rows[:, None] & np.isin(np.arange(len(inventory.chemicals)), chemicals)
+    )
 
 
 def find_parameter(name: str) -> Parameter:
@@ -138,32 +140,32 @@ def find_parameter(name: str) -> Parameter:
     raise refuse(f"unknown parameter '{name}'", mend if "mean" in mend else "`foodweb list parameters` names them all")
 
 
-def parse_target(name: str, census: Census) -> Target:
+def parse_target(name: str, inventory: Inventory) -> Target:
     *parts, last = name.split(".")
     parameter = find_parameter(last)
-    if parameter.scope == "gain":
+    if parameter.varies_by == "gain":
         raise refuse(f"{parameter.name} follows from the growth table", "Change the weights there")
     target = Target(parameter)
     while parts:
         for length in range(len(parts), 0, -1):  # a name may itself hold a full stop
-            if narrowed := _narrow(target, ".".join(parts[:length]), census):
+            if narrowed := _narrow(target, ".".join(parts[:length]), inventory):
                 target, parts = narrowed, parts[length:]
                 break
         else:
-            allowed = QUALIFIERS[parameter.scope]
-            known = [name for kind in allowed if kind != "ages" for name in getattr(census, kind).names]
+            allowed = QUALIFIERS[parameter.varies_by]
+            known = [name for kind in allowed if kind != "ages" for name in getattr(inventory, kind).names]
             message = f"{parameter.name} may be set by {' or '.join(allowed)}, and '{parts[0]}' is none of those"
             raise refuse(message, suggest(parts[0], known))
     return target
 
 
-def _narrow(target: Target, word: str, census: Census) -> Target | None:
-    for kind in QUALIFIERS[target.parameter.scope]:
+def _narrow(target: Target, word: str, inventory: Inventory) -> Target | None:
+    for kind in QUALIFIERS[target.parameter.varies_by]:
         if getattr(target, kind) is not None:
             continue
         if kind == "ages":
             if match := _AGES.fullmatch(word.strip()):
                 return target._replace(ages=parse_ages(match[1]))
-        elif found := members(census, kind, word):
+        elif found := members(inventory, kind, word):
             return target._replace(**{kind: found})  # type: ignore[arg-type]
     return None
