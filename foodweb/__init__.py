@@ -21,7 +21,7 @@ _HOMES = {
     "cleanup": "studies.cleanup",
     "calibrate": "studies.calibrate",
     "levels": "studies.levels",
-    "tmf": "field.tmfs.tmf",
+    "tmf": "field.tmfs.estimate",
     "variance": "field.tmfs.variance",
     "ration": "field.rations.ration",
     "kinetics": "field.kinetics.kinetics",

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from foodweb.catalogue import bundled
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import NOWHERE, Place
 from foodweb.io.names import choose
 from foodweb.web.format.datum import as_text, parse_value

@@ -59,7 +59,7 @@ def write(
 ) -> None:
     """Write `tables` (by name, with no ending), other `files` and the run's record, if `out` is given."""
     if out is not None:
-        from foodweb.io.output.results import write_results
+        from foodweb.io.output.run_files import write_results
 
         record = {"arguments": ARGUMENTS, "seed": seed, **record}
         written = write_results(out, tables, inputs=list(inputs), record=record, files=files or {})

@@ -110,7 +110,7 @@ def _supplying(command: _Command, name: str, supply: Callable[..., object]) -> _
     def wrapper(**arguments: Any) -> None:
         made = supply(**{one.name: arguments.pop(one.name) for one in shared})
         if name == "web" and (out := arguments.get("out")):
-            from foodweb.io.output.results import check_out
+            from foodweb.io.output.run_files import check_out
 
             check_out(out, files(cast("Web", made)))
         command(**{name: made}, **arguments)

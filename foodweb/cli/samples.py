@@ -83,8 +83,8 @@ def tmf(
     """Trophic magnification factors from field samples."""
     import secrets
 
-    from foodweb.field.tmfs.tmf import tmf as fit
-    from foodweb.io.output.results import check_out
+    from foodweb.field.tmfs.estimate import tmf as fit
+    from foodweb.io.output.run_files import check_out
 
     draw = plotter(plots, plot_format, out)
     inputs = [path for path in (table, join, limits) if path]

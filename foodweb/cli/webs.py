@@ -21,8 +21,8 @@ app = typer.Typer()
 
 def _lines(what: str) -> list[tuple[str, str]]:
     from foodweb.catalogue import bundled, library
-    from foodweb.catalogue.parameters import PARAMETERS
     from foodweb.catalogue.presets import presets
+    from foodweb.catalogue.registry import PARAMETERS
     from foodweb.web.format import reference
 
     if what == "webs":

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.processes.inputs import Array, Number, Rule
 from foodweb.rates.sums import anywhere
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import NOWHERE, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Problems
 from foodweb.processes.inputs import Array, Number
 from foodweb.processes.rules import RESOLVED, RULES

@@ -7,7 +7,7 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from foodweb.errors import warn
-from foodweb.field.tmfs.tmf import FieldTmf
+from foodweb.field.tmfs.estimate import FieldTmf
 from foodweb.io.names import key
 from foodweb.report import choices, plot
 from foodweb.report.plot.canvas import to_bytes

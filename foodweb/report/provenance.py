@@ -9,7 +9,7 @@ from pathlib import Path
 from foodweb.api import Web
 from foodweb.catalogue.presets import presets
 from foodweb.errors import InputError
-from foodweb.io.output.results import input_hashes
+from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.report.blocks import Block, Code, grid
 from foodweb.report.evidence import Evidence

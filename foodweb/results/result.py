@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.errors import Problems, refuse
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.catalogue.registry import PARAMETERS, Parameter
 from foodweb.errors import Place, Problems, refuse
 from foodweb.io.names import key
 from foodweb.processes.inputs import Array, Number

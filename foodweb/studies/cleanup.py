@@ -13,7 +13,7 @@ import pandas as pd
 from foodweb.api import LATEST, Web, load
 from foodweb.errors import Problem, refuse, warn
 from foodweb.io.names import choose, listing
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
 from foodweb.results.tables import chemical_group, finite, names, node_keys

@@ -13,7 +13,7 @@ import pandas as pd
 from foodweb.api import Web, load
 from foodweb.errors import refuse
 from foodweb.io.names import choose, key, split_header
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.processes.inputs import Array
 from foodweb.results.measures import CONCENTRATIONS
 from foodweb.results.tables import names

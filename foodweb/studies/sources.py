@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, load
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import four
 from foodweb.rates.plan import Plan

@@ -12,7 +12,7 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.processes.inputs import Array
 from foodweb.results.tables import node_frame, zone_frame
 from foodweb.results.tmf import zone_tmfs

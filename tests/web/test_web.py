@@ -12,7 +12,7 @@ from sites import LAKE, TANK, WET, as_text, folder, frame, pick, values, web
 
 import foodweb as fw
 from foodweb.catalogue import bundled, library
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.physiology import PHYSIOLOGIES
 from foodweb.web.format import reference

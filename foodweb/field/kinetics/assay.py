@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.kinetics import treatments
 from foodweb.field.measurements.columns import Amount, Measurements, amount

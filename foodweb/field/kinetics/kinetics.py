@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.kinetics import fit_checks
 from foodweb.field.kinetics.assay import (
@@ -38,7 +38,7 @@ from foodweb.field.measurements.columns import Measurements
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
 from foodweb.web.format.datum import parse_value

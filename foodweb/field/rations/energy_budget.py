@@ -8,7 +8,7 @@ import numpy as np
 
 from foodweb.catalogue.library import entry
 from foodweb.errors import InputError, Problem, refuse, warn
-from foodweb.field.rations.inputs import SETTINGS, WISCONSIN
+from foodweb.field.rations.known_columns import SETTINGS, WISCONSIN
 from foodweb.field.rations.tracer import Balance, Interval
 from foodweb.io.names import listing
 from foodweb.processes.inputs import YEAR

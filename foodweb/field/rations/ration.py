@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue import library as species_library
-from foodweb.catalogue.parameters import Parameter
+from foodweb.catalogue.registry import Parameter
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.rations import cohorts, uncertainty
+from foodweb.field.rations import cohorts, error_analysis
 from foodweb.field.rations.energy_budget import energy_budget
-from foodweb.field.rations.inputs import SETTINGS, SITES, inner_names
+from foodweb.field.rations.known_columns import SETTINGS, SITES, inner_names
 from foodweb.field.rations.survey import Survey, read_survey
 from foodweb.field.rations.temperatures import of_site, read_water
 from foodweb.field.rations.tracer import COEFFICIENTS, MEASURED, Balance, Interval, balance, constant_ration
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
 from foodweb.io.values import cell_text
@@ -105,7 +105,7 @@ def ration(
         _check_food_energy(survey, found)
     problems.raise_any()
     draws = _DRAWS * varied if draws is None else draws
-    return _estimate(survey, found, water, uncertainty.standard_draws(draws, seed) if draws else {}, library)
+    return _estimate(survey, found, water, error_analysis.standard_draws(draws, seed) if draws else {}, library)
 
 
 def _number(parameter: Parameter, given: str | float) -> float:
@@ -195,7 +195,7 @@ def _estimate(
         rations.append({**keys, "age_end": interval.age_end, **_rates(interval, daily, mean)})
         inputs.append(keys | _inputs(survey, interval, daily))
         if not math.isnan(mean):
-            rations[-1] |= uncertainty.monte_carlo(interval, water, normals) if normals else {}
+            rations[-1] |= error_analysis.monte_carlo(interval, water, normals) if normals else {}
             effects += [
                 {
                     **keys,
@@ -204,7 +204,7 @@ def _estimate(
                     "at_plus_10 [%]": up,
                     "elasticity": elasticity,
                 }
-                for name, down, up, elasticity in uncertainty.sensitivities(interval, water)
+                for name, down, up, elasticity in error_analysis.sensitivities(interval, water)
             ]
             if "food_energy" in interval.values:
                 try:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from foodweb.errors import Place, Problem, refuse, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.rations.inputs import MERCURY, SETTINGS, Layout, Reader, find_layout, inner_names, read_sex
+from foodweb.field.rations.known_columns import MERCURY, SETTINGS, Layout, Reader, find_layout, inner_names, read_sex
 from foodweb.field.rations.tracer import COEFFICIENTS, ELIMINATION
 from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import key, listing, suggest

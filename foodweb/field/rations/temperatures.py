@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.catalogue.registry import PARAMETERS, Parameter
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.rations.inputs import SITES
+from foodweb.field.rations.known_columns import SITES
 from foodweb.io.names import key, listing, nearest, suggest
 from foodweb.io.numbers import parse_day, split_quantity
 from foodweb.io.table import ReadOptions

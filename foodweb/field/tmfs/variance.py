@@ -16,7 +16,7 @@ from foodweb.field.measurements.samples import Column, Exclusions, Floats, Sampl
 from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
 from foodweb.io.names import choose, listing, split_header
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 

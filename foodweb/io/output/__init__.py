@@ -1,1 +1,1 @@
-"""Results to folders and workbooks, without harm to what is there. Start at `results`."""
+"""Results to folders and workbooks, without harm to what is there. Start at `run_files`."""

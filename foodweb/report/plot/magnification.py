@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from foodweb.errors import refuse
+from foodweb.field.tmfs.estimate import FieldTmf
 from foodweb.field.tmfs.regression import fit_line
-from foodweb.field.tmfs.tmf import FieldTmf
 from foodweb.io.names import listing
 from foodweb.io.units import split_basis
 from foodweb.report import choices

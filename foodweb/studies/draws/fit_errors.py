@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from foodweb.processes.inputs import Array
-from foodweb.studies.draws.distributions import shape
+from foodweb.studies.draws.quantiles import shape
 from foodweb.studies.draws.sampling import Variates
 from foodweb.web.format.datum import FitError
 from foodweb.web.model.arrays import InputArray, Perturbation

@@ -15,13 +15,13 @@ from foodweb.processes.chemistry import OF_CHEMISTRY
 from foodweb.processes.inputs import Array
 from foodweb.processes.rules import RESOLVED, RULES
 from foodweb.rates.sums import anywhere
-from foodweb.studies.draws.distributions import Shaped, shape
 from foodweb.studies.draws.fit_errors import FittedValue, fitted_values
+from foodweb.studies.draws.quantiles import Shaped, shape
 from foodweb.studies.draws.sampling import Variates
 from foodweb.web.format.datum import Datum
 from foodweb.web.model.arrays import InputArray, Perturbation, collapse, with_data
 from foodweb.web.model.distributions import Distribution
-from foodweb.web.model.exposure import STAND_INS
+from foodweb.web.model.exposure_years import STAND_INS
 from foodweb.web.model.model import Model
 from foodweb.web.model.overrides import changes, movement_of
 from foodweb.web.model.targets import chemicals_of

@@ -7,7 +7,7 @@ from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
 
-from foodweb.catalogue.parameters import Parameter
+from foodweb.catalogue.registry import Parameter
 from foodweb.errors import NOWHERE, InputError, Place, refuse
 from foodweb.io import units
 from foodweb.io.names import key, suggest

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.catalogue.registry import PARAMETERS, Parameter
 from foodweb.io.names import split_header
 from foodweb.web.format.schema import KINDS, ROLES, TABLES
 

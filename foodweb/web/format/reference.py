@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from foodweb.catalogue.parameters import PARAMETERS, Parameter
 from foodweb.catalogue.presets import presets
+from foodweb.catalogue.registry import PARAMETERS, Parameter
 from foodweb.web.format.datum import as_text
 from foodweb.web.format.schema import TABLES
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from foodweb.catalogue.parameters import AGE, YEAR, Parameter
+from foodweb.catalogue.registry import AGE, YEAR, Parameter
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, nearest, split_header
 from foodweb.io.numbers import is_missing, parse_date, parse_day, split_quantity

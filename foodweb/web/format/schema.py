@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from foodweb.catalogue.parameters import PARAMETERS, SHARE, Parameter
+from foodweb.catalogue.registry import PARAMETERS, SHARE, Parameter
 
 KINDS = ("plant", "zooplankton", "invertebrate", "fish", "food")
 ANIMALS = ("zooplankton", "invertebrate", "fish")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple, cast
 
-from foodweb.catalogue.parameters import PARAMETERS, YEAR
+from foodweb.catalogue.registry import PARAMETERS, YEAR
 from foodweb.errors import Place, Problems, refuse
 from foodweb.io.names import choose, key, suggest
 from foodweb.version import FORMAT, __version__

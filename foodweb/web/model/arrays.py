@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.parameters import Parameter
+from foodweb.catalogue.registry import Parameter
 from foodweb.processes.curves import between
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.web.format.datum import Datum, Layer

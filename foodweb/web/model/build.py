@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS
 from foodweb.catalogue.presets import DEFAULT_PRESET
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, listing
 from foodweb.processes.curves import calendar
@@ -21,7 +21,7 @@ from foodweb.web.model.arrays import InputArray, with_curves
 from foodweb.web.model.composition import close_bodies
 from foodweb.web.model.diet import check_eaters, find_diet
 from foodweb.web.model.distributions import read_distributions, sets
-from foodweb.web.model.exposure import MEDIA, Exposure, read_history
+from foodweb.web.model.exposure_years import MEDIA, Exposure, read_history
 from foodweb.web.model.growth import Nodes, find_nodes
 from foodweb.web.model.inventory import Inventory, good, take_inventory
 from foodweb.web.model.layers import Layers

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from foodweb.catalogue.parameters import Parameter
+from foodweb.catalogue.registry import Parameter
 from foodweb.errors import NOWHERE, Place, Problem, Problems, refuse
 from foodweb.io.names import choose, key, split_header
 from foodweb.io.numbers import split_quantity

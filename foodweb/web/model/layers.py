@@ -9,8 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from foodweb.catalogue import library
-from foodweb.catalogue.parameters import PARAMETERS, Parameter
 from foodweb.catalogue.presets import DEFAULT_PRESET, presets
+from foodweb.catalogue.registry import PARAMETERS, Parameter
 from foodweb.errors import Place, Problems
 from foodweb.io.names import choose, key
 from foodweb.processes.chemistry import CHEMISTRIES

@@ -16,7 +16,7 @@ from foodweb.web.format.rows import Row
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.diet import Diet
 from foodweb.web.model.distributions import Distribution
-from foodweb.web.model.exposure import Exposure
+from foodweb.web.model.exposure_years import Exposure
 from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import Inventory
 from foodweb.web.model.movement import Visits

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.catalogue.registry import PARAMETERS, Parameter
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.io.names import key
 from foodweb.io.numbers import split_quantity

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.parameters import PARAMETERS, Parameter
+from foodweb.catalogue.registry import PARAMETERS, Parameter
 from foodweb.errors import refuse
 from foodweb.io.names import key, suggest
 from foodweb.processes.chemistry import CHEMISTRIES

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.processes.chemistry.mercury import allometric_elimination
 
 EXPERIMENTS = pd.read_csv(Path(__file__).parent / "data" / "trudel_elimination.csv")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from openpyxl import load_workbook
 
 from foodweb import InputError, InputWarning
-from foodweb.io.output.results import write_results
+from foodweb.io.output.run_files import write_results
 from foodweb.io.output.writer import csv_bytes, write_files
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import parse_table

@@ -76,7 +76,7 @@ class Parameter:
 
 
 def _declared() -> Iterator[Parameter]:
-    for path in sorted(Path(__file__).with_suffix("").glob("*.toml")):
+    for path in sorted(Path(__file__).with_name("parameters").glob("*.toml")):
         entries = tomllib.loads(path.read_text(encoding="utf-8"))
         section = entries.pop("title")
         for name, entry in entries.items():

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from foodweb.catalogue.parameters import PARAMETERS
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.field.rations.tracer import COEFFICIENTS, MEASURED, Interval, mean_rations
 from foodweb.processes.inputs import Array
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from foodweb.catalogue.parameters import AGE, PARAMETERS, Parameter
+from foodweb.catalogue.registry import AGE, PARAMETERS, Parameter
 from foodweb.errors import Problem, refuse, warn
 from foodweb.field.measurements.columns import Amount, Measurements, amount
 from foodweb.field.rations.tracer import COEFFICIENTS

@@ -17,7 +17,7 @@ from foodweb.field.measurements.observations import CHEMICAL, SPECIES, observe
 from foodweb.field.measurements.samples import Column, Exclusions, Floats, Samples, Source, as_list
 from foodweb.field.tmfs.regression import NoLine, fit_line
 from foodweb.io.names import choose, key, listing, suggest
-from foodweb.io.output.display import Tables
+from foodweb.io.output.result_base import Tables
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 
