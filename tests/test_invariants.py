@@ -240,7 +240,7 @@ def test_the_graph_gives_the_same_web_or_says_what_it_lost(tmp_path_factory, has
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         again = fw.Web.from_graph(nx.read_graphml(path), **rest)
-    lossy = has.ages or has.overrides
+    lossy = has.ages or has.overrides or has.mercury  # whose baf differs by chemical
     assert any("this graph" in str(one.message) for one in said) == lossy
     if not lossy:
         assert_same(wet(again), wet(web))

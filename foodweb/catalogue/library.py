@@ -1,8 +1,7 @@
-"""The species library, and the log Kow of PCB congeners."""
+"""The species library."""
 
 from __future__ import annotations
 
-import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -10,12 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from foodweb.catalogue import bundled
+from foodweb.catalogue.parsing import as_text, parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import NOWHERE, Place
 from foodweb.io.names import choose
-from foodweb.web.format.datum import as_text, parse_value
-
-_PCB = re.compile(r"p?cb[\s_#-]*0*(\d+)", re.IGNORECASE)
 
 
 class Block(NamedTuple):
@@ -67,20 +64,3 @@ def entries() -> dict[str, Entry]:
 
 def entry(name: str) -> Entry:
     return entries()[choose(name, entries(), "library entry")]
-
-
-@cache
-def _congeners() -> dict[str, float]:
-    table: dict[str, float] = tomllib.loads(Path(__file__).with_name("pcb_log_kow.toml").read_text(encoding="utf-8"))
-    return table
-
-
-def is_pcb(chemical: str) -> bool:
-    """Whether a name is that of a congener, or of several that elute together."""
-    return bool(_PCB.match(chemical.strip()))
-
-
-def pcb_log_kow(chemical: str) -> float | None:
-    """The log Kow of `PCB 153`, `pcb-153` or `CB153`, if it is known."""
-    match = _PCB.fullmatch(chemical.strip())
-    return _congeners().get(match[1]) if match else None

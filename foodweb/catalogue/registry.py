@@ -1,92 +1,128 @@
-"""Every parameter, declared once in the TOML files beside this one.
+"""Every chemistry, physiology, parameter and derived quantity: foodweb's own, and those of installed packages.
 
-The declarations drive the input checks, `foodweb list` and docs/parameters.md.
+The declarations drive the input checks, `foodweb list`, and the manual's pages of parameters and quantities.
 """
 
 from __future__ import annotations
 
-import math
 import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.metadata import entry_points
 from pathlib import Path
-from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
+
+from foodweb.errors import warn
+from foodweb.io.names import key
+from foodweb.processes.chemistry import hydrophobic, mercury
+from foodweb.processes.declarations import Chemistry, Parameter, Physiology, Quantity
+from foodweb.processes.physiology import allometric, bioenergetic, wisconsin
+from foodweb.processes.rules import COMMON, RESOLVED
+
+_Model = TypeVar("_Model", Chemistry, Physiology)
+_FLOWS = {"ration", "ventilation", "growth_rate", "growth", "weight", "weight_next", "metabolic_energy", "demand"}
+
+CHEMISTRIES: dict[str, Chemistry] = {}
+PHYSIOLOGIES: dict[str, Physiology] = {}
+PARAMETERS: dict[str, Parameter] = {}
+QUANTITIES: dict[str, Quantity] = {}
+SECTIONS: dict[str, str] = {}  # the heading of each parameter and quantity
+_declared: dict[str, Parameter | Quantity] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class Parameter:
-    """One input of the model.
-
-    `varies_by` says what it may differ by: `species`, `body` (also along a growth table), `seasonal` (also by
-    day), `pair` (species and chemical), `chemical`, `zone`, `exposure` (zone and chemical),
-    `concentration` (a role in the concentrations table) or `gain` (a step of a growth table).
-    """
-
-    name: str
-    meaning: str
-    varies_by: str
-    section: str = ""
-    unit: str = ""  # the unit of the bare arrays
-    range: str = "(-inf, inf)"
-    usual: tuple[float, ...] = ()  # a value outside these two, but for 0, gets a warning
-    default: Any = None  # as typed, or a table of those by kind of species or chemical
-    source: str = ""
-    rule: str = ""  # in words, what stands in when there is no value
-    choices: tuple[str, ...] = ()
-    bases: tuple[str, ...] = ()  # of a concentration; the first is that of the bare arrays
-    bare: bool = False  # the unit may be left out
-    also: str = ""  # a second kind of unit that is accepted
-    word: str = ""  # a word that asks for the rule
-    exact: bool = False  # a blanket spread leaves it alone
-    broad: str = ""  # who takes a value that names no species: "animals", "base", or everyone
-    chemistry: str = ""  # the one kind of chemical that takes a value which names no chemical
-    mend: str = ""  # for a value out of range
-
-    @cached_property
-    def limits(self) -> tuple[float, float]:
-        low, high = self.range[1:-1].split(",")
-        return float(low), float(high)
-
-    def allows(self, value: float) -> bool:
-        low, high = self.limits
-        above = value >= low if self.range[0] == "[" else value > low
-        return above and (value <= high if self.range[-1] == "]" else value < high)
-
-    @property
-    def can_vary(self) -> bool:
-        """Whether it can be drawn, multiplied or fitted: a choice or a day cannot."""
-        return not self.choices and self.unit != "day of year"
-
-    @property
-    def shown_unit(self) -> str:
-        return f"{self.unit} {self.bases[0]}" if self.bases else self.unit
-
-    def default_for(self, *kinds: str) -> float:
-        """The default in the declared unit (a choice's position) for these kinds, or NaN."""
-        default = self.default
-        if isinstance(default, dict):
-            default = next((default[kind] for kind in (*kinds, "other") if kind in default), None)
-        if default is None:
-            return math.nan
-        if self.choices:
-            return float(self.choices.index(str(default).lower()))
-        return float(str(default).split()[0])
+def _declare(section: str, *declarations: Parameter | Quantity) -> None:
+    for one in (one for one in declarations if one.name not in _declared):
+        _declared[one.name], SECTIONS[one.name] = one, section
+        if isinstance(one, Parameter):
+            PARAMETERS[one.name] = one
+        else:
+            QUANTITIES[one.name] = one
 
 
-def _declared() -> Iterator[Parameter]:
-    for path in sorted(Path(__file__).with_name("parameters").glob("*.toml")):
-        entries = tomllib.loads(path.read_text(encoding="utf-8"))
+def _declare_common() -> None:
+    for name in ("species", "zones", "chemicals"):
+        entries = tomllib.loads(Path(__file__).with_name("parameters").joinpath(f"{name}.toml").read_text("utf-8"))
         section = entries.pop("title")
-        for name, entry in entries.items():
-            fields: dict[str, Any] = {field: tuple(v) if isinstance(v, list) else v for field, v in entry.items()}
-            yield Parameter(name=name, section=section, **fields)
+        for own, entry in entries.items():
+            given: dict[str, Any] = {word: tuple(v) if isinstance(v, list) else v for word, v in entry.items()}
+            _declare(section, Parameter(own, **given))
+    for section, entries in tomllib.loads(Path(__file__).with_name("quantities.toml").read_text("utf-8")).items():
+        _declare(section, *(Quantity(name, *entry) for name, entry in entries.items()))
 
 
-PARAMETERS: Mapping[str, Parameter] = MappingProxyType({parameter.name: parameter for parameter in _declared()})
+def _declarations(model: Chemistry | Physiology) -> list[Parameter | Quantity]:
+    phases = model.prey_phases if isinstance(model, Chemistry) else ()
+    eaten = [Quantity(f"diet_{name}", "fraction", f"`{name}` in the diet's wet mass") for name in phases]
+    return [*model.parameters, *model.quantities, *(one for one in eaten if one.name not in QUANTITIES)]
 
-# Values of the tables that are no parameters of a species, zone or chemical.
-SHARE = Parameter("share", "share of a diet or of the year", "table", unit="fraction", range="[0, inf)")
-AGE = Parameter("age", "age", "table", unit="year", range="[0, 500]", bare=True)
-YEAR = Parameter("year", "calendar year, or years from the start", "table", range="[0, 9999]")
+
+def breaches(model: Chemistry | Physiology) -> Iterator[str]:
+    """The ways in which a model breaks its contract, or could disturb another."""
+    own = {one.name: one for one in _declarations(model)}
+    yield from (f"the name '{name}' is taken" for name, one in own.items() if _declared.get(name, one) != one)
+    yield from (f"'{name}' is not in lower case with underscores" for name in own if key(name) != name or "." in name)
+    for one in model.parameters:
+        defaults = one.default.values() if isinstance(one.default, dict) else [one.default]
+        if any(str(default).split()[1:] not in ([], [one.unit]) for default in defaults):
+            yield f"the default of '{one.name}' is not in its own unit"
+    if isinstance(model, Chemistry):
+        shared = {n for n, one in PARAMETERS.items() if one.varies_by in ("pair", "chemical", "exposure")} - _FLOWS
+        allowed, needed = {*own, *shared, "normaliser", "store", "kow"}, ["normaliser", "store"]
+        named = [
+            *model.losses,
+            *model.prey_phases,
+            *model.defaults,
+            *(name for values in model.chemicals.values() for name in values),
+        ]
+        yield from (f"'{name}' is not declared" for name in named if name not in (*own, *_declared, "source"))
+    else:
+        allowed, needed = (
+            {*own, *_FLOWS},
+            ["ration", "metabolic_energy" if "metabolic_energy" in model.rules else "ventilation"],
+        )
+    needed += [one.name for one in model.quantities]
+    yield from (f"it has no rule for '{name}'" for name in needed if name not in model.rules)
+    yield from (f"its rule '{name}' is not declared, or not its to give" for name in model.rules if name not in allowed)
+
+
+def _add(known: dict[str, _Model], **models: _Model) -> None:
+    known |= models
+    for model in models.values():
+        _declare(model.title, *_declarations(model))
+
+
+def _add_installed(group: str, known: dict[str, _Model], kind: type[_Model]) -> None:
+    """One that cannot be used is left out with a warning, so that webs which do not need it still run."""
+    for point in sorted(entry_points(group=group), key=lambda point: point.name):
+        try:
+            model = point.load()
+            found = list(breaches(model)) if isinstance(model, kind) else [f"it is no foodweb.{kind.__name__}"]
+        except Exception as error:  # whatever another package's import raises
+            found = [repr(error)]
+        if found := found + ["that name is taken"] * (key(point.name) in known):
+            warn(f"the {kind.__name__.lower()} '{point.name}' ({point.value}) is left out: {'; '.join(found)}")
+        else:
+            _add(known, **{key(point.name): model})
+
+
+_declare_common()
+_add(CHEMISTRIES, hydrophobic=hydrophobic.CHEMISTRY, mercury=mercury.CHEMISTRY)
+_add(
+    PHYSIOLOGIES, allometric=allometric.PHYSIOLOGY, bioenergetic=bioenergetic.PHYSIOLOGY, wisconsin=wisconsin.PHYSIOLOGY
+)
+_add_installed("foodweb.chemistries", CHEMISTRIES, Chemistry)
+_add_installed("foodweb.physiologies", PHYSIOLOGIES, Physiology)
+PARAMETERS["physiology"] = replace(PARAMETERS["physiology"], choices=tuple(PHYSIOLOGIES))
+for _kind, _name, _value in ((k, *pair) for k, own in CHEMISTRIES.items() for pair in own.defaults.items()):
+    _before = PARAMETERS[_name].default
+    _before = _before if isinstance(_before, dict) else {} if _before is None else {"other": _before}
+    PARAMETERS[_name] = replace(PARAMETERS[_name], default={**_before, _kind: _value})
+OF_CHEMISTRY = {name for one in CHEMISTRIES.values() for name in one.rules}
+OF_PHYSIOLOGY = {name for one in PHYSIOLOGIES.values() for name in one.rules}
+
+
+def has_formula(name: str) -> bool:
+    """Whether anything stands in for a parameter that is not given."""
+    return name in ("energy_density", "sediment") or (
+        name not in RESOLVED and (name in COMMON or name in OF_CHEMISTRY or name in OF_PHYSIOLOGY)
+    )

@@ -27,8 +27,8 @@ class Inputs(Protocol):
     def optional(self, name: str) -> Array:
         """A parameter as given, NaN where it is not."""
 
-    def given_or(self, name: str, formula: Rule) -> Array:
-        """A parameter where it is given, and the formula's value elsewhere."""
+    def required(self, name: str) -> Array:
+        """A parameter as given, with no formula to stand in for it."""
 
     def worked_out(self, name: str, formula: Rule) -> Array:
         """The formula's value for a parameter that is not given, with any factor that the user has put on it."""

@@ -1,4 +1,4 @@
-"""Every derived quantity that does not depend on the chemistry, by name.
+"""The rules that hold wherever a chemistry or a physiology has none of its own, by name.
 
 A rule that has a parameter's name is that parameter's formula: it stands in where no value is given.
 """
@@ -6,9 +6,8 @@ A rule that has a parameter's name is that parameter's formula: it stands in whe
 import numpy as np
 
 from foodweb.processes import exposure
-from foodweb.processes.chemistry import OF_CHEMISTRY
 from foodweb.processes.inputs import Array, Inputs, Rule
-from foodweb.processes.physiology import PHYSIOLOGIES, allometric, consumption, energy, respiration
+from foodweb.processes.physiology import allometric, energy, respiration
 from foodweb.processes.spawning import spawning
 
 
@@ -39,7 +38,6 @@ COMMON: dict[str, Rule] = {
     **exposure.RULES,
     **respiration.RULES,
     **energy.RULES,
-    **consumption.RULES,
     "temperature": felt_temperature,
     "weight": lambda x: x["table_weight"],
     "weight_next": lambda x: x["table_weight_next"],
@@ -56,7 +54,7 @@ COMMON: dict[str, Rule] = {
     "ks": spawning,
     "kg": lambda x: x["growth"],
     "dilution": lambda x: x.branch(x["follows_table"], lambda x: 0.0, lambda x: x["kg"]),
-    "loss": lambda x: x["km"] + x["ks"] + x["dilution"] + x["ke"] + x["k2"],
+    **dict.fromkeys(("k1", "k2", "ke"), lambda x: 0.0),
 }
 
 PLANT: dict[str, Rule] = {
@@ -67,19 +65,3 @@ PLANT: dict[str, Rule] = {
 
 # These are parameters too, but their rules read the given value themselves.
 RESOLVED = frozenset({"temperature", "weight", "energy_density"})
-
-
-def has_formula(name: str) -> bool:
-    """Whether anything stands in for a parameter that is not given."""
-    return name in ("energy_density", "sediment") or (name not in RESOLVED and (name in RULES or name in OF_CHEMISTRY))
-
-
-def _by_physiology(name: str) -> Rule:
-    fallback = COMMON.get(name, lambda x: np.nan)
-    rules = {physiology: module.RULES.get(name, fallback) for physiology, module in PHYSIOLOGIES.items()}
-    return lambda x: x.branch(x["is_animal"], lambda x: x.select("physiology", rules), PLANT.get(name, fallback))
-
-
-RULES: dict[str, Rule] = COMMON | {
-    name: _by_physiology(name) for module in PHYSIOLOGIES.values() for name in module.RULES
-}

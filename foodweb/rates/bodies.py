@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodweb.processes.inputs import YEAR, Array, Number
+from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates.evaluate import RuleInputs
+from foodweb.rates.evaluators import Evaluators
 from foodweb.web.model.growth import TISSUES
-
-if TYPE_CHECKING:
-    from foodweb.rates.evaluators import Evaluators
 
 
 def _remainder(x: RuleInputs, first: Array, second: Array) -> Array:
@@ -30,27 +26,28 @@ def _tissue(x: RuleInputs, name: str) -> Array:
 
 
 class Bodies:
-    """Rules for the evaluator of growth rows (`rows`), and for that of nodes (`nodes`)."""
+    """Adds its rules to a run's evaluators of growth rows and of nodes."""
 
     def __init__(self, evaluators: Evaluators) -> None:
         self.evaluators, self.plan = evaluators, evaluators.plan
         self.aged = self.plan.aged[:, None, None, None]
-        self.rows: dict[str, Callable[[RuleInputs], Number]] = {
+        evaluators.row.own |= {
             "row_weight": lambda x: self._regrown(x, "weight", x.optional("weight")),
             "row_lipid": partial(self._row_tissue, name="lipid"),
             "row_nonlipid": partial(self._row_tissue, name="nonlipid"),
         }
-        self.nodes: dict[str, Callable[[RuleInputs], Number]] = {
+        own = evaluators.node.own
+        own |= {
             "progress": self._progress,
             "life_weight": self._life_weight,
             "class_growth": self._class_growth,
         }
         for when in ("", "_next"):
-            self.nodes[f"table_weight{when}"] = partial(self._weight, when=when)
-            self.nodes[f"moisture{when}"] = partial(self._moisture, when=when)
+            own[f"table_weight{when}"] = partial(self._weight, when=when)
+            own[f"moisture{when}"] = partial(self._moisture, when=when)
             for name in ("lipid", "nonlipid"):
-                self.nodes[f"life_{name}"] = partial(self._life_tissue, name=name)
-                self.nodes[f"{name}{when}"] = partial(self._composition, name=name, when=when)
+                own[f"life_{name}"] = partial(self._life_tissue, name=name)
+                own[f"{name}{when}"] = partial(self._composition, name=name, when=when)
 
     def _regrown(self, x: RuleInputs, name: str, mass: Array) -> Array:
         """Masses again from their gains between rows, where a study has drawn those."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.registry import PARAMETERS
+from foodweb.catalogue.registry import OF_PHYSIOLOGY, PARAMETERS
 from foodweb.processes.inputs import Array, Number, Rule
 from foodweb.rates.sums import anywhere
 
@@ -101,15 +101,6 @@ class Evaluator(ABC):
         self.known = {name: found for name, found in self.known.items() if not found.tags & tags}
 
 
-def parameter_rule(name: str, formula: Rule | None) -> Callable[[RuleInputs], Number]:
-    """A parameter is what was given, else its formula. Any other name is just its formula."""
-    if name in PARAMETERS:
-        return lambda x: x.required(name) if formula is None else x.given_or(name, formula)
-    if formula is None:
-        raise KeyError(name)
-    return formula
-
-
 def four(value: Number) -> Array:
     array = np.asarray(value)
     return array if array.ndim == 4 else array.reshape(1, 1, 1, 1)
@@ -118,11 +109,19 @@ def four(value: Number) -> Array:
 class RuleInputs:
     """The `Inputs` that a rule sees: a quantity in the making, and where the current branch holds."""
 
-    def __init__(self, owner: Evaluated, mask: Array | None = None) -> None:
-        self.owner, self.mask, self.evaluator = owner, mask, owner.evaluator
+    def __init__(self, owner: Evaluated, mask: Array | None = None, physiology: str = "") -> None:
+        self.owner, self.mask, self.evaluator, self.physiology = owner, mask, owner.evaluator, physiology
 
     def __getitem__(self, name: str) -> Array:
-        return self.read(self.evaluator, name)
+        own = self.physiology and name in OF_PHYSIOLOGY
+        return self.read(self.evaluator, f"{self.physiology}.{name}" if own else name)
+
+    def of_physiology(self, name: str) -> RuleInputs:
+        """For that physiology's animals, whose rules read its own flows and never wait on another's."""
+        return RuleInputs(self.owner, self._within(self["is_animal"] & self.chosen("physiology", name)), name)
+
+    def _where(self, mask: Array) -> RuleInputs:
+        return RuleInputs(self.owner, mask, self.physiology)
 
     def read(self, evaluator: Evaluator, name: str, route: Route | None = None) -> Array:
         """A quantity of any evaluator, on that evaluator's elements."""
@@ -165,7 +164,7 @@ class RuleInputs:
         for option, rule in rules.items():
             taken = self._within(self.chosen(name, option))
             if taken.any():
-                own = four(rule(RuleInputs(self.owner, taken)))
+                own = four(rule(self._where(taken)))
                 value = own if value is None else np.where(taken, own, value)
         return four(np.nan) if value is None else value
 
@@ -176,7 +175,7 @@ class RuleInputs:
         other = self._within(~condition)
         if not other.any():
             return four(then(self))
-        return np.where(condition, then(RuleInputs(self.owner, taken)), otherwise(RuleInputs(self.owner, other)))
+        return np.where(condition, then(self._where(taken)), otherwise(self._where(other)))
 
     def times(self, weight: Array, name: str) -> Array:
         matters = weight[:, :, :1, :1] != 0
@@ -185,7 +184,7 @@ class RuleInputs:
             matters[doubtful] = anywhere(weight[doubtful] != 0, 1, 2)[:, None, None]
         if not self._within(matters).any():
             return four(0.0)
-        value = RuleInputs(self.owner, self._within(matters))[name]
+        value = self._where(self._within(matters))[name]
         return np.where(matters, weight * value, 0.0) if np.isnan(value[..., :1]).any() else weight * value
 
     def _within(self, condition: Array) -> Array:

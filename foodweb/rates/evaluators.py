@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from foodweb.processes.chemistry import CHEMISTRIES, OF_CHEMISTRY
+from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.processes.inputs import YEAR, Array, Number
-from foodweb.processes.rules import RESOLVED, RULES
-from foodweb.rates.bodies import Bodies
-from foodweb.rates.evaluate import CHEMICAL, EXPOSURE, Evaluator, RuleInputs, parameter_rule
+from foodweb.rates.evaluate import CHEMICAL, EXPOSURE, Evaluator, RuleInputs
 from foodweb.rates.plan import Plan
-from foodweb.rates.sums import rows
-from foodweb.solvers.trophic_order import Weights
+from foodweb.rates.rulebook import rule_for
+from foodweb.rates.sums import Weights, rows
 from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import TISSUES
@@ -30,7 +28,15 @@ _OF_BODY = (
     "nonlipid",
     "nonlipid_next",
 )
-_OF_PREY = ("lipid", "nonlipid", "indigestible", "stated_energy", "unstated_lipid", "unstated_nonlipid")
+_OF_PREY: tuple[str, ...] = (
+    "lipid",
+    "nonlipid",
+    "indigestible",
+    "stated_energy",
+    "unstated_lipid",
+    "unstated_nonlipid",
+)
+_OF_PREY += tuple(name for chemistry in CHEMISTRIES.values() for name in chemistry.prey_phases if name != "moisture")
 
 
 def column(values: Array) -> Array:
@@ -47,11 +53,7 @@ class ModelEvaluator(Evaluator):
         self.own: dict[str, Callable[[RuleInputs], Number]] = {}
 
     def rule(self, name: str) -> tuple[Callable[[Any], Number], int]:
-        if name in self.own:
-            return self.own[name], 0
-        if name in OF_CHEMISTRY:
-            return parameter_rule(name, self.evaluators.chemistry.RULES.get(name)), CHEMICAL
-        return RULES[name] if name in RESOLVED else parameter_rule(name, RULES.get(name)), 0
+        return (self.own[name], 0) if name in self.own else rule_for(name, self.evaluators.chemistry)
 
     def index(self, name: str) -> Array:
         array = self.evaluators.arrays[name]
@@ -115,6 +117,7 @@ class Evaluators:
     def __init__(self, plan: Plan, arrays: Mapping[str, InputArray]) -> None:
         self.plan, self.arrays = plan, arrays
         self.chemicals: Array = np.zeros(1, dtype=np.intp)
+        self.chemistry = CHEMISTRIES["hydrophobic"]
         self.scale: Mapping[str, Array] = {}
         nodes, homes = np.arange(plan.count), plan.model.nodes.labels.zone
         self.zone = ModelEvaluator(self, "zone", {"zone": np.arange(plan.zones)})
@@ -125,9 +128,6 @@ class Evaluators:
         self.row = ModelEvaluator(self, "row", {"body": plan.count + np.arange(len(plan.model.nodes.point_row))})
         self.end = ModelEvaluator(self, "node", self.node.elements)  # bodies at the end of each day
         self.end.own |= {name: partial(self._at_end, name=name) for name in TISSUES}
-        bodies = Bodies(self)
-        self.row.own |= bodies.rows
-        self.node.own |= bodies.nodes
         for evaluator in (self.node, self.occupant, self.end):
             self._add_common(evaluator)
         self._add_media()
@@ -194,6 +194,7 @@ class Evaluators:
         kind = plan.model.kind[nodes]
         constants = {
             "is_plant": kind == "plant",
+            "is_fish": kind == "fish",
             "is_animal": np.isin(kind, ANIMALS),
             "age": plan.model.nodes.labels.age[nodes],
             "follows_table": plan.aged[nodes] & plan.seasonal,
@@ -248,6 +249,7 @@ class Evaluators:
 
         own = self.occupant.own
         own |= {f"diet_{name}": partial(eaten, part="organisms", evaluator=self.node, name=name) for name in _OF_PREY}
+        own["diet_prey_moisture"] = partial(eaten, part="organisms", evaluator=self.node, name="moisture")
         own["diet_plant_nonlipid"] = partial(eaten, part="plant", evaluator=self.node, name="nonlipid")
         own["diet_carbon"] = lambda x: (
             eaten(x, "sediment", self.zone, "sediment_oc") + eaten(x, "particles", self.zone, "particle_oc")

@@ -8,18 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue.registry import PARAMETERS
-from foodweb.errors import NOWHERE, Place, Problem
+from foodweb.errors import Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, Leaf, four, narrowed, trace
 from foodweb.rates.evaluators import Evaluators, ModelEvaluator
 from foodweb.rates.sums import anywhere
-from foodweb.solvers.steady import Runaway
 from foodweb.web.model.growth import TISSUES
 from foodweb.web.model.model import Model
 
-# The reasons that mean a concentration without bound.
-RUNAWAYS = ("a loop has no steady state", "a species has no steady state", "the mass balance gives no finite value")
 _EITHER = {"water_total": ("water", "water_total"), "sediment": ("sediment", "pore_water")}
 
 
@@ -63,9 +60,11 @@ def _lacking(evaluator: ModelEvaluator, leaf: Leaf, where: Array) -> Iterator[Pr
     chemicals = evaluator.evaluators.chemicals[columns]
     if kind == "chemical":
         for chemical in np.unique(chemicals):
-            mend = "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
-            if inventory.chemistries[chemical] != "hydrophobic":
-                mend = "It is needed to turn pore water into sediment: give the sediment itself"
+            mend = f"Give it in this table ({PARAMETERS[name].meaning})"
+            if name == "log_kow" and inventory.chemistries[chemical] == "hydrophobic":
+                mend = "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
+            elif name in ("log_kow", "koc"):
+                mend += "; if it is needed only to turn pore water into sediment, give the sediment itself"
             yield Problem(
                 f"'{inventory.chemicals[chemical]}' has no {name}",
                 mend,
@@ -103,7 +102,8 @@ def _lacking_of_species(model: Model, species: int, name: str, chemicals: Array)
     if name in TISSUES:
         mend = "Give two of lipid, nonlipid and moisture, or name a library entry"
         return Problem(f"the body of '{who}' is not complete", mend, place._replace(column="lipid"))
-    mend = f"Give it in the species table or under [parameters] ({PARAMETERS[name].meaning})"
+    tables = "species, chemicals or rates" if PARAMETERS[name].varies_by == "pair" else "species"
+    mend = f"Give it in the {tables} table or under [parameters] ({PARAMETERS[name].meaning})"
     return Problem(f"'{who}' has no {name}", mend, place._replace(column=name))
 
 
@@ -143,28 +143,3 @@ def _fault(evaluator: ModelEvaluator, event: Event, where: Array, elements: Arra
     reason = event.message.partition(":")[0].partition(", so")[0]
     draws = anywhere(where[elements], 0, 1, 2)
     return Fault(Problem(text, event.mend or "", place), f"a species {reason}", draws, event.mend is None)
-
-
-def no_steady_state(model: Model, chemicals: Array, runaway: Runaway) -> Fault:
-    which = np.broadcast_to(runaway.where.any(axis=1), len(chemicals))
-    names = listing(f"'{model.inventory.chemicals[chemical]}'" for chemical in chemicals[which])
-    who, draws = model.describe(runaway.nodes), anywhere(runaway.where, 0)
-    if runaway.is_loop:
-        message = f"the loop of {who} feeds back more {names} than it loses, so it has no steady state"
-        mend = "Lower the shares that they eat of one another, or raise their growth or metabolism"
-        return Fault(Problem(message, mend, loop_place(model, runaway.nodes)), RUNAWAYS[0], draws)
-    message = f"{who} loses no {names}, or shrinks faster than it loses it, so it has no steady state"
-    mend = "Check its growth and its rates of loss; a fish that loses weight needs the seasonal solver"
-    place = model.inventory.species.places[model.nodes.labels.species[runaway.nodes[0]]]
-    return Fault(Problem(message, mend, place), RUNAWAYS[1], draws)
-
-
-def loop_place(model: Model, nodes: Array) -> Place:
-    """A diet row inside the loop."""
-    diet, species = model.diet, model.nodes.labels.species[nodes]
-    inside = np.isin(diet.shares.labels.species, species) & np.isin(
-        diet.shares.labels.zone, model.nodes.labels.zone[nodes]
-    )
-    if diet.curve is None:
-        inside &= np.isin(diet.source, nodes)
-    return next((diet.shares.data[datum].place for datum in diet.shares.full_index()[inside, 0]), NOWHERE)

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.registry import PHYSIOLOGIES
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.processes.physiology import PHYSIOLOGIES
-from foodweb.rates.sums import Closure, Sum
-from foodweb.solvers.trophic_order import Edges, Step, spans, steps
+from foodweb.rates.sums import Closure, Edges, Sum, spans
 from foodweb.web.format.schema import DETRITUS
 from foodweb.web.model.arrays import InputArray, collapse
 from foodweb.web.model.diet import BAD_DIET, NO_DIET
@@ -77,7 +76,7 @@ class Plan:
         if len(model.visits.node) == self.count:
             return np.arange(self.count)
         physiology = model.arrays["physiology"]
-        own_growth = [i for i, name in enumerate(physiology.parameter.choices) if PHYSIOLOGIES[name].OWN_GROWTH]
+        own_growth = [i for i, name in enumerate(physiology.parameter.choices) if PHYSIOLOGIES[name].own_growth]
         apart = self.aged | np.isin(physiology.plain()[:, 0], own_growth)
         _, first, species = np.unique(labels.species, return_index=True, return_inverse=True)
         columns = [species[:, None]]
@@ -91,18 +90,6 @@ class Plan:
                     columns.append(index)
         columns.append(np.where(apart, np.arange(self.count), -1)[:, None])
         return np.asarray(np.unique(np.hstack(columns), axis=0, return_inverse=True)[1].ravel())
-
-    @cached_property
-    def steps(self) -> list[Step]:
-        """In the order of the diet alone."""
-        return list(steps(self.count, self.occupants, self.visits, self.links))
-
-    @cached_property
-    def year_steps(self) -> list[Step]:
-        """With each age class after the one before it."""
-        if not self.aged.any():
-            return self.steps
-        return list(steps(self.count, self.occupants, self.visits, self.links, self.model.nodes.younger))
 
     @cached_property
     def eat(self) -> Sum:

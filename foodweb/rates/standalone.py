@@ -8,8 +8,8 @@ import numpy as np
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Problems
 from foodweb.processes.inputs import Array, Number
-from foodweb.processes.rules import RESOLVED, RULES
-from foodweb.rates.evaluate import Evaluator, four, narrowed, parameter_rule, trace
+from foodweb.rates.evaluate import Evaluator, four, narrowed, trace
+from foodweb.rates.rulebook import rule_for
 
 _STATE = {"is_animal": True, "is_plant": False, "eats": True, "follows_table": False, "age": np.nan}
 _ALIASES = {
@@ -46,9 +46,9 @@ class Standalone(Evaluator):
         if name in _ALIASES:
             read = "optional" if name.startswith("given") else "required"
             return lambda x: getattr(x, read)(_ALIASES[name]), 0
-        if name not in PARAMETERS and (name in self._values or name in _STATE):
-            return lambda x: self._values.get(name, _STATE.get(name, np.nan)), 0
-        return RULES[name] if name in RESOLVED else parameter_rule(name, RULES.get(name)), 0
+        if (own := name.rpartition(".")[2]) not in PARAMETERS and (own in self._values or own in _STATE):
+            return lambda x: self._values.get(own, _STATE.get(own, np.nan)), 0
+        return rule_for(name, None)
 
     def __getitem__(self, name: str) -> Array:
         """Raises `InputError` if an input is lacking or impossible."""

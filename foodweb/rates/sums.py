@@ -1,11 +1,37 @@
 """Weighted sums along a graph's edges, for every chemical, day and draw at once."""
 
+from __future__ import annotations
+
+from typing import NamedTuple
+
 import numpy as np
 
 from foodweb.processes.inputs import Array
 from foodweb.web.model.arrays import InputArray
 
 _TILE = 60_000  # values gathered at a time, so that they are still in the cache when they are summed
+
+
+class Edges(NamedTuple):
+    """Each edge adds `weights[weight]` times its `source` to its `row`."""
+
+    row: Array
+    source: Array
+    weight: Array
+
+    def take(self, which: Array) -> Edges:
+        return Edges(*(values[which] for values in self))
+
+
+class Weights(NamedTuple):
+    movement: Array
+    diet: Array
+
+
+def spans(starts: Array, stops: Array) -> Array:
+    """The ranges from each start to its stop, end to end."""
+    counts = stops - starts
+    return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
 
 
 def rows(values: Array, index: Array | slice) -> Array:

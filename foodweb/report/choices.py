@@ -75,4 +75,5 @@ def log_kows(result: Result) -> pd.DataFrame:
     """Each TMF beside its chemical's log Kow, where there are both."""
     chemicals, values = result._model.inventory.chemicals.names, result._model.arrays["log_kow"].plain()[0]
     known = {chemical: values[i % len(values)] for i, chemical in enumerate(chemicals)}
+    known = {chemical: known[chemical] for chemical in result._model.inventory.following_kow()}
     return result.tmf.assign(log_kow=result.tmf["chemical"].map(known)).dropna(subset=["tmf", "log_kow"])

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foodweb.catalogue.registry import has_formula
 from foodweb.errors import Place, Problem, warn
 from foodweb.processes.inputs import Array
-from foodweb.processes.rules import has_formula
 from foodweb.rates.evaluate import narrowed, trace
 from foodweb.rates.evaluators import ModelEvaluator
 from foodweb.rates.plan import Plan

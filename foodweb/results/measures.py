@@ -45,7 +45,11 @@ def concentrations(run: Run, solved: Solved) -> Columns:
 
 def rates(run: Run) -> Columns:
     """Means over the year and over the zones visited."""
-    found = {label: annual(_mixed(run, name)) for name, label in {"ration": RATION, **RATES}.items()}
+    losses = {
+        name: f"{name.capitalize().swapcase() if len(name) == 2 else name} [1/d]"
+        for name in run.evaluators.chemistry.losses
+    }
+    found = {label: annual(_mixed(run, name)) for name, label in {"ration": RATION, **RATES, **losses}.items()}
     physiology = run.evaluators.node["physiology"] == run.model.arrays["physiology"].parameter.choices.index(
         "wisconsin"
     )
@@ -68,9 +72,10 @@ def budget(run: Run, solved: Solved) -> Columns:
     if run.plan.seasonal:
         k, (_, gained) = balance.loss, day_factors(balance.loss)
         mean = daily * gained + uptake * np.where(np.abs(k) > 1e-4, (1 - gained) / k, 0.5 - k / 6 + k * k / 24)
-    eliminated = {evaluators.chemistry.K2_ROUTE: "k2", "faeces": "ke", "metabolism": "km", "spawning": "ks"}
+    eliminated = {**evaluators.chemistry._routes, "km": "metabolism", "ks": "spawning"}
     flows = {"uptake_water": balance.supply, "uptake_food": from_food}
-    flows |= {f"loss_{route}": _mixed(run, name) * mean for route, name in eliminated.items()}
+    for name, route in eliminated.items():
+        flows[f"loss_{route}"] = flows.get(f"loss_{route}", 0.0) + _mixed(run, name) * mean
     flows["loss_growth"] = diluted * mean
     found = {RATION: annual(_mixed(run, "ration"))}
     if run.plan.seasonal:

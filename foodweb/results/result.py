@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.errors import Problems, refuse
 from foodweb.io.output.result_base import Tables
-from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
 from foodweb.rates.plan import Plan
@@ -70,7 +70,7 @@ class Result(Tables):
     def concentrations(self) -> pd.DataFrame:
         """Each node's concentration on each basis. `basis` is the unit of `normalised`."""
         model, columns = self._model, self._columns
-        basis = np.array([CHEMISTRIES[name].BASIS for name in model.inventory.chemistries], dtype=object)
+        basis = np.array([CHEMISTRIES[name].basis for name in model.inventory.chemistries], dtype=object)
         first = {"trophic_level": self._level, WET: columns[WET], "normalised": columns["normalised"], "basis": basis}
         return node_frame(model, {**first, **columns, "kind": model.kind[:, None], "in_tmf": tmf.counted_nodes(model)})
 
@@ -185,7 +185,7 @@ class Result(Tables):
         """Concentrations summed over a `group` of the chemicals table, a pattern such as `PCB*`, or all."""
         label, members = chemical_group(self._model, group)
         sums = {name: values[:, members].sum(axis=1, keepdims=True) for name, values in self._columns.items()}
-        basis = np.array(CHEMISTRIES[self._model.inventory.chemistries[members[0]]].BASIS, dtype=object)
+        basis = np.array(CHEMISTRIES[self._model.inventory.chemistries[members[0]]].basis, dtype=object)
         return node_frame(self._model, {"trophic_level": self._level, **sums, "basis": basis}, [label])
 
     def daily(self, species: Iterable[str] | str | None = None, chemical: str | None = None) -> pd.DataFrame:

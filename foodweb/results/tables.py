@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foodweb.catalogue.library import is_pcb
+from foodweb.catalogue.chemicals import is_pcb
 from foodweb.errors import refuse, warn
 from foodweb.io.names import key, listing, suggest
 from foodweb.processes.inputs import Array

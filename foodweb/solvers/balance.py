@@ -7,10 +7,9 @@ import numpy as np
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import RuleInputs, four
 from foodweb.rates.evaluators import Evaluators, column
-from foodweb.rates.sums import rows
+from foodweb.rates.sums import Weights, rows
 from foodweb.solvers.seasonal import Cohorts
 from foodweb.solvers.steady import Balance
-from foodweb.solvers.trophic_order import Weights
 from foodweb.web.format.schema import DETRITUS
 
 

@@ -12,12 +12,15 @@ import numpy as np
 from foodweb.errors import InputError, Problem, Problems, warn
 from foodweb.processes.inputs import Array
 from foodweb.rates import explain
+from foodweb.rates.bodies import Bodies
 from foodweb.rates.evaluators import Evaluators
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import anywhere
 from foodweb.solvers import heap, seasonal, steady
 from foodweb.solvers.balance import Terms
+from foodweb.solvers.runaways import loop_place, no_steady_state
 from foodweb.solvers.trophic_levels import baseless, walk_levels
+from foodweb.solvers.trophic_order import order_of
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.model import Model
 
@@ -54,6 +57,7 @@ class Run:
     def __init__(self, plan: Plan, changed: Mapping[str, InputArray], draws: int) -> None:
         self.plan, self.model, self.draws = plan, plan.model, draws
         self.evaluators = Evaluators(plan, {**plan.model.arrays, **changed})
+        Bodies(self.evaluators)
         self.terms = Terms(self.evaluators)
         self.faults: list[explain.Fault] = []
         self.only: list[int] | None = None  # the chemicals to solve; None is all
@@ -69,21 +73,21 @@ class Run:
         balance = self.terms.balance()
         self.faults += explain.faults(self.evaluators)
         if self.plan.seasonal:
-            sources, end, failed = seasonal.walk(self.plan.year_steps, balance, self.terms.cohorts(), before)
+            sources, end, failed = seasonal.walk(
+                order_of(self.plan, by_age=True), balance, self.terms.cohorts(), before
+            )
         else:
-            sources, failed = steady.walk(self.plan.steps, self.plan.count, balance)
+            sources, failed = steady.walk(order_of(self.plan), self.plan.count, balance)
             end = sources[: self.plan.count]
-        self.faults += [explain.no_steady_state(self.model, self.evaluators.chemicals, one) for one in failed]
+        self.faults += [no_steady_state(self.model, self.evaluators.chemicals, one) for one in failed]
         heap.keep(sources.size)
         return Solved(balance, sources, end)
 
     def levels(self) -> Array:
         plan, given = self.plan, self.evaluators.node.given("trophic_level")[0]
-        levels, failed = walk_levels(plan.steps, plan.count, 2 * plan.zones, self.evaluators.weights, given)
+        levels, failed = walk_levels(order_of(plan), plan.count, 2 * plan.zones, self.evaluators.weights, given)
         for loop in failed:
-            problem = replace(
-                baseless(self.model.describe(loop.nodes)), place=explain.loop_place(self.model, loop.nodes)
-            )
+            problem = replace(baseless(self.model.describe(loop.nodes)), place=loop_place(self.model, loop.nodes))
             self.faults.append(explain.Fault(problem, "a loop has no base", anywhere(loop.where, 0)))
         return levels
 

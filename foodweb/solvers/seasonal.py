@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.rates.sums import rows
+from foodweb.rates.sums import Weights, rows
 from foodweb.solvers.loops import settle
 from foodweb.solvers.steady import Balance, Runaway, hold, runaways
-from foodweb.solvers.trophic_order import Step, Weights
+from foodweb.solvers.trophic_order import Step
 
 _LEAST_KEPT = 1e-17  # below rounding; a floor lets a running product be divided by
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.processes.inputs import Array
-from foodweb.rates.sums import anywhere, rows
+from foodweb.rates.sums import Weights, anywhere, rows
 from foodweb.solvers.loops import settle
-from foodweb.solvers.trophic_order import Step, Weights
+from foodweb.solvers.trophic_order import Step
 
 
 class Balance(NamedTuple):

@@ -7,8 +7,9 @@ import numpy as np
 from foodweb.errors import InputError, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
+from foodweb.rates.sums import Edges, Weights
 from foodweb.solvers.steady import Balance, Runaway, walk
-from foodweb.solvers.trophic_order import Edges, Step, Weights, steps
+from foodweb.solvers.trophic_order import Step, steps
 
 _ONE = np.ones((1, 1, 1, 1))
 

@@ -1,35 +1,65 @@
-"""Trophic order: the graph's strongly connected components, in steps from prey to predators."""
+"""Trophic order: the diet graph with each loop condensed to one vertex, in generations from prey to predators."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from graphlib import TopologicalSorter
-from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
+import networkx as nx
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from foodweb.processes.inputs import Array
-from foodweb.rates.sums import Sum, rows
+from foodweb.rates.plan import Plan
+from foodweb.rates.sums import Edges, Sum, Weights, rows, spans
 
 LARGE_LOOP = 200  # nodes; a loop past this is a step of its own
 
-
-class Edges(NamedTuple):
-    """Each edge adds `weights[weight]` times its `source` to its `row`."""
-
-    row: Array
-    source: Array
-    weight: Array
-
-    def take(self, which: Array) -> Edges:
-        return Edges(*(values[which] for values in self))
+_orders: WeakKeyDictionary[Plan, dict[bool, list[Step]]] = WeakKeyDictionary()
 
 
-class Weights(NamedTuple):
-    movement: Array
-    diet: Array
+def generations(graph: nx.DiGraph[int]) -> Iterator[list[list[int]]]:
+    """Each generation eats only from earlier ones. It is a list of components: a lone node, or a loop's members."""
+    condensed = nx.condensation(graph)
+    for generation in nx.topological_generations(condensed):
+        yield [sorted(condensed.nodes[component]["members"]) for component in generation]
+
+
+def order_of(plan: Plan, by_age: bool = False) -> list[Step]:
+    """The steps of a plan's walk, worked out once. With `by_age`, each age class waits for the one before it."""
+    known, by_age = _orders.setdefault(plan, {}), by_age and bool(plan.aged.any())
+    if by_age not in known:
+        younger = plan.model.nodes.younger if by_age else None
+        known[by_age] = list(steps(plan.count, plan.occupants, plan.visits, plan.links, younger))
+    return known[by_age]
+
+
+def steps(count: int, occupants: int, visits: Edges, links: Edges, younger: Array | None = None) -> Iterator[Step]:
+    """`visits` lead from occupants to nodes, and `links` from food sources to occupants.
+
+    Sources from `count` on are detritus. A generation's lone nodes are one step, and its loops another.
+    """
+    by_node, by_occupant = _ByRow(visits, count), _ByRow(links, occupants)
+    prey, predators = (
+        by_occupant.of(visits.source).source,
+        np.repeat(visits.row, np.diff(by_occupant.starts)[visits.source]),
+    )
+    graph: nx.DiGraph[int] = nx.empty_graph(count, nx.DiGraph)
+    graph.add_edges_from(zip(prey[prey < count].tolist(), predators[prey < count].tolist(), strict=True))
+    graph.add_edges_from(
+        (own, node) for node, own in enumerate([] if younger is None else younger.tolist()) if own >= 0
+    )
+    for components in generations(graph):
+        loops = [own for own in components if len(own) > 1 or graph.has_edge(own[0], own[0])]
+        lone = [own for own in components if len(own) == 1 and not graph.has_edge(own[0], own[0])]
+        small, large = (
+            [own for own in loops if len(own) <= LARGE_LOOP],
+            [[own] for own in loops if len(own) > LARGE_LOOP],
+        )
+        for group in filter(None, (lone, small, *large)):
+            nodes = np.sort(np.concatenate(group))
+            own = by_node.of(nodes)
+            members = [] if group is lone else [np.searchsorted(nodes, loop) for loop in group]
+            yield Step(nodes, own, by_occupant.of(np.unique(own.source)), members)
 
 
 class Step:
@@ -63,25 +93,6 @@ class Step:
         return None if values is None else rows(values, self.occupants)
 
 
-def _levels(count: int, size: int, tails: Array, heads: Array) -> tuple[Array, Array, Array]:
-    """For the first `count` of `size` vertices: component, step, and whether the component is a loop."""
-    graph = csr_array((np.ones(len(tails), dtype=bool), (tails, heads)), shape=(size, size))
-    components, label = connected_components(graph, connection="strong")
-    label = label.astype(np.int64)
-    between = np.unique(label[heads] * components + label[tails])
-    before: dict[int, list[int]] = {component: [] for component in range(components)}
-    for head, tail in zip(*(part.tolist() for part in np.divmod(between, components)), strict=True):
-        if head != tail:
-            before[head].append(tail)
-    solved = (np.bincount(label[:count], minlength=components) > 0).tolist()
-    level, ready = [0] * components, [0] * components
-    for component in TopologicalSorter(before).static_order():
-        level[component] = max([ready[tail] for tail in before[component]], default=0)
-        ready[component] = level[component] + solved[component]
-    own = label[:count]
-    return own, np.array(level)[own], np.bincount(label)[own] > 1
-
-
 class _ByRow:
     def __init__(self, edges: Edges, size: int) -> None:
         self.edges = edges.take(np.argsort(edges.row, kind="stable"))
@@ -89,31 +100,3 @@ class _ByRow:
 
     def of(self, own: Array) -> Edges:
         return self.edges.take(spans(self.starts[own], self.starts[own + 1]))
-
-
-def spans(starts: Array, stops: Array) -> Array:
-    """The ranges from each start to its stop, end to end."""
-    counts = stops - starts
-    return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
-
-
-def steps(count: int, occupants: int, visits: Edges, links: Edges, younger: Array | None = None) -> Iterator[Step]:
-    """`visits` lead from occupants to nodes, and `links` from food sources to occupants.
-
-    Sources from `count` on are detritus. A node also waits for its `younger` age class.
-    """
-    living = links.take(links.source < count)
-    older = np.flatnonzero(younger >= 0) if younger is not None else np.zeros(0, dtype=np.intp)
-    tails = np.concatenate([visits.source + count, living.source, older if younger is None else younger[older]])
-    heads = np.concatenate([visits.row, living.row + count, older])
-    component, level, looped = _levels(count, count + occupants, tails, heads)
-    large = np.bincount(component)[component] > LARGE_LOOP
-    _, step = np.unique(level * (count + occupants + 2) + np.where(large, component + 2, looped), return_inverse=True)
-    by_node, by_occupant = _ByRow(visits, count), _ByRow(links, occupants)
-    for nodes in np.split(np.argsort(step, kind="stable"), np.cumsum(np.bincount(step))[:-1]):
-        loops = []
-        if looped[nodes[0]]:
-            _, loop, sizes = np.unique(component[nodes], return_inverse=True, return_counts=True)
-            loops = np.split(np.argsort(loop, kind="stable"), np.cumsum(sizes)[:-1])
-        own = by_node.of(nodes)
-        yield Step(nodes, own, by_occupant.of(np.unique(own.source)), loops)

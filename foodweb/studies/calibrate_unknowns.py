@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.registry import PARAMETERS, Parameter
+from foodweb.catalogue.registry import PARAMETERS, has_formula
 from foodweb.errors import Place, Problems, refuse
 from foodweb.io.names import key
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array, Number
-from foodweb.processes.rules import has_formula
 from foodweb.rates.plan import Plan
 from foodweb.results.inputs_used import used
 from foodweb.solvers.run import running

@@ -12,12 +12,10 @@ from sites import LAKE, TANK, WET, as_text, folder, frame, pick, values, web
 
 import foodweb as fw
 from foodweb.catalogue import bundled, library
-from foodweb.catalogue.registry import PARAMETERS
-from foodweb.processes.chemistry import CHEMISTRIES
-from foodweb.processes.physiology import PHYSIOLOGIES
+from foodweb.catalogue.parsing import as_text as typed
+from foodweb.catalogue.parsing import parse_value
+from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS, PHYSIOLOGIES
 from foodweb.web.format import reference
-from foodweb.web.format.datum import as_text as typed
-from foodweb.web.format.datum import parse_value
 
 ROOT = Path(__file__).parents[2]
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.parsing import parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.kinetics import treatments
@@ -18,7 +19,6 @@ from foodweb.io.names import choose, key, listing, nearest
 from foodweb.io.numbers import split_quantity
 from foodweb.io.values import cell_text
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import parse_value
 
 TIMES = ("time", "day", "days", "hours", "t")
 CONCENTRATIONS = ("concentration", "conc")

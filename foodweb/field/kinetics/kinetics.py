@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from foodweb.catalogue.parsing import parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.kinetics import fit_checks
@@ -41,7 +42,6 @@ from foodweb.io.names import choose
 from foodweb.io.output.result_base import Tables
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
-from foodweb.web.format.datum import parse_value
 
 _UPTAKE, _K2, _INITIAL, _GROWTH, _LATE_GROWTH = np.eye(5)  # the fitted values, as weights of a sum
 _GROWTH_FORMS = ("constant", "phases", "none")

@@ -7,14 +7,15 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from foodweb.catalogue.registry import AGE, PARAMETERS, Parameter
+from foodweb.catalogue.parsing import AGE, parse_spread, parse_value
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Problem, refuse, warn
 from foodweb.field.measurements.columns import Amount, Measurements, amount
 from foodweb.field.rations.tracer import COEFFICIENTS
 from foodweb.io.names import key, listing, nearest, split_header
 from foodweb.io.numbers import split_quantity
 from foodweb.io.units import is_bare, split_basis
-from foodweb.web.format.datum import parse_spread, parse_value
+from foodweb.processes.declarations import Parameter
 
 SITES = ("site", "zone", "lake")
 KEYS = (*SITES, "population", "species")

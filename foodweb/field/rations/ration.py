@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue import library as species_library
-from foodweb.catalogue.registry import Parameter
+from foodweb.catalogue.parsing import parse_value
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.rations import cohorts, error_analysis
@@ -27,8 +27,8 @@ from foodweb.io.output.result_base import Tables
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
 from foodweb.io.values import cell_text
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import parse_value
 
 _RATION = "ration [g/g/d]"
 _DRAWS, _MOST_DRAWS = 1000, 1_000_000

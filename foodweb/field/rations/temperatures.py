@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from foodweb.catalogue.registry import PARAMETERS, Parameter
+from foodweb.catalogue.parsing import parse_spread, parse_value
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.rations.known_columns import SITES
@@ -19,8 +20,8 @@ from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 from foodweb.io.values import cell_text
 from foodweb.processes.curves import calendar, round_the_year
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.web.format.datum import parse_spread, parse_value
 
 _TEMPERATURE = PARAMETERS["temperature"]
 _DAY = Parameter("day", "calendar day", "table", unit="day of year", range="[1, 366]", bare=True)

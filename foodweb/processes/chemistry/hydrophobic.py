@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from foodweb.processes.inputs import Array, Inputs, Number, Rule
-
-BASIS = "ng/g lipid equivalent"
-K2_ROUTE = "gills"
+from foodweb.processes.declarations import Chemistry, Parameter, Quantity
+from foodweb.processes.inputs import Array, Inputs, Number
 
 
 def gill_efficiency(kow: Array, constant: Number) -> Array:
@@ -80,16 +78,137 @@ def _k1(x: Inputs) -> Array:
     return x.branch(x["is_plant"], lambda x: plant_uptake(x["kow"]), lambda x: x["gill_efficiency"] * x["ventilation"])
 
 
-RULES: dict[str, Rule] = {
-    "gill_efficiency": lambda x: gill_efficiency(x["kow"], x["gill_constant"]),
-    "diet_efficiency": lambda x: diet_efficiency(x["kow"]),
-    "detritus_gut_sorption": lambda x: x["koc"] / x["kow"],
-    "sorbing": _sorbing,
-    "k_body": _body,
-    "k1": _k1,
-    "k2": lambda x: x["k1"] / x["k_body"],
-    "faeces_factor": lambda x: x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces}),
-    "ke": _ke,
-    "normaliser": lambda x: x["lipid"] + x["sorbing"],
-    "store": lambda x: x["normaliser"],
-}
+CHEMISTRY = Chemistry(
+    "Hydrophobic chemicals",
+    rules={
+        "gill_efficiency": lambda x: gill_efficiency(x["kow"], x["gill_constant"]),
+        "diet_efficiency": lambda x: diet_efficiency(x["kow"]),
+        "detritus_gut_sorption": lambda x: x["koc"] / x["kow"],
+        "sorbing": _sorbing,
+        "k_body": _body,
+        "k1": _k1,
+        "k2": lambda x: x["k1"] / x["k_body"],
+        "faeces_factor": lambda x: (
+            x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces})
+        ),
+        "ke": _ke,
+        "normaliser": lambda x: x["lipid"] + x["sorbing"],
+        "store": lambda x: x["normaliser"],
+    },
+    basis="ng/g lipid equivalent",
+    follows_kow=True,
+    quantities=(
+        Quantity("sorbing", "fraction", "nonlipid matter, as the share of lipid that would sorb as much"),
+        Quantity("k_body", "L/kg", "K_body: the body to water partition coefficient"),
+        Quantity("faeces_factor", "", "`faecal_loss`, times Li's correction where `faeces` asks for it"),
+    ),
+    parameters=(
+        Parameter(
+            "log_kow",
+            "log10 of the octanol to water partition coefficient",
+            "chemical",
+            range="[-5, 14]",
+            source="for a PCB congener, Hawker and Connell 1988",
+            mend="This is a logarithm: for a Kow of 1e6 write 6",
+            exact=True,
+        ),
+        Parameter(
+            "koc",
+            "organic carbon to water partition coefficient",
+            "chemical",
+            "L/kg",
+            "(0, inf)",
+            rule="10^(`koc_intercept` + `koc_slope`·log Kow)",
+            exact=True,
+        ),
+        Parameter(
+            "koc_intercept",
+            "intercept of log Koc on log Kow",
+            "chemical",
+            range="[-10, 10]",
+            source="Arnot and Gobas 2004",
+            rule="log10(0.35)",
+            exact=True,
+        ),
+        Parameter(
+            "koc_slope",
+            "slope of log Koc on log Kow",
+            "chemical",
+            range="[0, 3]",
+            default=1,
+            source="Arnot and Gobas 2004",
+            exact=True,
+        ),
+        Parameter(
+            "gill_efficiency",
+            "E_W: share of the chemical in breathed water that crosses the gills",
+            "pair",
+            "fraction",
+            "[0, 1]",
+            source="Arnot and Gobas 2004",
+            rule="1/(`gill_constant` + 155/Kow)",
+            spread_formula=True,
+        ),
+        Parameter(
+            "gill_constant",
+            "the constant of E_W",
+            "pair",
+            range="[1, 1000]",
+            default=1.85,
+            source="Arnot and Gobas 2004",
+            exact=True,
+        ),
+        Parameter(
+            "lipid_density",
+            "density of lipid",
+            "pair",
+            "kg/L",
+            "(0, 2]",
+            default=1,
+            source="Arnot and Gobas 2004",
+            exact=True,
+            bare=True,
+        ),
+        Parameter(
+            "nonlipid_sorption",
+            "sorbing capacity of an animal's nonlipid matter, relative to octanol",
+            "pair",
+            range="[0, inf)",
+            default=0.035,
+            source="Arnot and Gobas 2004",
+            exact=True,
+        ),
+        Parameter(
+            "plant_sorption",
+            "the same for a plant's",
+            "pair",
+            range="[0, inf)",
+            default=0.35,
+            source="Arnot and Gobas 2004",
+            exact=True,
+        ),
+        Parameter(
+            "plant_gut_sorption",
+            "the same for plant matter in the gut",
+            "pair",
+            range="[0, inf)",
+            default=0.35,
+            source="Arnot and Gobas 2004",
+            exact=True,
+        ),
+        Parameter(
+            "detritus_gut_sorption",
+            "the same for detrital carbon in the gut; `koc` means Koc/Kow",
+            "pair",
+            range="[0, inf)",
+            default=0.35,
+            source="Arnot and Gobas 2004",
+            word="koc",
+            exact=True,
+        ),
+        Parameter(
+            "faeces", "how the mass of faeces is reckoned", "pair", choices=("arnot_gobas", "li"), default="arnot_gobas"
+        ),
+        Parameter("faecal_loss", "a multiplier on kE", "pair", range="[0, inf)", default=1, exact=True),
+    ),
+)

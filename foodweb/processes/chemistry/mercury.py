@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from foodweb.processes.inputs import Array, Inputs, Number, Rule
-
-BASIS = "ng/g dw"
-K2_ROUTE = "elimination"  # one rate stands for gills and faeces
+from foodweb.processes.declarations import Chemistry, Parameter
+from foodweb.processes.inputs import Array, Inputs, Number
 
 
 def allometric_elimination(
@@ -53,14 +51,77 @@ def _plant(x: Inputs) -> float:
     return np.nan
 
 
-def _nothing(x: Inputs) -> float:
-    return 0.0
-
-
-RULES: dict[str, Rule] = {
-    "k1": _nothing,
-    "k2": lambda x: x.branch(x["is_plant"], _plant, _elimination),
-    "ke": _nothing,
-    "normaliser": lambda x: x["lipid"] + x["nonlipid"],
-    "store": lambda x: x["nonlipid"],
-}
+CHEMISTRY = Chemistry(
+    "Mercury and other dietary tracers",
+    rules={
+        "k2": lambda x: x.branch(x["is_plant"], _plant, _elimination),
+        "normaliser": lambda x: x["lipid"] + x["nonlipid"],
+        "store": lambda x: x["nonlipid"],
+    },
+    basis="ng/g dw",
+    losses={"k2": "elimination"},  # one rate stands for gills and faeces
+    defaults={"diet_efficiency": 0.8, "gonad_ratio_female": 0.12, "gonad_ratio_male": 0.59},  # Trudel 1999
+    chemicals={
+        name: {} for name in ("mercury", "Hg", "MeHg", "THg", "methylmercury", "methyl mercury", "total mercury")
+    },
+    parameters=(
+        Parameter(
+            "baf",
+            "wet concentration over dissolved water, for the base of a web; reaches a species with a diet, or a"
+            " chemical that is not mercury, only by name",
+            "pair",
+            "L/kg",
+            "[0, inf)",
+            broad="base",
+            chemistry="mercury",
+        ),
+        Parameter(
+            "elimination",
+            "what sets elimination",
+            "pair",
+            choices=("allometric", "metabolic"),
+            default="allometric",
+            source="Trudel 1999",
+        ),
+        Parameter(
+            "elimination_coefficient",
+            "allometric elimination at 1 g and 0 °C (0.001416 after acute exposure)",
+            "pair",
+            "1/d",
+            "[0, inf)",
+            default=0.0029,
+            source="Trudel 1999",
+            bare=True,
+        ),
+        Parameter(
+            "elimination_weight_exponent",
+            "its exponent of weight",
+            "pair",
+            range="[-2, 2]",
+            default=-0.2,
+            source="Trudel 1999",
+            exact=True,
+        ),
+        Parameter(
+            "elimination_temperature_slope",
+            "its slope on temperature",
+            "pair",
+            "1/degC",
+            "[-1, 1]",
+            default=0.066,
+            source="Trudel 1999",
+            exact=True,
+            bare=True,
+        ),
+        Parameter(
+            "elimination_per_energy",
+            "metabolic elimination over energy demand",
+            "pair",
+            "g/kJ",
+            "[0, inf)",
+            default=0.0659,
+            source="Li et al. 2018",
+            bare=True,
+        ),
+    ),
+)

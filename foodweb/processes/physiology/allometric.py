@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from foodweb.processes.inputs import Array, Inputs, Rule
-
-OWN_GROWTH = False
+from foodweb.processes.declarations import Parameter, Physiology
+from foodweb.processes.inputs import Array, Inputs
 
 
 def oxygen_ventilated(weight: Array) -> Array:
@@ -48,13 +47,73 @@ def _ration(x: Inputs) -> Array:
         "feeding",
         {
             "allometric": lambda x: x.per_animal(ration_at_zero, "weight") * np.exp(0.06 * x["temperature"]),
-            "filter": lambda x: x.given_or("ventilation", _ventilation) * x["suspended_solids"],
+            "filter": lambda x: x["ventilation"] * x["suspended_solids"],
         },
     )
 
 
-RULES: dict[str, Rule] = {
-    "ration": _ration,
-    "ventilation": _ventilation,
-    "growth_rate": growth,
-}
+PHYSIOLOGY = Physiology(
+    "Allometric physiology, and plants",
+    rules={
+        "ration": _ration,
+        "ventilation": _ventilation,
+        "growth_rate": growth,
+    },
+    parameters=(
+        Parameter(
+            "feeding",
+            "`filter` eats the suspended solids in the water that it ventilates",
+            "species",
+            choices=("allometric", "filter"),
+            default="allometric",
+            source="Arnot and Gobas 2004",
+        ),
+        Parameter(
+            "growth_cold",
+            "growth of a 1 kg animal up to `cold_temperature`",
+            "pair",
+            "1/d",
+            "[0, 1]",
+            default="0.0005 1/d",
+            source="Arnot and Gobas 2004",
+        ),
+        Parameter(
+            "growth_warm",
+            "growth of a 1 kg animal from `warm_temperature` on",
+            "pair",
+            "1/d",
+            "[0, 1]",
+            default="0.00251 1/d",
+            source="Arnot and Gobas 2004",
+        ),
+        Parameter(
+            "cold_temperature",
+            "see `growth_cold`",
+            "pair",
+            "degC",
+            "[-2, 50]",
+            default="10 degC",
+            source="Arnot and Gobas 2004",
+            exact=True,
+        ),
+        Parameter(
+            "warm_temperature",
+            "see `growth_warm`",
+            "pair",
+            "degC",
+            "[-2, 50]",
+            default="25 degC",
+            source="Arnot and Gobas 2004",
+            exact=True,
+        ),
+        Parameter(
+            "plant_growth",
+            "growth of a plant with no `growth_rate`",
+            "pair",
+            "1/d",
+            "[0, 10]",
+            default="0.08 1/d",
+            source="Arnot and Gobas 2004",
+        ),
+    ),
+)

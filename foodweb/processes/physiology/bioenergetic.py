@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from foodweb.processes.declarations import Parameter, Physiology, Quantity
 from foodweb.processes.inputs import Array, Inputs, Rule
-from foodweb.processes.physiology import energy
-
-OWN_GROWTH = False
+from foodweb.processes.physiology import energy, respiration
 
 
 def li_metabolism(respired: Array, lipid_gain: Array, nonlipid_gain: Array, sda: Array, excreted: Array) -> Array:
@@ -69,7 +68,7 @@ def _absorbed(x: Inputs) -> Array:
 
 
 def _demand(x: Inputs) -> Array:
-    return np.asarray(x["budgeted_metabolism"] + x["stored"])
+    return np.asarray(x["metabolic_energy"] + x["stored"])
 
 
 def _ration(x: Inputs) -> Array:
@@ -79,12 +78,41 @@ def _ration(x: Inputs) -> Array:
     return np.asarray(np.maximum(demand, 0) / absorbed)
 
 
-RULES: dict[str, Rule] = {
-    "lipid_stored": lambda x: _gain(x, "lipid"),
-    "nonlipid_stored": lambda x: _gain(x, "nonlipid"),
-    "stored": _stored,
-    "budgeted_metabolism": _metabolism,
-    "metabolic_energy": lambda x: x["budgeted_metabolism"],
-    "demand": _demand,
-    "ration": _ration,
-}
+PHYSIOLOGY = Physiology(
+    "Respiration and the bioenergetic physiology",
+    rules={
+        "lipid_stored": lambda x: _gain(x, "lipid"),
+        "nonlipid_stored": lambda x: _gain(x, "nonlipid"),
+        "stored": _stored,
+        "metabolic_energy": _metabolism,
+        "demand": _demand,
+        "ration": _ration,
+    },
+    quantities=(
+        Quantity("lipid_stored", "kJ/g/d", "G_L: energy laid down as lipid"),
+        Quantity("nonlipid_stored", "kJ/g/d", "G_N: energy laid down as nonlipid matter"),
+        Quantity("stored", "kJ/g/d", "G: energy laid down in all"),
+    ),
+    parameters=(
+        *respiration.PARAMETERS,
+        Parameter(
+            "budget",
+            "how digestion and excretion add to respiration",
+            "species",
+            choices=("assimilated", "li"),
+            default="assimilated",
+            source="EPA's LM Food Chain model",
+        ),
+        respiration.OXYCALORIFIC,
+        *energy.PARAMETERS,
+        Parameter(
+            "energy_absorption",
+            "share of dietary energy absorbed",
+            "species",
+            "fraction",
+            "(0, 1]",
+            rule="from the lipid and nonlipid absorptions",
+        ),
+        respiration.OXYGEN_EFFICIENCY,
+    ),
+)

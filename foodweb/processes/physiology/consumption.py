@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.processes.declarations import Parameter, Quantity
 from foodweb.processes.inputs import Array, Inputs, Rule
 from foodweb.processes.physiology import energy
 from foodweb.processes.physiology.respiration import dome, dome_shape
@@ -114,3 +115,92 @@ RULES: dict[str, Rule] = {
     "faeces_share": lambda x: terms(x).faeces_share(x["feeding_level"]),
     "excretion_share": lambda x: terms(x).excretion_share(x["feeding_level"]),
 }
+
+QUANTITIES = (
+    Quantity("consumption_scale", "g/g/d", "maximum consumption at 1 g"),
+    Quantity("food_energy", "kJ/g", "the energy in a gram of the diet"),
+    Quantity("feeding_level", "fraction", "the ration as a share of maximum consumption"),
+    Quantity("faeces_share", "fraction", "F/C: egested energy over eaten"),
+    Quantity("excretion_share", "fraction", "U/(C − F): excreted energy over assimilated"),
+)
+PARAMETERS = (
+    Parameter(
+        "consumption",
+        "how maximum consumption depends on temperature (CEQ 1 to 4)",
+        "species",
+        choices=("exponential", "dome", "plateau", "cubic"),
+        source="Deslauriers et al. 2017",
+    ),
+    Parameter("consumption_intercept", "CA: maximum consumption at 1 g", "species", "g/g/d", "(0, inf)", bare=True),
+    Parameter(
+        "consumption_weight_exponent", "CB: exponent of weight in g", "species", range="[-2, 2]", default=0, exact=True
+    ),
+    Parameter(
+        "consumption_temperature_slope",
+        "CQ of the exponential and cubic forms",
+        "species",
+        "1/degC",
+        "[-1, 1]",
+        exact=True,
+        bare=True,
+    ),
+    Parameter(
+        "consumption_temperature_square", "CK1 of the cubic form", "species", range="[-1, 1]", default=0, exact=True
+    ),
+    Parameter(
+        "consumption_temperature_cube", "CK4 of the cubic form", "species", range="[-1, 1]", default=0, exact=True
+    ),
+    Parameter("consumption_q10", "CQ of the dome", "species", range="(1, 20]", exact=True),
+    Parameter(
+        "consumption_cold",
+        "CQ of the plateau: where consumption is `consumption_cold_share`",
+        "species",
+        "degC",
+        "[-2, 50]",
+        exact=True,
+    ),
+    Parameter(
+        "consumption_optimum",
+        "CTO: the dome's top, or where the plateau begins",
+        "species",
+        "degC",
+        "[-2, 50]",
+        exact=True,
+    ),
+    Parameter(
+        "consumption_optimum_end", "CTM of the plateau: where it ends", "species", "degC", "[-2, 50]", exact=True
+    ),
+    Parameter(
+        "consumption_limit",
+        "CTM of the dome, where feeding stops; CTL of the plateau, where it is `consumption_warm_share`",
+        "species",
+        "degC",
+        "[-2, 60]",
+        exact=True,
+    ),
+    Parameter("consumption_cold_share", "CK1 of the plateau", "species", "fraction", "(0, 1)", exact=True),
+    Parameter("consumption_warm_share", "CK4 of the plateau", "species", "fraction", "(0, 1)", exact=True),
+    Parameter("egestion", "FA: share of food energy lost in faeces", "species", "fraction", "[0, 1]"),
+    Parameter(
+        "egestion_temperature_exponent",
+        "FB: its exponent of temperature",
+        "species",
+        range="[-2, 2]",
+        default=0,
+        exact=True,
+    ),
+    Parameter(
+        "egestion_ration_slope", "FG: slope of its logarithm on p", "species", range="[-5, 5]", default=0, exact=True
+    ),
+    Parameter(
+        "egestion_indigestible",
+        "whether faeces are corrected for indigestible prey (EGEQ 3)",
+        "species",
+        choices=("false", "true"),
+        default=False,
+        source="Stewart et al. 1983",
+    ),
+    Parameter(
+        "indigestible", "of a prey: the share that cannot be digested", "seasonal", "fraction", "[0, 1]", default=0
+    ),
+)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array, Inputs, Rule
 
 DETRITUS_ENERGY = 41.0  # kJ per gram of organic carbon
@@ -93,3 +94,47 @@ RULES: dict[str, Rule] = {
     "unstated_lipid": lambda x: _stated(x, lambda x: 0.0, lambda x: _factor(x) * x["lipid"]),
     "unstated_nonlipid": lambda x: _stated(x, lambda x: 0.0, lambda x: _factor(x) * x["nonlipid"]),
 }
+
+PARAMETERS = (
+    Parameter(
+        "lipid_energy",
+        "energy in lipid",
+        "species",
+        "kJ/g",
+        "(0, inf)",
+        default="35.5 kJ/g",
+        source="EPA's LM Food Chain model",
+        exact=True,
+    ),
+    Parameter(
+        "nonlipid_energy",
+        "energy in nonlipid matter",
+        "species",
+        "kJ/g",
+        "(0, inf)",
+        default="20.08 kJ/g",
+        source="EPA's LM Food Chain model",
+        exact=True,
+    ),
+    Parameter("energy_density", "energy per wet weight", "seasonal", "kJ/g", "(0, 45]", rule="by `energy_form`"),
+)
+PARAMETERS_BY_WEIGHT = (
+    Parameter(
+        "energy_form",
+        "energy density comes from the body's make-up, or is α + β·W or α·W^β",
+        "species",
+        choices=("composition", "linear", "power"),
+        default="composition",
+        source="Deslauriers et al. 2017",
+    ),
+    Parameter("energy_intercept", "α", "species", "kJ/g", "(0, 45]"),
+    Parameter(
+        "energy_slope", "β of the linear form", "species", "kJ/g/g", "(-inf, inf)", default="0 kJ/g/g", exact=True
+    ),
+    Parameter("energy_weight_exponent", "β of the power form", "species", range="(-1, 2]", exact=True),
+    Parameter("energy_break", "weight from which a second line applies", "species", "g", "(0, inf)", exact=True),
+    Parameter("energy_intercept_large", "α of the second line", "species", "kJ/g", "(0, 45]"),
+    Parameter(
+        "energy_slope_large", "β of the second line", "species", "kJ/g/g", "(-inf, inf)", default="0 kJ/g/g", exact=True
+    ),
+)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array, Inputs, Number, Rule
 
 
@@ -143,3 +144,154 @@ RULES: dict[str, Rule] = {
     "respired": _respired,
     "ventilation": lambda x: ventilation(x["metabolic_energy"], x["oxycalorific"], x["oxygen"], x["oxygen_efficiency"]),
 }
+
+PARAMETERS = (
+    Parameter(
+        "respiration",
+        "how respiration depends on temperature",
+        "species",
+        choices=("exponential", "dome"),
+        default="exponential",
+    ),
+    Parameter(
+        "respiration_intercept",
+        "a: respiration at 1 g, in g O2/g/d, g/g/d or kJ/g/d as `respiration_basis` says",
+        "species",
+        "g/g/d",
+        "(0, inf)",
+        also="kJ/g/d",
+        bare=True,
+    ),
+    Parameter(
+        "respiration_basis", "what a measures", "species", choices=("oxygen", "body", "energy"), default="oxygen"
+    ),
+    Parameter(
+        "respiration_weight_exponent", "b: exponent of weight in g", "species", range="[-2, 2]", default=0, exact=True
+    ),
+    Parameter(
+        "respiration_temperature_slope",
+        "ρ, of the exponential form",
+        "species",
+        "1/degC",
+        "[-1, 1]",
+        default=0,
+        exact=True,
+        bare=True,
+    ),
+    Parameter("respiration_optimum", "Topt, of the dome", "species", "degC", "[-2, 50]", exact=True),
+    Parameter("lethal_temperature", "Tmax: this or more is an error", "species", "degC", "[-2, 60]", exact=True),
+    Parameter(
+        "respiration_shape", "x, of the dome", "species", range="(0, inf)", rule="from `respiration_q10`", exact=True
+    ),
+    Parameter("respiration_q10", "Q10, of the dome", "species", range="(1, 20]", exact=True),
+    Parameter(
+        "swim_cost",
+        "ν: slope of log respiration on swimming speed",
+        "species",
+        "s/cm",
+        "[0, inf)",
+        default=0,
+        exact=True,
+        bare=True,
+    ),
+    Parameter("swim_speed", "ω: swimming speed at 1 g and 0 °C", "species", "cm/s", "[0, inf)", default=0, bare=True),
+    Parameter("swim_weight_exponent", "δ: its exponent of weight", "species", range="[-2, 2]", default=0, exact=True),
+    Parameter(
+        "swim_temperature_slope",
+        "φ: its slope on temperature",
+        "species",
+        "1/degC",
+        "[-1, 1]",
+        default=0,
+        exact=True,
+        bare=True,
+    ),
+    Parameter("swim_temperature_cap", "speed stops rising above this", "species", "degC", "[-2, 50]", exact=True),
+    Parameter(
+        "swim_speed_warm",
+        "ω above the cap, where a model gives a second curve",
+        "species",
+        "cm/s",
+        "[0, inf)",
+        source="Deslauriers et al. 2017",
+        rule="the speed at the cap",
+        bare=True,
+    ),
+    Parameter(
+        "swim_temperature_slope_warm",
+        "φ of that second curve",
+        "species",
+        "1/degC",
+        "[-1, 1]",
+        default=0,
+        source="Deslauriers et al. 2017",
+        exact=True,
+        bare=True,
+    ),
+    Parameter(
+        "activity", "multiplier on respiration; the a of `activity_form`", "species", range="(0, inf)", default=1
+    ),
+    Parameter(
+        "activity_form",
+        "activity is a, a + s·v, a·v^s or a·exp(s·v)",
+        "species",
+        choices=("constant", "linear", "power", "exponential"),
+        default="constant",
+        source="Trudel 1999",
+    ),
+    Parameter(
+        "activity_of",
+        "v is the weight in g, or the age class in years",
+        "species",
+        choices=("weight", "age"),
+        default="weight",
+    ),
+    Parameter("activity_slope", "s", "species", range="(-inf, inf)", exact=True),
+    Parameter("sda", "cost of digestion", "species", "fraction", "[0, 1)", default=0.17),
+    Parameter(
+        "excretion",
+        "UA: energy excreted",
+        "species",
+        "fraction",
+        "[0, 1]",
+        default=0.0253,
+        source="Kitchell et al. 1974",
+    ),
+    Parameter(
+        "excretion_temperature_exponent",
+        "UB: its exponent of temperature",
+        "species",
+        range="[-2, 2]",
+        default=0.58,
+        source="Kitchell et al. 1974",
+        exact=True,
+    ),
+    Parameter(
+        "excretion_ration_slope",
+        "UG: slope of its logarithm on p (which is 1 in the `li` budget)",
+        "species",
+        range="[-5, 5]",
+        default=-0.299,
+        source="Kitchell et al. 1974",
+        exact=True,
+    ),
+)
+OXYCALORIFIC = Parameter(
+    "oxycalorific",
+    "energy per gram of oxygen",
+    "species",
+    "kJ/g",
+    "(0, inf)",
+    default="13.56 kJ/g",
+    source="EPA's LM Food Chain model",
+    exact=True,
+)
+OXYGEN_EFFICIENCY = Parameter(
+    "oxygen_efficiency",
+    "share of ventilated oxygen taken up",
+    "species",
+    "fraction",
+    "(0, 1]",
+    default=0.6,
+    source="Li et al. 2018",
+)

@@ -8,11 +8,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from foodweb.processes.inputs import YEAR, Array, Inputs, Rule
+from foodweb.processes.declarations import Parameter, Physiology, Quantity
+from foodweb.processes.inputs import YEAR, Array, Inputs
 from foodweb.processes.physiology import consumption, energy, respiration
 from foodweb.processes.physiology.fitting import Fit, fit
-
-OWN_GROWTH = True
 
 _Terms = TypeVar("_Terms", consumption.Feeding, respiration.Respiration, energy.Density)
 _STARVED = 1e-6  # of the starting energy; a floor that keeps a trial finite
@@ -182,13 +181,57 @@ def _assimilated(x: Inputs) -> Array:
     return np.asarray(x["ration"] * x["food_energy"] * (1 - x["faeces_share"]))
 
 
-RULES: dict[str, Rule] = {
-    "cohort": _cohort,
-    "p": _p,
-    "weight": lambda x: _weight(x, "table_weight", slice(0, YEAR)),
-    "weight_next": lambda x: _weight(x, "table_weight_next", slice(1, YEAR + 1)),
-    "growth": _growth,
-    "ration": lambda x: _budget(x).ration(x["weight"], x["p"])[0],
-    "metabolic_energy": lambda x: x["respired"] + x["sda"] * np.maximum(_assimilated(x), 0),
-    "demand": _assimilated,
-}
+PHYSIOLOGY = Physiology(
+    "Wisconsin physiology",
+    rules={
+        **consumption.RULES,
+        "cohort": _cohort,
+        "p": _p,
+        "weight": lambda x: _weight(x, "table_weight", slice(0, YEAR)),
+        "weight_next": lambda x: _weight(x, "table_weight_next", slice(1, YEAR + 1)),
+        "growth": _growth,
+        "ration": lambda x: _budget(x).ration(x["weight"], x["p"])[0],
+        "metabolic_energy": lambda x: x["respired"] + x["sda"] * np.maximum(_assimilated(x), 0),
+        "demand": _assimilated,
+    },
+    own_growth=True,
+    quantities=(
+        Quantity("cohort", "g", "an age class's weight at the start of each day and at the year's end, and then its p"),
+        *consumption.QUANTITIES,
+    ),
+    parameters=(
+        Parameter(
+            "p",
+            "share of maximum consumption",
+            "species",
+            range="[0, 5]",
+            source="Deslauriers et al. 2017",
+            rule="fitted to growth",
+        ),
+        Parameter(
+            "food_eaten",
+            "fit p to this much food in an age class, not to its next weight",
+            "species",
+            "g",
+            "(0, inf)",
+            source="Deslauriers et al. 2017",
+        ),
+        Parameter(
+            "daily_food", "food a day, in place of p", "species", "g/d", "[0, inf)", source="Deslauriers et al. 2017"
+        ),
+        *consumption.PARAMETERS,
+        *energy.PARAMETERS_BY_WEIGHT,
+        Parameter(
+            "spawning_share",
+            "share of body energy shed on `spawning_day`, from `maturity_age` on",
+            "species",
+            "fraction",
+            "[0, 1)",
+            default=0,
+            source="Deslauriers et al. 2017",
+        ),
+        Parameter(
+            "spawning_day", "the calendar day of spawning", "species", "day of year", "[1, 365]", exact=True, bare=True
+        ),
+    ),
+)

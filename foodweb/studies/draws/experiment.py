@@ -17,6 +17,7 @@ from foodweb.rates import explain
 from foodweb.rates.plan import Plan
 from foodweb.results.inputs_used import used
 from foodweb.solvers.run import Run, running
+from foodweb.solvers.runaways import RUNAWAYS
 from foodweb.studies.arguments import relative_spread
 from foodweb.studies.draws.fit_errors import fitted_values
 from foodweb.studies.draws.sampling import Design, Variates, design
@@ -44,7 +45,7 @@ class Drawn(NamedTuple):
     @property
     def runaways(self) -> int:
         """The draws whose concentrations grow without bound. They fail every target and pass every threshold."""
-        return sum(reason in explain.RUNAWAYS for reason in self.reasons[~self.possible])
+        return sum(reason in RUNAWAYS for reason in self.reasons[~self.possible])
 
 
 def declared(model: Model, chosen: str | None) -> list[Distribution]:
@@ -202,7 +203,7 @@ def _batches(total: int, most: int) -> Iterator[slice]:
 def flag_not_finite(run: Run, wet: Array) -> None:
     """Count as impossible the draws whose (node, chemical, draw) concentrations are no numbers."""
     if (failed := ~np.isfinite(wet.sum(axis=(0, 1)))).any():
-        run.faults.append(explain.Fault(Problem(explain.RUNAWAYS[2]), explain.RUNAWAYS[2], failed))
+        run.faults.append(explain.Fault(Problem(RUNAWAYS[2]), RUNAWAYS[2], failed))
 
 
 def impossible_table(reasons: Counter[str], draws: int) -> pd.DataFrame:
@@ -220,7 +221,7 @@ def impossible_table(reasons: Counter[str], draws: int) -> pd.DataFrame:
 
 def what_became_of(impossible: pd.DataFrame) -> str:
     """Of the impossible draws, in words."""
-    runaways = int(impossible["draws"][impossible["reason"].isin(explain.RUNAWAYS)].sum())
+    runaways = int(impossible["draws"][impossible["reason"].isin(RUNAWAYS)].sum())
     if not runaways:
         return "They are left out of every figure."
     return (

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.registry import has_formula
 from foodweb.errors import Place, Problem, refuse
 from foodweb.io.names import key
-from foodweb.processes.chemistry import OF_CHEMISTRY
 from foodweb.processes.inputs import Array
-from foodweb.processes.rules import RESOLVED, RULES
 from foodweb.rates.sums import anywhere
 from foodweb.studies.draws.fit_errors import FittedValue, fitted_values
 from foodweb.studies.draws.quantiles import Shaped, shape
@@ -69,8 +68,8 @@ def _matches(model: Model, array: InputArray, one: Distribution, shape: tuple[in
     if array.axis in ("diet", "movement"):  # a lone share is 1 whatever is drawn
         group = model.diet.group if array.axis == "diet" else model.visits.node
         found = found & (np.bincount(group, minlength=1)[group] > 1)[:, None]
-    has_formula = name not in RESOLVED and (name in RULES or name in OF_CHEMISTRY)
-    takes_formula = has_formula and (one.place.row is not None or name in OF_CHEMISTRY)
+    drawable = has_formula(name) and name not in ("energy_density", "sediment")  # whose formulas take only a factor
+    takes_formula = drawable and (one.place.row is not None or array.parameter.spread_formula)
     return np.asarray(found if takes_formula else found & ~np.isnan(array.plain()))
 
 

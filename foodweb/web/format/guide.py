@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-from foodweb.catalogue.registry import PARAMETERS, Parameter
+from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.io.names import split_header
+from foodweb.processes.declarations import Parameter
 from foodweb.web.format.schema import KINDS, ROLES, TABLES
 
 STARTERS = {
@@ -20,7 +21,7 @@ _COLUMNS = {
     "zone": "the zone's name; where it is optional, empty means every zone",
     "chemical": "the chemical's name; a PCB congener such as PCB 153 finds its own log_kow",
     "species.kind": f"one of {', '.join(KINDS)}; a food has a measured concentration",
-    "chemicals.kind": "hydrophobic (the default) or mercury",
+    "chemicals.kind": f"one of {', '.join(CHEMISTRIES)}; by default hydrophobic",
     "library": "an entry of the species library, which fills in what this row leaves empty",
     "predator": "the species that eats",
     "prey": "a species, or the built-in foods sediment and particles",

@@ -1,11 +1,12 @@
-"""The parameter declarations as rows of text, for `foodweb list` and docs/parameters.md."""
+"""The declarations as rows of text, for `foodweb list` and the manual's pages of parameters and quantities."""
 
 from collections.abc import Iterator
 from itertools import groupby
 
+from foodweb.catalogue.parsing import as_text
 from foodweb.catalogue.presets import presets
-from foodweb.catalogue.registry import PARAMETERS, Parameter
-from foodweb.web.format.datum import as_text
+from foodweb.catalogue.registry import PARAMETERS, QUANTITIES, SECTIONS
+from foodweb.processes.declarations import Parameter
 from foodweb.web.format.schema import TABLES
 
 COLUMNS = ("parameter", "meaning", "unit", "range", "default", "tables", "source")
@@ -44,12 +45,12 @@ def markdown() -> str:
     lines = [
         "# Parameters",
         "",
-        "This page is written by `foodweb list parameters --markdown` from the files in `foodweb/web/parameters/`.",
+        "This page is written by `foodweb list parameters --markdown` from their declarations.",
         "Any unit of the right kind will do, and one in brackets may be left out. A parameter with no default is",
         "asked for only where the model needs it. [The file format](format.md) says which value wins.",
         "",
     ]
-    for section, members in groupby(PARAMETERS.values(), lambda parameter: parameter.section):
+    for section, members in groupby(PARAMETERS.values(), lambda parameter: SECTIONS[parameter.name]):
         lines += [f"## {section}", "", *_table(COLUMNS, [row(parameter) for parameter in members])]
     lines += ["## Presets", "", *(f"- `{name}`: {one.title} ({one.source})." for name, one in presets().items()), ""]
     changing = {name: one for name, one in presets().items() if one.parameters}
@@ -62,3 +63,16 @@ def markdown() -> str:
         for name in changed
     ]
     return "\n".join([*lines, "An empty cell is the default.", "", *_table(("parameter", *changing), rows)])
+
+
+def glossary() -> str:
+    lines = [
+        "# Glossary of derived quantities",
+        "",
+        "This page is written by `foodweb list quantities --markdown` from their declarations. A rule may read any of",
+        "these, or any [parameter](parameters.md), by name. Those under a physiology or a chemistry are its own.",
+        "",
+    ]
+    for section, members in groupby(QUANTITIES.values(), lambda quantity: SECTIONS[quantity.name]):
+        lines += [f"## {section}", "", *_table(("quantity", "unit", "meaning"), list(members))]
+    return "\n".join(lines)

@@ -7,12 +7,13 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from foodweb.catalogue.registry import AGE, YEAR, Parameter
+from foodweb.catalogue.parsing import AGE, YEAR, converter, parse_spread, parse_value
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, nearest, split_header
 from foodweb.io.numbers import is_missing, parse_date, parse_day, split_quantity
 from foodweb.io.table import Table
-from foodweb.web.format.datum import Datum, converter, parse_spread, parse_value
+from foodweb.processes.declarations import Parameter
+from foodweb.web.format.datum import Datum
 from foodweb.web.format.schema import FREE_TEXT, ROLES, TABLES, Schema
 
 _RANGE = re.compile(r"(\d+)\s*(?:(\+)|(?:-|–|to)\s*(\d+))")

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from foodweb.catalogue.registry import PARAMETERS, SHARE, Parameter
+from foodweb.catalogue.parsing import SHARE
+from foodweb.catalogue.registry import PARAMETERS
+from foodweb.processes.declarations import Parameter
 
 KINDS = ("plant", "zooplankton", "invertebrate", "fish", "food")
 ANIMALS = ("zooplankton", "invertebrate", "fish")

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple, cast
 
-from foodweb.catalogue.registry import PARAMETERS, YEAR
+from foodweb.catalogue.parsing import YEAR, as_text
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problems, refuse
 from foodweb.io.names import choose, key, suggest
 from foodweb.version import FORMAT, __version__
-from foodweb.web.format.datum import as_text
 
 SOLVERS = ("steady", "seasonal")
 TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", "wisconsin_table")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.registry import Parameter
 from foodweb.processes.curves import between
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.model.inventory import Labels

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.registry import SHARE
+from foodweb.catalogue.parsing import SHARE
 from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.io.names import key, listing
 from foodweb.processes.inputs import Array

@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from foodweb.catalogue.registry import Parameter
+from foodweb.catalogue.parsing import converter, parse_value
 from foodweb.errors import NOWHERE, Place, Problem, Problems, refuse
 from foodweb.io.names import choose, key, split_header
 from foodweb.io.numbers import split_quantity
 from foodweb.io.units import conversion, is_bare
-from foodweb.web.format.datum import converter, parse_value
+from foodweb.processes.declarations import Parameter
 from foodweb.web.format.rows import Row
 from foodweb.web.model.diet import DIET
 from foodweb.web.model.inventory import Inventory, good

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue import fb4, library
+from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.errors import InputError, Place, Problems, refuse
 from foodweb.io.names import choose, key, suggest
 from foodweb.io.table import Table
-from foodweb.processes.chemistry import CHEMISTRIES
 from foodweb.processes.inputs import Array
 from foodweb.web.format.rows import Ages, Row
 from foodweb.web.format.schema import DETRITUS, KINDS
@@ -122,6 +122,14 @@ class Inventory:
     def zone_labels(self) -> Labels:
         count = len(self.zones)
         return Labels(np.full(count, -1), np.arange(count), np.full(count, np.nan))
+
+    def following_kow(self) -> list[str]:
+        """The chemicals whose behaviour goes by their log Kow."""
+        return [
+            name
+            for name, own in zip(self.chemicals.names, self.chemistries, strict=True)
+            if CHEMISTRIES[own].follows_kow
+        ]
 
     def lives_in(self, species: int) -> Sequence[int]:
         homes = self.homes[species]

@@ -8,14 +8,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from foodweb.catalogue import library
+from foodweb.catalogue import chemicals
+from foodweb.catalogue.parsing import as_text, parse_value
 from foodweb.catalogue.presets import DEFAULT_PRESET, presets
-from foodweb.catalogue.registry import PARAMETERS, Parameter
+from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import Place, Problems
 from foodweb.io.names import choose, key
-from foodweb.processes.chemistry import CHEMISTRIES
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import Datum, Layer, as_text, parse_value
+from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.format.rows import Ages, Row
 from foodweb.web.format.schema import KINDS
 from foodweb.web.format.settings import Settings, Step
@@ -62,10 +63,14 @@ class Layers:
                 if parameter.default is not None:
                     datum = Datum(parameter.default_for(kind), place=Place("default"), source=parameter.source)
                     self.add(datum, self._by_kind(parameter, kind)._replace(everyone=True), Layer.DEFAULT)
-        for chemical, name in enumerate(self.inventory.chemicals.names):
-            if (log_kow := library.pcb_log_kow(name)) is not None:
-                datum = Datum(log_kow, place=Place("table of PCB congeners"), source="Hawker and Connell 1988")
-                self.add(datum, Target(PARAMETERS["log_kow"], chemicals=Members([chemical])), Layer.LIBRARY)
+        for chemical, known in enumerate(
+            map(chemicals.find, self.inventory.chemicals.names, self.inventory.chemistries)
+        ):
+            for name, value in (item for item in known.values.items() if item[0] != "source") if known else ():
+                assert known
+                source = str(known.values.get("source", ""))
+                datum = self._typed(PARAMETERS[name], as_text(value), Place(known.origin), source=source)
+                self.add(datum, Target(PARAMETERS[name], chemicals=Members([chemical])), Layer.LIBRARY)
 
     def add_settings(self, settings: Settings) -> None:
         name, place = settings.text("preset")

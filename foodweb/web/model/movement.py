@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.registry import SHARE
+from foodweb.catalogue.parsing import SHARE
 from foodweb.errors import InputError, Place, Problems
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum

@@ -14,13 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.registry import PARAMETERS, Parameter
+from foodweb.catalogue.parsing import parse_value
+from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.io.names import key
 from foodweb.io.numbers import split_quantity
 from foodweb.io.units import conversion
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
-from foodweb.web.format.datum import Datum, FitError, Layer, parse_value
+from foodweb.web.format.datum import Datum, FitError, Layer
 from foodweb.web.format.settings import ERROR, SWITCHES, Settings, Step
 from foodweb.web.model.arrays import InputArray, collapse, with_data
 from foodweb.web.model.composition import composition

@@ -4,15 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from foodweb.catalogue import chemicals
 from foodweb.errors import Problem, warn
-from foodweb.io.names import key
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.model import Model
 from foodweb.web.model.overrides import changes
 
 _LATE = 2  # years
-_MERCURY = ("mercury", "hg", "mehg", "thg", "methylmercury", "methyl_mercury", "total_mercury")
 
 
 def warn_if_implausible(model: Model) -> None:
@@ -20,9 +19,9 @@ def warn_if_implausible(model: Model) -> None:
         _unusual(array)
     inventory, arrays = model.inventory, model.arrays
     for chemical, (name, chemistry) in enumerate(zip(inventory.chemicals.names, inventory.chemistries, strict=True)):
-        if key(name) in _MERCURY and chemistry == "hydrophobic":
+        if chemistry == "hydrophobic" and (known := chemicals.find(name, chemistry)) and known.chemistry != chemistry:
             message = f"'{name}' is being modelled as a hydrophobic chemical"
-            warn(Problem(message, "Give it kind = mercury", inventory.chemicals.places[chemical]))
+            warn(Problem(message, f"Give it kind = {known.chemistry}", inventory.chemicals.places[chemical]))
     model.exposure.warn_of_year(arrays)
     for problem in too_wide_spreads(model, model.distributions):
         warn(problem)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.registry import PARAMETERS, Parameter
+from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import refuse
 from foodweb.io.names import key, suggest
-from foodweb.processes.chemistry import CHEMISTRIES
+from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
 from foodweb.web.format.rows import Ages, parse_ages
 from foodweb.web.format.schema import ANIMALS, KINDS

@@ -1,0 +1,161 @@
+"""How a parameter, a derived quantity, a chemistry and a physiology are declared."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from foodweb.processes.inputs import Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """One input of the model, which users can type, override, draw and fit.
+
+    Args:
+        name: What users type, in lower case with underscores.
+        meaning: A few words for the manual and for messages.
+        varies_by: `species`, `chemical`, `pair` (species and chemical) or `zone`. foodweb's own may also vary by
+            `body` (along a growth table), `seasonal` (by day), `exposure` (zone and chemical), `concentration`
+            (a role in that table) or `gain` (a step of a growth table).
+        unit: The unit that rules get it in, such as `1/d` or `fraction`. Users may type any other of its kind.
+        range: What is allowed, in that unit, such as `[0, 1]` or `(0, inf)`.
+        default: A number in that unit, or a choice; or a table of those by kind of species, with `other` for the rest.
+        source: Whom the default is from.
+        rule: In words, what stands in when there is no value.
+        choices: The words that it may be, if it is not a number.
+        exact: Whether a blanket spread leaves it alone, as it should a constant or a logarithm.
+        spread_formula: Whether a blanket spread varies its formula's value too.
+        bare: Whether users may leave out the unit.
+        usual: Two values, outside which any but 0 gets a warning.
+        mend: What to tell a user whose value is out of range.
+        word: A word that asks for the rule.
+        also: A second kind of unit that is accepted.
+        bases: Of a concentration; the first is the one that rules get.
+        broad: Who takes a value that names no species: `animals`, `base`, or by default everyone.
+        chemistry: The one kind of chemical that takes a value which names no chemical.
+    """
+
+    name: str
+    meaning: str
+    varies_by: str
+    unit: str = ""
+    range: str = "(-inf, inf)"
+    default: Any = None
+    source: str = ""
+    rule: str = ""
+    choices: tuple[str, ...] = ()
+    exact: bool = False
+    spread_formula: bool = False
+    bare: bool = False
+    usual: tuple[float, ...] = ()
+    mend: str = ""
+    word: str = ""
+    also: str = ""
+    bases: tuple[str, ...] = ()
+    broad: str = ""
+    chemistry: str = ""
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        low, high = self.range[1:-1].split(",")
+        return float(low), float(high)
+
+    def allows(self, value: float) -> bool:
+        low, high = self.limits
+        above = value >= low if self.range[0] == "[" else value > low
+        return above and (value <= high if self.range[-1] == "]" else value < high)
+
+    @property
+    def can_vary(self) -> bool:
+        """Whether it can be drawn, multiplied or fitted: a choice or a day cannot."""
+        return not self.choices and self.unit != "day of year"
+
+    @property
+    def shown_unit(self) -> str:
+        return f"{self.unit} {self.bases[0]}" if self.bases else self.unit
+
+    def default_for(self, *kinds: str) -> float:
+        """The default in the declared unit (a choice's position) for these kinds, or NaN."""
+        default = self.default
+        if isinstance(default, dict):
+            default = next((default[kind] for kind in (*kinds, "other") if kind in default), None)
+        if default is None:
+            return math.nan
+        if self.choices:
+            return float(self.choices.index(str(default).lower()))
+        return float(str(default).split()[0])
+
+
+class Quantity(NamedTuple):
+    """Something that rules work out, and that users do not type.
+
+    Args:
+        name: What rules call it.
+        unit: Its unit, such as `L/kg`.
+        meaning: A few words for the glossary.
+    """
+
+    name: str
+    unit: str
+    meaning: str
+
+
+@dataclass(frozen=True, eq=False)
+class Chemistry:
+    """How a kind of chemical is taken up and lost. Its rules apply to chemicals of that kind alone.
+
+    Args:
+        title: Its heading in the list of parameters.
+        rules: By name: `k1` (L/kg/d), `k2` and `ke` (1/d), which are 0 without one; `normaliser`, the share of wet
+            weight that its TMF is reckoned on; `store`, the share that holds the chemical; its own quantities and
+            rates of loss; and the formula of any parameter that varies by chemical, such as `diet_efficiency`.
+        basis: The unit of a normalised concentration, such as `ng/g ww`.
+        parameters: Its own.
+        quantities: Its own.
+        losses: Each further rate of loss (a parameter or quantity in 1/d) and its route's name in the budget, as in
+            `{"kr": "urine"}`. `k2` is `gills` and `ke` is `faeces`, unless named here.
+        prey_phases: Shares of a body, by name. Each gives rules `diet_NAME`, its share of the diet's wet mass.
+        defaults: Its own defaults for parameters of others, in their units.
+        chemicals: Values, as typed, for the chemicals that it knows by name; with the key `source`, whom they are from.
+            One of these that is run as hydrophobic gets a warning.
+        follows_kow: Whether its TMF is worth plotting, and sweeping, against log Kow.
+    """
+
+    title: str
+    rules: Mapping[str, Rule]
+    basis: str
+    parameters: tuple[Parameter, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
+    losses: Mapping[str, str] = field(default_factory=dict)
+    prey_phases: tuple[str, ...] = ()
+    defaults: Mapping[str, float] = field(default_factory=dict)
+    chemicals: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    follows_kow: bool = False
+
+    @property
+    def _routes(self) -> dict[str, str]:
+        return {"k2": "gills", "ke": "faeces", **self.losses}
+
+
+@dataclass(frozen=True, eq=False)
+class Physiology:
+    """How an animal eats, breathes and grows. Its rules apply to animals of that physiology alone.
+
+    Args:
+        title: Its heading in the list of parameters.
+        rules: By name: `ration` (g/g/d); `ventilation` (L/kg/d), or the `metabolic_energy` (kJ/g/d) that it follows
+            from; optionally `growth_rate`, `growth`, `weight`, `weight_next` and `demand`; and its own quantities.
+        parameters: Its own.
+        quantities: Its own.
+        own_growth: Whether its rules use `over_zones` or `from_younger`.
+    """
+
+    title: str
+    rules: Mapping[str, Rule]
+    parameters: tuple[Parameter, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
+    own_growth: bool = False
