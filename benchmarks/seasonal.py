@@ -5,6 +5,7 @@ import pandas as pd
 from timing import best, peak_megabytes
 
 import foodweb as fw
+from foodweb.api import prepared
 from foodweb.solvers.run import running
 from foodweb.solvers.seasonal import day_factors
 
@@ -13,7 +14,7 @@ WET = "wet [ng/g ww]"
 
 def daily_terms(web: fw.Web) -> tuple[np.ndarray, ...]:
     """C' = kept·C + drive + eaten·(diet @ C) as (day, node, chemical) arrays, from the solver's own rates."""
-    plan = web._plan()
+    plan = prepared(web).plan()
     count = plan.count
     kept, drive, eaten = np.empty((3, 365, count, len(plan.model.inventory.chemicals)))
     detritus, diet = np.empty((2 * plan.zones, kept.shape[2])), np.zeros((count, count + 2 * plan.zones))
@@ -32,7 +33,7 @@ def daily_terms(web: fw.Web) -> tuple[np.ndarray, ...]:
 def spin_up(web: fw.Web, wanted: np.ndarray) -> int:
     """Step whole years until the annual means are within 1e-6 of `wanted`. Gives the years needed."""
     kept, drive, eaten, diet, from_detritus = daily_terms(web)
-    younger, aged = web._model.nodes.younger, web._plan().aged
+    younger, aged = prepared(web).model.nodes.younger, prepared(web).plan().aged
     state = np.zeros_like(wanted)
     for year in range(1, 200):
         state = np.where((younger >= 0)[:, None], state[younger], state)
@@ -61,7 +62,7 @@ def times_ten(web: fw.Web, column: str) -> fw.Web:
 
 def main() -> None:
     web = fw.load("lake_michigan")
-    wanted = web.solve().concentrations[WET].to_numpy().reshape(web._plan().count, -1)
+    wanted = web.solve().concentrations[WET].to_numpy().reshape(prepared(web).plan().count, -1)
     ours, plain = best(web.solve, 5), best(lambda: spin_up(web, wanted))
     print(f"repeating year {ours:.3f} s; spin-up of {spin_up(web, wanted)} years {plain:.3f} s")
     print(f"  {plain / ours:.1f} times faster (target: 3)")

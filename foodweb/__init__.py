@@ -1,44 +1,24 @@
 """Bioaccumulation of contaminants in aquatic food webs.
 
-Names are imported on first use, so that the command line starts without the numerical libraries.
+The public names are those of `__init__.pyi`. Each is imported on first use, so that the command line starts without
+the numerical libraries.
 """
 
-from importlib import import_module
-from typing import Any
+import re as _re
+from pathlib import Path as _Path
 
-from foodweb.errors import InputError, InputWarning, Problem
-from foodweb.version import __version__
+from foodweb import errors, version  # noqa: F401
 
-_HOMES = {
-    "Web": "api",
-    "load": "api",
-    "Result": "results.result",
-    "simulate": "studies.simulate",
-    "uncertainty": "studies.uncertainty",
-    "sensitivity": "studies.sensitivity",
-    "zones": "studies.zones",
-    "sources": "studies.sources",
-    "cleanup": "studies.cleanup",
-    "calibrate": "studies.calibrate",
-    "levels": "studies.levels",
-    "tmf": "field.tmfs.estimate",
-    "variance": "field.tmfs.variance",
-    "ration": "field.rations.ration",
-    "kinetics": "field.kinetics.kinetics",
-    "write_report": "report.page",
-}
-
-__all__ = ["InputError", "InputWarning", "Problem", "__version__"]
-__all__ += [*_HOMES, "plot"]
+_stub = _Path(__file__).with_suffix(".pyi").read_text("utf-8")
+_HOMES = {name: home for home, name in _re.findall(r"^from (\S+) import (\w+) as", _stub, _re.MULTILINE)}
+__all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("foodweb.report.plot")
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'foodweb' has no attribute {name!r}")
-    return getattr(import_module(f"foodweb.{_HOMES[name]}"), name)
+    return getattr(__import__(_HOMES[name], fromlist=[name]), name)
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return __all__

@@ -7,32 +7,30 @@ from dataclasses import replace
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
+import networkx as nx
 import pandas as pd
 
-from foodweb.errors import Problems, refuse, warn
-from foodweb.io.names import choose, listing, suggest
+from foodweb.catalogue import library
+from foodweb.errors import Place, Problems, refuse, warn
+from foodweb.io.diets.read import read_diet
+from foodweb.io.names import listing, suggest
 from foodweb.io.table import ReadOptions, Table
 from foodweb.io.tables.reader import table_from_frame
-from foodweb.rates.plan import Plan
+from foodweb.results import walk
 from foodweb.results.result import Result
-from foodweb.results.tables import node_keys
-from foodweb.solvers.run import check, running
+from foodweb.solvers.prepared import PreparedWeb
 from foodweb.version import FORMAT
 from foodweb.web.format import save
-from foodweb.web.format.schema import DETRITUS, TABLES, WISCONSIN_TABLE
-from foodweb.web.format.settings import SOLVERS, TEXTS, Settings, flatten, from_document
-from foodweb.web.format.source import Source, Tables, gather, read_source
-from foodweb.web.model.build import build
-from foodweb.web.model.model import Model
+from foodweb.web.format.schema import LIBRARY_TABLE
+from foodweb.web.format.settings import POINTERS, TEXTS, Settings, flatten, from_document
+from foodweb.web.format.source import KNOWN, Source, Tables, gather, read_source
+from foodweb.web.format.starter import starter
+from foodweb.web.model.graph import exported, from_graph, graphml_file
 from foodweb.web.model.notes import notes
 
-if TYPE_CHECKING:
-    import networkx as nx
-
-_SETTINGS = (*(name for name in TEXTS if name != "wisconsin_table"), "parameters", "scenarios", "rescale_shares")
+_SETTINGS = (*(name for name in TEXTS if name not in POINTERS), "parameters", "scenarios", "rescale_shares")
 
 
 LATEST = "latest"
@@ -52,12 +50,25 @@ def load(
 ) -> Web:
     """Read a web from a folder, a workbook or a bundled name; then apply a year, a scenario, values and factors.
 
-    `year` picks the exposure; "latest" is the last one listed, unless the web has chosen a year already.
-    `decimal` (. or ,), `encoding`, `dates` (dmy or mdy) and `predators` (rows or columns, of a diet matrix)
-    settle what a file leaves in doubt. Raises one `InputError` that carries every problem.
+    Args:
+        source: A folder, an `.xlsx` workbook, the name of a bundled web, or a web.
+        year: Whose exposure to use. `"latest"` is the last one listed, unless the web has chosen a year already.
+        scenario: The name of one of the web's scenarios.
+        set: Values by name, each with its unit, such as `{"walleye.lipid": "8 %"}`.
+        scale: Factors by name, such as `{"sediment": 0.5}`.
+        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
+        encoding: A file's encoding, such as `cp1250`, where it is in doubt.
+        dates: `dmy` or `mdy`, where the files leave it open.
+        predators: `rows` or `columns`, where a diet matrix fits both ways.
+
+    Returns:
+        The checked web.
+
+    Raises:
+        InputError: With every problem that was found.
     """
     options = ReadOptions(decimal=decimal, encoding=encoding, dates=dates)
-    read = source._source if isinstance(source, Web) else read_source(source, options, predators)
+    read = source._prepared.source if isinstance(source, Web) else read_source(source, options, predators)
     settings, named = read.settings, year not in (None, LATEST)
     if year == LATEST:
         years = (row.words["year"] for row in read.tables.parsed[0]["exposure"] if "year" in row.words)
@@ -72,103 +83,164 @@ def load(
     return source if isinstance(source, Web) and settings is read.settings else Web(replace(read, settings=settings))
 
 
-class Web:
-    """Make one with `foodweb.load`, `Web.from_tables` or `Web.from_graph`. A change gives a new web."""
+def prepared(web: Web) -> PreparedWeb:
+    """The way into a web for the rest of the package. It is not public."""
+    return web._prepared
 
-    _source: Source
-    _model: Model
-    _plans: dict[tuple[str, bool], Plan]
+
+class Web:
+    """A site's species, diets, zones and chemicals, checked. It never changes: `set` and the like give a new web.
+
+    Make one with `foodweb.load`, `Web.from_tables`, `Web.from_graph` or `Web.from_diet`.
+    """
+
+    _prepared: PreparedWeb
 
     def __init__(self, source: Source) -> None:
-        problems = Problems()
-        model = build(source, problems)
-        vars(self).update(_source=source, _model=model, _plans={("steady", True): check(model, problems)})
+        vars(self).update(_prepared=PreparedWeb(source))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a web is immutable: set() and replace() give a changed one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Web, (replace(self._source, tables=Tables(self._source.tables.typed)),)
+        return Web, (replace(self._prepared.source, tables=Tables(self._prepared.source.tables.typed)),)
 
     @classmethod
     def from_tables(cls, **parts: Any) -> Web:
-        """A web from DataFrames named as its tables, and the settings of web.toml (`preset="kabam"`)."""
+        """A web from DataFrames.
+
+        Args:
+            parts: Each table under its name, with units in the headers (`species=…`, `diet=…`); the settings of
+                web.toml (`preset="kabam"`); and as `species_library`, a folder of your own species files.
+
+        Returns:
+            A new web.
+        """
         return cls(_changed(Source(Settings("settings"), Tables({})), parts))
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph[Any], **parts: Any) -> Web:
-        """Species and diets from a graph like `Web.graph`, and the rest as in `from_tables`."""
-        from foodweb.web.model.graph import from_graph
+        """A web whose species and diets come from a graph.
 
+        Args:
+            graph: As `Web.graph` gives it: edges from prey to predator with a `share`, and values on the nodes in the
+                units of `graph.graph["units"]`.
+            parts: The other tables and the settings, as in `from_tables`.
+
+        Returns:
+            A new web.
+        """
         return cls.from_tables(**from_graph(graph, parts))
 
     @classmethod
     def from_diet(cls, diet: str | Path | pd.DataFrame, predators: str = "", **options: str) -> Web:
-        """A web to start from: any diet table, with placeholders for everything else."""
-        from foodweb.io.diets.read import read_diet
-        from foodweb.web.format.starter import starter
+        """A web to start from: any diet table, with placeholders for everything else.
 
+        Args:
+            diet: A diet table, matrix, link list or GraphML file, or a DataFrame.
+            predators: `rows` or `columns`, where a diet matrix fits both ways.
+            options: `decimal`, `encoding` and `sheet`, for a file that leaves them open.
+
+        Returns:
+            A new web.
+        """
         title = Path(diet).stem if isinstance(diet, str | Path) else "New site"
         return cls.from_tables(title=title, **starter(read_diet(diet, ReadOptions(**options), predators)))
 
     def replace(self, **parts: Any) -> Web:
-        """With some tables or settings replaced whole; None removes one."""
-        return Web(_changed(self._source, parts))
+        """Replace some tables or settings whole.
+
+        Args:
+            parts: As in `from_tables`. None removes one.
+
+        Returns:
+            A new web.
+        """
+        return Web(_changed(self._prepared.source, parts))
 
     def set(self, values: Mapping[str, object] | None = None, /, **named: object) -> Web:
-        """With values overridden: `web.set({"walleye.lipid": "8 %"}, activity=2)`."""
+        """Override values, as in `web.set({"walleye.lipid": "8 %"}, activity=2)`.
+
+        Args:
+            values: By name. A value with a unit is text. docs/overrides.md says what a name covers.
+            named: More values, for names without a dot.
+
+        Returns:
+            A new web.
+        """
         return load(self, set={**(values or {}), **named})
 
     def scale(self, factors: Mapping[str, object] | None = None, /, **named: object) -> Web:
-        """With all that a name covers multiplied, typed or from a formula, in every year: `web.scale(sediment=0.5)`."""
+        """Multiply all that a name covers, typed or from a formula, in every year, as in `web.scale(sediment=0.5)`.
+
+        Args:
+            factors: Plain numbers, by name.
+            named: More factors, for names without a dot.
+
+        Returns:
+            A new web.
+        """
         return load(self, scale={**(factors or {}), **named})
 
     def scenario(self, name: str) -> Web:
+        """Apply one of the web's scenarios.
+
+        Args:
+            name: One of `scenarios`.
+
+        Returns:
+            A new web.
+        """
         return load(self, scenario=name)
 
     def save(self, path: str | Path) -> None:
-        """As a new folder, or a workbook if the name ends `.xlsx`; `.graphml` exports the graph alone."""
-        save.save(self._source, self._model, Path(path))
+        """Write the web, with its overrides. Nothing that exists is written over.
+
+        Args:
+            path: A new folder, or a workbook ending `.xlsx`. A name ending `.graphml` exports the graph alone.
+        """
+        save.save(self._prepared.source, Path(path), lambda: graphml_file(self._graph, Place(str(path))))
 
     def solve(self, solver: str | None = None, movement: bool = True, *, year: int | str | None = None) -> Result:
-        """`solver` is `steady` or `seasonal`, and `year` picks the exposure; by default the web's own."""
-        return Result(load(self, year=year)._plan(solver, movement))
+        """Work out every concentration.
 
-    def _plan(self, solver: str | None = None, movement: bool = True) -> Plan:
-        choice = choose(solver or self._model.solver, SOLVERS, "solver"), movement or not self.moves
-        if choice not in self._plans:
-            problems = Problems()
-            model = self._model if choice[1] else build(self._source, problems, movement=False)
-            problems.raise_any()
-            self._plans[choice] = Plan(model, choice[0])
-        return self._plans[choice]
+        Args:
+            solver: `steady` or `seasonal`; by default the web's own.
+            movement: False keeps every animal in its home zone.
+            year: Whose exposure to use; by default the web's own, which is the first listed unless it has chosen one.
+
+        Returns:
+            A `Result`, whose concentrations are in ng/g.
+        """
+        return Result(load(self, year=year)._prepared, solver, movement)
 
     @property
     def title(self) -> str:
-        return self._source.settings.texts.get("title") or self._source.name
+        """The title in its settings, or else the name of its folder or workbook."""
+        return self._prepared.source.settings.texts.get("title") or self._prepared.source.name
 
     @property
     def note(self) -> str:
         """What the web says of itself."""
-        return self._source.settings.texts.get("note", "")
+        return self._prepared.source.settings.texts.get("note", "")
 
     @property
     def scenarios(self) -> list[str]:
-        return list(self._source.settings.scenarios)
+        """The names of its scenarios."""
+        return list(self._prepared.source.settings.scenarios)
 
     @property
     def moves(self) -> bool:
         """Whether any animal spends time outside its home zone."""
-        visits = self._model.visits
-        return bool((visits.zone != self._model.nodes.labels.zone[visits.node]).any())
+        return self._prepared.moves
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Copies of the tables as typed, to edit and give to `replace`. Settings and overrides are not in them."""
-        if self._model.overrides:
-            changed = listing(one.target.parameter.name for one in self._model.overrides)
+        if self._prepared.model.overrides:
+            changed = listing(one.target.parameter.name for one in self._prepared.model.overrides)
             warn(f"these are the tables as typed, without the overrides of {changed}, which `replace` applies again")
-        rows = {name: save.cells(table) for name, table in self._source.tables.typed.items()}
+        rows = {name: save.cells(table) for name, table in self._prepared.source.tables.typed.items()}
         return {
             name: pd.DataFrame(own[1:], columns=list(map(str, own[0]))).infer_objects() for name, own in rows.items()
         }
@@ -176,62 +248,49 @@ class Web:
     @property
     def notes(self) -> pd.DataFrame:
         """The notes on the inputs, and which of them say that a value is assumed."""
-        return notes(self._source, self._model)
+        return notes(self._prepared.source, self._prepared.model)
 
     @cached_property
     def _graph(self) -> nx.DiGraph[str]:
-        from foodweb.web.model.graph import exported
-
-        return exported(self._source, self._model)
+        return exported(self._prepared.source, self._prepared.model)
 
     @property
     def graph(self) -> nx.DiGraph[str]:
         """Prey to predator, with parameters on nodes and `share` on edges. Frozen; `.copy()` thaws it."""
-        import networkx as nx
-
         graph = self._graph.copy()
         graph.graph["units"] = dict(graph.graph["units"])
         nx.freeze(graph)
         return graph
 
     def trophic_levels(self) -> pd.DataFrame:
-        """By species; by zone and age too, where the level differs by those."""
-        plan = self._plan()
-        with running(plan) as run:
-            levels = run.levels()[:, 0]
-            run.raise_any()
-        table = pd.DataFrame({**node_keys(plan.model, np.arange(plan.count)), "trophic_level": levels})
-        for name in ("age", "zone"):
-            groups = table.groupby(
-                [c for c in ("zone", "species", "age") if c in table and c != name], dropna=False, sort=False
-            )
-            if ((groups["trophic_level"].max() - groups["trophic_level"].min()) < 1e-12).all():
-                table = groups["trophic_level"].first().reset_index()
-        eaten = [name for name in DETRITUS if len(plan.eaten[name].row)]
-        return (
-            pd.concat([table, pd.DataFrame({"species": eaten, "trophic_level": 1.0})], ignore_index=True)
-            if eaten
-            else table
-        )
+        """Each species' trophic level: 1 plus the mean level of its prey, weighted by share.
 
-    def _contents(self) -> str:
-        inventory = self._model.inventory
-        counts = (
-            (len(inventory.species), "species"),
-            (len(inventory.zones), "zone"),
-            (len(inventory.chemicals), "chemical"),
-        )
-        parts = [f"{n} {word}{'s' * (n != 1 and word != 'species')}" for n, word in counts]
-        return ", ".join(filter(None, [*parts, self._model.exposure.description]))
+        Returns:
+            A row for each `species`; for each `zone` and `age` too, where the `trophic_level` differs by those.
+        """
+        return walk.levels(self._prepared.plan())
+
+    def trophic_order(self, solver: str | None = None) -> list[list[walk.Node]]:
+        """The steps of the solver's walk, from the base of the web up.
+
+        Args:
+            solver: `steady` or `seasonal`; by default the web's own. Under the seasonal solver, an age class also
+                waits for the class before it.
+
+        Returns:
+            A list of nodes for each step. A node is a named tuple of `zone`, `species` and `age` (None without age
+            classes). It eats only from earlier steps or, if it is in a loop, from its own.
+        """
+        return walk.order(self._prepared.plan(solver))
 
     def __repr__(self) -> str:
-        return f"<Web {self.title!r}: {self._contents()}>"
+        return f"<Web {self.title!r}: {self._prepared.contents}>"
 
     def _repr_html_(self) -> str:
-        model = self._model
-        rows = [(name, len(table.rows), ", ".join(table.headers)) for name, table in self._source.tables.typed.items()]
+        web = self._prepared
+        rows = [(name, len(table.rows), ", ".join(table.headers)) for name, table in web.source.tables.typed.items()]
         return (
-            f"<p><b>{escape(self.title)}</b>: {self._contents()}; preset {model.preset}, {model.solver} solver.</p>"
+            f"<p><b>{escape(self.title)}</b>: {web.contents}; preset {web.model.preset}, {web.model.solver} solver.</p>"
             f"<p>{escape(self.note)}</p>{pd.DataFrame(rows, columns=['table', 'rows', 'columns']).to_html(index=False)}"
         )
 
@@ -241,7 +300,9 @@ def _changed(source: Source, parts: Mapping[str, Any]) -> Source:
     tables: dict[str, Table | None] = dict(source.tables.typed)
     document = {"format": FORMAT, **source.settings.document()}
     for name, part in parts.items():
-        if (name in TABLES or name == WISCONSIN_TABLE) and not isinstance(part, str):
+        if name == LIBRARY_TABLE and isinstance(part, str | Path):
+            tables[name] = library.read_folder(Path(part).expanduser(), problems)
+        elif name in KNOWN and not isinstance(part, str):
             tables.pop(name, None)
             if part is not None and not isinstance(part, pd.DataFrame):
                 raise refuse(f"{name} is a {type(part).__name__}, not a table", "Give a pandas DataFrame")
@@ -249,6 +310,6 @@ def _changed(source: Source, parts: Mapping[str, Any]) -> Source:
         elif name in _SETTINGS:
             document = {key: value for key, value in (document | {name: part}).items() if value is not None}
         else:
-            problems.add(f"'{name}' is no table or setting of a web", suggest(name, (*TABLES, *_SETTINGS)))
+            problems.add(f"'{name}' is no table or setting of a web", suggest(name, (*KNOWN, *_SETTINGS)))
     settings = replace(from_document(document, source.settings.file, problems), steps=source.settings.steps)
     return replace(source, settings=settings, tables=gather(tables, "", problems), problems=tuple(problems.found))

@@ -26,7 +26,13 @@ NOWHERE = Place()
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing wrong with the input, where it is, and how to mend it."""
+    """One thing wrong with the input, where it is, and how to mend it.
+
+    Attributes:
+        message: What is wrong.
+        mend: What to do about it.
+        place: Its `file`, its `row` as a spreadsheet counts them, and its `column`.
+    """
 
     message: str
     mend: str = ""
@@ -46,6 +52,10 @@ class InputError(ValueError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, self.problems
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython and Jupyter show this in place of a traceback: the fault is in the input, not in the code."""
+        return [f"InputError: {problem}" for problem in self.problems]
 
 
 class InputWarning(UserWarning):

@@ -15,6 +15,9 @@ _TRUTH = {"yes": "true", "y": "true", "1": "true", "no": "false", "n": "false", 
 _PER_YEAR = {"d": 365, "day": 365, "days": 365, "month": 12, "months": 12}  # the model's year has 365 days
 
 
+KINDS = ("plant", "zooplankton", "invertebrate", "fish", "food")
+OF_SPECIES = ("body", "species", "seasonal", "pair")  # a species' parameters vary by one of these
+
 # Values of the tables that are no parameters of a species, zone or chemical.
 SHARE = Parameter("share", "share of a diet or of the year", "table", unit="fraction", range="[0, inf)")
 AGE = Parameter("age", "age", "table", unit="year", range="[0, 500]", bare=True)
@@ -110,3 +113,14 @@ def as_text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return "none" if value is None else str(value).strip()
+
+
+def plain(text: str, decimal: str) -> str:
+    """A number, with its unit, rewritten with a decimal point; any other text as it is."""
+    if decimal == "." and "," not in text:
+        return text
+    try:
+        number, unit = split_quantity(text, decimal)
+    except InputError:
+        return text
+    return f"{repr(number).removesuffix('.0')} {unit}".strip()

@@ -1,26 +1,17 @@
-"""Options and output that the commands share."""
+"""Tables and progress bars in a terminal."""
 
 from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ARGUMENTS: list[str] = []  # the command line, for run.json
-
-Out = Annotated[Path | None, typer.Option(help="Write the tables to this folder, or to a workbook ending .xlsx.")]
-Decimal = Annotated[str, typer.Option(help="The decimal mark, '.' or ',', where the file leaves it open.")]
-Encoding = Annotated[str, typer.Option(help="The file's encoding, such as cp1250, where it is in doubt.")]
-Sheet = Annotated[str, typer.Option(help="The sheet to read from a workbook.")]
-Seed = Annotated[int | None, typer.Option(min=0, help="Makes the random draws repeatable.")]
 
 
 def figure(value: object) -> str:
@@ -47,29 +38,6 @@ def show(table: pd.DataFrame, title: str = "", most: int = 40) -> None:
         print("  " + "  ".join(line).rstrip())
     if len(table) > most:
         print(f"  ... and {len(table) - most:,} more rows; --out writes them all")
-
-
-def write(
-    out: Path | None,
-    tables: Mapping[str, pd.DataFrame],
-    inputs: Iterable[Path],
-    seed: int | None = None,
-    files: Mapping[str, bytes] | None = None,
-    **record: object,
-) -> None:
-    """Write `tables` (by name, with no ending), other `files` and the run's record, if `out` is given."""
-    if out is not None:
-        from foodweb.io.output.run_files import write_results
-
-        record = {"arguments": ARGUMENTS, "seed": seed, **record}
-        written = write_results(out, tables, inputs=list(inputs), record=record, files=files or {})
-        print(f"\nWrote {out}")
-        for path in written.beside:
-            print(f"Wrote {path}")
-        for path, other in written.renamed.items():
-            print(f"Kept the earlier {path.name} as {other}")
-        if "calibrated" in written.folders:
-            print(f"The calibrated web is {written.folders['calibrated']}")
 
 
 @contextmanager

@@ -1,40 +1,56 @@
-"""The options of every command that takes a web."""
+"""The options that several commands share, each declared once.
 
-from __future__ import annotations
+A command's argument whose type is a group of `Options` stands for that group's fields on the command line. A field
+has the name of the Python function's keyword, so `**group` passes it on.
+"""
 
-import functools
 import inspect
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, dataclass_transform
 
-import typer
+from typer import Argument, Option
 
-from foodweb.cli.common import Decimal, Encoding
-from foodweb.errors import Problems
+from foodweb.cli import common
+from foodweb.errors import Problems, refuse
 from foodweb.io.assignments import assignments
+from foodweb.io.names import choose
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from foodweb.api import Web
+    from foodweb.io.output.result_base import Tables
 
-_Command = Callable[..., None]
 
-Solver = Annotated[str | None, typer.Option(help="steady or seasonal; by default the web's own.")]
-Sampling = Annotated[str, typer.Option(help="random, or lhs for a Latin hypercube.")]
-Threshold = Annotated[str | None, typer.Option(help="A tissue concentration, such as '0.3 mg/kg ww'.")]
-Total = Annotated[
-    list[str] | None, typer.Option(metavar="GROUP", help="Sum a group of chemicals, a pattern such as 'PCB*', or all.")
-]
-Distributions = Annotated[str | None, typer.Option(metavar="SET", help="A named set of the uncertainty table.")]
-CleanedZones = Annotated[str | None, typer.Option(metavar="A,B", help="The zones or groups to clean; by default all.")]
-Protect = Annotated[
-    str | None, typer.Option(metavar="A,B", help="The zones or groups whose animals must meet it; by default all.")
-]
-Chemical = Annotated[str | None, typer.Option(help="Only this chemical, group, pattern such as 'PCB*', or total.")]
-Age = Annotated[str | None, typer.Option(help="Protect only these ages, such as 3-7; by default every class.")]
-WithWater = Annotated[bool, typer.Option("--with-water", help="Scale water and particles as the sediment is.")]
-Dates = Annotated[str, typer.Option(help="dmy or mdy, where the files leave it open.")]
-Predators = Annotated[str, typer.Option(help="rows or columns, where a diet matrix fits both ways.")]
+@dataclass_transform(kw_only_default=True)
+class Options:
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, kw_only=True)
+
+    def keys(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value is not None]
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer needs it, with each group's fields in the group's place."""
+    own = inspect.signature(command, eval_str=True).parameters
+    groups = {name: one.annotation for name, one in own.items() if Options in getattr(one.annotation, "__mro__", ())}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def wrapper(**given: Any) -> None:
+        made = {name: group(**{field: given.pop(field) for field in fields[name]}) for name, group in groups.items()}
+        command(**made, **given)
+
+    flat = [one.replace(kind=one.KEYWORD_ONLY) for name in own for one in fields.get(name, {"": own[name]}).values()]
+    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__annotations__ = {one.name: one.annotation for one in flat}
+    vars(wrapper)["__signature__"] = inspect.Signature(flat)
+    return wrapper
 
 
 def pairs(given: Iterable[str] | None, option: str) -> dict[str, str]:
@@ -48,96 +64,124 @@ def split(names: str | None) -> list[str] | None:
     return [name.strip() for name in names.split(",") if name.strip()] if names else None
 
 
-def _reading(
-    web: Annotated[str, typer.Argument(metavar="WEB", help="A web's folder or workbook, or a bundled web's name.")],
-    scenario: Annotated[str | None, typer.Option(help="A named set of overrides from the web.")] = None,
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a value; may be repeated.")
-    ] = None,
+Seed = Annotated[int | None, Option(min=0, help="Makes the random draws repeatable.")]
+Solver = Annotated[str | None, Option(help="steady or seasonal; by default the web's own.")]
+Sampling = Annotated[str, Option(help="random, or lhs for a Latin hypercube.")]
+Threshold = Annotated[str | None, Option(help="A tissue concentration, such as '0.3 mg/kg ww'.")]
+Totals = Annotated[
+    list[str] | None,
+    Option("--total", metavar="GROUP", help="Sum a group of chemicals, a pattern such as 'PCB*', or all."),
+]
+Distributions = Annotated[str | None, Option(metavar="SET", help="A named set of the uncertainty table.")]
+Chemical = Annotated[str | None, Option(help="Only this chemical, group, pattern such as 'PCB*', or total.")]
+Dates = Annotated[str, Option(metavar="dmy|mdy", help="The order of day and month, where the files leave it open.")]
+Predators = Annotated[str, Option(metavar="rows|columns", help="Where a diet matrix has its predators, if in doubt.")]
+
+
+class Text(Options):
+    decimal: Annotated[str, Option(help="The decimal mark, '.' or ',', where the file leaves it open.")] = ""
+    encoding: Annotated[str, Option(help="The file's encoding, such as cp1250, where it is in doubt.")] = ""
+
+
+class Reading(Text):
+    """Of a single table."""
+
+    sheet: Annotated[str, Option(help="The sheet to read from a workbook.")] = ""
+
+
+class Site(Text):
+    """A web, and the keywords of `load`."""
+
+    dates: Dates = ""
+    predators: Predators = ""
+    web: Annotated[str, Argument(metavar="WEB", help="A web's folder or workbook, or a bundled web's name.")]
+    scenario: Annotated[str | None, Option(help="A named set of overrides from the web.")] = None
+    set: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Override a value; may be repeated.")] = None
     scale: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=FACTOR", help="Multiply what a name covers; may be repeated.")
-    ] = None,
+        list[str] | None, Option(metavar="NAME=FACTOR", help="Multiply what a name covers; may be repeated.")
+    ] = None
     year: Annotated[
-        int | None, typer.Option(help="Which year's exposure; by default the first, and for a cleanup the latest.")
-    ] = None,
-    decimal: Decimal = "",
-    encoding: Encoding = "",
-    dates: Dates = "",
-    predators: Predators = "",
-) -> dict[str, Any]:
-    given = dict(locals())
-    return {"set": pairs(given.pop("settings"), "--set"), **given, "scale": pairs(scale, "--scale")}
+        int | None, Option(help="Which year's exposure; by default the first, and for a cleanup the latest.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return {**self, "set": pairs(self.set, "--set"), "scale": pairs(self.scale, "--scale")}
+
+    def open(self, output: "Out | None" = None, default_year: str | None = None) -> "Web":
+        """A bad `--out` is refused now, before the work starts."""
+        from foodweb.api import load, prepared
+
+        keywords: dict[str, Any] = {"year": default_year, **self.keywords()}
+        web = load(keywords.pop("web"), **keywords)
+        if output:
+            output.check(prepared(web).source.files)
+        return web
 
 
-@functools.wraps(_reading, assigned=())
-def open_web(*arguments: Any, **options: Any) -> Web:
-    from foodweb.api import load
+class Drawing(Options):
+    """Of every Monte Carlo study."""
 
-    reading = _reading(*arguments, **options)
-    return load(reading.pop("web"), **reading)
-
-
-@functools.wraps(_reading, assigned=())
-def _open_latest(**options: Any) -> Web:
-    from foodweb.api import LATEST
-
-    return open_web(**options | {"year": LATEST if options["year"] is None else options["year"]})
+    seed: Seed = None
+    distributions: Distributions = None
+    spread: Annotated[str | None, Option(help="Instead, vary everything by this much, such as 25%.")] = None
+    solver: Solver = None
+    workers: Annotated[int, Option(min=1, help="Processes to use on this machine.")] = 1
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Instead, use this Dask scheduler.")] = None
 
 
-def files(web: Web) -> list[Path]:
-    return list(web._source.files)
+class Cleaning(Options):
+    """Of `cleanup`, and of a report with a target."""
+
+    zones: Annotated[
+        str | None, Option(metavar="A,B", callback=split, help="The zones or groups to clean; by default all.")
+    ] = None
+    protect: Annotated[
+        str | None,
+        Option(metavar="A,B", callback=split, help="The zones or groups whose animals must meet it; by default all."),
+    ] = None
+    age: Annotated[str | None, Option(help="Protect only these ages, such as 3-7; by default every class.")] = None
+    with_water: Annotated[bool, Option("--with-water", help="Scale water and particles as the sediment is.")] = False
 
 
-def _drawing(
-    distributions: Distributions = None,
-    spread: Annotated[str | None, typer.Option(help="Instead, vary everything by this much, such as 25%.")] = None,
-    solver: Solver = None,
-    workers: Annotated[int, typer.Option(min=1, help="Processes to use on this machine.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Instead, use this Dask scheduler.")] = None,
-) -> dict[str, Any]:
-    return dict(locals())
+class Out(Options):
+    out: Annotated[Path | None, Option(help="Write the tables to this folder, or to a workbook ending .xlsx.")] = None
+
+    def check(self, inputs: Iterable[Path]) -> None:
+        from foodweb.io.output.run_files import check_out
+
+        if self.out:
+            check_out(self.out, list(inputs))
+
+    def write(self, result: "Tables", *about: str | None, **tables: "pd.DataFrame") -> None:
+        """The result, its plots (`about` narrows them) and further `tables`."""
+        from foodweb.io.output.result_base import Output, write_result
+
+        if self.out:
+            written = write_result(result, self.out, common.ARGUMENTS, Output(tables, self.drawn(result, *about)))
+            print("", *(f"Wrote {path}" for path in (self.out, *written.beside)), sep="\n")
+            for path, other in written.renamed.items():
+                print(f"Kept the earlier {path.name} as {other}")
+            if "calibrated" in written.folders:
+                print(f"The calibrated web is {written.folders['calibrated']}")
+
+    def drawn(self, result: "Tables", *about: str | None) -> dict[str, bytes]:
+        return {}
 
 
-def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
-    found = inspect.signature(function, eval_str=True, locals={"Web": object}).parameters.values()
-    return [one.replace(kind=inspect.Parameter.KEYWORD_ONLY) for one in found]
+class OutWithPlots(Out):
+    """Without `--plots`, matplotlib is never imported."""
 
+    plots: Annotated[bool, Option("--plots", help="With --out: write the plots that apply too.")] = False
+    plot_format: Annotated[str | None, Option(metavar="png|svg|pdf", help="With --plots; by default png.")] = None
 
-def _supplying(command: _Command, name: str, supply: Callable[..., object]) -> _Command:
-    """A command whose argument `name` is made by `supply`, from options that stand in its place."""
-    shared, own = _parameters(supply), [one for one in _parameters(command) if one.name != name]
+    def __post_init__(self) -> None:
+        if (self.plots and not self.out) or (self.plot_format and not self.plots):
+            raise refuse("plots are written as files", "Give --plots with --out")
+        self.plot_format = choose(self.plot_format or "png", ("png", "svg", "pdf"), "plot format")
 
-    def wrapper(**arguments: Any) -> None:
-        made = supply(**{one.name: arguments.pop(one.name) for one in shared})
-        if name == "web" and (out := arguments.get("out")):
-            from foodweb.io.output.run_files import check_out
+    def drawn(self, result: "Tables", *about: str | None) -> dict[str, bytes]:
+        if not self.plots:
+            return {}
+        from foodweb.report.gallery import plot_files
 
-            check_out(out, files(cast("Web", made)))
-        command(**{name: made}, **arguments)
-
-    parameters = sorted([*own, *shared], key=lambda one: one.name != "web")
-    functools.update_wrapper(wrapper, command, ("__name__", "__doc__"), ())
-    vars(wrapper).clear()
-    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
-    wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
-    return wrapper
-
-
-def takes_web(command: _Command) -> _Command:
-    """Its `web` comes from the options of `open_web`. A bad `--out` is refused before the work starts."""
-    return _supplying(command, "web", open_web)
-
-
-def takes_latest_web(command: _Command) -> _Command:
-    """As `takes_web`, for a decision: the year is by default the latest, and overrides are for that year."""
-    return _supplying(command, "web", _open_latest)
-
-
-def takes_unread_web(command: _Command) -> _Command:
-    """Its `reading` holds `web` and the keywords of `load`, for a command that reads the web itself."""
-    return _supplying(command, "reading", _reading)
-
-
-def takes_draws(command: _Command) -> _Command:
-    """Its `drawing` holds the keywords that every Monte Carlo study takes."""
-    return _supplying(command, "drawing", _drawing)
+        return plot_files(result, str(self.plot_format), *about)

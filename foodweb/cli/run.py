@@ -1,85 +1,70 @@
 """Commands that solve a web once, or year by year."""
 
-from __future__ import annotations
+from typing import Annotated
 
-from typing import TYPE_CHECKING, Annotated
+from typer import Option, Typer
 
-import typer
-
-from foodweb.cli import summaries
-from foodweb.cli.common import Out, progress, show, write
-from foodweb.cli.options import Solver, Threshold, Total, files, takes_web
-from foodweb.cli.plots import PlotFormat, Plots, plotter
+from foodweb.cli.common import progress, show
+from foodweb.cli.options import OutWithPlots, Site, Solver, Threshold, Totals, grouped
 from foodweb.errors import refuse
 
-if TYPE_CHECKING:
-    from foodweb.api import Web
-
-app = typer.Typer()
+app = Typer()
 
 
 @app.command()
-@takes_web
+@grouped
 def run(
-    web: Web,
+    site: Site,
+    output: OutWithPlots,
     solver: Solver = None,
-    no_movement: Annotated[bool, typer.Option("--no-movement", help="Keep every animal in its home zone.")] = False,
-    total: Total = None,
-    daily: Annotated[
-        bool, typer.Option("--daily", help="Write daily.csv too: each cohort's life, day by day.")
-    ] = False,
-    species: Annotated[list[str] | None, typer.Option(help="With --daily: only this species; may be repeated.")] = None,
-    plots: Plots = False,
-    plot_format: PlotFormat = None,
-    out: Out = None,
+    no_movement: Annotated[bool, Option("--no-movement", help="Keep every animal in its home zone.")] = False,
+    total: Totals = None,
+    daily: Annotated[bool, Option("--daily", help="Write daily.csv too: each cohort's life, day by day.")] = False,
+    species: Annotated[list[str] | None, Option(help="With --daily: only this species; may be repeated.")] = None,
 ) -> None:
     """Solve a web: every concentration, and each zone's TMF."""
     import pandas as pd
 
-    draw = plotter(plots, plot_format, out)
-    if (daily and not out) or (species and not daily):
+    from foodweb.cli import summaries
+
+    web = site.open(output)
+    if (daily and not output.out) or (species and not daily):
         raise refuse("daily series are written, not printed", "Give --daily with --out")
     result = web.solve(solver, movement=not no_movement)
-    totals = pd.concat([result.totals(group) for group in total], ignore_index=True) if total else None
-    tables = {}
-    if out:
-        tables = result.tables | {"notes": web.notes}
-        tables |= {} if totals is None else {"totals": totals}
-        tables |= {"daily": result.daily(species)} if daily else {}
+    tables = {"totals": pd.concat([result.totals(group) for group in total], ignore_index=True)} if total else {}
+    tables |= {"daily": result.daily(species)} if daily else {}
     summaries.run_summary(web, result)
-    if totals is not None:
-        show(
-            totals.nlargest(5, "wet [ng/g ww]")[["zone", "species", "age", "chemical", "wet [ng/g ww]"]],
-            "Highest totals",
-        )
-        summaries.sums(web, total or ())
-    write(out, tables, files(web), files=draw(result))
+    if total:
+        highest = tables["totals"].nlargest(5, "wet [ng/g ww]")
+        show(highest[["zone", "species", "age", "chemical", "wet [ng/g ww]"]], "Highest totals")
+        summaries.sums(web, total)
+    output.write(result, **tables)
 
 
 @app.command()
-@takes_web
+@grouped
 def simulate(
-    web: Web,
-    years: Annotated[int, typer.Option(min=1, help="How many years to run.")],
+    site: Site,
+    output: OutWithPlots,
+    years: Annotated[int, Option(min=1, help="How many years to run.")],
     half_life: Annotated[
-        str | None, typer.Option(help="Let every source fall with this half-life, such as '8 years'.")
+        str | None, Option(help="Let every source fall with this half-life, such as '8 years'.")
     ] = None,
     threshold: Threshold = None,
-    total: Total = None,
-    plots: Plots = False,
-    plot_format: PlotFormat = None,
-    out: Out = None,
+    total: Totals = None,
 ) -> None:
     """Follow exposure that changes over the years, from the exposure table or by a half-life."""
+    from foodweb.api import prepared
+    from foodweb.cli import summaries
     from foodweb.studies.simulate import simulate as study
 
-    draw = plotter(plots, plot_format, out)
+    web = site.open(output)
     with progress("Years") as report:
         found = study(web, years, half_life=half_life, threshold=threshold, totals=total or (), progress=report)
     history = (
         found.history[found.history["kind"] != "food"] if (found.history["kind"] != "food").any() else found.history
     )
-    shown = history["chemical"].unique()[len(web._model.inventory.chemicals) :]
+    shown = history["chemical"].unique()[len(prepared(web).model.inventory.chemicals) :]
     history = history[history["chemical"].isin(shown)] if len(shown) else history
     listed = history["year"].unique()
     summaries.heading(web, f"years {listed[0]} to {listed[-1]}", dated=False)
@@ -99,4 +84,4 @@ def simulate(
         show(table.reset_index(), f"Under {threshold} in every zone and age from", 10)
     summaries.sums(web, total or ())
     summaries.assumptions(web)
-    write(out, found.tables, files(web), files=draw(found))
+    output.write(found)

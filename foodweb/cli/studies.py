@@ -1,121 +1,90 @@
 """Commands for uncertainty, sensitivity and the comparison of zones."""
 
-from __future__ import annotations
+from typing import Annotated
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typer import Option, Typer
 
-import typer
-
-from foodweb.cli import summaries
-from foodweb.cli.common import Out, Seed, progress, show, write
-from foodweb.cli.options import Chemical, Sampling, Threshold, Total, files, pairs, split, takes_draws, takes_web
-from foodweb.cli.plots import PlotFormat, Plots, plotter
+from foodweb.cli.common import progress, show
+from foodweb.cli.options import (
+    Chemical,
+    Drawing,
+    OutWithPlots,
+    Sampling,
+    Site,
+    Threshold,
+    Totals,
+    grouped,
+    pairs,
+    split,
+)
 from foodweb.errors import refuse
 
-if TYPE_CHECKING:
-    from foodweb.api import Web
+app = Typer()
 
-app = typer.Typer()
+
+class _Uncertainty(Drawing):
+    draws: Annotated[int, Option(help="How many draws.")] = 1000
+    sampling: Sampling = "random"
+    threshold: Threshold = None
+    totals: Totals = None
+    chemical: Chemical = None
+    raw: Annotated[bool, Option("--raw", help="Write every draw's inputs and outputs too.")] = False
 
 
 @app.command()
-@takes_web
-@takes_draws
-def uncertainty(
-    web: Web,
-    drawing: dict[str, Any],
-    draws: Annotated[int, typer.Option(help="How many draws.")] = 1000,
-    seed: Seed = None,
-    sampling: Sampling = "random",
-    threshold: Threshold = None,
-    total: Total = None,
-    chemical: Chemical = None,
-    raw: Annotated[bool, typer.Option("--raw", help="Write every draw's inputs and outputs too.")] = False,
-    plots: Plots = False,
-    plot_format: PlotFormat = None,
-    out: Out = None,
-) -> None:
+@grouped
+def uncertainty(site: Site, asked: _Uncertainty, output: OutWithPlots) -> None:
     """Monte Carlo: the spread of each TMF and concentration, and the chance that TMF > 1."""
+    from foodweb.cli import summaries
     from foodweb.studies.uncertainty import uncertainty as study
 
-    draw = plotter(plots, plot_format, out)
+    web = site.open(output)
     with progress("Draws") as report:
-        found = study(
-            web,
-            draws,
-            seed,
-            sampling=sampling,
-            threshold=threshold,
-            totals=total or (),
-            chemical=chemical,
-            raw=raw,
-            progress=report,
-            **drawing,
-        )
-    summaries.heading(web, f"{draws:,} draws of {len(found.distributions):,} inputs, seed {found.seed}")
+        found = study(web, progress=report, **asked)
+    summaries.heading(web, f"{found.draws:,} draws of {len(found.distributions):,} inputs, seed {found.seed}")
     if len(tmf := found.tmf[found.tmf["n"] > 0]):
         ranked = tmf.sort_values("plain", ascending=False, kind="stable")["chemical"].unique().tolist()
         tmf, title = summaries.highest_few(tmf, ranked, "TMF")
         show(tmf[["zone", "chemical", "plain", "mean", "sd", "p05", "p50", "p95", "p_above_1"]], title, 28)
-    if threshold or chemical or not len(tmf):
+    if asked.threshold or asked.chemical or not len(tmf):
         columns = ["zone", "species", "age", "chemical", *(f"{name} [ng/g ww]" for name in ("p05", "p50", "p95"))]
         table = found.concentrations.sort_values("p50 [ng/g ww]", ascending=False, kind="stable")
-        show(table[columns + ["p_above_threshold"] * bool(threshold)], "Highest concentrations", 10)
-    summaries.sums(web, [chemical, *(total or ())])
+        show(table[columns + ["p_above_threshold"] * bool(asked.threshold)], "Highest concentrations", 10)
+    summaries.sums(web, [asked.chemical, *(asked.totals or ())])
     summaries.impossible(found.impossible)
-    tables = found.tables | {f"draws_{name}": table for name, table in found.raw.items()}
-    write(out, tables, files(web), found.seed, draw(found))
+    output.write(found)
+
+
+class _Sensitivity(Drawing):
+    method: Annotated[str, Option(help="sobol, oat (one at a time) or rank.")] = "sobol"
+    of: Annotated[str, Option(help="tmf, or a species.")] = "tmf"
+    age: Annotated[int | None, Option(help="The species' age class; by default its oldest.")] = None
+    measure: Annotated[str, Option(help="A column of concentrations.csv, such as wet, normalised or wet_end.")] = "wet"
+    chemical: Chemical = None
+    by: Annotated[str | None, Option(help="Factors by parameter or by input; by default by input if they are few.")] = (
+        None
+    )
+    draws: Annotated[int | None, Option(help="By default 2,048 for sobol, 1,000 for oat and 10,000 for rank.")] = None
 
 
 @app.command()
-@takes_web
-@takes_draws
+@grouped
 def sensitivity(
-    web: Web,
-    drawing: dict[str, Any],
-    method: Annotated[str, typer.Option(help="sobol, oat (one at a time) or rank.")] = "sobol",
-    of: Annotated[str, typer.Option(help="tmf, or a species.")] = "tmf",
-    age: Annotated[int | None, typer.Option(help="The species' age class; by default its oldest.")] = None,
-    measure: Annotated[
-        str, typer.Option(help="A column of concentrations.csv, such as wet, normalised or wet_end.")
-    ] = "wet",
-    chemical: Chemical = None,
-    by: Annotated[
-        str | None, typer.Option(help="Factors by parameter or by input; by default by input if they are few.")
-    ] = None,
-    group: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B", help="Merge factors; may be repeated.")] = None,
-    draws: Annotated[
-        int | None, typer.Option(help="By default 2,048 for sobol, 1,000 for oat and 10,000 for rank.")
-    ] = None,
-    seed: Seed = None,
-    plots: Plots = False,
-    plot_format: PlotFormat = None,
-    out: Out = None,
+    site: Site,
+    asked: _Sensitivity,
+    output: OutWithPlots,
+    group: Annotated[list[str] | None, Option(metavar="NAME=A,B", help="Merge factors; may be repeated.")] = None,
 ) -> None:
     """Rank what drives a TMF or a concentration."""
+    from foodweb.cli import summaries
     from foodweb.studies.sensitivity import sensitivity as study
 
-    draw = plotter(plots, plot_format, out)
+    web = site.open(output)
     groups = {name: split(members) or [] for name, members in pairs(group, "--group").items()}
     with progress("Draws") as report:
-        found = study(
-            web,
-            method,
-            of,
-            draws,
-            seed,
-            age=age,
-            measure=measure,
-            chemical=chemical,
-            by=by,
-            groups=groups,
-            progress=report,
-            **drawing,
-        )
-    summaries.heading(
-        web,
-        f"what drives {'the TMF' if of == 'tmf' else of} ({found.method}, {found.draws:,} draws, seed {found.seed})",
-    )
+        found = study(web, groups=groups, progress=report, **asked)
+    what = "the TMF" if asked.of == "tmf" else asked.of
+    summaries.heading(web, f"what drives {what} ({found.method}, {found.draws:,} draws, seed {found.seed})")
     columns = {
         "sobol": ["first", "total", "total_low", "total_high"],
         "oat": ["share", "plain", "mean", "sd"],
@@ -129,9 +98,9 @@ def sensitivity(
         show(first[["chemical", "factor", *columns[found.method]]].round(4), title + more, 24)
     else:
         summaries.say("It does not change with anything that varies.")
-    summaries.sums(web, [chemical])
+    summaries.sums(web, [asked.chemical])
     summaries.impossible(found.impossible)
-    write(out, found.tables, files(web), found.seed, draw(found))
+    output.write(found)
 
 
 def _sweep(typed: str) -> list[float]:
@@ -146,71 +115,41 @@ def _sweep(typed: str) -> list[float]:
         ) from None
 
 
-@app.command()
-@takes_web
-@takes_draws
-def zones(
-    web: Web,
-    drawing: dict[str, Any],
-    reference: Annotated[
-        str, typer.Option(help="A zone to compare with, or pooled for all zones in one line.")
-    ] = "pooled",
-    draws: Annotated[int, typer.Option(help="Draws, for the chances of error.")] = 0,
-    seed: Seed = None,
-    sampling: Sampling = "random",
-    margin: Annotated[float, typer.Option(help="The miss that counts, in TMF units.")] = 1.0,
+class _Zones(Drawing):
+    reference: Annotated[str, Option(help="A zone to compare with, or pooled for all zones in one line.")] = "pooled"
+    draws: Annotated[int, Option(help="Draws, for the chances of error.")] = 0
+    sampling: Sampling = "random"
+    margin: Annotated[float, Option(help="The miss that counts, in TMF units.")] = 1.0
     predator: Annotated[
-        str | None, typer.Option(help="Whose range to pool over; by default the widest-ranging at the top.")
-    ] = None,
-    samples: Annotated[
-        int | None, typer.Option(min=1, help="Samples of each species, for the power to show TMF > 1.")
-    ] = None,
-    error: Annotated[str, typer.Option(help="One sample's coefficient of variation.")] = "30%",
+        str | None, Option(help="Whose range to pool over; by default the widest-ranging at the top.")
+    ] = None
+    samples: Annotated[int | None, Option(min=1, help="Samples of each species, for the power to show TMF > 1.")] = None
+    error: Annotated[str, Option(help="One sample's coefficient of variation.")] = "30%"
+    benchmark: Annotated[str | None, Option(help="Give each TMF relative to this chemical's too.")] = None
+
+
+@app.command()
+@grouped
+def zones(
+    site: Site,
+    asked: _Zones,
+    output: OutWithPlots,
     multiply: Annotated[
-        list[str] | None, typer.Option(metavar="ZONE=FACTOR", help="Scale a zone's or group's exposure.")
+        list[str] | None, Option(metavar="ZONE=FACTOR", help="Scale a zone's or group's exposure.")
     ] = None,
-    log_kow: Annotated[str | None, typer.Option(metavar="FIRST:LAST:STEP", help="Sweep log Kow.")] = None,
-    benchmark: Annotated[str | None, typer.Option(help="Give each TMF relative to this chemical's too.")] = None,
-    plots: Plots = False,
-    plot_format: PlotFormat = None,
-    out: Out = None,
+    log_kow: Annotated[str | None, Option(metavar="FIRST:LAST:STEP", help="Sweep log Kow.")] = None,
 ) -> None:
     """Compare zones' TMFs, with and without movement, and ways to sample them."""
+    from foodweb.cli import summaries
     from foodweb.studies.zones import zones as study
 
-    draw = plotter(plots, plot_format, out)
+    web, sweep = site.open(output), _sweep(log_kow) if log_kow else None
     with progress("Draws") as report:
-        found = study(
-            web,
-            draws,
-            seed,
-            reference=reference,
-            margin=margin,
-            predator=predator,
-            samples=samples,
-            error=error,
-            multiply=pairs(multiply, "--multiply"),
-            log_kow=_sweep(log_kow) if log_kow else None,
-            benchmark=benchmark,
-            sampling=sampling,
-            progress=report,
-            **drawing,
-        )
-    summaries.heading(
-        web, f"TMF by zone, against {found.reference}" + (f" ({draws:,} draws, seed {found.seed})" if draws else "")
-    )
+        found = study(web, multiply=pairs(multiply, "--multiply"), log_kow=sweep, progress=report, **asked)
+    summaries.heading(web, f"TMF by zone, against {found.reference}{summaries.drawn(found.draws, found.seed)}")
     table = found.zones.assign(tmf_range=found.designs.query("design == 'range'")["tmf"].to_numpy())
-    columns = [
-        "tmf_resident",
-        "tmf",
-        "tmf_range",
-        "tmf_reference",
-        "tmf_over_benchmark",
-        "power",
-        "p_overstated",
-        "p_understated",
-        "p_misclassified",
-    ]
+    columns = ["tmf_resident", "tmf", "tmf_range", "tmf_reference", "tmf_over_benchmark", "power"]
+    columns += ["p_overstated", "p_understated", "p_misclassified"]
     if table["tmf"].notna().any():
         table = table.dropna(subset="tmf").sort_values(
             "chemical", kind="stable", key=lambda names: names.factorize()[0]
@@ -230,4 +169,4 @@ def zones(
             12,
         )
     summaries.impossible(found.impossible)
-    write(out, found.tables, files(web), found.seed, draw(found))
+    output.write(found)

@@ -1,19 +1,15 @@
-"""Results cut down to fit one screen."""
-
-from __future__ import annotations
+"""Results cut down to fit one screen. A command imports this when it runs, as it does the numerical libraries."""
 
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from foodweb.api import Web, prepared
 from foodweb.cli.common import show
 from foodweb.io.names import listing
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from foodweb.api import Web
-    from foodweb.results.result import Result
+from foodweb.results.result import Result
+from foodweb.results.tables import chemical_group, sum_of
 
 _WET = "wet [ng/g ww]"
 _ROWS, _COLUMNS = 7, 4
@@ -24,16 +20,18 @@ def say(text: str, gap: bool = True) -> None:
 
 
 def heading(web: Web, what: str, dated: bool = True) -> None:
-    year = web._model.exposure.description * dated
+    year = prepared(web).model.exposure.description * dated
     say(f"{web.title}: {what}" + f", {year}" * (year not in what), gap=False)
+
+
+def drawn(draws: int, seed: int | None) -> str:
+    return f" ({draws:,} draws, seed {seed})" if draws else ""
 
 
 def sums(web: Web, groups: Iterable[str | None]) -> None:
     """Name the members of each sum."""
-    from foodweb.results.tables import chemical_group, sum_of
-
     for group in filter(None, groups):
-        if sentence := sum_of(web._model, *chemical_group(web._model, group)):
+        if sentence := sum_of(prepared(web).model, *chemical_group(prepared(web).model, group)):
             say(sentence)
 
 
@@ -68,7 +66,7 @@ def across_chemicals(table: pd.DataFrame, keys: list[str], values: str, title: s
 
 
 def run_summary(web: Web, result: Result) -> None:
-    heading(web, f"{web._contents()} ({web._model.preset}, {result.solver})")
+    heading(web, f"{prepared(web).contents} ({prepared(web).model.preset}, {result.solver})")
     tmf, table = result.tmf, result.concentrations
     if tmf["tmf"].notna().any():
         across_chemicals(tmf, ["zone"], "tmf", "Trophic magnification factor (TMF)")

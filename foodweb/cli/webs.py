@@ -1,114 +1,109 @@
 """Commands that list, make and check webs."""
 
-from __future__ import annotations
-
+import textwrap
 import tomllib
+from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
+from typer import Argument, Option, Typer
 
-from foodweb.cli.common import Decimal, Encoding, Sheet
-from foodweb.cli.options import Dates, Predators, Solver, open_web, takes_web
+from foodweb.cli.options import Dates, Predators, Reading, Site, Solver, grouped
 from foodweb.errors import InputError, refuse
 from foodweb.io.names import choose
 
-if TYPE_CHECKING:
-    from foodweb.api import Web
-
-app = typer.Typer()
+app = Typer()
 
 
-def _lines(what: str) -> list[tuple[str, str]]:
+def _lines(what: str) -> Iterator[tuple[str, str]]:
     from foodweb.catalogue import bundled, library
     from foodweb.catalogue.presets import presets
-    from foodweb.catalogue.registry import PARAMETERS
+    from foodweb.catalogue.registry import PARAMETERS, QUANTITIES
     from foodweb.web.format import reference
 
     if what == "webs":
-        settings = {
-            name: tomllib.loads((path / "web.toml").read_text("utf-8")) for name, path in bundled.webs().items()
-        }
-        scenarios = {name: ", ".join(own.get("scenarios", ())) for name, own in settings.items()}
-        return [
-            (name, own["title"] + (scenarios[name] and f" (scenarios: {scenarios[name]})"))
-            for name, own in settings.items()
-        ]
-    if what == "presets":
-        return [(name, f"{preset.title} ({preset.source})") for name, preset in presets().items()]
-    if what == "species":
-        return [
-            (
-                name,
-                f"{entry.title}; "
-                + ", ".join([entry.kind, *sorted({w for block in entry.blocks for w in block.when})]),
-            )
-            for name, entry in library.entries().items()
-        ]
-    found = []
-    for name, meaning, unit, allowed, default, *_ in map(reference.row, PARAMETERS.values()):
-        parts = (meaning, f"{allowed} {unit}".strip(), default and f"default {default}")
-        found.append((name, "; ".join(filter(None, parts)).replace("`", "")))
-    return found
+        for name, path in bundled.webs().items():
+            own = tomllib.loads((path / "web.toml").read_text("utf-8"))
+            yield name, own["title"] + (f" (scenarios: {', '.join(own['scenarios'])})" if "scenarios" in own else "")
+    elif what == "presets":
+        yield from ((name, f"{preset.title} ({preset.source})") for name, preset in presets().items())
+    elif what == "species":
+        for name, entry in library.entries().items():
+            physiologies = sorted({word for block in entry.blocks for word in block.when})
+            yield name, f"{entry.title}; {', '.join([entry.kind, *physiologies])}"
+    elif what == "quantities":
+        yield from ((name, f"{meaning}; {unit}".strip("; ")) for name, unit, meaning in QUANTITIES.values())
+    else:
+        for name, meaning, unit, allowed, default, *_ in map(reference.row, PARAMETERS.values()):
+            parts = (meaning, f"{allowed} {unit}".strip(), default and f"default {default}")
+            yield name, "; ".join(filter(None, parts))
+
+
+def _print_entry(name: str) -> None:
+    from foodweb.catalogue import library
+
+    entry = library.entry(name)
+    print(f"{entry.name}: {entry.title}; {entry.kind}")
+    for (source, when, note), blocks in groupby(entry.blocks, lambda block: block[1:]):
+        print(f"\n{source}" + f", under {' or '.join(when)}" * bool(when) + f" ({note})" * bool(note))
+        print(*(f"  {name} = {value}" for block in blocks for name, value in block.typed.items()), sep="\n")
 
 
 @app.command("list")
 def list_(
-    what: Annotated[str | None, typer.Argument(help="webs, species, presets or parameters; by default all.")] = None,
+    what: Annotated[str | None, Argument(help="webs, species, presets, parameters or quantities.")] = None,
+    name: Annotated[str | None, Argument(help="Only this one. A species shows its values and their sources.")] = None,
     markdown: Annotated[
-        bool, typer.Option("--markdown", help="Print the parameters as their page of the manual.")
+        bool, Option("--markdown", help="Print the manual's page of parameters, or quantities.")
     ] = False,
 ) -> None:
-    """List the bundled webs, library species, presets and parameters."""
-    import textwrap
+    """List the bundled webs, library species, presets, parameters and derived quantities."""
+    from foodweb.web.format import reference
 
+    kinds = ("webs", "presets", "species", "parameters", "quantities")
+    what = what and choose(what, kinds, "list")
     if markdown:
-        from foodweb.web.format.reference import markdown as page
-
-        print(page(), end="")
-        return
-    kinds = ("webs", "presets", "species", "parameters")
-    for kind in [choose(what, kinds, "list")] if what else kinds:
-        lines = _lines(kind)
-        print(f"{kind.capitalize()}")
+        return print(reference.glossary() if what == "quantities" else reference.markdown(), end="")
+    if name and what == "species":
+        return _print_entry(name)
+    for kind in [what] if what else kinds:
+        lines = dict(_lines(kind))
+        names = [choose(name, lines, f"name among the {kind}")] if name else list(lines)
+        print(kind.capitalize())
         if what or kind in kinds[:2]:
-            width = max(len(name) for name, _ in lines)
-            print(*(f"  {name:{width}}  {text}" for name, text in lines), sep="\n")
+            print(*(f"  {one:{max(map(len, names))}}  {lines[one].replace('`', '')}" for one in names), sep="\n")
         else:
-            text = f"{', '.join(name for name, _ in lines)}. `foodweb list {kind}` describes them."
+            text = f"{', '.join(names)}. `foodweb list {kind}` describes them."
             print(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="  "))
         print()
+    return None
 
 
 @app.command()
+@grouped
 def new(
-    path: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder, or a name ending .xlsx or .graphml.")],
-    source: Annotated[
-        str | None, typer.Option("--from", metavar="WEB", help="The web to copy; by default the pond.")
-    ] = None,
-    diet: Annotated[
-        Path | None, typer.Option(help="Take the species and diets from this file, in any diet format.")
-    ] = None,
+    path: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a name ending .xlsx or .graphml.")],
+    reading: Reading,
+    source: Annotated[str | None, Option("--from", metavar="WEB", help="The web to copy; by default the pond.")] = None,
+    diet: Annotated[Path | None, Option(help="Take the species and diets from this file, in any diet format.")] = None,
     predators: Predators = "",
-    decimal: Decimal = "",
-    encoding: Encoding = "",
     dates: Dates = "",
-    sheet: Sheet = "",
 ) -> None:
     """Make an editable web that runs, or convert one between folder, workbook and GraphML."""
+    from foodweb.api import Web, load, prepared
+    from foodweb.catalogue.presets import DEFAULT_PRESET
+
+    if diet and source:
+        raise refuse("a web starts either from another web or from a diet", "Give --from or --diet, not both")
     if diet:
-        from foodweb.api import Web
-
-        if source:
-            raise refuse("a web starts either from another web or from a diet", "Give --from or --diet, not both")
-        web = Web.from_diet(diet, predators=predators, decimal=decimal, encoding=encoding, sheet=sheet)
+        web = Web.from_diet(diet, predators, **reading)
     else:
-        from foodweb.catalogue.presets import DEFAULT_PRESET
-
-        web = open_web(source or "pond", decimal=decimal, encoding=encoding, dates=dates, predators=predators)
+        decimal, encoding = reading.decimal, reading.encoding
+        web = load(source or "pond", decimal=decimal, encoding=encoding, dates=dates, predators=predators)
         web = web if source else web.replace(title=path.resolve().stem, source=None, preset=DEFAULT_PRESET)
     web.save(path)
-    print(f"Wrote {path}: {web._contents()}.")
+    print(f"Wrote {path}: {prepared(web).contents}.")
     if diet:
         print("Only the diets are yours. Replace the values whose note says 'assumed' before you rely on a result.")
     if source:
@@ -118,12 +113,14 @@ def new(
 
 
 @app.command()
-@takes_web
-def check(web: Web, solver: Solver = None) -> None:
+@grouped
+def check(site: Site, solver: Solver = None) -> None:
     """Report every problem in a web at once, with its place and its mend."""
+    from foodweb.api import prepared
     from foodweb.web.model.plausibility import too_wide_spreads
 
+    web = site.open()
     web.solve(solver)
-    if objections := list(too_wide_spreads(web._model, web._model.distributions)):
+    if objections := list(too_wide_spreads(prepared(web).model, prepared(web).model.distributions)):
         raise InputError(*objections)
-    print(f"{web.title}: no problems found ({web._contents()}).")
+    print(f"{web.title}: no problems found ({prepared(web).contents}).")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from foodweb.errors import refuse
 from foodweb.io.names import choose, listing
-from foodweb.results.result import Result
+from foodweb.results.result import Result, model_of
 from foodweb.results.tables import WET, chemical_group
 
 MEDIAN = "p50 [ng/g ww]"
@@ -60,10 +60,10 @@ def concentrations(result: Result, chemical: str | None) -> pd.DataFrame:
     table = result.concentrations
     if chemical is None:
         return table
-    label, _ = chemical_group(result._model, chemical)
-    if label in result._model.inventory.chemicals.names:
+    label, _ = chemical_group(model_of(result), chemical)
+    if label in model_of(result).inventory.chemicals.names:
         return table[table["chemical"] == label]
-    return result.totals(chemical).assign(kind=result._model.kind)
+    return result.totals(chemical).assign(kind=model_of(result).kind)
 
 
 def with_tmf(result: Result) -> pd.DataFrame:
@@ -73,7 +73,7 @@ def with_tmf(result: Result) -> pd.DataFrame:
 
 def log_kows(result: Result) -> pd.DataFrame:
     """Each TMF beside its chemical's log Kow, where there are both."""
-    chemicals, values = result._model.inventory.chemicals.names, result._model.arrays["log_kow"].plain()[0]
+    chemicals, values = model_of(result).inventory.chemicals.names, model_of(result).arrays["log_kow"].plain()[0]
     known = {chemical: values[i % len(values)] for i, chemical in enumerate(chemicals)}
-    known = {chemical: known[chemical] for chemical in result._model.inventory.following_kow()}
+    known = {chemical: known[chemical] for chemical in model_of(result).inventory.following_kow()}
     return result.tmf.assign(log_kow=result.tmf["chemical"].map(known)).dropna(subset=["tmf", "log_kow"])

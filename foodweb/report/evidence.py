@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from foodweb.api import Web
+from foodweb.api import Web, prepared
 from foodweb.errors import InputError, warn
 from foodweb.io.names import choose, key
 from foodweb.report import choices
@@ -94,7 +93,7 @@ class Evidence:
 
 
 def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
-    result, model = web.solve(request.solver), web._model
+    result, model = web.solve(request.solver), prepared(web).model
     species = choose(request.species, model.inventory.species.names, "species") if request.species else None
     chosen = _chemicals(web, result, request.chemical)
     declares = declares_any(model, request.distributions)
@@ -125,13 +124,13 @@ def gather(web: Web, request: Request, progress: Progress | None) -> Evidence:
 def _affordable(web: Web, request: Request) -> int:
     """By the web's size and not by the clock, so that the same command gives the same page."""
     solves = 1 if request.target is None else 3  # a cleanup solves each draw twice more
-    each = solves * web._plan(request.solver).size() * len(web._model.inventory.chemicals)
+    each = solves * prepared(web).plan(request.solver).size() * len(prepared(web).model.inventory.chemicals)
     return min(max(_BUDGET // each // 10 * 10, _DRAWS[0]), _DRAWS[1])
 
 
 def _chemicals(web: Web, result: Result, asked: str | None) -> list[str]:
     """What was asked for; then all of a few chemicals, or the totals and the highest of many."""
-    model, ranked = web._model, choices.ranked(result.concentrations, "chemical")
+    model, ranked = prepared(web).model, choices.ranked(result.concentrations, "chemical")
     totals = []
     if len(ranked) > choices.FEW_CHEMICALS:
         groups = model.inventory.chemicals.group_of.values()
@@ -151,14 +150,13 @@ def _subject(
 ) -> Subject:
     label, positions = chemical_group(model, chemical)
     members, table = [model.inventory.chemicals[c] for c in positions], choices.concentrations(result, chemical)
-    summed: Mapping[str, pd.DataFrame] = {name: _sum(own, members, label) for name, own in split.tables.items()}
     return Subject(
         label,
         members,
         model.inventory.chemistries[positions[0]],
         table,
         choices.highest(choices.only(table, species=species)),
-        Sources(**summed),
+        Sources(_sum(split.sources, members, label), _sum(split.pathways, members, label)),
         choices.only(drawn.concentrations, chemical=label) if drawn else None,
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from foodweb.api import prepared
 from foodweb.report import choices, words
 from foodweb.report.evidence import Evidence, Subject
 from foodweb.report.words import count, name, number, percent, span
@@ -28,7 +29,7 @@ def findings(evidence: Evidence) -> list[tuple[str, list[str]]]:
 
 
 def whom(evidence: Evidence, row: "pd.Series[float]") -> str:
-    zoned = len(evidence.web._model.inventory.zones) > 1
+    zoned = len(prepared(evidence.web).model.inventory.zones) > 1
     age = "" if pd.isna(row["age"]) else f" aged {row['age']}"
     return name(row["species"]) + age + f" in {name(row['zone'])}" * zoned
 

@@ -10,7 +10,7 @@ from foodweb.errors import warn
 from foodweb.field.tmfs.estimate import FieldTmf
 from foodweb.io.names import key
 from foodweb.report import choices, plot
-from foodweb.report.plot.canvas import to_bytes
+from foodweb.report.plot.canvas import blank, to_bytes
 from foodweb.results.result import Result
 from foodweb.studies.calibrate import Calibration
 from foodweb.studies.sensitivity import Sensitivity
@@ -19,7 +19,7 @@ from foodweb.studies.sources import Sources
 from foodweb.studies.uncertainty import Uncertainty
 from foodweb.studies.zones import Zones
 
-_Plots = Iterator[tuple[str, Callable[[], Axes]]]
+_Plots = Iterator[tuple[str, Callable[..., Axes]]]
 _MOST_FITS = 24
 
 
@@ -29,7 +29,7 @@ def plot_files(result: object, kind: str, species: str | None = None, chemical: 
     for title, draw in _plots(result, species, chemical):
         stem = re.sub(r"[\W_]+", "_", key(title))[:60].strip("_")
         stem += f"_{len(files) + 1}" * (f"{stem}.{kind}" in files)
-        files[f"{stem}.{kind}"] = to_bytes(draw(), kind)
+        files[f"{stem}.{kind}"] = to_bytes(draw(ax=blank()), kind)
     if not files:
         warn("no plot applies to this result")
     return files

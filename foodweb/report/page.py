@@ -10,7 +10,7 @@ from pathlib import Path
 
 import jinja2
 
-from foodweb.api import LATEST, Web, load
+from foodweb.api import LATEST, Web, load, prepared
 from foodweb.errors import InputWarning, Place, refuse, warn
 from foodweb.io.output.writer import write_file
 from foodweb.report import provenance, sections
@@ -50,11 +50,35 @@ def write_report(
     predators: str = "",
     progress: Progress | None = None,
 ) -> list[str]:
-    """Write the page, and return its findings. The only file that it replaces is an earlier report.
+    """Write one self-contained page for a site's manager.
 
-    `species` and `chemical` say what to lead with. A `target` adds a cleanup section, whose options are those of
-    `cleanup`. `draws` is by default 50 to 1,000, by the web's size; 0 leaves uncertainty out. The options from
-    `scenario` to `predators` are those of `load`; with a `target`, the `year` is by default the latest.
+    Args:
+        web: A web, or anything that `load` reads.
+        path: A name ending `.html`. The only file that is replaced is an earlier report.
+        species: The species to lead with; by default the most contaminated.
+        chemical: The chemical, group or `total` to lead with.
+        target: A tissue target for them, such as `"50 ng/g ww"`. It adds a section on cleanup.
+        zones: The zones, or groups of zones, to clean; by default all.
+        protect: The zones or groups whose animals must meet the target; by default all.
+        age: Protect only these age classes, in years, such as `4` or `"3-7"`; by default all.
+        with_water: Whether water and particles in the cleaned zones take the sediment's factor.
+        confidence: The share of the draws that must meet the target.
+        solver: `steady` or `seasonal`; by default the web's own.
+        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
+        draws: By default 50 to 1,000, by the web's size; 0 leaves uncertainty out.
+        seed: Makes the draws repeatable.
+        scenario: The name of one of the web's scenarios.
+        set: Values by name, each with its unit, such as `{"walleye.lipid": "8 %"}`.
+        scale: Factors by name, such as `{"sediment": 0.5}`.
+        year: Whose exposure to use; by default the web's own, and with a `target` the latest.
+        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
+        encoding: A file's encoding, such as `cp1250`, where it is in doubt.
+        dates: `dmy` or `mdy`, where the files leave it open.
+        predators: `rows` or `columns`, where a diet matrix fits both ways.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        The sentences of its findings.
     """
     path = Path(path).expanduser()
     _check_path(path)
@@ -141,8 +165,8 @@ def _render(evidence: Evidence, found: object, warned: list[str], repeat: Iterab
     return environment.get_template("page.html").render(
         version=__version__,
         web=web,
-        contents=web._contents(),
-        scenarios=web._source.settings.active_scenarios(),
+        contents=prepared(web).contents,
+        scenarios=prepared(web).source.settings.active_scenarios(),
         overrides=provenance.overrides(web),
         findings=found,
         sections={title: blocks for title, part in parts.items() if (blocks := list(part))},

@@ -6,10 +6,9 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from foodweb.api import Web
+from foodweb.api import Web, prepared
 from foodweb.catalogue.presets import presets
 from foodweb.errors import InputError
-from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.report.blocks import Block, Code, grid
 from foodweb.report.evidence import Evidence
@@ -39,7 +38,7 @@ def assumptions(evidence: Evidence) -> Iterator[Block]:
         if len(own := notes[notes["assumed"] == assumed]):
             about = [name(where) + f": {name(what)}" * bool(what) for where, what in own[["where", "about"]].to_numpy()]
             yield grid(caption, {"Input": about, "Note": own["note"]}, cut=not assumed)
-    inputs, preset = evidence.result.inputs, web._model.preset
+    inputs, preset = evidence.result.inputs, prepared(web).model.preset
     stock = inputs[inputs["origin"].str.match("default|preset|library")]
     if len(stock):
         yield (
@@ -50,9 +49,9 @@ def assumptions(evidence: Evidence) -> Iterator[Block]:
 
 
 def references(evidence: Evidence) -> Iterator[Block]:
-    model, inputs = evidence.web._model, evidence.result.inputs
+    model, inputs = prepared(evidence.web).model, evidence.result.inputs
     cited = [
-        (evidence.web._source.settings.texts.get("source", ""), "the web"),
+        (prepared(evidence.web).source.settings.texts.get("source", ""), "the web"),
         (presets()[model.preset].source, "the preset"),
     ]
     cited += inputs[["source", "parameter"]].drop_duplicates().itertuples(index=False, name=None)
@@ -73,11 +72,11 @@ def references(evidence: Evidence) -> Iterator[Block]:
 
 def _matches_its_files(web: Web, reading: Mapping[str, str]) -> bool:
     """A web that was made or edited in Python is not what any files hold."""
-    source = web._source
-    with suppress(InputError, IndexError):
+    source = prepared(web).source
+    with suppress(InputError, StopIteration):
         options = dict(reading)
         predators = options.pop("predators", "")
-        read = read_source(source.files[0], ReadOptions(**options), predators)
+        read = read_source(next(iter(source.files)), ReadOptions(**options), predators)
         mine, theirs = ({**one.settings.document(), "overrides": None} for one in (source, read))
         return mine == theirs and read.tables.typed == source.tables.typed
     return False
@@ -85,7 +84,7 @@ def _matches_its_files(web: Web, reading: Mapping[str, str]) -> bool:
 
 def _call(web: Web, steps: list[Step], options: Mapping[str, object], reading: Mapping[str, str], out: str) -> str:
     """A command; or Python, if overrides came in an order that a command cannot give."""
-    first = web._source.files[0]
+    first = next(iter(prepared(web).source.files))
     source = first.resolve().parent.name if first.name == "web.toml" else first.name
     origins = [step.origin for step in steps]
     if origins != [origin for origin in _FLAGS if origin in origins]:
@@ -106,7 +105,7 @@ def _call(web: Web, steps: list[Step], options: Mapping[str, object], reading: M
 
 def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterator[Block]:
     """`reading` holds the options that the files were read with."""
-    web, drawn, settings = evidence.web, evidence.uncertainty, evidence.web._source.settings
+    web, drawn, settings = evidence.web, evidence.uncertainty, prepared(evidence.web).source.settings
     options = asdict(evidence.request) | {
         "draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None
     }
@@ -125,20 +124,18 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
         )
     facts = {
         "Program": f"foodweb {__version__}",
-        "Model": f"preset {web._model.preset}, {evidence.result.solver} solver",
+        "Model": f"preset {prepared(web).model.preset}, {evidence.result.solver} solver",
         "Scenario": ", ".join(settings.active_scenarios()) or "none",
         "Overrides": "; ".join(overrides(web)) or "none",
         "Options": "; ".join(f"{key} = {value}" for key, value in options.items()) or "none",
     }
     yield grid("The run.", {"Item": facts, "Value": facts.values()})
     if on_disk:
-        hashes = input_hashes(web._source.files)
-        yield grid(
-            "The input files.", {"File": [Path(file).name for file in hashes], "SHA-256": hashes.values()}, cut=False
-        )
+        hashes = prepared(web).source.files
+        yield grid("The input files.", {"File": [file.name for file in hashes], "SHA-256": hashes.values()}, cut=False)
 
 
 def overrides(web: Web) -> list[str]:
-    """Those of any scenario too."""
-    steps = (step for step in web._source.settings.applied() if step.origin != "year")  # which the heading names
+    """Those of any scenario too; but not the year, which the heading names."""
+    steps = (step for step in prepared(web).source.settings.applied() if step.origin != "year")
     return [f"{key} = {value}" for step in steps for key, value in step.typed.items()]

@@ -10,27 +10,34 @@ import pandas as pd
 
 from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.errors import Problems, refuse
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
-from foodweb.rates.plan import Plan
 from foodweb.results import agreement, measures, tmf
 from foodweb.results.inputs_used import Usage, inputs_table
 from foodweb.results.tables import WET, chemical_group, finite, names, node_frame, node_keys, zone_frame
+from foodweb.solvers.prepared import PreparedWeb
 from foodweb.solvers.run import Run, Solved, running
+from foodweb.web.model.model import Model
+from foodweb.web.model.notes import notes
 from foodweb.web.model.plausibility import warn_of_late_starts
 
 MAX_DAILY_ROWS = 20_000_000
 
 
 class Result(Tables):
-    """`concentrations` and `tmf` are ready at once; the other tables are worked out when first asked for.
+    """A solved web. `concentrations` and `tmf` are ready at once; other tables are worked out when asked for.
 
-    With the seasonal solver, figures are means of the daily ones unless their name ends `_end`.
+    A column's unit is in its header. With the seasonal solver, figures are means of the daily ones unless their name
+    ends `_end`. `solver` says which was used. `input_files` has the SHA-256 of each file that was read.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._model = plan, plan.model
+    _command = "run"
+
+    def __init__(self, web: PreparedWeb, solver: str | None = None, movement: bool = True) -> None:
+        super().__init__(input_files=web.source.files)
+        plan = web.plan(solver, movement)
+        self._web, self._plan, self._model = web, plan, plan.model
         self.solver = "seasonal" if plan.seasonal else "steady"
         self._predicted = np.zeros(len(plan.model.observations))
         problems, usage = Problems(), Usage(plan)
@@ -182,16 +189,28 @@ class Result(Tables):
         return life.reset_index()
 
     def totals(self, group: str = "total") -> pd.DataFrame:
-        """Concentrations summed over a `group` of the chemicals table, a pattern such as `PCB*`, or all."""
+        """Sum concentrations over chemicals.
+
+        Args:
+            group: A group of the chemicals table, a pattern such as `PCB*`, or `total`.
+
+        Returns:
+            A table like `concentrations`, in ng/g.
+        """
         label, members = chemical_group(self._model, group)
         sums = {name: values[:, members].sum(axis=1, keepdims=True) for name, values in self._columns.items()}
         basis = np.array(CHEMISTRIES[self._model.inventory.chemistries[members[0]]].basis, dtype=object)
         return node_frame(self._model, {"trophic_level": self._level, **sums, "basis": basis}, [label])
 
     def daily(self, species: Iterable[str] | str | None = None, chemical: str | None = None) -> pd.DataFrame:
-        """Concentrations at the start of each day. In order of `age_years`, the rows are a cohort's life.
+        """Concentrations at the start of each day, from the seasonal solver.
 
-        `chemical` may be a group, as in `totals`, which is then summed.
+        Args:
+            species: Only these; by default all.
+            chemical: Only this one; or a group, as in `totals`, which is then summed.
+
+        Returns:
+            A row for each node, chemical and day, in ng/g. In order of `age_years`, the rows are a cohort's life.
         """
         self._need_days()
         model, inventory = self._model, self._model.inventory
@@ -240,8 +259,16 @@ class Result(Tables):
             name: getattr(self, name) for name in names + ["observations", "statistics"] * bool(len(self._predicted))
         }
 
+    def _output(self) -> Output:
+        return Output(self.tables | {"notes": notes(self._web.source, self._web.model)})
+
     def _headline(self) -> tuple[str, pd.DataFrame]:
         title = f"Result of the {self.solver} solver, {self._plan.count} nodes: concentrations, tmf, budget, inputs…"
         if self.tmf["tmf"].notna().any():
             return title, self.tmf[["zone", "chemical", "tmf", "r2"]]
         return title, self.concentrations[["zone", "species", "age", "chemical", WET]]
+
+
+def model_of(result: Result) -> Model:
+    """The model that was solved, for plots and the report. It is not public."""
+    return result._model

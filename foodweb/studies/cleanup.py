@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from foodweb.api import LATEST, Web, load
+from foodweb.api import LATEST, Web, load, prepared
 from foodweb.errors import Problem, refuse, warn
 from foodweb.io.names import choose, listing
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
 from foodweb.results.tables import chemical_group, finite, names, node_keys
@@ -35,18 +35,35 @@ _WATER = np.isin(MEDIA, ("water", "particles"))
 
 @dataclass(frozen=True, repr=False)
 class Cleanup(Tables):
-    """`factor` is NaN if the target cannot be reached, or if sediment makes no difference; `finding` says which."""
+    """The sediment level that meets a tissue target.
 
-    cleanup: pd.DataFrame  # the factor and the sediment level in each cleaned zone
-    tissue: pd.DataFrame  # the species now, after cleanup, and at its floor
-    ranking: pd.DataFrame  # what cleaning each zone alone would gain
-    floor: pd.DataFrame  # what is left in the worst node once the cleaned zones are at 0
+    Attributes:
+        cleanup: The factor, and the sediment level in ng/g OC and ng/g dw, in each cleaned zone.
+        tissue: The species now, after cleanup, and at its floor, in ng/g on the target's basis.
+        ranking: What cleaning each zone alone would gain.
+        floor: What is left in the worst node once the cleaned zones are at 0.
+        impossible: The impossible draws, counted by reason.
+        factor: On today's sediment. NaN if the target cannot be reached, or if sediment makes no difference.
+        reachable: Whether any sediment level meets the target.
+        finding: The answer and its grounds, in words.
+        seed: The seed that was used.
+        verdict: The start of the finding: the answer without its grounds.
+    """
+
+    cleanup: pd.DataFrame
+    tissue: pd.DataFrame
+    ranking: pd.DataFrame
+    floor: pd.DataFrame
     impossible: pd.DataFrame | None
     factor: float
     reachable: bool
     finding: str
     seed: int | None
-    verdict: str = ""  # the start of the finding: the answer without its grounds
+    verdict: str = ""
+    _command = "cleanup"
+
+    def _output(self) -> Output:
+        return Output(self.tables, record={"finding": self.finding})
 
 
 def _factor(rest: Array, scaled: Array, target: float) -> Array:
@@ -137,15 +154,37 @@ def cleanup(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Cleanup:
-    """The one factor on sediment and pore water, in `zones` or all, that keeps `species` at or under `target`.
+    """Find the one factor on sediment and pore water that keeps a species at or under a tissue target.
 
-    It holds in every zone (or those to `protect`) and at every age (or `age`), for the exposure of `year`, by
-    default the latest. `chemical` may be a group or `total`. In the cleaned zones, water and particles take the
-    same factor if `with_water`, or else `water_factor`. With `draws`, it holds with a `confidence`, by default 90%.
+    Args:
+        web: A web, or anything that `load` reads.
+        species: The species to protect.
+        chemical: A chemical, a group, a pattern such as `PCB*`, or `total`.
+        target: A tissue concentration with its unit and basis, such as `"0.3 mg/kg ww"`.
+        zones: The zones, or groups of zones, to clean; by default all.
+        age: Protect only these age classes, in years, such as `4` or `"3-7"`; by default all.
+        protect: The zones or groups whose animals must meet the target; by default all.
+        year: Whose exposure to start from; by default the latest.
+        with_water: Whether water and particles in the cleaned zones take the sediment's factor.
+        water_factor: Or a factor of their own.
+        draws: How many draws, for a level that holds with some confidence; 0 for none.
+        confidence: The share of the draws that must meet the target; by default `"90%"`.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
+            used.
+        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
+        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        sampling: `random`, or `lhs` for a Latin hypercube.
+        solver: `steady` or `seasonal`; by default the web's own.
+        workers: How many processes to use on this machine.
+        scheduler: Instead, the address of a Dask scheduler.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        A `Cleanup`.
     """
     web = load(web, year=LATEST if year is None else year)
     web.solve(solver)
-    plan = web._plan(solver)
+    plan = prepared(web).plan(solver)
     model, inventory = plan.model, plan.model.inventory
     (limit, basis), (label, chemicals) = tissue(target, "target"), chemical_group(model, chemical)
     species, unit, measure = (
@@ -221,8 +260,8 @@ def cleanup(
             f" in {top['source_zone']} ({top['share']:.0%})."
         )
     ranking, finding = _ranking(plan, parts, with_water, unit), f"{finding} {question.grounds()}".strip()
-    table = table.astype({"year": "Int64"})
-    return Cleanup(table, in_tissue, ranking, left, impossible, usable, factor >= 0, finding, seed, verdict)
+    tables = table.astype({"year": "Int64"}), in_tissue, ranking, left, impossible
+    return Cleanup(*tables, usable, factor >= 0, finding, seed, verdict, input_files=prepared(web).source.files)
 
 
 def _zones(model: Model, named: Iterable[str] | str | None) -> list[int]:

@@ -3,22 +3,46 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from foodweb.api import Web, load, prepared
 from foodweb.errors import Place, Problems, warn
+from foodweb.io.diets.matrices import Diet
 from foodweb.io.diets.read import read_diet
 from foodweb.io.names import nearest
+from foodweb.io.output.result_base import Tables
+from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
+from foodweb.processes.inputs import Array
 from foodweb.solvers.trophic_levels import trophic_levels
-
-if TYPE_CHECKING:
-    from foodweb.api import Web
+from foodweb.web.format.source import is_web
 
 _MOST_PAIRS = 250_000  # of names compared in the search for misspellings
+
+
+@dataclass(frozen=True, repr=False)
+class SavedLevels(Tables):
+    levels: pd.DataFrame
+    _command = "levels"
+
+
+class Levels(pd.DataFrame):
+    """A DataFrame of each `species` and its `trophic_level`, with the `save` and `input_files` of any result."""
+
+    _metadata = ["input_files"]  # noqa: RUF012, as pandas asks
+    input_files: Mapping[Path, str]
+
+    def save(self, path: str | Path) -> None:
+        """Write what `foodweb levels --out` writes.
+
+        Args:
+            path: A folder, or a workbook ending `.xlsx`.
+        """
+        SavedLevels(self, input_files=self.input_files).save(path)
 
 
 def levels(
@@ -29,22 +53,31 @@ def levels(
     decimal: str = "",
     encoding: str = "",
     sheet: str = "",
-) -> pd.DataFrame:
-    """Each `species` and its `trophic_level`: 1 plus the mean level of its prey, weighted by share.
+) -> Levels:
+    """Trophic levels: 1 plus the mean level of each species' prey, weighted by share.
 
-    `source` is a web, or a diet as a file or DataFrame. `predators` is `rows` or `columns`, for a matrix
-    that fits both ways round.
+    Args:
+        source: A web; or a diet table, matrix, link list or GraphML file; or a DataFrame.
+        predators: `rows` or `columns`, where a diet matrix fits both ways.
+        rescale_shares: Whether to rescale diets that do not sum to 1.
+        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
+        encoding: A file's encoding, such as `cp1250`, where it is in doubt.
+        sheet: The sheet to read from a workbook.
+
+    Returns:
+        A DataFrame of `species` and `trophic_level`, which also has `save`.
     """
-    if not isinstance(source, pd.DataFrame):
-        from foodweb.web.format.source import is_web
+    if isinstance(source, Web) or (isinstance(source, str | Path) and not sheet and is_web(source)):
+        web = load(source, decimal=decimal, encoding=encoding, predators=predators)
+        table, files = Levels(web.trophic_levels()), prepared(web).source.files
+    else:
+        diet = read_diet(source, ReadOptions(decimal, encoding, sheet), predators, rescale_shares)
+        table, files = Levels({"species": diet.species, "trophic_level": _of_diet(diet)}), input_hashes(source)
+    table.input_files = files
+    return table
 
-        if not isinstance(source, str | Path):
-            return source.trophic_levels()
-        if not sheet and is_web(source):
-            from foodweb.api import load
 
-            return load(source, decimal=decimal, encoding=encoding, predators=predators).trophic_levels()
-    diet = read_diet(source, ReadOptions(decimal, encoding, sheet), predators, rescale_shares)
+def _of_diet(diet: Diet) -> Array:
     position = {name: index for index, name in enumerate(diet.species)}
     eaters, eaten = ([position[row[side]] for row in diet.rows] for side in (0, 1))
     _warn_of_misspelling(diet.species, set(eaters), set(eaten))
@@ -52,7 +85,7 @@ def levels(
     with problems.at(Place(diet.source)):
         found = trophic_levels(diet.species, eaters, eaten, [float(row[2]) for row in diet.rows])
     problems.raise_any()
-    return pd.DataFrame({"species": diet.species, "trophic_level": found})
+    return found
 
 
 def _warn_of_misspelling(names: Sequence[str], eaters: set[int], eaten: set[int]) -> None:

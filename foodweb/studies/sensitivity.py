@@ -36,7 +36,17 @@ _FEW_VARIABLES = 100  # up to this many, Sobol's sequence beats a Latin hypercub
 
 @dataclass(frozen=True, repr=False)
 class Sensitivity(Tables):
-    """Within each zone and chemical, the factors come in order of importance."""
+    """What drives a TMF or a concentration.
+
+    Attributes:
+        sensitivity: Each factor's share of the variance. Within each zone and chemical, the most important come first.
+        impossible: The impossible draws, counted by reason.
+        method: The method that was used.
+        of: What was studied.
+        draws: How many draws were made.
+        seed: The seed that was used.
+        chemicals: The highest first, by the plain value of what is studied.
+    """
 
     sensitivity: pd.DataFrame
     impossible: pd.DataFrame
@@ -44,7 +54,8 @@ class Sensitivity(Tables):
     of: str
     draws: int
     seed: int
-    chemicals: list[str] = field(default_factory=list)  # the highest first, by the plain value of what is studied
+    chemicals: list[str] = field(default_factory=list)
+    _command = "sensitivity"
 
 
 @dataclass
@@ -142,10 +153,30 @@ def sensitivity(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """Rank the factors of `of`: `tmf`, or a species (its oldest class, or `age`) on a `measure`.
+    """Rank what drives a TMF or a concentration.
 
-    `method` is `sobol`, `oat` or `rank`. Factors are `by` parameter or single input; `groups` merges them.
-    With a `chemical`, or a group or `total`, only that is studied.
+    Args:
+        web: A web, or anything that `load` reads.
+        method: `sobol`, `oat` (one at a time) or `rank`.
+        of: `tmf`, or a species.
+        draws: By default 2,048 for `sobol`, 1,000 for `oat` and 10,000 for `rank`.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
+            used.
+        age: The species' age class, in years; by default its oldest.
+        measure: A column of the concentrations, without its unit, such as `wet`, `normalised` or `wet_end`.
+        chemical: Only this chemical; or a group, a pattern or `total`, which is summed.
+        by: Factors by `parameter`, or by single `input`; by default by input if they are few.
+        groups: Factors to merge, as in `{"body": ["lipid", "weight"]}`.
+        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
+        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        solver: `steady` or `seasonal`; by default the web's own.
+        year: Whose exposure to use; by default the web's own, which is the first listed unless it has chosen one.
+        workers: How many processes to use on this machine.
+        scheduler: Instead, the address of a Dask scheduler.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        A `Sensitivity`.
     """
     method = choose(method, DRAWS, "method")
     experiment = Experiment(load(web, year=year), solver, distributions, spread)
@@ -206,7 +237,7 @@ def sensitivity(
     highest = np.nan_to_num(plain.reshape(len(zones), -1), nan=-1).max(axis=0)
     ranked = [sums.labels[c] for c in np.argsort(-highest, kind="stable")]
     table = _table(model, zones, sums.labels, factors, found)
-    return Sensitivity(table, impossible, method, of, design.draws, design.seed, ranked)
+    return Sensitivity(table, impossible, method, of, design.draws, design.seed, ranked, input_files=experiment.files)
 
 
 def _keys(model: Model, zones: Array, chemicals: list[str], outputs: Array) -> dict[str, Array]:

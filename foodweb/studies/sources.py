@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from foodweb.api import Web, load
+from foodweb.api import Web, load, prepared
 from foodweb.io.output.result_base import Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import four
@@ -27,10 +27,16 @@ _BATCH_VALUES = 600_000
 
 @dataclass(frozen=True, repr=False)
 class Sources(Tables):
-    """In each table the shares of a node and chemical sum to 1. Parts that are 0 have no row."""
+    """Shares, and amounts in ng/g ww. The shares of a node and chemical sum to 1. Parts that are 0 have no row.
 
-    sources: pd.DataFrame  # by the zone and medium where the chemical entered the web
-    pathways: pd.DataFrame  # by the last step: water, a prey, or the initial burden
+    Attributes:
+        sources: By the zone and medium where the chemical entered the web.
+        pathways: By the last step: water, a prey, or the initial burden.
+    """
+
+    sources: pd.DataFrame
+    pathways: pd.DataFrame
+    _command = "sources"
 
 
 def by_source(plan: Plan, measure: Measure = WHOLE) -> Iterator[tuple[Array, Array, Array]]:
@@ -94,9 +100,18 @@ def _table(model: Model, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd
 
 
 def sources(web: Web | str | Path, solver: str | None = None, *, year: int | str | None = None) -> Sources:
-    """Split each node's wet concentration (the annual mean, if seasonal) by source and by pathway."""
+    """Split each node's wet concentration (the annual mean, if seasonal) by source and by pathway.
+
+    Args:
+        web: A web, or anything that `load` reads.
+        solver: `steady` or `seasonal`; by default the web's own.
+        year: Whose exposure to use; by default the web's own, which is the first listed unless it has chosen one.
+
+    Returns:
+        A `Sources`.
+    """
     web = load(web, year=year)
-    plan = web._plan(solver)
+    plan = prepared(web).plan(solver)
     model, wet = plan.model, web.solve(solver).concentrations[WET].to_numpy().reshape(plan.count, -1)
     parts: list[tuple[Array, ...]] = []
     for chemicals, batch, found in by_source(plan):
@@ -121,4 +136,4 @@ def sources(web: Web | str | Path, solver: str | None = None, *, year: int | str
                 )
     pathways, through = _table(model, parts, wet)
     pathways.insert(4, "through", names(list(labels), through))
-    return Sources(table, pathways)
+    return Sources(table, pathways, input_files=prepared(web).source.files)

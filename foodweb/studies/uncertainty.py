@@ -12,7 +12,7 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.results.tables import node_frame, zone_frame
 from foodweb.results.tmf import zone_tmfs
@@ -32,15 +32,28 @@ class Uncertainty(Tables):
     """Statistics are over the possible draws, and chances over those and the runaway ones.
 
     A column ending `_se` is a Monte Carlo standard error.
+
+    Attributes:
+        tmf: Each zone's TMF: mean, SD, percentiles, and the chance that it is above 1.
+        concentrations: The same for each node, in ng/g ww, with the chance of passing any threshold.
+        distributions: What was drawn.
+        impossible: The impossible draws, counted by reason.
+        draws: How many draws were made.
+        seed: The seed that was used.
+        raw: If asked for: `tmf`, `concentrations` and `inputs`, with a row for each draw.
     """
 
     tmf: pd.DataFrame
     concentrations: pd.DataFrame
-    distributions: pd.DataFrame  # what was drawn
-    impossible: pd.DataFrame  # draws by reason
+    distributions: pd.DataFrame
+    impossible: pd.DataFrame
     draws: int
     seed: int
-    raw: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # tmf, concentrations and inputs: a row a draw
+    raw: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    _command = "uncertainty"
+
+    def _output(self) -> Output:
+        return Output(self.tables | {f"draws_{name}": table for name, table in self.raw.items()})
 
 
 @dataclass
@@ -90,11 +103,28 @@ def uncertainty(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Uncertainty:
-    """Draw the web's `_sd` columns and a set of its `distributions`, or everything by a blanket `spread`.
+    """Monte Carlo: the spread of each TMF and concentration.
 
-    `threshold` is a tissue concentration such as "0.3 mg/kg", and `totals` are groups of chemicals to sum.
-    With a `chemical`, or a group or `total`, only that is reported.
-    A seed gives the same numbers for any `workers` or `scheduler`.
+    Args:
+        web: A web, or anything that `load` reads.
+        draws: How many draws.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
+            used.
+        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
+        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        sampling: `random`, or `lhs` for a Latin hypercube.
+        threshold: A tissue concentration with its unit and basis, such as `"0.3 mg/kg ww"`.
+        totals: Groups of chemicals, patterns such as `PCB*`, or `all`, to sum and report too.
+        chemical: Only this chemical; or a group, a pattern or `total`, which is summed.
+        raw: Whether to keep every draw's inputs and outputs.
+        solver: `steady` or `seasonal`; by default the web's own.
+        year: Whose exposure to use; by default the web's own, which is the first listed unless it has chosen one.
+        workers: How many processes to use on this machine.
+        scheduler: Instead, the address of a Dask scheduler.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        An `Uncertainty`.
     """
     limit, basis = (np.nan, "ww") if threshold is None else tissue(threshold, "threshold")
     experiment = Experiment(load(web, year=year), solver, distributions, spread)
@@ -148,8 +178,8 @@ def uncertainty(
         return f"{sums.labels[label]} in {model.describe(np.array([node]))}"
 
     check_draws(experiment, job.observe, design.draws, plain, found["p05"], found["p95"], output)
-    tables = _raw(kept, tmf, concentrations, inputs) if raw else {}
-    return Uncertainty(tmf, concentrations, inputs, impossible, design.draws, design.seed, tables)
+    tables, every = (tmf, concentrations, inputs, impossible), _raw(kept, tmf, concentrations, inputs) if raw else {}
+    return Uncertainty(*tables, design.draws, design.seed, every, input_files=experiment.files)
 
 
 def _raw(

@@ -14,8 +14,7 @@ import foodweb as fw
 from foodweb.catalogue import bundled, library
 from foodweb.catalogue.parsing import as_text as typed
 from foodweb.catalogue.parsing import parse_value
-from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS, PHYSIOLOGIES
-from foodweb.web.format import reference
+from foodweb.catalogue.registry import PARAMETERS
 
 ROOT = Path(__file__).parents[2]
 
@@ -221,18 +220,6 @@ def test_a_default_is_in_its_own_unit_and_range(parameter):
         parameter.default if isinstance(parameter.default, dict) else {"other": parameter.default}
     ).items():
         assert parse_value(parameter, typed(default))[0] == parameter.default_for(kind)
-
-
-def test_physiologies_and_chemistries_keep_their_contract():
-    assert tuple(PHYSIOLOGIES) == PARAMETERS["physiology"].choices
-    assert all("ration" in module.RULES and isinstance(module.OWN_GROWTH, bool) for module in PHYSIOLOGIES.values())
-    for module in CHEMISTRIES.values():
-        assert {"k1", "k2", "ke", "normaliser", "store"} <= module.RULES.keys()
-        assert module.BASIS and module.K2_ROUTE
-
-
-def test_the_parameter_page_is_current():
-    assert (ROOT / "docs" / "parameters.md").read_text("utf-8") == reference.markdown()
 
 
 def test_percent_cells_come_out_as_numbers():

@@ -39,7 +39,8 @@ from foodweb.field.measurements.columns import Measurements
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
 
@@ -51,11 +52,21 @@ _Row = tuple[str, float, float, float, str]
 
 @dataclass(frozen=True, repr=False)
 class Kinetics(Tables):
-    """`parameters` has the estimates, `samples` the fitted curve beside the data, `fit` how it was made."""
+    """One compartment fitted to a laboratory test.
+
+    Attributes:
+        parameters: The estimates, with their intervals and units.
+        samples: The fitted curve beside the data.
+        fit: How the fit was made.
+    """
 
     parameters: pd.DataFrame
     samples: pd.DataFrame
     fit: pd.DataFrame
+    _command = "kinetics"
+
+    def _output(self) -> Output:
+        return Output({"kinetics": self.parameters, "samples": self.samples, "fit": self.fit})
 
 
 def kinetics(
@@ -79,12 +90,31 @@ def kinetics(
     confidence: float = 0.95,
     options: ReadOptions = DEFAULT_OPTIONS,
 ) -> Kinetics:
-    """Fit one compartment to a test in which `exposure` lasts `uptake_days`; with 0, to depuration alone.
+    """Fit rate constants to a test of uptake and depuration.
 
-    An exposure like `"2 ug/L"` gives a BCF. One like `"2 ug/g"` gives a BMF and, with a `ration`, the
-    assimilation efficiency. `time`, `concentration` and `weight` name columns. `where` picks the rows of one
-    treatment and `control` those of its controls, as `{"tank": "A"}` or `["tank=A"]`. Growth is corrected
-    for if there are weights or a `growth_rate`. `log` fits logarithms. See docs/kinetics.md.
+    Args:
+        table: A file or DataFrame with a row for each sample: time, concentration, and weight if known.
+        exposure: In the water, such as `"2 ug/L"`, which gives a BCF; or in the food, such as `"2 ug/g"`, which gives a
+            BMF.
+        uptake_days: How long the exposure lasted, in days; 0 for depuration alone.
+        ration: The food eaten, such as `"0.02 g/g/d"`. It gives the assimilation efficiency.
+        route: `water` or `diet`, where the exposure's unit does not say.
+        time: The column of time since uptake began.
+        concentration: The column of concentrations.
+        weight: The column of weights, to correct for growth.
+        time_unit: Where the header has none.
+        concentration_unit: Where the header has none.
+        where: The rows of one treatment, as `{"tank": "A"}` or `["tank=A"]`.
+        control: The rows of its controls, likewise.
+        pool: Whether to fit rows of several levels or groups as one test.
+        growth: `constant`, `phases` (a rate for each) or `none`.
+        growth_rate: Such as `"0.01 1/d"`, in place of weights.
+        log: Whether to fit the logarithms.
+        confidence: The level of the intervals, as a fraction.
+        options: For a file that leaves something open, the decimal mark, encoding, sheet and order of dates.
+
+    Returns:
+        A `Kinetics`.
     """
     problems = Problems()
     expected = (*TIMES, *CONCENTRATIONS, *WEIGHTS, *filter(None, (time, concentration)))
@@ -146,7 +176,8 @@ def kinetics(
         "confidence": confidence,
     }
     parameters = pd.DataFrame(rows, columns=["parameter", "value", "low", "high", "unit"])
-    return Kinetics(parameters, _samples(data, assay, experiment, fit), pd.DataFrame([summary]))
+    samples = _samples(data, assay, experiment, fit)
+    return Kinetics(parameters, samples, pd.DataFrame([summary]), input_files=input_hashes(table))
 
 
 def _uptake_days(given: str | float | None, decimal: str) -> float:

@@ -23,7 +23,8 @@ from foodweb.field.rations.temperatures import of_site, read_water
 from foodweb.field.rations.tracer import COEFFICIENTS, MEASURED, Balance, Interval, balance, constant_ration
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
 from foodweb.io.values import cell_text
@@ -40,13 +41,27 @@ _Record = dict[str, Any]
 
 @dataclass(frozen=True, repr=False)
 class Rations(Tables):
-    """Each table has a row for an interval between two ages, except as noted."""
+    """Feeding rates. Each table has a row for an interval between two ages, except as noted.
+
+    Attributes:
+        rations: The ration in g/g/d, with its error if any input has one.
+        populations: The mean over each population's ages.
+        sensitivity: The effect of a 10% change, for each input of each interval.
+        budget: The energy budget; empty without a `food_energy`.
+        inputs: The values used, after defaults, settings and smoothing.
+        seed: The seed that was used.
+    """
 
     rations: pd.DataFrame
-    populations: pd.DataFrame  # the mean over a population's ages
-    sensitivity: pd.DataFrame  # a row for each input of each interval
-    budget: pd.DataFrame  # empty without a food_energy
-    inputs: pd.DataFrame  # the values used, after defaults, settings and smoothing
+    populations: pd.DataFrame
+    sensitivity: pd.DataFrame
+    budget: pd.DataFrame
+    inputs: pd.DataFrame
+    seed: int = 0
+    _command = "ration"
+
+    def _output(self) -> Output:
+        return Output({name: table for name, table in self.tables.items() if len(table)})
 
 
 def ration(
@@ -66,10 +81,23 @@ def ration(
 ) -> Rations:
     """The ration between each age and the next, by Trudel's (1999) mass balance.
 
-    `temperature` is one value or a table by day. `settings` give parameters, as `{"diet_efficiency": 0.7}`.
-    `smooth` (`"curve"` or `"means"`) takes single fish. Inputs with an `_sd`, and with `spread` all the
-    measurements, are varied in `draws` Monte Carlo draws. A `food_energy` adds the energy budget, with the
-    Wisconsin parameters of `library` or of the species' own entry. See docs/rations.md.
+    Args:
+        table: A file or DataFrame of fish by age: `age`, `weight`, `hg`, `hg_diet` and `mature`, with units in the
+            headers. docs/rations.md lists the other columns.
+        temperature: The water's: one value, such as `"10 degC"`, or a table of `day`, `temperature` and `zone`.
+        settings: Parameters, as in `{"diet_efficiency": 0.7, "cisco.gsi": 0.1}`.
+        tracer: The tracer's column, if it is not `hg`. Its diet's is `NAME_diet`.
+        by: Further columns that name populations.
+        smooth: `curve` or `means`, if the rows are single fish.
+        draws: How many Monte Carlo draws; by default 1,000 if any input has an error.
+        spread: The relative error of measurements that have no `_sd`, such as `"10 %"`.
+        seed: Makes the draws repeatable.
+        food_energy: Such as `"3350 J/g"`. It adds the energy budget.
+        library: The library species whose Wisconsin terms the budget takes; by default the species' own entry.
+        options: For a file that leaves something open, the decimal mark, encoding, sheet and order of dates.
+
+    Returns:
+        A `Rations`.
     """
     problems = Problems()
     data = Measurements(as_table(table, options, (*inner_names(tracer or "hg"), *SITES, "species")), problems)
@@ -105,7 +133,8 @@ def ration(
         _check_food_energy(survey, found)
     problems.raise_any()
     draws = _DRAWS * varied if draws is None else draws
-    return _estimate(survey, found, water, error_analysis.standard_draws(draws, seed) if draws else {}, library)
+    result = _estimate(survey, found, water, error_analysis.standard_draws(draws, seed) if draws else {}, library)
+    return replace(result, seed=seed, input_files=input_hashes(table, temperature))
 
 
 def _number(parameter: Parameter, given: str | float) -> float:

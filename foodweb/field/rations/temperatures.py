@@ -15,13 +15,14 @@ from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.rations.known_columns import SITES
 from foodweb.io.names import key, listing, nearest, suggest
-from foodweb.io.numbers import parse_day, split_quantity
+from foodweb.io.numbers import split_quantity
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 from foodweb.io.values import cell_text
 from foodweb.processes.curves import calendar, round_the_year
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import YEAR, Array
+from foodweb.web.format.rows import read_rows, round_the_calendar
 
 _TEMPERATURE = PARAMETERS["temperature"]
 _DAY = Parameter("day", "calendar day", "table", unit="day of year", range="[1, 366]", bare=True)
@@ -123,42 +124,25 @@ def _bells(data: Measurements, sites: dict[str, list[int]]) -> dict[str, Array]:
 
 
 def _series(data: Measurements, sites: dict[str, list[int]]) -> dict[str, Array]:
-    table, day_column = data.table, data.find("day", "date")
-    temperature = _column(data, data.find("temperature"), _TEMPERATURE)
-    day = np.ones(len(data)) if day_column is None else _column(data, day_column, _DAY)
+    """The rows as a web's temperature table, read and joined up as a web's are. With no days, all are day 1."""
+    table = data.table
+    columns = {"zone": data.find(*SITES), "day": data.find("day", "date"), "": data.find("temperature")}
+    headers = tuple(name if name == "zone" or own is None else table.headers[own] for name, own in columns.items())
+    cells = [
+        ["1" * (name == "day") if own is None else row[own] for name, own in columns.items()] for row in table.rows
+    ]
+    read = read_rows(replace(table, headers=headers, rows=tuple(map(tuple, cells))), "temperature", data.problems)
+    data.problems.raise_any()
     waters = {}
     for name, rows in sites.items():
-        by_day: dict[float, list[int]] = {}
-        for row in rows:
-            by_day.setdefault(day[row], []).append(row)
-        for first, *more in by_day.values():
-            for row in more:
-                if day_column is None or not _is_leap_day(data, day_column, first, row):
-                    mend = (
-                        "Give each zone one row for a day, averaging over years"
-                        if day_column is not None
-                        else "Add a day column"
-                    )
-                    data.problems.add(
-                        f"this repeats the zone and day of row {table.lines[first]}",
-                        mend,
-                        table.place(row, day_column),
-                    )
-        if data.problems:
-            continue
-        days = sorted(by_day)
-        waters[name] = round_the_year(days, [float(temperature[by_day[each]].mean()) for each in days])
+        points = round_the_calendar([(read[row].words["day"].number, read[row].data["temperature"]) for row in rows])
+        days = [day for day, _ in points]
+        waters[name] = round_the_year(days, [datum.value for _, datum in points])
         if len(days) == 1 and any(len(other) > 1 for other in sites.values()):
             message = f"{name or 'the table'} has one row, which then holds all year"
             warn(Problem(message, "Check the zone's spelling", table.place(rows[0])))
         gap = np.diff([*days, days[0] + YEAR]).max()
         if gap > _LONGEST_GAP and np.ptp(waters[name]) > 0:
             message = f"{name or 'the table'} has a gap of {gap:g} days, which a straight line fills"
-            warn(Problem(message, "Add rows for that season", table.place(rows[0], day_column)))
+            warn(Problem(message, "Add rows for that season", table.place(rows[0], columns["day"])))
     return waters
-
-
-def _is_leap_day(data: Measurements, column: int, first: int, second: int) -> bool:
-    """28 and 29 February are one day of the model's year."""
-    earlier, later = data.text(first, column), data.text(second, column)
-    return earlier != later and parse_day(later, data.table.decimal, data.table.dates) == 59

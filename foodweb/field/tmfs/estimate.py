@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ from foodweb.field.measurements.observations import CHEMICAL, SPECIES, observe
 from foodweb.field.measurements.samples import Column, Exclusions, Floats, Samples, Source, as_list
 from foodweb.field.tmfs.regression import NoLine, fit_line
 from foodweb.io.names import choose, key, listing, suggest
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 
@@ -30,14 +32,32 @@ _FEWEST_SPECIES = 3
 
 @dataclass(frozen=True, repr=False)
 class FieldTmf(Tables):
-    """The fits, the points they went through, the rows left out, and what a join found."""
+    """TMFs from field samples.
+
+    Attributes:
+        tmf: Each group's and chemical's TMF, with its 95% interval.
+        samples: The points that the lines went through.
+        left_out: Each row that was not used, and why.
+        join: Keys that a join found repeated or unmatched.
+        positions: Of `samples` on the line: the trophic level, or with no baseline δ15N / enrichment.
+        units: By chemical: that of its measurements, before normalising; "" if none was given.
+        seed: The bootstrap's.
+        joined: Whether a second table was joined.
+    """
 
     tmf: pd.DataFrame
     samples: pd.DataFrame
     left_out: pd.DataFrame
     join: pd.DataFrame
-    positions: Floats  # of `samples` on the line: the trophic level, or with no baseline δ15N / enrichment
-    units: dict[str, str]  # by chemical: that of its measurements, before normalising; "" if none was given
+    positions: Floats
+    units: dict[str, str]
+    seed: int | None = None
+    joined: bool = False
+    _command = "tmf"
+
+    def _output(self) -> Output:
+        tables = {"tmf": self.tmf, "points": self.samples, "left_out": self.left_out}
+        return Output(tables | ({"join": self.join} if self.joined else {}))
 
 
 def tmf(
@@ -75,8 +95,43 @@ def tmf(
 ) -> FieldTmf:
     """TMF = 10^slope of log10 concentration on trophic level, for each group and chemical.
 
-    The arguments are the options of `foodweb tmf`, which docs/field-tmf.md describes. Trophic level is a
-    column, or `baseline_level + (δ15N - δ15N of the baseline species) / enrichment`.
+    Trophic level is a column, or `baseline_level + (δ15N - δ15N of the baseline species) / enrichment`.
+
+    Args:
+        source: A text file, a workbook or a DataFrame, with a row for each sample.
+        concentration: The column, or columns, of concentrations. A unit in a header is read.
+        d15n: The column of δ15N, in ‰.
+        trophic_level: The column of trophic levels, in place of `d15n`.
+        lipid: The column of lipid content, in % or as a fraction; normalises to lipid.
+        by: Columns whose groups, such as sites, are fitted apart.
+        nondetects: `mle` (censored likelihood), `half` (the limit) or `drop`.
+        chemical: The column of chemicals' names, if each has its own rows.
+        species: The column of species.
+        baseline: The species that anchors δ15N.
+        baseline_level: Its trophic level.
+        enrichment: The rise in δ15N for each level, in ‰.
+        normalise: The basis to work on: `lipid`, `dry` or `wet`.
+        moisture: The column of water content; without `lipid`, normalises to dry weight.
+        dry_matter: The column of the dry share of wet weight, in place of `moisture`.
+        basis: The concentrations' own basis: `wet`, `dry` or `lipid`.
+        lipid_basis: What lipid is a share of: `wet` or `dry` weight.
+        log: `10` or `e` if the concentrations are logarithms already, or `none`.
+        limit: The detection limit, as a column or a value in the concentrations' unit; one, or one for each
+            concentration.
+        limits: A table of detection limits with the same headers, row for row.
+        flag: The column that marks non-detects; one, or one for each concentration.
+        join: A second table, such as one of isotopes.
+        on: The column to join on, or `KEY=ITS_KEY` if the names differ.
+        repeats: For a key repeated in the second table: `mean`, `first` or `all`.
+        bootstrap: How many times to resample whole species; 0 for none.
+        seed: Makes the bootstrap repeatable.
+        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
+        encoding: A file's encoding, such as `cp1250`, where it is in doubt.
+        sheet: The sheet to read from a workbook.
+        join_sheet: The sheet of the second table.
+
+    Returns:
+        A `FieldTmf`.
     """
     nondetects = choose(nondetects, ("mle", "half", "drop"), "treatment of non-detects")
     _check_options(d15n, trophic_level, baseline, baseline_level, enrichment, bootstrap, seed)
@@ -137,13 +192,15 @@ def tmf(
     points = found.points.assign(
         group=groups[sample], species=names[sample], x=position[sample], anchored=anchored[sample]
     )
+    seed = secrets.randbits(32) if bootstrap and seed is None else seed
     table = _fit_all(points, nondetects, bootstrap, seed, samples.table.source)
     if d15n:
         table.insert(12, "slope_per_permille", table["slope"] / enrichment)
         table.insert(13, "enrichment [permille]", enrichment)
     positions = points.loc[points["used"], "x"].to_numpy()
     units = dict(zip(points["chemical"], points["unit"], strict=True))
-    return FieldTmf(table, _points_used(points), found.left_out, samples.join_report, positions, units)
+    tables = table, _points_used(points), found.left_out, samples.join_report
+    return FieldTmf(*tables, positions, units, seed, bool(on), input_files=input_hashes(source, join, limits))
 
 
 def _check_options(

@@ -17,6 +17,7 @@ from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
 from foodweb.io.names import choose, listing, split_header
 from foodweb.io.output.result_base import Tables
+from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 
@@ -28,12 +29,20 @@ _MOST_LEVELS = 2000
 
 @dataclass(frozen=True, repr=False)
 class Variance(Tables):
-    """Shares of variation, coefficients of variation by group, Levene's tests, and the rows left out."""
+    """What explains the spread in field samples.
+
+    Attributes:
+        variance: Each factor's share of the variation, entered in order and entered last.
+        cv: Coefficients of variation, by group.
+        levene: Levene's tests of equal spread.
+        left_out: Each row that was not used, and why.
+    """
 
     variance: pd.DataFrame
     cv: pd.DataFrame
     levene: pd.DataFrame
     left_out: pd.DataFrame
+    _command = "variance"
 
 
 def variance(
@@ -65,8 +74,37 @@ def variance(
 ) -> Variance:
     """Split the variation in concentration among chemical, species, site, season, weight and `factors`.
 
-    The arguments are the options of `foodweb variance`, which docs/field-tmf.md describes. A column that
-    is not named is looked for under its usual names, and `none` leaves it out.
+    A column that is not named is looked for under its usual names, and `none` leaves it out.
+
+    Args:
+        source: A text file, a workbook or a DataFrame, with a row for each sample.
+        concentration: The column, or columns, of concentrations. A unit in a header is read.
+        chemical: The column of chemicals' names, if each has its own rows.
+        species: The column of species.
+        site: The column of sites.
+        season: The column of seasons.
+        weight: The column of body weights, in any one unit.
+        factors: Further columns, such as sex.
+        by: The columns whose groups get CVs and Levene's test.
+        scale: The scale of the shares: `log10` or `linear`.
+        centre: For Levene's test: `median` or `mean`.
+        nondetects: `half` (the limit) or `drop`.
+        lipid: The column of lipid content, in % or as a fraction; normalises to lipid.
+        moisture: The column of water content; without `lipid`, normalises to dry weight.
+        dry_matter: The column of the dry share of wet weight, in place of `moisture`.
+        normalise: The basis to work on: `lipid`, `dry` or `wet`.
+        basis: The concentrations' own basis: `wet`, `dry` or `lipid`.
+        lipid_basis: What lipid is a share of: `wet` or `dry` weight.
+        log: `10` or `e` if the concentrations are logarithms already, or `none`.
+        limit: The detection limit, as a column or a value in the concentrations' unit; one, or one for each
+            concentration.
+        flag: The column that marks non-detects; one, or one for each concentration.
+        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
+        encoding: A file's encoding, such as `cp1250`, where it is in doubt.
+        sheet: The sheet to read from a workbook.
+
+    Returns:
+        A `Variance`.
     """
     scale = choose(scale, ("log10", "linear"), "scale")
     centre = choose(centre, ("median", "mean"), "centre")
@@ -121,7 +159,7 @@ def variance(
         role: values for role, values in terms.items() if role not in ("chemical", "weight")
     }
     spread = _spread(points, groupings or {"all": np.full(len(points), "all", dtype=object)}, centre)
-    return Variance(shares, *spread, found.left_out)
+    return Variance(shares, *spread, found.left_out, input_files=input_hashes(source))
 
 
 def _concentration_columns(samples: Samples) -> list[str]:

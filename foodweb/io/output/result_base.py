@@ -1,17 +1,51 @@
-"""How a result made of tables shows itself, in a terminal and in a notebook."""
+"""What every result does: it lists its tables, shows itself, and saves itself as its command's `--out` would."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from html import escape
+from pathlib import Path
+from typing import ClassVar, NamedTuple
 
 import pandas as pd
 
+from foodweb.io.output.run_files import Written, write_results
 
+
+class Output(NamedTuple):
+    """Tables by name, with no ending; other files; and entries for the run's record."""
+
+    tables: Mapping[str, pd.DataFrame]
+    files: Mapping[str, bytes] = {}
+    record: Mapping[str, object] = {}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Tables:
-    """A result whose first table is its headline."""
+    """A result whose first table is its headline.
+
+    Attributes:
+        input_files: The SHA-256 of each file that it was made from, as it was when it was read.
+    """
+
+    input_files: Mapping[Path, str] = field(default_factory=dict, kw_only=True)
+    _command: ClassVar[str]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """By name."""
+        """The result's tables, by name."""
         return {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
+
+    def save(self, path: str | Path) -> None:
+        """Write what the command's `--out` writes: the tables, and a record of the run.
+
+        Args:
+            path: A folder for CSV files, or a workbook ending `.xlsx`. The only files that are replaced are those
+                of an earlier result of this kind, unchanged since.
+        """
+        write_result(self, Path(path).expanduser(), [self._command, "(from Python)", str(path)])
+
+    def _output(self) -> Output:
+        return Output(self.tables)
 
     def _headline(self) -> tuple[str, pd.DataFrame]:
         return f"{type(self).__name__}: {', '.join(self.tables)}", next(iter(self.tables.values()))
@@ -26,3 +60,10 @@ class Tables:
         table = table.astype(dict.fromkeys(whole, "string")).fillna(dict.fromkeys(whole, ""))
         shown = table.to_html(index=False, max_rows=30, float_format="{:.4g}".format, na_rep="")
         return f"<p><b>{escape(title)}</b></p>{shown}"
+
+
+def write_result(result: Tables, out: Path, arguments: Sequence[str], more: Output | None = None) -> Written:
+    """The one way that results are written. `more` is what a command's options add, such as plots."""
+    own, more = result._output(), more or Output({})
+    record = {"arguments": arguments, "seed": getattr(result, "seed", None), **own.record}
+    return write_results(out, {**own.tables, **more.tables}, result.input_files, record, {**own.files, **more.files})

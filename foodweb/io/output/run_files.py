@@ -38,16 +38,17 @@ class Written(NamedTuple):
     renamed: dict[Path, Path]  # other commands' files that made way
 
 
-def input_hashes(inputs: Iterable[Path]) -> dict[str, str]:
-    """The SHA-256 of each input file; a folder stands for the files in it."""
-    return {str(path): digest for path in _input_files(inputs) if (digest := file_hash(path))}
+def input_hashes(*inputs: object) -> dict[Path, str]:
+    """The SHA-256 of each input that is a file."""
+    paths = (Path(one).expanduser() for one in inputs if isinstance(one, str | Path))
+    return {path: digest for path in paths if (digest := file_hash(path))}
 
 
 def check_out(out: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before the work is done, an `out` that results could not be written to."""
     out, place = Path(out), Place(str(out))
     try:
-        if _is_among(out, _input_files(inputs)):
+        if _is_among(out, inputs):
             raise refuse("this is an input, and would be overwritten", _ELSEWHERE, place)
         folder = record_path(out).parent
         existing = next((step for step in (folder, *folder.parents) if step.exists()), folder)
@@ -65,7 +66,7 @@ def check_out(out: Path, inputs: Iterable[Path]) -> None:
 def write_results(
     out: Path,
     tables: Mapping[str, pd.DataFrame],
-    inputs: list[Path],
+    inputs: Mapping[Path, str],
     record: Mapping[str, object],
     files: Mapping[str, bytes],
 ) -> Written:
@@ -78,8 +79,7 @@ def write_results(
     workbook, folder = is_workbook_name(out), record_path(out).parent
     sweep(folder)  # first, since a killed run may have taken the record away
     check_out(out, inputs)
-    read = _input_files(inputs)
-    earlier = Earlier(out, command_of(record), lambda path: _is_among(path, read))
+    earlier = Earlier(out, command_of(record), lambda path: _is_among(path, inputs))
     names = {name: _beside(out, name, files, earlier) if workbook else name for name in files}
     contents = {} if workbook else {f"{name}.csv": csv_bytes(_rows(table)) for name, table in tables.items()}
     contents |= {names[name]: data for name, data in files.items()}
@@ -89,7 +89,7 @@ def write_results(
         "program": "foodweb",
         "version": __version__,
         **record,
-        "inputs": input_hashes(inputs),
+        "inputs": {str(path): digest for path, digest in inputs.items()},
         "outputs": [*(tables if workbook else ()), *contents],
         "output_hashes": {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()},
         "left_by_earlier_runs": kept,
@@ -163,13 +163,6 @@ def _rows(table: pd.DataFrame) -> list[Sequence[object]]:
 
 def _plain(value: Any) -> object:
     return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _input_files(inputs: Iterable[Path]) -> list[Path]:
-    files: list[Path] = []
-    for path in map(Path, inputs):
-        files += sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
-    return files
 
 
 def _is_among(path: Path, others: Iterable[Path]) -> bool:

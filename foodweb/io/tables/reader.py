@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import tomllib
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from foodweb.errors import refuse
+from foodweb.errors import Place, refuse
 from foodweb.io.names import key
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions, Table
 from foodweb.io.tables import conventions, table_finder
@@ -82,3 +83,11 @@ def as_table(
     conventions.check_options(options)
     table = table_from_frame(source, "DataFrame")
     return replace(table, dates=options.dates or table.dates)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(path), path.name).replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        mend = 'Put text, and any value with a unit, in quotes: oxycalorific = "13.56 kJ/g"'
+        raise refuse(f"this is not valid TOML: {error}", mend, Place(path.name)) from None

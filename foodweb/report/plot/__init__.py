@@ -8,3 +8,7 @@ from foodweb.report.plot.series import life, recovery
 from foodweb.report.plot.shares import sensitivity, sources
 
 __all__ = ["kow", "life", "observed", "recovery", "sensitivity", "sources", "trophic", "web", "zones"]
+
+
+def __dir__() -> list[str]:
+    return __all__

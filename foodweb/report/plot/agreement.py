@@ -20,7 +20,18 @@ def observed(
     zone: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each observed row against its prediction, on logarithmic axes, with the band within a factor of 2."""
+    """Each observed row against its prediction, on logarithmic axes, with the band within a factor of 2.
+
+    Args:
+        result: Of `solve` or `calibrate`.
+        chemical: Only this chemical; by default all.
+        species: Only this species; by default all.
+        zone: Only this zone; by default all.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
+    """
     choices.expect(result, Result, Calibration)
     every = choices.only(result.observations, chemical=chemical, species=species, zone=zone)
     table = every[(every["observed"] > 0) & (every["predicted"] > 0)]

@@ -1,9 +1,11 @@
-"""Figures made without pyplot, so that they need no display and leave no trace; and their bytes."""
+"""Figures that need no display and leave no trace, except in a notebook, which shows each; and their bytes."""
 
 import io
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, cast
 
 import matplotlib
@@ -20,19 +22,27 @@ _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": 
 class _Sole(Axes):
     """Axes with a figure to themselves, whose height a plot may choose."""
 
-    def _repr_png_(self) -> bytes:
-        return to_bytes(self, "png", dpi=100)
+    def _repr_png_(self) -> bytes | None:
+        return None if self.figure.canvas.manager else to_bytes(self, "png", dpi=100)  # pyplot shows its own
 
 
-def blank(width: float = WIDTH) -> Axes:
-    figure = Figure(figsize=(width, 4), layout="constrained")
-    FigureCanvasAgg(figure)
+def blank(width: float = WIDTH, shown: bool = False) -> Axes:
+    """Only a figure that is `shown` is known to pyplot."""
+    make = import_module("matplotlib.pyplot").figure if shown else Figure
+    figure: Figure = make(figsize=(width, 4), layout="constrained")
+    if not shown:
+        FigureCanvasAgg(figure)
     return figure.add_subplot(axes_class=_Sole)
+
+
+def _inline() -> bool:
+    """Whether this is a notebook, whose backend shows pyplot's figures when a cell ends."""
+    return "ipykernel" in sys.modules and matplotlib.get_backend().lower() != "agg"
 
 
 def axes(ax: Axes | None, height: float) -> Axes:
     """The axes to draw on. Those that the user made keep their size."""
-    ax = blank() if ax is None else ax
+    ax = blank(shown=_inline()) if ax is None else ax
     if isinstance(ax, _Sole):
         cast(Figure, ax.figure).set_figheight(height)
     return ax

@@ -30,7 +30,14 @@ def zones(
 ) -> Axes:
     """Each zone's TMF for a few chemicals, with the 5th to 95th percentile of any draws.
 
-    With a `species`, or where there is no TMF, it is the concentration of one chemical instead.
+    Args:
+        result: Of `solve`, `uncertainty` or `zones`.
+        chemical: One or several; by default the highest few.
+        species: Show this species' concentration of one chemical instead, as is done where there is no TMF.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
     """
     choices.expect(result, Result, Uncertainty, Zones)
     chemicals = [chemical] if isinstance(chemical, str) else list(chemical or ())

@@ -26,7 +26,18 @@ _FILLED, _OPEN = style.series(0), style.series(0) | {"markerfacecolor": "white"}
 def trophic(
     result: Result | FieldTmf, *, zone: str | None = None, chemical: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Normalised concentration against trophic level, with the TMF's line. Of field samples, `zone` is the group."""
+    """Normalised concentration against trophic level, with the TMF's line.
+
+    Args:
+        result: Of `solve` or `tmf`.
+        zone: The zone to show; by default the most contaminated. Of field samples it is the group, by default the
+            first.
+        chemical: The chemical to show; by default the most contaminated. Of field samples, the first.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
+    """
     choices.expect(result, Result, FieldTmf)
     if isinstance(result, FieldTmf):
         return _of_samples(result, zone, chemical, ax)
@@ -108,7 +119,17 @@ def _draw(
 def kow(
     result: Result | Zones, *, zone: str | None = None, chemical: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """TMF against log Kow in each zone: of a web's chemicals, or of a sweep at one `chemical`'s exposure."""
+    """TMF against log Kow in each zone.
+
+    Args:
+        result: Of `solve`, for the web's chemicals; or of `zones` with a sweep of `log_kow`.
+        zone: Only this zone.
+        chemical: Of a sweep: whose exposure it is at; by default the first.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
+    """
     choices.expect(result, Result, Zones)
     table = result.sweep if isinstance(result, Zones) else choices.log_kows(result)
     if table is None:

@@ -12,7 +12,7 @@ from foodweb.report import choices
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
 from foodweb.report.plot.labels import MOST, Labels
-from foodweb.results.result import Result
+from foodweb.results.result import Result, model_of
 from foodweb.results.tables import WET
 from foodweb.web.format.schema import DETRITUS
 from foodweb.web.model.graph import to_graph
@@ -37,13 +37,23 @@ def _across(levels: Array) -> Array:
 
 
 def web(result: Result, *, zone: str | None = None, chemical: str | None = None, ax: Axes | None = None) -> Axes:
-    """The species of one zone and their diets. Of age classes, the most contaminated stands for its species."""
+    """The species of one zone and their diets. Of age classes, the most contaminated stands for its species.
+
+    Args:
+        result: Of `solve`.
+        zone: The zone to show; by default the most contaminated.
+        chemical: The chemical to show; by default the most contaminated.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
+    """
     choices.expect(result, Result)
     table = choices.only(choices.concentrations(result, chemical), zone=zone)
     top = choices.highest(table)
     table = choices.like(table, top, "zone", "chemical")
     own = choices.highest_of_each(table, "species").sort_values(WET, ascending=False, kind="stable")
-    graph, names = to_graph(result._model), list(own["species"])
+    graph, names = to_graph(model_of(result)), list(own["species"])
     detritus = [name for name in DETRITUS if name in graph and set(graph.successors(name)) & set(names)]
     levels = np.array([*own["trophic_level"], *[1.0] * len(detritus)])
     points = np.column_stack([_across(levels), levels])

@@ -21,7 +21,18 @@ def life(
     zone: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A cohort's concentration day by day, with a line for each zone."""
+    """A cohort's concentration day by day, with a line for each zone.
+
+    Args:
+        result: Of `solve`, with the seasonal solver.
+        species: The species to show; by default the most contaminated.
+        chemical: The chemical to show; by default the most contaminated.
+        zone: Only this zone.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
+    """
     choices.expect(result, Result)
     table = choices.only(choices.concentrations(result, chemical), species=species, zone=zone).dropna(subset="age")
     if not len(table):
@@ -53,6 +64,16 @@ def recovery(
     """Annual means by year, and any threshold: a line for each leading species, or each zone of one species.
 
     A line is the highest of the zones and ages that it stands for.
+
+    Args:
+        result: Of `simulate`.
+        species: Show each zone of this species.
+        chemical: The chemical to show; by default the most contaminated.
+        zone: Only this zone.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
     """
     choices.expect(result, Simulation)
     table = choices.living(choices.only(result.history, chemical=chemical, species=species, zone=zone))

@@ -28,7 +28,17 @@ _MEASURES = {
 def sensitivity(
     result: Sensitivity, *, zone: str | None = None, chemical: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The leading factors, by default in the first zone and for the first chemical."""
+    """The leading factors.
+
+    Args:
+        result: Of `sensitivity`.
+        zone: By default the first.
+        chemical: By default the first.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
+    """
     choices.expect(result, Sensitivity)
     value = "total" if result.method == "sobol" else "share"
     table = choices.only(result.sensitivity, zone=zone, chemical=chemical).dropna(subset=value)
@@ -64,8 +74,19 @@ def sources(
 ) -> Axes:
     """A bar for each home zone of a species; or, in one zone with no species named, for each species.
 
-    The bars are split `by` `source_zone` (the default if zones exchange any), `medium`, or the last step,
-    `through`. Of age classes, the most contaminated is shown.
+    Of age classes, the most contaminated is shown.
+
+    Args:
+        result: Of `sources`.
+        species: The species to show; by default the most contaminated.
+        chemical: The chemical to show; by default the most contaminated.
+        zone: Only this home zone.
+        by: What splits the bars: `source_zone` (the default if zones exchange any), `medium`, or the last step,
+            `through`.
+        ax: The matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The axes.
     """
     choices.expect(result, Sources)
     if not len(result.sources):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from foodweb.api import Web
+from foodweb.api import Web, prepared
 from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.io.names import choose, key
 from foodweb.processes.inputs import YEAR, Array
@@ -83,7 +83,7 @@ class Experiment:
     def __init__(self, web: Web, solver: str | None, distributions: str | None, spread: str | float | None) -> None:
         if distributions and spread is not None:
             raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
-        plain = web._plan(solver)
+        plain, self.files = prepared(web).plan(solver), prepared(web).source.files
         web.solve(solver)  # a web that is impossible as it stands is refused as such
         chosen = declared(plain.model, distributions) if spread is None else blanket(plain.model, spread)
         if objections := list(too_wide_spreads(plain.model, chosen)) if spread is None else []:

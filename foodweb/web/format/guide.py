@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
+from foodweb.catalogue.parsing import KINDS
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.io.names import split_header
 from foodweb.processes.declarations import Parameter
-from foodweb.web.format.schema import KINDS, ROLES, TABLES
+from foodweb.web.format.schema import ROLES, TABLES
 
 STARTERS = {
     "movement": ("species", "home", "zone", "share [%]"),

@@ -253,3 +253,14 @@ def _without_repeats(rows: list[Row], keys: list[str], problems: Problems) -> li
                 row.place(),
             )
     return kept
+
+
+def round_the_calendar(points: list[tuple[float, Datum]]) -> list[tuple[float, Datum]]:
+    """Values by calendar day, in order, ready for a curve to go through them."""
+    points = sorted(points, key=lambda point: point[0])
+    if len(points) > 3 and points[-1][0] <= 12:
+        message = "these days all fall in early January, so one straight line spans the rest of the year"
+        warn(Problem(message, "If they are months, give days of the year or dates", points[0][1].place))
+    if points[0][0] == 1 and points[-1][0] == 366 and abs((last := points.pop()[1]).value - points[0][1].value) > 0:
+        warn(Problem("the year has 365 days, so day 366 is day 1 again and is not used", place=last.place))
+    return points

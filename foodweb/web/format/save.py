@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import tomli_w
 
-from foodweb.errors import InputError, Place, Problem, refuse, warn
+from foodweb.catalogue.parsing import plain
+from foodweb.errors import InputError, Place, refuse
 from foodweb.io.names import split_header
 from foodweb.io.numbers import parse_date
 from foodweb.io.output.staging import sweep
@@ -17,12 +18,11 @@ from foodweb.io.output.writer import csv_bytes, write_file, write_files
 from foodweb.io.table import Table
 from foodweb.io.tables.workbook import workbook_bytes
 from foodweb.web.format import guide
-from foodweb.web.format.settings import to_rows
-from foodweb.web.format.source import GUIDE_SHEET, SETTINGS_SHEET, Source, plain
-from foodweb.web.model.model import Model
+from foodweb.web.format.settings import POINTERS, to_rows
+from foodweb.web.format.source import GUIDE_SHEET, SETTINGS_SHEET, Source
 
 _NAMES = ("species", "predator", "prey", "zone", "home", "chemical", "group", "scenario", "set", "library")
-_TEXTS = frozenset((*_NAMES, "factor", "draw", "note", "source"))
+_TEXTS = frozenset((*_NAMES, "entry", "title", "factor", "draw", "note", "source"))
 _CODE = re.compile(r"[+-]?0\d.*|\d{16,}")  # such as a sample's number, which a float would change
 
 
@@ -53,9 +53,8 @@ def cells(table: Table) -> list[list[object]]:
 
 
 def _document(source: Source) -> dict[str, object]:
-    document = source.settings.document()
-    document.pop("wisconsin_table", None)  # the table itself is saved with the web
-    return document
+    """What a setting points to is saved with the web, as a table."""
+    return {name: value for name, value in source.settings.document().items() if name not in POINTERS}
 
 
 def _tables(source: Source) -> Iterator[tuple[str, list[list[object]]]]:
@@ -76,7 +75,7 @@ def workbook(source: Source) -> bytes:
     return workbook_bytes({GUIDE_SHEET: guide.rows(), SETTINGS_SHEET: settings, **tables}, notes)
 
 
-def save(source: Source, model: Model, path: Path) -> None:
+def save(source: Source, path: Path, graphml: Callable[[], bytes]) -> None:
     """Nothing that exists is written over."""
     ending = path.suffix.lower()
     sweep(path)
@@ -85,11 +84,6 @@ def save(source: Source, model: Model, path: Path) -> None:
     if ending == ".xlsx":
         write_file(path, workbook(source))
     elif ending == ".graphml":
-        from foodweb.io.diets.graphml import graphml_bytes
-        from foodweb.web.model.graph import exported, losses
-
-        write_file(path, graphml_bytes(graph := exported(source, model)))
-        if lost := losses(graph, {}):
-            warn(Problem(f"a graph {lost}", "A folder or a workbook keeps everything", Place(str(path))))
+        write_file(path, graphml())
     else:
         write_files(path, folder_files(source))

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from foodweb.catalogue.parsing import SHARE
+from foodweb.catalogue.parsing import OF_SPECIES, SHARE
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.processes.declarations import Parameter
 
-KINDS = ("plant", "zooplankton", "invertebrate", "fish", "food")
 ANIMALS = ("zooplankton", "invertebrate", "fish")
 DETRITUS = ("sediment", "particles")
 ROLES = ("fixed", "initial", "observed", "young")
@@ -18,7 +17,6 @@ FREE_TEXT = ("note", "source")
 _CONCENTRATION = Parameter(
     "concentration", "in tissue", "table", unit="ng/g", range="[0, inf)", bases=("ww", "dw", "lipid")
 )
-_OF_SPECIES = ("body", "species", "seasonal", "pair")
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Schema:
 
 
 TABLES = {
-    "species": Schema("who lives here", ("species",), ("zone",), ("kind", "library"), _OF_SPECIES),
+    "species": Schema("who lives here", ("species",), ("zone",), ("kind", "library"), OF_SPECIES),
     "diet": Schema(
         "who eats whom, by share of wet mass",
         ("predator", "prey"),
@@ -52,7 +50,7 @@ TABLES = {
     "chemicals": Schema("the chemicals", ("chemical",), (), ("kind", "group"), ("chemical", "pair")),
     "exposure": Schema("concentrations in water and sediment", ("zone", "chemical"), ("year",), (), ("exposure",)),
     "movement": Schema("time spent in each zone", ("species", "home", "zone"), ("scenario",), required=SHARE),
-    "growth": Schema("bodies by age", ("species", "age"), ("zone", "day"), (), _OF_SPECIES),
+    "growth": Schema("bodies by age", ("species", "age"), ("zone", "day"), (), OF_SPECIES),
     "temperature": Schema("water temperature by calendar day", ("day",), ("zone",), required=PARAMETERS["temperature"]),
     "seasons": Schema("prey quality by calendar day", ("species", "day"), ("zone",), (), ("seasonal",)),
     "concentrations": Schema(
@@ -71,3 +69,4 @@ TABLES = {
     ),
 }
 WISCONSIN_TABLE = "wisconsin"  # Fish Bioenergetics 4's table, kept as it is
+LIBRARY_TABLE = "species_library"  # the user's own

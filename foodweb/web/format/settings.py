@@ -15,7 +15,8 @@ from foodweb.io.names import choose, key, suggest
 from foodweb.version import FORMAT, __version__
 
 SOLVERS = ("steady", "seasonal")
-TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", "wisconsin_table")
+POINTERS = ("wisconsin_table", "species_library")  # to files that may lie outside the web
+TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", *POINTERS)
 SWITCHES = ("preset", "solver", "uncertainty", "year")  # settings that a scenario or an override may change
 ERROR = ".error"  # after a calibrated name: the error of its fit
 _SECTIONS = ("parameters", "scenarios", "overrides")

@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from foodweb.catalogue import bundled
-from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
+from foodweb.catalogue import bundled, library
+from foodweb.catalogue.parsing import plain
+from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.io.diets.read import is_matrix, matrix_to_long
 from foodweb.io.names import key, nearest, suggest
-from foodweb.io.numbers import split_quantity
+from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions, Table
-from foodweb.io.tables.encodings import decode
-from foodweb.io.tables.limits import read_bytes
-from foodweb.io.tables.reader import read_table
+from foodweb.io.tables.reader import read_table, read_toml
 from foodweb.io.tables.workbook import read_workbook
 from foodweb.web.format.rows import Row, read_rows
-from foodweb.web.format.schema import TABLES, WISCONSIN_TABLE
+from foodweb.web.format.schema import LIBRARY_TABLE, TABLES, WISCONSIN_TABLE
 from foodweb.web.format.settings import Settings, from_document, from_rows
 
 SETTINGS_SHEET = "web"
 GUIDE_SHEET = "guide"
-_KNOWN = (*TABLES, WISCONSIN_TABLE)
-_EXPECTED = {name: schema.columns for name, schema in TABLES.items()} | {SETTINGS_SHEET: ("setting", "value")}
+KNOWN = (*TABLES, WISCONSIN_TABLE, LIBRARY_TABLE)
+_EXPECTED = {name: schema.columns for name, schema in TABLES.items()}
+_EXPECTED |= {SETTINGS_SHEET: ("setting", "value"), LIBRARY_TABLE: library.COLUMNS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class Source:
     settings: Settings
     tables: Tables
     name: str = "web"
-    files: tuple[Path, ...] = ()
+    files: Mapping[Path, str] = field(default_factory=dict)  # with their hashes; web.toml or the workbook first
     problems: tuple[Problem, ...] = field(default=())  # met while reading
 
 
@@ -86,12 +85,19 @@ def read_source(source: str | Path, options: ReadOptions, predators: str = "") -
     path, problems = locate(source), Problems()
     read = _read_folder if path.is_dir() else _read_workbook
     settings, tables, files = read(path, options, problems)
+    home = path if path.is_dir() else path.parent
+    if pointer := settings.texts.get(LIBRARY_TABLE):
+        with problems.at(Place(f"{settings.file}, {LIBRARY_TABLE}")):
+            if LIBRARY_TABLE in tables:
+                raise refuse(f"the web has a {LIBRARY_TABLE} table too", "Keep the table or this setting")
+            tables[LIBRARY_TABLE] = library.read_folder(folder := home / Path(pointer).expanduser(), problems)
+            files += library.species_files(folder)
     if pointer := settings.texts.get("wisconsin_table"):
-        files.append((path if path.is_dir() else path.parent) / Path(pointer).expanduser())
+        files.append(home / Path(pointer).expanduser())
         with problems.at(Place(f"{settings.file}, wisconsin_table")):
             tables[WISCONSIN_TABLE] = read_table(files[-1], options, ("species", "ceq", "req"))
     return Source(
-        settings, gather(tables, predators, problems), path.resolve().stem, tuple(files), tuple(problems.found)
+        settings, gather(tables, predators, problems), path.resolve().stem, input_hashes(*files), tuple(problems.found)
     )
 
 
@@ -109,9 +115,9 @@ def gather(tables: Mapping[str, Table | None], predators: str, problems: Problem
 def _table_name(name: str, taken: Iterable[str], place: Place, problems: Problems) -> str | None:
     if key(name) in taken:
         problems.add(f"this is a second {key(name)} table", "Keep one", place)
-    elif key(name) in _KNOWN:
+    elif key(name) in KNOWN:
         return key(name)
-    elif (close := nearest(name, _KNOWN, 0.8)) and close not in taken:
+    elif (close := nearest(name, KNOWN, 0.8)) and close not in taken:
         problems.add("unknown table", f"Did you mean '{close}'? If it is no part of the web, rename it", place)
     else:
         warn(Problem("this is no table of a web, so it is not read", place=place))
@@ -122,12 +128,12 @@ def _read_folder(
     folder: Path, options: ReadOptions, problems: Problems
 ) -> tuple[Settings, dict[str, Table | None], list[Path]]:
     files = [folder / "web.toml"]
-    settings = from_document(_read_toml(files[0]), "web.toml", problems)
+    settings = from_document(read_toml(files[0]), "web.toml", problems)
     pointer = Path(settings.texts.get("wisconsin_table", "")).name
     tables: dict[str, Table | None] = {}
-    for path in sorted(folder.iterdir(), key=lambda path: (key(path.stem) not in _KNOWN, path)):
+    for path in sorted(folder.iterdir(), key=lambda path: (key(path.stem) not in KNOWN, path)):
         is_table = path.suffix.lower() in (".csv", ".tsv") or (
-            path.suffix.lower() in (".txt", ".xlsx") and key(path.stem) in _KNOWN
+            path.suffix.lower() in (".txt", ".xlsx") and key(path.stem) in KNOWN
         )
         if not is_table or path.name.startswith((".", "~")) or path.name == pointer:
             continue
@@ -139,20 +145,12 @@ def _read_folder(
     return settings, tables, files
 
 
-def _read_toml(path: Path) -> dict[str, object]:
-    try:
-        return tomllib.loads(decode(read_bytes(path), path.name).replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
-        mend = 'Put text, and any value with a unit, in quotes: oxycalorific = "13.56 kJ/g"'
-        raise refuse(f"this is not valid TOML: {error}", mend, Place(path.name)) from None
-
-
 def _read_workbook(
     path: Path, options: ReadOptions, problems: Problems
 ) -> tuple[Settings, dict[str, Table | None], list[Path]]:
     settings, tables = Settings(f"{path.name}, sheet {SETTINGS_SHEET}"), dict[str, Table | None]()
     sheets = read_workbook(path, options, _EXPECTED)
-    for sheet, table in sorted(sheets.items(), key=lambda item: key(item[0]) not in _KNOWN):
+    for sheet, table in sorted(sheets.items(), key=lambda item: key(item[0]) not in KNOWN):
         if key(sheet) in (SETTINGS_SHEET, "settings", "web.toml"):
             settings = from_document(from_rows(_setting_rows(table, problems)), table.source, problems)
         elif key(sheet) != GUIDE_SHEET and (name := _table_name(sheet, tables, Place(table.source), problems)):
@@ -170,14 +168,3 @@ def _setting_rows(table: Table, problems: Problems) -> dict[str, str]:
             problems.add(f"'{name}' is set twice", "Keep one", table.place(i if headed else i - 1))
         rows[name] = plain(text, table.decimal) if "." in name else text
     return rows
-
-
-def plain(text: str, decimal: str) -> str:
-    """A number, with its unit, rewritten with a decimal point; any other text as it is."""
-    if decimal == "." and "," not in text:
-        return text
-    try:
-        number, unit = split_quantity(text, decimal)
-    except InputError:
-        return text
-    return f"{repr(number).removesuffix('.0')} {unit}".strip()

@@ -13,8 +13,7 @@ from foodweb.io.names import choose, key, listing
 from foodweb.processes.curves import calendar
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum, Layer
-from foodweb.web.format.rows import Row
-from foodweb.web.format.schema import WISCONSIN_TABLE
+from foodweb.web.format.rows import Row, round_the_calendar
 from foodweb.web.format.settings import SOLVERS
 from foodweb.web.format.source import Source
 from foodweb.web.model.arrays import InputArray, with_curves
@@ -51,7 +50,7 @@ def _build(source: Source, problems: Problems, movement: bool) -> Model:
     scenarios = list(settings.scenarios), settings.active_scenarios()
     if lost & {"species", "zones", "chemicals", "growth"}:
         raise InputError  # every other table would seem wrong too
-    inventory = take_inventory(rows, source.tables.typed.get(WISCONSIN_TABLE), problems)
+    inventory = take_inventory(rows, source.tables.typed, problems)
     if not (len(inventory.species) and len(inventory.chemicals)):
         raise InputError
     history, overrides = (
@@ -125,16 +124,7 @@ def _listed(inventory: Inventory, rows: list[Row], name: str, problems: Problems
         with problems.at():
             owner = inventory.species.find(row, "species"), inventory.zones.find(row, "zone")
             listed.setdefault(owner, []).append((row.words["day"].number, row.data[name]))
-    for points in listed.values():
-        points.sort(key=lambda point: point[0])
-        if len(points) > 3 and points[-1][0] <= 12:
-            message = "these days all fall in early January, so one straight line spans the rest of the year"
-            warn(Problem(message, "If they are months, give days of the year or dates", points[0][1].place))
-        if points[0][0] == 1 and points[-1][0] == 366:
-            last = points.pop()[1]
-            if abs(last.value - points[0][1].value) > 0:
-                warn(Problem("the year has 365 days, so day 366 is day 1 again and is not used", place=last.place))
-    return listed
+    return {owner: round_the_calendar(points) for owner, points in listed.items()}
 
 
 def _by_day(array: InputArray, listed: _Listed, calendars: Sequence[Array]) -> InputArray:

@@ -11,7 +11,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import refuse, warn
+from foodweb.errors import Place, Problem, refuse, warn
+from foodweb.io.diets.graphml import graphml_bytes
 from foodweb.io.names import key
 from foodweb.web.format.datum import Layer
 from foodweb.web.format.schema import DETRITUS, TABLES
@@ -149,3 +150,9 @@ def _keys_first(rows: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=list(dict.fromkeys([*keys, *(name for row in rows for name in row)])), dtype=object
     )
+
+
+def graphml_file(graph: nx.DiGraph[str], place: Place) -> bytes:
+    if lost := losses(graph, {}):
+        warn(Problem(f"a graph {lost}", "A folder or a workbook keeps everything", place))
+    return graphml_bytes(graph)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue import fb4, library
+from foodweb.catalogue.parsing import KINDS
 from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.errors import InputError, Place, Problems, refuse
 from foodweb.io.names import choose, key, suggest
 from foodweb.io.table import Table
 from foodweb.processes.inputs import Array
 from foodweb.web.format.rows import Ages, Row
-from foodweb.web.format.schema import DETRITUS, KINDS
+from foodweb.web.format.schema import DETRITUS, LIBRARY_TABLE, WISCONSIN_TABLE
 
 MAX_NODES = 100_000
 MAX_LINKS = 2_000_000  # diet links over all zones and ages; and likewise visits to zones
@@ -149,7 +150,7 @@ def _declared(rows: Mapping[str, list[Row]], table: str, column: str, others: It
     return names
 
 
-def take_inventory(rows: Mapping[str, list[Row]], wisconsin: Table | None, problems: Problems) -> Inventory:
+def take_inventory(rows: Mapping[str, list[Row]], typed: Mapping[str, Table], problems: Problems) -> Inventory:
     zones = _declared(rows, "zones", "zone", ("exposure", "temperature", "species", "growth", "concentrations"))
     if not zones.names:
         zones.add("site", Place("zones"))
@@ -174,8 +175,9 @@ def take_inventory(rows: Mapping[str, list[Row]], wisconsin: Table | None, probl
             by_species.setdefault(inventory.species.add(row.words["species"], row.place()), []).append(row)
     if not by_species:
         problems.add("the web has no species", "Add a species table with at least one row")
+    mine = library.entries_of(typed[LIBRARY_TABLE], "own library entry", problems) if LIBRARY_TABLE in typed else {}
     for own in by_species.values():
-        _add_species(inventory, own, wisconsin, problems)
+        _add_species(inventory, own, _Libraries(mine, typed.get(WISCONSIN_TABLE)), problems)
     for species, kind in enumerate(inventory.kinds):
         inventory.species.groups.setdefault(kind, []).append(species)
     for chemical, chemistry in enumerate(chemistries):
@@ -185,7 +187,7 @@ def take_inventory(rows: Mapping[str, list[Row]], wisconsin: Table | None, probl
     return inventory
 
 
-def _add_species(inventory: Inventory, rows: list[Row], wisconsin: Table | None, problems: Problems) -> None:
+def _add_species(inventory: Inventory, rows: list[Row], libraries: _Libraries, problems: Problems) -> None:
     homes: set[int] | None = set()
     for row in rows:
         with problems.at():
@@ -193,13 +195,13 @@ def _add_species(inventory: Inventory, rows: list[Row], wisconsin: Table | None,
             homes = None if zone is None or homes is None else homes | {zone}
     kind, entry = "", None
     with problems.at():
-        kind, entry = _kind_and_entry(rows, wisconsin)
+        kind, entry = _kind_and_entry(rows, libraries)
     inventory.homes.append(homes)
     inventory.kinds.append(kind)
     inventory.entries.append(entry)
 
 
-def _kind_and_entry(rows: list[Row], wisconsin: Table | None) -> tuple[str, library.Entry | None]:
+def _kind_and_entry(rows: list[Row], libraries: _Libraries) -> tuple[str, library.Entry | None]:
     given: dict[str, Row] = {}
     for column in ("kind", "library"):
         for row in (row for row in rows if column in row.words):
@@ -209,20 +211,27 @@ def _kind_and_entry(rows: list[Row], wisconsin: Table | None) -> tuple[str, libr
     entry = None
     if "library" in given:
         name = given["library"].words["library"]
-        if not (entry := _entry(name, wisconsin)):
-            known = [*library.entries(), *(fb4.names(wisconsin) if wisconsin else ())]
+        if not (entry := libraries.find(name)):
+            known = [*libraries.own, *library.entries(), *(fb4.names(libraries.fb4) if libraries.fb4 else ())]
             raise refuse(f"unknown library entry '{name}'", suggest(name, known), given["library"].place("library"))
     if "kind" in given:
         try:
             return choose(given["kind"].words["kind"], KINDS, "kind"), entry
         except InputError as error:
             raise refuse(error.problems[0].message, error.problems[0].mend, given["kind"].place("kind")) from None
-    if entry := entry or _entry(rows[0].words["species"], wisconsin):
+    if entry := entry or libraries.find(rows[0].words["species"]):
         return entry.kind, entry
     mend = f"Give one of {', '.join(KINDS)}, or name a library entry"
     raise refuse(f"'{rows[0].words['species']}' has no kind", mend, rows[0].place("kind"))
 
 
-def _entry(name: str, wisconsin: Table | None) -> library.Entry | None:
-    found = library.entries().get(key(name)) or (wisconsin and fb4.find(wisconsin, name))
-    return found or library.entries().get(fb4.entry_name(name).removesuffix("_adult"))
+class _Libraries(NamedTuple):
+    """The user's own entries come first, then foodweb's, then Fish Bioenergetics 4's."""
+
+    own: Mapping[str, library.Entry]
+    fb4: Table | None
+
+    def find(self, name: str) -> library.Entry | None:
+        entries = {**library.entries(), **self.own}
+        found = entries.get(key(name)) or (self.fb4 and fb4.find(self.fb4, name))
+        return found or entries.get(fb4.entry_name(name).removesuffix("_adult"))

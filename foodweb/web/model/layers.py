@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from foodweb.catalogue import chemicals
-from foodweb.catalogue.parsing import as_text, parse_value
+from foodweb.catalogue.parsing import KINDS, as_text, parse_value
 from foodweb.catalogue.presets import DEFAULT_PRESET, presets
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import Place, Problems
@@ -18,7 +18,6 @@ from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.format.rows import Ages, Row
-from foodweb.web.format.schema import KINDS
 from foodweb.web.format.settings import Settings, Step
 from foodweb.web.model.arrays import Assignment, InputArray, resolve
 from foodweb.web.model.growth import Nodes, class_data

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.parsing import KINDS
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import refuse
 from foodweb.io.names import key, suggest
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
 from foodweb.web.format.rows import Ages, parse_ages
-from foodweb.web.format.schema import ANIMALS, KINDS
+from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import Inventory, Labels

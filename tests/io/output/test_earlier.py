@@ -8,6 +8,9 @@ from openpyxl import load_workbook
 
 from foodweb import InputError
 from foodweb.cli import common
+from foodweb.cli.options import Out
+from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.run_files import input_hashes
 
 
 @pytest.fixture
@@ -18,7 +21,10 @@ def write(tmp_path, monkeypatch, capsys):
     def run(command, out, tables="a", files="", mark="", inputs=()):
         monkeypatch.setattr(common, "ARGUMENTS", [command, "--out", out])
         frames = dict.fromkeys(tables.split(), pd.DataFrame({mark or command: []}))
-        common.write(Path(out), frames, inputs, files=dict.fromkeys(files.split(), (mark or command).encode()))
+        monkeypatch.setattr(
+            Tables, "_output", lambda _: Output(frames, dict.fromkeys(files.split(), (mark or command).encode()))
+        )
+        Out(out=Path(out)).write(Tables(input_files=input_hashes(*inputs)))
         return capsys.readouterr().out
 
     return run

@@ -19,9 +19,7 @@ def signalled(path, target):
         os.kill(os.getpid(), int(sys.argv[3]))
 pathlib.Path.replace = signalled
 """
-WRITE = (
-    "from foodweb.io.writer import write_files; write_files(sys.argv[1], {'a': b'new', 'b': b'new'}, ['c'], {'b': 'd'})"
-)
+WRITE = "from foodweb.io.output.writer import write_files; write_files(sys.argv[1], {'a': b'new', 'b': b'new'}, ['c'], {'b': 'd'})"
 BEFORE = {"a": "old a", "b": "old b", "c": "old c"}
 
 

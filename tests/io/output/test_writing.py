@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from openpyxl import load_workbook
 
 from foodweb import InputError, InputWarning
-from foodweb.io.output.run_files import write_results
+from foodweb.io.output.run_files import input_hashes, write_results
 from foodweb.io.output.writer import csv_bytes, write_files
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import parse_table
@@ -24,7 +24,7 @@ def contents(folder):
 
 
 def write(out, names=("a",), inputs=(), files=None):
-    write_results(out, dict.fromkeys(names, FRAME), list(inputs), {"seed": 7}, files or {})
+    write_results(out, dict.fromkeys(names, FRAME), input_hashes(*inputs), {"seed": 7}, files or {})
 
 
 def test_text_is_guarded_and_numbers_are_not():
