@@ -1,7 +1,5 @@
 """How bad or doubtful input is reported."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -4,8 +4,6 @@ A library is a folder with a TOML file for each species. It is read into one tab
 web that has a library of its own is saved with that table.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A typed value to a checked number in its parameter's unit."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 

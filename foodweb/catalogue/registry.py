@@ -3,8 +3,6 @@
 The declarations drive the input checks, `foodweb list`, and the manual's pages of parameters and quantities.
 """
 
-from __future__ import annotations
-
 import tomllib
 from collections.abc import Iterator
 from dataclasses import replace

@@ -16,8 +16,7 @@ _ROWS = "COLUMN=VALUE"
 
 class _Ration(Options):
     temperature: Annotated[
-        str | None,
-        Option(metavar="T|FILE", help="Such as '10 degC', or a table of day, temperature and zone."),
+        str | None, Option(metavar="T|FILE", help="Such as '10 degC', or a table of day, temperature and zone.")
     ] = None
     settings: Annotated[
         list[str] | None,
@@ -82,8 +81,7 @@ class _Kinetics(Options):
     control: Annotated[list[str] | None, Option(metavar=_ROWS, help="These rows are controls.")] = None
     pool: Annotated[bool, Option("--pool", help="Fit rows of several levels or groups as one test.")] = False
     growth: Annotated[
-        str,
-        Option(metavar="constant|phases|none", help="One growth rate, one for each phase, or no correction."),
+        str, Option(metavar="constant|phases|none", help="One growth rate, one for each phase, or no correction.")
     ] = "constant"
     growth_rate: Annotated[str | None, Option(help="Such as '0.01 1/d', in place of weights.")] = None
     log: Annotated[bool, Option("--log", help="Least squares on the logarithms.")] = False

@@ -14,8 +14,7 @@ app = Typer()
 @grouped
 def levels(
     source: Annotated[
-        str,
-        Argument(metavar="FILE|WEB", help="A diet table, matrix, link list or GraphML file; or a web."),
+        str, Argument(metavar="FILE|WEB", help="A diet table, matrix, link list or GraphML file; or a web.")
     ],
     reading: Reading,
     output: Out,

@@ -7,17 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from foodweb.cli.common import ARGUMENTS, progress, show
-from foodweb.cli.options import (
-    Cleaning,
-    Drawing,
-    Out,
-    OutWithPlots,
-    Sampling,
-    Site,
-    Solver,
-    grouped,
-    split,
-)
+from foodweb.cli.options import Cleaning, Drawing, Out, OutWithPlots, Sampling, Site, Solver, grouped, split
 from foodweb.io.names import choose
 
 app = Typer()
@@ -108,8 +98,7 @@ def calibrate(
     site: Site,
     output: OutWithPlots,
     fit: Annotated[
-        list[str] | None,
-        Option(metavar="NAME…", help="Values to fit, such as walleye.activity or food.concentration."),
+        list[str] | None, Option(metavar="NAME…", help="Values to fit, such as walleye.activity or food.concentration.")
     ] = None,
     fit_scale: Annotated[
         list[str] | None, Option(metavar="NAME…", help="Fit one factor on all that each name covers.")

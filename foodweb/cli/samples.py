@@ -36,8 +36,7 @@ class _Measured(Reading):
     lipid_basis: Annotated[str, Option(metavar="wet|dry", help="What lipid is a share of.")] = ""
     log: Annotated[str, Option(metavar="10|e|none", help="The concentrations are logarithms already.")] = ""
     limit: Annotated[
-        list[str] | None,
-        Option(metavar="COL|VALUE", help="The detection limit; once, or once for each concentration."),
+        list[str] | None, Option(metavar="COL|VALUE", help="The detection limit; once, or once for each concentration.")
     ] = None
     flag: Annotated[list[str] | None, _column("Marks non-detects; once, or once for each concentration.")] = None
 

@@ -1,7 +1,5 @@
 """Numbers and days as people type them."""
 
-from __future__ import annotations
-
 import math
 import re
 from datetime import date
@@ -27,9 +25,7 @@ _QUANTITY = re.compile(
 _UNIT = re.compile(r"(?![eE][+-]?$)(?:[^\W\d_]|[%‰°˚℃℉]|[(\[]\D|1?/ ?[^\W\d]|1 / ?[^\W\d])")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WRITTEN = {
-    mark: re.compile(
-        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?",
-    )
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
     for mark, group in (".,", ",.")
 }
 _MARKS = {".": "point", ",": "comma"}

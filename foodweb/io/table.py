@@ -1,7 +1,5 @@
 """A table as it was typed: text cells that remember where they stand."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from foodweb.errors import Place

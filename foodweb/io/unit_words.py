@@ -4,8 +4,6 @@ pint knows a thousand units and puts any prefix on each, so that `gr` is a grain
 Only the words here reach it.
 """
 
-from __future__ import annotations
-
 import re
 
 from foodweb.errors import refuse

@@ -1,7 +1,5 @@
 """Python values as the text of a cell, with nothing lost."""
 
-from __future__ import annotations
-
 import datetime
 from numbers import Integral, Real
 from typing import Any

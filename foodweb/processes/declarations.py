@@ -1,7 +1,5 @@
 """How a parameter, a derived quantity, a chemistry and a physiology are declared."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

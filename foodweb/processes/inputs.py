@@ -4,8 +4,6 @@ Every array broadcasts to (occupant, chemical, day, draw), where an occupant is 
 An axis along which a value does not change has length 1. Units are those of the parameter reference.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeAlias
 

@@ -1,7 +1,5 @@
 """Weight and composition: of a plain node, and of an age class between the rows of its growth table."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np
@@ -37,11 +35,7 @@ class Bodies:
             "row_nonlipid": partial(self._row_tissue, name="nonlipid"),
         }
         own = evaluators.node.own
-        own |= {
-            "progress": self._progress,
-            "life_weight": self._life_weight,
-            "class_growth": self._class_growth,
-        }
+        own |= {"progress": self._progress, "life_weight": self._life_weight, "class_growth": self._class_growth}
         for when in ("", "_next"):
             own[f"table_weight{when}"] = partial(self._weight, when=when)
             own[f"moisture{when}"] = partial(self._moisture, when=when)

@@ -1,7 +1,5 @@
 """A run's record of what it read, put into words: inputs that are lacking, and what is impossible."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """What can be worked out from a model's structure alone, once, for any number of draws."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple

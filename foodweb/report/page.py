@@ -1,7 +1,5 @@
 """One self-contained HTML page about a web."""
 
-from __future__ import annotations
-
 import copy
 import warnings
 from collections.abc import Iterable, Iterator, Mapping

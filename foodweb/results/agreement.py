@@ -1,7 +1,5 @@
 """How well a model's predictions agree with its observed rows."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

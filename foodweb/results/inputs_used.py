@@ -1,7 +1,5 @@
 """The inputs that a run read, each with its origin."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What is reported of a solved block of chemicals. Each function gives (node, chemical, draw) arrays."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from foodweb.processes.inputs import YEAR, Array

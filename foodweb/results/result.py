@@ -1,7 +1,5 @@
 """A solved web, as tables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import cached_property
 

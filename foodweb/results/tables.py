@@ -1,7 +1,5 @@
 """Arrays over a model's nodes and chemicals, as pandas tables."""
 
-from __future__ import annotations
-
 import fnmatch
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The one mass balance: each node's uptake and loss, summed over the zones that it visits."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from foodweb.processes.inputs import Array

@@ -1,7 +1,5 @@
 """A value or a factor to be fitted: where it starts, and the scale on which it is searched for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple

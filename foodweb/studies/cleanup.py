@@ -1,7 +1,5 @@
 """How clean the sediment must be. A concentration is `rest + factor · scaled`, so the factor is exact."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A cleanup level in words, with all that it rests on."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Trophic levels of any diet table, or of a web."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What drives a TMF or a concentration: one factor at a time, rank correlation, or Sobol indices."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Whose contamination is in each node. Concentrations are linear in exposure, so the split is exact."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Monte Carlo: the distributions of TMFs and concentrations."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

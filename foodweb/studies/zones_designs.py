@@ -1,7 +1,5 @@
 """Ways to sample a zone for its TMF, and the power that each has to show biomagnification."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The table and the options of an uptake and depuration test, as checked numbers."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -180,12 +178,7 @@ def _control_means(times: Array, values: Array, wanted: Array, place: Place) -> 
 
 
 def read_assay(
-    data: Measurements,
-    naming: Naming,
-    where: Assignments,
-    control: Assignments,
-    uptake_days: float,
-    pool: bool,
+    data: Measurements, naming: Naming, where: Assignments, control: Assignments, uptake_days: float, pool: bool
 ) -> Assay:
     """Raises every problem that has been collected, the caller's too."""
     problems, table = data.problems, data.table

@@ -1,7 +1,5 @@
 """One compartment with first-order loss, fitted to an uptake and depuration test. Times are in days."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -128,13 +126,7 @@ class Experiment:
 
         low, high = np.array([0.0, -30.0, 0.0]), np.array([np.inf, fastest, np.inf])
         solution = least_squares(
-            misses,
-            start[free],
-            bounds=(low[free], high[free]),
-            x_scale="jac",
-            ftol=1e-13,
-            xtol=1e-13,
-            gtol=1e-13,
+            misses, start[free], bounds=(low[free], high[free]), x_scale="jac", ftol=1e-13, xtol=1e-13, gtol=1e-13
         )
         values = whole(solution.x)
         steps = _STEP * np.maximum(np.abs(values), 1e-2)

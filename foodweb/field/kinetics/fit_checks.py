@@ -1,7 +1,5 @@
 """Warnings about a kinetic fit that its numbers alone would not give away."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 

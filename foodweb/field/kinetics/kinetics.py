@@ -1,7 +1,5 @@
 """Rate constants from a laboratory test of uptake and depuration, by water or by diet."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -282,12 +280,7 @@ def _uptake_rows(fit: Fit, t: float, assay: Assay, dose: Exposure, fed: float, g
         efficiency = _positive(linear_interval(fit, k1 / fed, t))
         if efficiency[0] > 1:
             message = f"an assimilation efficiency of {efficiency[0]:.3g} is more than was eaten"
-            warn(
-                Problem(
-                    message,
-                    "Check the ration and the food's concentration, and that both are wet or both dry",
-                )
-            )
+            warn(Problem(message, "Check the ration and the food's concentration, and that both are wet or both dry"))
         yield "assimilation_efficiency", *efficiency, "fraction"
     factor = "bmf" if dose.by_diet else "bcf"
     yield factor, *ratio_interval(fit, k1, _K2, t), unit

@@ -1,7 +1,5 @@
 """Which rows of a laboratory test are one treatment, and which are its controls."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable
@@ -21,16 +19,7 @@ _SUBJECTS = ("species", "chemical", "compound", "analyte", "congener", "tissue")
 _CONTROLS = ("control", "controls", "ctrl", "solvent_control")
 _PHASES = {"uptake": True, "accumulation": True, "exposure": True}
 _PHASES |= dict.fromkeys(("depuration", "elimination", "clearance"), False)
-_FLAGS = {
-    "yes": True,
-    "true": True,
-    "y": True,
-    "1": True,
-    "no": False,
-    "false": False,
-    "n": False,
-    "0": False,
-}
+_FLAGS = {"yes": True, "true": True, "y": True, "1": True, "no": False, "false": False, "n": False, "0": False}
 _STEADY = 0.2  # how far measured exposures may stray from their mean, as in OECD test 305
 
 

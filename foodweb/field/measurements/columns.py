@@ -1,7 +1,5 @@
 """Reading the columns of a table of measurements, with every problem collected."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple

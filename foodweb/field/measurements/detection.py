@@ -1,7 +1,5 @@
 """Concentrations as laboratories report them: `<0.05`, `ND`, limit columns and flags."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
@@ -23,17 +21,7 @@ _NOT_DETECTED = re.compile(
     re.IGNORECASE,
 )
 _QUALIFIER = re.compile(r"(?<=[\d ])(UJ|U|J|B|JB|\*)$")
-_LIMITS = [
-    "lod",
-    "mdl",
-    "dl",
-    "limit",
-    "detection_limit",
-    "limit_of_detection",
-    "loq",
-    "rl",
-    "reporting_limit",
-]
+_LIMITS = ["lod", "mdl", "dl", "limit", "detection_limit", "limit_of_detection", "loq", "rl", "reporting_limit"]
 _CENSORED = ["cen", "cens", "censored", "is_censored", "nd", "nondetect", "nd_flag", "below_lod", "bdl"]
 _DETECTED = ["detected", "detect", "detect_flag", "is_detected", "quantified"]
 _FLAGS = ["flag", "qualifier", "qual", "lab_qualifier"]
@@ -265,12 +253,7 @@ def _warn_of_substitutes(column: Column, values: Floats, bounds: Floats, censore
 
 
 def _in_one_unit(
-    samples: Samples,
-    column: Column,
-    results: list[_Reading],
-    limit: Column | str,
-    limits: list[_Reading],
-    logged: bool,
+    samples: Samples, column: Column, results: list[_Reading], limit: Column | str, limits: list[_Reading], logged: bool
 ) -> tuple[Floats, Floats, str]:
     """Results and limits, converted only if their units differ: a slope of logarithms needs no unit."""
     values, bounds = (np.array([reading.value for reading in group]) for group in (results, limits))

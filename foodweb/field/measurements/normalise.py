@@ -1,7 +1,5 @@
 """Moving measured concentrations between wet, dry and lipid weight."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """From columns of samples to one long table of normalised log10 concentrations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -78,24 +76,11 @@ def observe(
                 excluded.add(labels == "", f"no {chemical.header}")
                 names = np.where(labels == "", "", labels if len(columns) == 1 else labels + f" / {name}")
             bound = _limit(samples, own_limit) if limits is None else _beside(samples, column, limits)
-            measured = measure(
-                samples,
-                column,
-                excluded,
-                limit=bound,
-                flag=own_flag,
-                log=log,
-                alone=len(columns) == 1,
-            )
+            measured = measure(samples, column, excluded, limit=bound, flag=own_flag, log=log, alone=len(columns) == 1)
             shift, basis = make_up.shift(measured, excluded)
             nondetect = measured.censored & excluded.kept
             values = treat_nondetects(measured, nondetects, excluded) + shift
-            part = {
-                "sample": np.arange(len(samples)),
-                "row": samples.lines,
-                "chemical": names,
-                "log10": values,
-            }
+            part = {"sample": np.arange(len(samples)), "row": samples.lines, "chemical": names, "log10": values}
             rest = {"nondetect": nondetect, "used": excluded.kept, "reason": excluded.reasons}
             parts.append(pd.DataFrame(part | rest).assign(normalisation=basis, unit=measured.unit))
     problems.raise_any()

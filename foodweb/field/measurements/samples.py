@@ -238,10 +238,7 @@ def _findings(table: Table, keys: list[str], others: dict[str, list[int]]) -> li
     return [
         (table.source, line, text, finding)
         for line, text in zip(table.lines, keys, strict=True)
-        for finding, holds in (
-            ("no match", key(text) not in others),
-            ("repeated", len(own.get(key(text), ())) > 1),
-        )
+        for finding, holds in (("no match", key(text) not in others), ("repeated", len(own.get(key(text), ())) > 1))
         if holds
     ]
 

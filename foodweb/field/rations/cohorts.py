@@ -1,7 +1,5 @@
 """Samples to the intervals between ages, population by population."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import pairwise
@@ -89,13 +87,7 @@ def _check_all_or_none(survey: Survey, starts: list[Sample]) -> None:
         if optional and not name.startswith(("gsi", "gonad")) and 0 < len(lacking) < len(starts):
             ages = listing(f"{sample.age:g}" for sample in lacking)
             message = f"{_name(lacking[0])} has no {name} at age {ages}, though it has at others"
-            warn(
-                Problem(
-                    message,
-                    "An empty cell takes the default",
-                    survey.data.table.place(lacking[0].row, column),
-                )
-            )
+            warn(Problem(message, "An empty cell takes the default", survey.data.table.place(lacking[0].row, column)))
 
 
 def _smoothed(survey: Survey, fish: list[Sample], form: str) -> list[_Age]:

@@ -1,7 +1,5 @@
 """Where the energy of a known ration goes (Trudel 1999, chapter 4)."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How far a ration can be trusted: Monte Carlo errors, and the effect of each input."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """The columns and settings that `ration` knows, and how each is read."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
@@ -38,14 +36,7 @@ _BODY = ("weight", "weight_end", "tracer", "tracer_end")
 _WITH_ERRORS = (*_BODY, "tracer_diet", "temperature", "gsi", *COEFFICIENTS)
 _MATURE = dict.fromkeys(("yes", "y", "true", "1", "mature", "adult"), 1.0)
 _MATURE |= dict.fromkeys(("no", "n", "false", "0", "immature", "juvenile"), 0.0)
-_SEXES = {
-    "f": "female",
-    "female": "female",
-    "females": "female",
-    "m": "male",
-    "male": "male",
-    "males": "male",
-}
+_SEXES = {"f": "female", "female": "female", "females": "female", "m": "male", "male": "male", "males": "male"}
 _SEXES |= dict.fromkeys(("", "all", "both", "mixed", "unknown", "u", "immature", "i", "juvenile", "j"), "")
 
 
@@ -70,12 +61,7 @@ class Layout(NamedTuple):
 def inner_names(tracer: str) -> dict[str, str]:
     """Every name that may be typed, and the inner one that it means."""
     names = {name: name for name in ("age", "age_end", "mature", "weight", "weight_end", *SETTINGS)}
-    names |= {
-        "age_start": "age",
-        "weight_start": "weight",
-        "maturity": "mature",
-        f"diet_{tracer}": "tracer_diet",
-    }
+    names |= {"age_start": "age", "weight_start": "weight", "maturity": "mature", f"diet_{tracer}": "tracer_diet"}
     names |= {tracer: "tracer", f"{tracer}_start": "tracer"}
     names |= {f"{tracer}_{part}": f"tracer_{part}" for part in ("end", "diet")}
     errors = {typed: inner for typed, inner in names.items() if inner in _WITH_ERRORS}

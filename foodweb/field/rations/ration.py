@@ -1,7 +1,5 @@
 """Feeding rates from the mercury, or another dietary tracer, in fish of successive ages."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -181,16 +179,10 @@ def _mean(interval: Interval, daily: Balance, tracer: str) -> tuple[float, str]:
     """The interval's mean ration, which is never negative, and what is doubtful about it."""
     mean, note, mend = float(daily.ration.mean()), "", ""
     if mean <= 0 or np.sum(daily.ration * daily.weight[:-1]) <= 0:
-        mean, note = (
-            math.nan,
-            f"no ration: the {tracer} falls faster than it could in a fish that ate nothing",
-        )
+        mean, note = (math.nan, f"no ration: the {tracer} falls faster than it could in a fish that ate nothing")
         mend = "Check the two ages' values, or smooth the samples"
     elif not _PLAUSIBLE[0] < mean < _PLAUSIBLE[1]:
-        note, mend = (
-            f"a ration of {mean:.2g} g/g/d is hardly possible",
-            "Check the units of the concentrations",
-        )
+        note, mend = (f"a ration of {mean:.2g} g/g/d is hardly possible", "Check the units of the concentrations")
     if note:
         warn(Problem(f"{interval.label}: {note}", mend, interval.place))
     elif (negative := np.count_nonzero(daily.ration < 0)) > 0:
@@ -226,13 +218,7 @@ def _estimate(
         if not math.isnan(mean):
             rations[-1] |= error_analysis.monte_carlo(interval, water, normals) if normals else {}
             effects += [
-                {
-                    **keys,
-                    "input": shown(name),
-                    "at_minus_10 [%]": down,
-                    "at_plus_10 [%]": up,
-                    "elasticity": elasticity,
-                }
+                {**keys, "input": shown(name), "at_minus_10 [%]": down, "at_plus_10 [%]": up, "elasticity": elasticity}
                 for name, down, up, elasticity in error_analysis.sensitivities(interval, water)
             ]
             if "food_energy" in interval.values:

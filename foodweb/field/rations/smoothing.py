@@ -1,7 +1,5 @@
 """Single fish to the mean at each age, with its error."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -52,12 +50,7 @@ def curve(ages: Array, values: Array, wanted: Array) -> Smoothed:
         terms = degree + 2
         penalty = 2 * terms * count / max(count - terms - 1, 1)
         fits.append(
-            (
-                count * math.log(max(float(residuals @ residuals), 1e-20)) + penalty,
-                design,
-                coefficients,
-                residuals,
-            )
+            (count * math.log(max(float(residuals @ residuals), 1e-20)) + penalty, design, coefficients, residuals)
         )
     _, design, coefficients, residuals = min(fits, key=lambda fit: fit[0])
     at = np.vander(np.log1p(wanted) - centre, len(coefficients))

@@ -1,7 +1,5 @@
 """A table of fish by age, as checked samples."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -68,13 +66,7 @@ def _settings(data: Measurements, layout: Layout, reader: Reader, given: Assignm
 
 
 def _check_columns(data: Measurements, layout: Layout, settings: list[_Setting]) -> None:
-    needed = [
-        "age",
-        "weight",
-        "tracer",
-        "tracer_diet",
-        *(("weight_end", "tracer_end") if layout.paired else ()),
-    ]
+    needed = ["age", "weight", "tracer", "tracer_diet", *(("weight_end", "tracer_end") if layout.paired else ())]
     given = {*layout.values, *(setting.name for setting in settings)}
     if missing := [layout.shown(name) for name in needed if name not in given]:
         mend = f"The table needs {', '.join(map(layout.shown, needed))}; --tracer names another tracer"
@@ -102,11 +94,7 @@ def _defaults(data: Measurements, layout: Layout, kind: str) -> dict[str, float]
     mercury = kind != "activity" and layout.tracer in (*MERCURY, "concentration")
     if mercury and layout.tracer == "concentration":
         warn(
-            Problem(
-                "the tracer is taken to be mercury",
-                "If it is not, name the columns after it",
-                data.table.place(),
-            )
+            Problem("the tracer is taken to be mercury", "If it is not, name the columns after it", data.table.place())
         )
     names = [name for name in (*COEFFICIENTS, "start_day") if mercury or name not in ("diet_efficiency", *ELIMINATION)]
     return {name: SETTINGS[name].default_for("mercury" if mercury else "other") for name in names}

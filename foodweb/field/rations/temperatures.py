@@ -1,7 +1,5 @@
 """The water temperature of each site on each calendar day."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -101,9 +99,7 @@ def _column(data: Measurements, column: int | None, parameter: Parameter, differ
     for row in range(len(data)):
         if not data.text(row, column):
             data.problems.add(
-                f"the {data.names[column]} is empty",
-                "Fill it in, or delete the row",
-                table.place(row, column),
+                f"the {data.names[column]} is empty", "Fill it in, or delete the row", table.place(row, column)
             )
     return data.numbers(column, read)
 

@@ -1,7 +1,5 @@
 """The mass balance of a dietary tracer between two ages, solved for the ration (Trudel 1999, chapter 3)."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple

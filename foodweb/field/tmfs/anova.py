@@ -1,7 +1,5 @@
 """Sums of squares of an additive linear model, and Levene's test."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Trophic magnification factors from field samples."""
 
-from __future__ import annotations
-
 import math
 import secrets
 from collections.abc import Sequence
@@ -137,14 +135,7 @@ def tmf(
     _check_options(d15n, trophic_level, baseline, baseline_level, enrichment, bootstrap, seed)
     if (join is not None) != bool(on):
         raise refuse("a join needs a second table and its key", "Give both --join FILE and --on KEY")
-    named = [
-        *as_list(concentration),
-        d15n,
-        trophic_level,
-        lipid,
-        *as_list(by),
-        *map(str.strip, on.split("=")),
-    ]
+    named = [*as_list(concentration), d15n, trophic_level, lipid, *as_list(by), *map(str.strip, on.split("="))]
     expect = [name for name in (*named, species or "species") if name]
     samples = Samples(as_table(source, ReadOptions(decimal, encoding, sheet), expect))
     if join is not None:
@@ -300,14 +291,7 @@ def _fit(points: pd.DataFrame, mle: bool) -> dict[str, Any]:
     line = fit_line(x, points["log10"].to_numpy(), censored & mle)
     low, high = line.interval()
     intercept = line.intercept if points["anchored"].all() else math.nan
-    values = (
-        line.slope,
-        *map(_factor, (line.slope, low, high)),
-        line.r2,
-        line.p_rising(),
-        line.se,
-        intercept,
-    )
+    values = (line.slope, *map(_factor, (line.slope, low, high)), line.r2, line.p_rising(), line.se, intercept)
     doubts = {
         "most values are non-detects": censored.mean() > 0.5,
         "the samples span less than one trophic level": np.ptp(x) < 1,

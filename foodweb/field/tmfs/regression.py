@@ -1,7 +1,5 @@
 """A straight line through values of which some are known only to lie below a limit."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Which factors explain the spread in field samples (McLeod 2014, chapter 2)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -247,10 +245,7 @@ def _spread(points: pd.DataFrame, groupings: dict[str, Any], centre: str) -> tup
     for factor, labels in groupings.items():
         data = points.assign(group=labels, linear=10 ** points["log10"])[labels != ""]
         summary = data.groupby(["chemical", "group"], sort=False).agg(
-            n=("linear", "size"),
-            n_censored=("nondetect", "sum"),
-            mean=("linear", "mean"),
-            sd=("linear", "std"),
+            n=("linear", "size"), n_censored=("nondetect", "sum"), mean=("linear", "mean"), sd=("linear", "std")
         )
         tables.append(summary.reset_index().assign(factor=factor))
         for chemical, own in data.groupby("chemical", sort=False):

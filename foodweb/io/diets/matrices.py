@@ -1,7 +1,5 @@
 """Diet matrices, either way round, as spreadsheets, Ecopath and Rpath keep them."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ The last run's record is `run.json`, or the workbook itself. Other commands' rec
 their files are but never rewritten: a renamed file is known by its name and its hash.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import re

@@ -1,7 +1,5 @@
 """Tables to an Excel workbook."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
@@ -21,8 +19,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def workbook_bytes(
-    sheets: Mapping[str, Sequence[Sequence[object]]],
-    notes: Mapping[str, Mapping[str, str]] = MappingProxyType({}),
+    sheets: Mapping[str, Sequence[Sequence[object]]], notes: Mapping[str, Mapping[str, str]] = MappingProxyType({})
 ) -> bytes:
     """A workbook whose sheets each start with a header row. `notes` are comments, by sheet and header."""
     from openpyxl import Workbook

@@ -4,8 +4,6 @@ It holds the new files, the old ones that they displace, a plan of the moves whi
 that the system lets go of when the process ends.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

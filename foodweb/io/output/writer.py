@@ -1,7 +1,5 @@
 """CSV bytes, and writing files all together or not at all."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Callable, Iterable, Mapping, Sequence

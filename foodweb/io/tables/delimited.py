@@ -1,7 +1,5 @@
 """Text with commas, semicolons or tabs to a table."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

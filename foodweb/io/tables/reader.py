@@ -22,15 +22,7 @@ from foodweb.io.values import cell_text
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = [
-    "MAX_BYTES",
-    "MAX_COLUMNS",
-    "MAX_ROWS",
-    "as_table",
-    "parse_table",
-    "read_table",
-    "table_from_frame",
-]
+__all__ = ["MAX_BYTES", "MAX_COLUMNS", "MAX_ROWS", "as_table", "parse_table", "read_table", "read_toml", "table_from_frame"]
 
 
 def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Iterable[str] = ()) -> Table:
@@ -69,9 +61,7 @@ def table_from_frame(frame: pd.DataFrame, source: str) -> Table:
 
 
 def as_table(
-    source: str | Path | pd.DataFrame | Table,
-    options: ReadOptions = DEFAULT_OPTIONS,
-    expect: Iterable[str] = (),
+    source: str | Path | pd.DataFrame | Table, options: ReadOptions = DEFAULT_OPTIONS, expect: Iterable[str] = ()
 ) -> Table:
     """The table in a file or a DataFrame."""
     if isinstance(source, Table):

@@ -1,7 +1,5 @@
 """Finding the table in a grid of cells: its header under any title, without blank rows and columns."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
 

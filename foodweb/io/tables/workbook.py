@@ -1,7 +1,5 @@
 """Excel workbooks to tables."""
 
-from __future__ import annotations
-
 import datetime
 import io
 import re
@@ -53,9 +51,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(
-    path: Path,
-    options: ReadOptions = DEFAULT_OPTIONS,
-    expect: Mapping[str, Iterable[str]] = MappingProxyType({}),
+    path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Mapping[str, Iterable[str]] = MappingProxyType({})
 ) -> dict[str, Table]:
     """The table of each sheet that is not empty. `expect` gives the likely headers by sheet key."""
     conventions.check_options(options)
@@ -98,9 +94,7 @@ def _load(data: bytes, source: str, only: str = "") -> dict[str, _Sheet]:
 
     if data.startswith(_OLD_OR_LOCKED):
         raise refuse(
-            "this is an old .xls workbook, or one with a password",
-            "Save it as .xlsx with no password",
-            Place(source),
+            "this is an old .xls workbook, or one with a password", "Save it as .xlsx with no password", Place(source)
         )
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))

@@ -1,7 +1,5 @@
 """A web and its distributions, made ready to be solved for any random numbers."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The errors that a calibration left on a web's values, as random multipliers that keep their correlations."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The four distributions, as maps from a random number to a value, for whole arrays at once."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

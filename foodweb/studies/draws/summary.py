@@ -1,7 +1,5 @@
 """Statistics of a stream of draws, in memory that does not grow with their number."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which inputs vary, which share a draw, and the arrays that a set of random numbers gives."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Chunks worked out here, on this machine's cores or on a Dask cluster, and handed back in order."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import signal

@@ -1,7 +1,5 @@
 """A typed table to checked rows: known columns, parsed keys and values, no repeats."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

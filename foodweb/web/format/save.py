@@ -1,7 +1,5 @@
 """A web as files: a folder of CSV tables, or one workbook that explains itself."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress

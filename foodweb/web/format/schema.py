@@ -1,7 +1,5 @@
 """The tables of a web and the columns that each may have."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

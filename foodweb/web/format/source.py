@@ -1,7 +1,5 @@
 """A web as it was typed, from a folder, a workbook or a bundled name."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

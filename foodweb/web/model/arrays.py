@@ -1,7 +1,5 @@
 """An input over all the elements that it applies to, as data and an index into them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

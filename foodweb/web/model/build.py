@@ -1,7 +1,5 @@
 """A web as typed to its model, with every problem that can be seen without solving it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The diet table to menus: what a species of one age eats while it is in one zone."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

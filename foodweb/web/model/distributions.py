@@ -1,7 +1,5 @@
 """The uncertainty table to distributions, each with the inputs that it is for."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator

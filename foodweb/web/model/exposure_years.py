@@ -1,7 +1,5 @@
 """The exposure table to the water and sediment of any year."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Growth tables to age classes, and the nodes of a web."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Every value that a web gives, from the defaults up to the rates table, laid out as arrays."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Mapping

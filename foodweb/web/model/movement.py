@@ -1,7 +1,5 @@
 """The movement table to visits: each node's share of time in each zone."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import replace

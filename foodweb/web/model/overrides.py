@@ -4,8 +4,6 @@ An override moves a value and nothing else. The new datum remembers the typed on
 draw and its relative spread.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Shares that must sum to 1: diets and movement."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 
 from foodweb.errors import Problem, Problems, warn

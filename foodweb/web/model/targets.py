@@ -3,8 +3,6 @@
 Tables, settings, overrides, distributions and fits all find what they cover here.
 """
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
