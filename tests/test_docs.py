@@ -2,19 +2,50 @@
 
 A `sh` block holds `foodweb` commands, and a `python` block is code. A block after `<!-- file: NAME -->` is
 written to that file. The lines of one after `<!-- output -->` are among what the block before it printed.
-Every example that prints must have such a block, with a number in it.
+Every example that prints must have such a block, with a number in it. After a line `pip install FOLDER`,
+commands run in new processes, which see that package.
 """
 
+import os
 import re
+import runpy
 import shlex
+import subprocess
+import sys
 from itertools import zip_longest
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+
+from foodweb.web.format import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file: \S+|output) -->\s*)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def install(folder):
+    """Gives a `cli` that sees the package."""
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", *offline, "--target", "installed", folder], check=True
+    )
+
+    def cli(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(Path("installed").resolve())}
+        ran = subprocess.run(
+            [sys.executable, "-m", "foodweb", *arguments], env=environment, capture_output=True, text=True
+        )
+        return SimpleNamespace(code=ran.returncode, out=ran.stdout, err=ran.stderr)
+
+    return cli
+
+
+def test_the_written_pages_are_current():
+    api = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
+    for name, text in {"parameters": reference.markdown(), "glossary": reference.glossary(), "api": api}.items():
+        assert (ROOT / "docs" / f"{name}.md").read_text("utf-8") == text, name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -39,6 +70,9 @@ def test_a_pages_examples_give_their_numbers_and_its_links_lead_somewhere(page, 
             printed = ""
             for line in filter(str.strip, body.replace("\\\n", " ").splitlines()):
                 program, *arguments = shlex.split(line, comments=True)
+                if program == "pip":
+                    cli = install(arguments[-1])
+                    continue
                 ran = cli(*arguments)
                 assert (program, ran.code) == ("foodweb", 2 if "# fails" in line else 0), f"{line}\n{ran.err}"
                 printed += ran.out + ran.err

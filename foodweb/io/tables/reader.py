@@ -22,7 +22,16 @@ from foodweb.io.values import cell_text
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["MAX_BYTES", "MAX_COLUMNS", "MAX_ROWS", "as_table", "parse_table", "read_table", "read_toml", "table_from_frame"]
+__all__ = [
+    "MAX_BYTES",
+    "MAX_COLUMNS",
+    "MAX_ROWS",
+    "as_table",
+    "parse_table",
+    "read_table",
+    "read_toml",
+    "table_from_frame",
+]
 
 
 def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Iterable[str] = ()) -> Table:
