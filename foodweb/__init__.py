@@ -7,7 +7,7 @@ the numerical libraries.
 import re as _re
 from pathlib import Path as _Path
 
-from foodweb import errors, version  # noqa: F401
+from foodweb import errors, version
 
 _stub = _Path(__file__).with_suffix(".pyi").read_text("utf-8")
 _HOMES = {name: home for home, name in _re.findall(r"^from (\S+) import (\w+) as", _stub, _re.MULTILINE)}

@@ -18,7 +18,7 @@ from foodweb.io.diets.read import read_diet
 from foodweb.io.names import listing, suggest
 from foodweb.io.table import ReadOptions, Table
 from foodweb.io.tables.reader import table_from_frame
-from foodweb.results import walk
+from foodweb.results import trophic_structure
 from foodweb.results.result import Result
 from foodweb.solvers.prepared import PreparedWeb
 from foodweb.version import FORMAT
@@ -75,11 +75,11 @@ def load(
         year = max(years, default=None) if settings.year is None else None
     settings = settings.with_year(year)
     if scenario:
-        settings = settings.with_step("scenario", {"scenario": scenario}).with_year(year if named else None)
+        settings = settings.with_change("scenario", {"scenario": scenario}).with_year(year if named else None)
     if set:
-        settings = settings.with_step("set", set)
+        settings = settings.with_change("set", set)
     if scale:
-        settings = settings.with_step("scale", {name: f"x {factor}" for name, factor in flatten(scale)})
+        settings = settings.with_change("scale", {name: f"x {factor}" for name, factor in flatten(scale)})
     return source if isinstance(source, Web) and settings is read.settings else Web(replace(read, settings=settings))
 
 
@@ -268,9 +268,9 @@ class Web:
         Returns:
             A row for each `species`; for each `zone` and `age` too, where the `trophic_level` differs by those.
         """
-        return walk.levels(self._prepared.plan())
+        return trophic_structure.levels(self._prepared.plan())
 
-    def trophic_order(self, solver: str | None = None) -> list[list[walk.Node]]:
+    def trophic_order(self, solver: str | None = None) -> list[list[trophic_structure.Node]]:
         """The steps of the solver's walk, from the base of the web up.
 
         Args:
@@ -281,7 +281,7 @@ class Web:
             A list of nodes for each step. A node is a named tuple of `zone`, `species` and `age` (None without age
             classes). It eats only from earlier steps or, if it is in a loop, from its own.
         """
-        return walk.order(self._prepared.plan(solver))
+        return trophic_structure.order(self._prepared.plan(solver))
 
     def __repr__(self) -> str:
         return f"<Web {self.title!r}: {self._prepared.contents}>"
@@ -311,5 +311,5 @@ def _changed(source: Source, parts: Mapping[str, Any]) -> Source:
             document = {key: value for key, value in (document | {name: part}).items() if value is not None}
         else:
             problems.add(f"'{name}' is no table or setting of a web", suggest(name, (*KNOWN, *_SETTINGS)))
-    settings = replace(from_document(document, source.settings.file, problems), steps=source.settings.steps)
+    settings = replace(from_document(document, source.settings.file, problems), changes=source.settings.changes)
     return replace(source, settings=settings, tables=gather(tables, "", problems), problems=tuple(problems.found))

@@ -18,7 +18,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from foodweb.web.format import reference
+from foodweb.web.format import manual_pages
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,7 +44,7 @@ def install(folder):
 
 def test_the_written_pages_are_current():
     api = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    for name, text in {"parameters": reference.markdown(), "glossary": reference.glossary(), "api": api}.items():
+    for name, text in {"parameters": manual_pages.markdown(), "glossary": manual_pages.glossary(), "api": api}.items():
         assert (ROOT / "docs" / f"{name}.md").read_text("utf-8") == text, name
 
 

@@ -15,7 +15,7 @@ import typer
 from foodweb.errors import InputError, InputWarning
 from foodweb.version import __version__
 
-_MODULES = ("webs", "run", "studies", "management", "levels", "samples", "laboratory", "report")
+_MODULES = ("webs", "run", "studies", "management", "levels", "samples", "measured_rates", "report")
 _MOST_PROBLEMS = 200
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

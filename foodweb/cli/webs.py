@@ -20,7 +20,7 @@ def _lines(what: str) -> Iterator[tuple[str, str]]:
     from foodweb.catalogue import bundled, library
     from foodweb.catalogue.presets import presets
     from foodweb.catalogue.registry import PARAMETERS, QUANTITIES
-    from foodweb.web.format import reference
+    from foodweb.web.format import manual_pages
 
     if what == "webs":
         for name, path in bundled.webs().items():
@@ -35,7 +35,7 @@ def _lines(what: str) -> Iterator[tuple[str, str]]:
     elif what == "quantities":
         yield from ((name, f"{meaning}; {unit}".strip("; ")) for name, unit, meaning in QUANTITIES.values())
     else:
-        for name, meaning, unit, allowed, default, *_ in map(reference.row, PARAMETERS.values()):
+        for name, meaning, unit, allowed, default, *_ in map(manual_pages.row, PARAMETERS.values()):
             parts = (meaning, f"{allowed} {unit}".strip(), default and f"default {default}")
             yield name, "; ".join(filter(None, parts))
 
@@ -59,12 +59,12 @@ def list_(
     ] = False,
 ) -> None:
     """List the bundled webs, library species, presets, parameters and derived quantities."""
-    from foodweb.web.format import reference
+    from foodweb.web.format import manual_pages
 
     kinds = ("webs", "presets", "species", "parameters", "quantities")
     what = what and choose(what, kinds, "list")
     if markdown:
-        return print(reference.glossary() if what == "quantities" else reference.markdown(), end="")
+        return print(manual_pages.glossary() if what == "quantities" else manual_pages.markdown(), end="")
     if name and what == "species":
         return _print_entry(name)
     for kind in [what] if what else kinds:

@@ -14,7 +14,7 @@ from foodweb.report.blocks import Block, Code, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import name, names
 from foodweb.version import __version__
-from foodweb.web.format.settings import Step
+from foodweb.web.format.settings import Change
 from foodweb.web.format.source import read_source
 
 _CITATIONS = {
@@ -82,21 +82,21 @@ def _matches_its_files(web: Web, reading: Mapping[str, str]) -> bool:
     return False
 
 
-def _call(web: Web, steps: list[Step], options: Mapping[str, object], reading: Mapping[str, str], out: str) -> str:
+def _call(web: Web, changes: list[Change], options: Mapping[str, object], reading: Mapping[str, str], out: str) -> str:
     """A command; or Python, if overrides came in an order that a command cannot give."""
     first = next(iter(prepared(web).source.files))
     source = first.resolve().parent.name if first.name == "web.toml" else first.name
-    origins = [step.origin for step in steps]
+    origins = [change.origin for change in changes]
     if origins != [origin for origin in _FLAGS if origin in origins]:
         loaded = ", ".join([repr(source), *(f"{key}={value!r}" for key, value in reading.items())])
-        chain = "".join(f".set({dict(step.typed)!r})" for step in steps)
+        chain = "".join(f".set({dict(change.typed)!r})" for change in changes)
         given = "".join(f", {key}={value!r}" for key, value in options.items())
         return f"foodweb.write_report(foodweb.load({loaded}){chain}, {out!r}{given})"
     typed = ["foodweb", "report", source]
-    for step in steps:
-        for key, value in step.typed.items():
-            named = f"{key}={value.removeprefix('x ') if step.origin == 'scale' else value}"
-            typed += [f"--{step.origin}", value if step.origin in ("year", "scenario") else named]
+    for change in changes:
+        for key, value in change.typed.items():
+            named = f"{key}={value.removeprefix('x ') if change.origin == 'scale' else value}"
+            typed += [f"--{change.origin}", value if change.origin in ("year", "scenario") else named]
     for key, given_value in {**reading, **options}.items():
         text = ",".join(given_value) if isinstance(given_value, list) else str(given_value)
         typed += [f"--{key.replace('_', '-')}", *([] if given_value is True else [text])]
@@ -115,8 +115,8 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
     }
     on_disk = _matches_its_files(web, reading)
     if on_disk:
-        steps = [step for step in settings.steps if step.origin in _FLAGS]
-        yield Code(_call(web, steps, options, reading, path.name))
+        changes = [change for change in settings.changes if change.origin in _FLAGS]
+        yield Code(_call(web, changes, options, reading, path.name))
     else:
         yield (
             "This web was made or changed in Python, or no longer matches its files, so no command repeats the run."
@@ -137,5 +137,5 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
 
 def overrides(web: Web) -> list[str]:
     """Those of any scenario too; but not the year, which the heading names."""
-    steps = (step for step in prepared(web).source.settings.applied() if step.origin != "year")
-    return [f"{key} = {value}" for step in steps for key, value in step.typed.items()]
+    changes = (change for change in prepared(web).source.settings.applied() if change.origin != "year")
+    return [f"{key} = {value}" for change in changes for key, value in change.typed.items()]

@@ -10,7 +10,7 @@ from foodweb.field.rations.known_columns import SETTINGS, WISCONSIN
 from foodweb.field.rations.tracer import Balance, Interval
 from foodweb.io.names import listing
 from foodweb.processes.inputs import YEAR
-from foodweb.rates.standalone import Standalone
+from foodweb.rates.lone_animal import LoneAnimal
 
 # With no library entry, egestion and excretion are plain shares, and appetite is the same on every day.
 _PLAIN: dict[str, float | str] = {
@@ -48,14 +48,14 @@ def energy_budget(interval: Interval, daily: Balance, library: str) -> dict[str,
     try:
         # The tracer fixes the whole interval's food, not each day's. As in the Wisconsin model, the food is
         # shared out among the days at one share of maximum consumption.
-        appetite = 1 / Standalone({**state, "ration": 1.0})["feeding_level"]
+        appetite = 1 / LoneAnimal({**state, "ration": 1.0})["feeding_level"]
         ration = appetite * eaten / np.sum(appetite * weight)
-        x = Standalone({**state, "ration": ration})
+        x = LoneAnimal({**state, "ration": ration})
         intake = ration * weight * v["food_energy"]
         faeces = intake * x["faeces_share"]
         excretion = (intake - faeces) * x["excretion_share"]
         digestion = np.sum((intake - faeces) * x["sda"])
-        density = Standalone({**species, "weight": daily.weight})["energy_density"]
+        density = LoneAnimal({**species, "weight": daily.weight})["energy_density"]
         has_respiration = "respiration_intercept" in species
         standard = np.sum(weight * x["standard_respiration"]) if has_respiration else math.nan
     except InputError as error:

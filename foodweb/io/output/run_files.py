@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
-from foodweb.io.output.earlier import (
+from foodweb.io.output.earlier_runs import (
     RECORD,
     RECORD_SHEET,
     Earlier,

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import MappingProxyType
 
 from foodweb.errors import Place, refuse
-from foodweb.io.formulas import guard
+from foodweb.io.formula_guard import guard
 from foodweb.io.output.staging import staged, sweep
 from foodweb.io.values import cell_text, float_text
 

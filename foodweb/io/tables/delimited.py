@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from foodweb.errors import InputError, Place, Problems, refuse
-from foodweb.io.formulas import unguard
+from foodweb.io.formula_guard import unguard
 from foodweb.io.table import ReadOptions, Table
 from foodweb.io.tables import conventions, table_finder
 from foodweb.io.tables.limits import MAX_COLUMNS, MAX_ROWS, check_size, too_large

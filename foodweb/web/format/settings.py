@@ -22,14 +22,14 @@ ERROR = ".error"  # after a calibrated name: the error of its fit
 _SECTIONS = ("parameters", "scenarios", "overrides")
 
 
-class Step(NamedTuple):
+class Change(NamedTuple):
     """Overrides that were applied together. The name `scenario` applies that scenario."""
 
     origin: str
     typed: Mapping[str, str]
 
     def year(self, before: int | None) -> int | None:
-        """The year whose exposure is in force from this step on; None is the web's default."""
+        """The year whose exposure is in force from this change on; None is the web's default."""
         for text in (text for name, text in self.typed.items() if key(name) == "year"):
             if key(text) != "none" and not (text.isdecimal() and YEAR.allows(int(text))):
                 raise refuse(f"'{text}' is not a year", "Give a whole year, such as 2010", Place(self.origin))
@@ -43,39 +43,39 @@ class Settings:
     texts: Mapping[str, str] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
     scenarios: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    steps: tuple[Step, ...] = ()
+    changes: tuple[Change, ...] = ()
 
-    def with_step(self, origin: str, values: Mapping[str, object]) -> Settings:
-        return replace(self, steps=(*self.steps, Step(origin, dict(flatten(values)))))
+    def with_change(self, origin: str, values: Mapping[str, object]) -> Settings:
+        return replace(self, changes=(*self.changes, Change(origin, dict(flatten(values)))))
 
     def with_year(self, year: object) -> Settings:
-        return self if year is None or as_text(year) == str(self.year) else self.with_step("year", {"year": year})
+        return self if year is None or as_text(year) == str(self.year) else self.with_change("year", {"year": year})
 
-    def scenario_step(self, name: str) -> Step:
-        return Step(f"{self.file}, scenario {name}", self.scenarios[name])
+    def scenario_change(self, name: str) -> Change:
+        return Change(f"{self.file}, scenario {name}", self.scenarios[name])
 
     def active_scenarios(self) -> list[str]:
-        chosen = [step.typed["scenario"] for step in self.steps if "scenario" in step.typed]
+        chosen = [change.typed["scenario"] for change in self.changes if "scenario" in change.typed]
         return [choose(name, self.scenarios, "scenario") for name in chosen]
 
-    def applied(self) -> Iterator[Step]:
-        """The steps in order, with each scenario's values in its place."""
-        for step in self.steps:
-            if "scenario" in step.typed:
-                yield self.scenario_step(choose(step.typed["scenario"], self.scenarios, "scenario"))
-            yield Step(step.origin, {name: text for name, text in step.typed.items() if name != "scenario"})
+    def applied(self) -> Iterator[Change]:
+        """The changes in order, with each scenario's values in its place."""
+        for change in self.changes:
+            if "scenario" in change.typed:
+                yield self.scenario_change(choose(change.typed["scenario"], self.scenarios, "scenario"))
+            yield Change(change.origin, {name: text for name, text in change.typed.items() if name != "scenario"})
 
     @property
     def year(self) -> int | None:
-        return reduce(lambda year, step: step.year(year), self.applied(), cast("int | None", None))
+        return reduce(lambda year, change: change.year(year), self.applied(), cast("int | None", None))
 
     def text(self, name: str) -> tuple[str, Place]:
         """A setting's value after any overrides, and where that was given."""
         found = self.texts.get(name, ""), Place(f"{self.file}, {name}")
-        for step in self.applied() if name in SWITCHES else ():
-            for typed_name, text in step.typed.items():
+        for change in self.applied() if name in SWITCHES else ():
+            for typed_name, text in change.typed.items():
                 if key(typed_name) == name:
-                    found = text, Place(f"{step.origin}, {name}")
+                    found = text, Place(f"{change.origin}, {name}")
         return found
 
     def document(self) -> dict[str, Any]:
@@ -83,7 +83,7 @@ class Settings:
         sections = {
             "parameters": _natural(self.parameters),
             "scenarios": {name: _natural(values) for name, values in self.scenarios.items()},
-            "overrides": [_natural(step.typed) for step in self.steps],
+            "overrides": [_natural(change.typed) for change in self.changes],
         }
         return {"format": FORMAT, **self.texts, **{name: value for name, value in sections.items() if value}}
 
@@ -136,13 +136,17 @@ def from_document(document: Mapping[str, Any], file: str, problems: Problems) ->
         name: section(values, "[scenarios.NAME]")
         for name, values in (listed.items() if isinstance(listed, Mapping) else [("", listed)])
     }
-    steps = [section(step, "[[overrides]]") for step in (overrides if isinstance(overrides, list) else [overrides])]
+    changes = [
+        section(change, "[[overrides]]") for change in (overrides if isinstance(overrides, list) else [overrides])
+    ]
     parameters = section(given.pop("parameters", {}), "[parameters]") | dict(flatten(parameters))
     for name in given:
         known = ("format", *TEXTS, *_SECTIONS, "rescale_shares")
         mend = "Move it under [parameters]" if name in PARAMETERS else suggest(name, known)
         problems.add(f"unknown setting '{name}'", mend, Place(file))
-    return Settings(file, texts, parameters, scenarios, tuple(Step(f"{file}, overrides", step) for step in steps))
+    return Settings(
+        file, texts, parameters, scenarios, tuple(Change(f"{file}, overrides", change) for change in changes)
+    )
 
 
 def to_rows(document: Mapping[str, Any]) -> Iterator[tuple[str, object]]:

@@ -107,7 +107,7 @@ def _build(source: Source, problems: Problems, movement: bool) -> Model:
         preset,
         calendars,
         exposure,
-        [one for step in overrides for one in step],
+        [one for change in overrides for one in change],
         observations,
         distributions,
         default_set,

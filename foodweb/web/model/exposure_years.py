@@ -70,7 +70,7 @@ class Exposure:
     def arrays(self, year: int | None, problems: Problems) -> dict[str, InputArray]:
         """An override is the value of its own year, and the other years move in proportion."""
         typed = {year: self._typed(year)}
-        for one in (one for step in self.overrides for one in step if one.target.parameter.name in MEDIA):
+        for one in (one for change in self.overrides for one in change if one.target.parameter.name in MEDIA):
             if one.year not in typed and not one.scales:
                 typed[one.year] = self._typed(one.year)
         return Overrider(self.inventory, None, problems).apply(typed[year], self.overrides, partial(_move, typed, year))
@@ -104,7 +104,7 @@ class Exposure:
         self.warn_of_gaps()
         if not self.years[0] <= self.year <= self.years[-1]:
             warn(f"the exposure table runs from {self.years[0]} to {self.years[-1]}, so it is held for {self.year}")
-        for one in (one for step in self.overrides for one in step if one.year is None and not one.scales):
+        for one in (one for change in self.overrides for one in change if one.year is None and not one.scales):
             array = arrays.get(one.target.parameter.name)
             for datum in (array.data[datum] for datum in np.unique(array.index)) if array else ():
                 if (

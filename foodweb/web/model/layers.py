@@ -16,11 +16,11 @@ from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.format.rows import Ages, Row
-from foodweb.web.format.settings import Settings, Step
+from foodweb.web.format.settings import Change, Settings
 from foodweb.web.model.arrays import Assignment, InputArray, resolve
 from foodweb.web.model.growth import Nodes, class_data
 from foodweb.web.model.inventory import Inventory, good
-from foodweb.web.model.overrides import Override, Overrider, check_reach, read_step
+from foodweb.web.model.overrides import Override, Overrider, check_reach, read_change
 from foodweb.web.model.targets import KIND, Members, Target, chemicals_of, elements_of
 
 AXES = {"body": "body", "gain": "body", "zone": "zone", "exposure": "zone", "chemical": "zone"}  # else "node"
@@ -79,8 +79,8 @@ class Layers:
                     note = preset.notes.get(parameter.name, "")
                     datum = self._typed(parameter, as_text(value), Place(f"preset {name}"), note, preset.source)
                     self.add(datum, self._by_kind(parameter, kind), Layer.PRESET)
-        general = Step(f"{settings.file}, [parameters]", settings.parameters)
-        for one in read_step(general, Layer.PARAMETERS, self.inventory, self.problems):
+        general = Change(f"{settings.file}, [parameters]", settings.parameters)
+        for one in read_change(general, Layer.PARAMETERS, self.inventory, self.problems):
             self.add(one.datum, one.target, Layer.PARAMETERS)
 
     def _add_row(self, row: Row, data: Mapping[str, Datum], layer: int, ages: Ages | None = None) -> None:

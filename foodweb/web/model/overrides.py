@@ -21,7 +21,7 @@ from foodweb.io.units import conversion
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum, FitError, Layer
-from foodweb.web.format.settings import ERROR, SWITCHES, Settings, Step
+from foodweb.web.format.settings import ERROR, SWITCHES, Change, Settings
 from foodweb.web.model.arrays import InputArray, collapse, with_data
 from foodweb.web.model.composition import composition
 from foodweb.web.model.growth import TISSUES, Nodes
@@ -43,29 +43,29 @@ Move = Callable[[Override, Datum, int, int], Datum]
 
 
 def read_overrides(settings: Settings, inventory: Inventory, problems: Problems) -> list[list[Override]]:
-    """The steps in force, in order. Scenarios that are not in force are only checked."""
+    """The changes in force, in order. Scenarios that are not in force are only checked."""
     for scenario in settings.scenarios:
-        list(read_step(settings.scenario_step(scenario), Layer.OVERRIDE, inventory, problems))
-    steps, year = [], None
-    for layer, step in enumerate(settings.applied(), Layer.OVERRIDE):
-        year = step.year(year)
-        steps.append([one._replace(year=year) for one in read_step(step, layer, inventory, problems)])
-    return steps
+        list(read_change(settings.scenario_change(scenario), Layer.OVERRIDE, inventory, problems))
+    changes, year = [], None
+    for layer, change in enumerate(settings.applied(), Layer.OVERRIDE):
+        year = change.year(year)
+        changes.append([one._replace(year=year) for one in read_change(change, layer, inventory, problems)])
+    return changes
 
 
-def read_step(step: Step, layer: int, inventory: Inventory, problems: Problems) -> Iterator[Override]:
-    for name, text in step.typed.items():
-        is_error = name.endswith(ERROR) and name.removesuffix(ERROR) in step.typed
+def read_change(change: Change, layer: int, inventory: Inventory, problems: Problems) -> Iterator[Override]:
+    for name, text in change.typed.items():
+        is_error = name.endswith(ERROR) and name.removesuffix(ERROR) in change.typed
         if key(name) == "note" or (layer >= Layer.OVERRIDE and (is_error or key(name) in SWITCHES)):
             continue
-        datum = Datum(layer=layer, place=Place(f"{step.origin}, {name}"), note=step.typed.get("note", ""))
+        datum = Datum(layer=layer, place=Place(f"{change.origin}, {name}"), note=change.typed.get("note", ""))
         with problems.at(datum.place):
             target, factor = parse_target(name, inventory), _FACTOR.fullmatch(text)
             found = Override(target, datum._replace(bad=True))
             with problems.at(datum.place):
                 parameter, scales = target.parameter, bool(factor)
                 value, basis = (_factor(parameter, factor[1], layer), "") if factor else parse_value(parameter, text)
-                error = _error(step.typed.get(name + ERROR), name, layer, scales)
+                error = _error(change.typed.get(name + ERROR), name, layer, scales)
                 found = Override(target, datum._replace(value=value, basis=basis, error=error), scales)
             yield found
 
@@ -129,20 +129,20 @@ class Overrider(NamedTuple):
     problems: Problems
 
     def apply(
-        self, typed: Mapping[str, InputArray], steps: Sequence[Sequence[Override]], move: Move | None = None
+        self, typed: Mapping[str, InputArray], changes: Sequence[Sequence[Override]], move: Move | None = None
     ) -> dict[str, InputArray]:
         """Those arrays, after the overrides that are for them. With `move`, each element is moved by itself."""
         arrays = dict(typed)
-        for step in steps:
+        for change in changes:
             before, given = (
                 dict(arrays),
-                [one for one in (*_implied(step), *step) if one.target.parameter.name in typed],
+                [one for one in (*_implied(change), *change) if one.target.parameter.name in typed],
             )
             names = dict.fromkeys(one.target.parameter.name for one in given)
             body = composition(before) if names.keys() & set(TISSUES) else None
             for name in names:
                 own = [one for one in given if one.target.parameter.name == name]
-                arrays[name] = self._step(before[name], own, move, body)
+                arrays[name] = self._change(before[name], own, move, body)
             if body is not None:  # a body that comes out the same keeps its remainder too
                 same = np.isclose(composition(arrays), body, rtol=0, atol=1e-12).all(axis=1, keepdims=True)
                 for name in TISSUES:
@@ -150,7 +150,7 @@ class Overrider(NamedTuple):
                     arrays[name] = with_data(arrays[name], arrays[name].data, collapse(index))
         return arrays
 
-    def _step(self, array: InputArray, given: list[Override], move: Move | None, body: Array | None) -> InputArray:
+    def _change(self, array: InputArray, given: list[Override], move: Move | None, body: Array | None) -> InputArray:
         """Overrides that were given together: the narrower wins, and factors do not compound."""
         given = sorted(given, key=lambda one: one.target.narrowness)
         masks = [self._covered(one, array) for one in given]
@@ -214,9 +214,9 @@ def _of_class(values: Array, nodes: Nodes, one: Override, old: Datum, element: i
     return moved(one, old, old.value)
 
 
-def _implied(step: Sequence[Override]) -> Iterator[Override]:
+def _implied(change: Sequence[Override]) -> Iterator[Override]:
     """Dissolved water wins over a total, so a new total takes it away."""
-    for one in step:
+    for one in change:
         if one.target.parameter.name == "water_total" and not one.scales and not math.isnan(one.datum.value):
             yield one._replace(target=one.target._replace(parameter=PARAMETERS["water"]), datum=Datum())
 

@@ -20,7 +20,7 @@ _ALIASES = {
 }
 
 
-class Standalone(Evaluator):
+class LoneAnimal(Evaluator):
     """Any quantity by name, from plain values and a fish's defaults.
 
     A choice is given by name or position. Arrays must broadcast together; results come in their shape.
