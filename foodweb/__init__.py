@@ -7,7 +7,8 @@ the numerical libraries.
 import re as _re
 from pathlib import Path as _Path
 
-from foodweb import errors, version
+from foodweb import errors as errors
+from foodweb import version as version
 
 _stub = _Path(__file__).with_suffix(".pyi").read_text("utf-8")
 _HOMES = {name: home for home, name in _re.findall(r"^from (\S+) import (\w+) as", _stub, _re.MULTILINE)}

@@ -16,6 +16,7 @@ from foodweb.catalogue import library
 from foodweb.errors import Place, Problems, refuse, warn
 from foodweb.io.diets.read import read_diet
 from foodweb.io.names import listing, suggest
+from foodweb.io.output.result_base import recorded
 from foodweb.io.table import ReadOptions, Table
 from foodweb.io.tables.reader import table_from_frame
 from foodweb.results import trophic_structure
@@ -201,6 +202,7 @@ class Web:
         """
         save.save(self._prepared.source, Path(path), lambda: graphml_file(self._graph, Place(str(path))))
 
+    @recorded("run")
     def solve(self, solver: str | None = None, movement: bool = True, *, year: int | str | None = None) -> Result:
         """Work out every concentration.
 
@@ -283,6 +285,12 @@ class Web:
         """
         return trophic_structure.order(self._prepared.plan(solver))
 
+    @property
+    def _provenance(self) -> str:
+        source = self._prepared.source
+        changes = [f"{name} = {value}" for change in source.settings.changes for name, value in change.typed.items()]
+        return "; ".join([source.name, *["made or changed in Python"] * source.edited, *changes])
+
     def __repr__(self) -> str:
         return f"<Web {self.title!r}: {self._prepared.contents}>"
 
@@ -312,4 +320,5 @@ def _changed(source: Source, parts: Mapping[str, Any]) -> Source:
         else:
             problems.add(f"'{name}' is no table or setting of a web", suggest(name, (*KNOWN, *_SETTINGS)))
     settings = replace(from_document(document, source.settings.file, problems), changes=source.settings.changes)
-    return replace(source, settings=settings, tables=gather(tables, "", problems), problems=tuple(problems.found))
+    gathered = gather(tables, "", problems)
+    return replace(source, settings=settings, tables=gathered, problems=tuple(problems.found), edited=True)

@@ -87,6 +87,13 @@ def test_a_saved_result_records_its_inputs_as_they_were_read(tmp_path):
         result.save(tmp_path / "tank")
 
 
+def test_a_saved_result_records_the_call_and_the_overrides(tmp_path):
+    pond = fw.load("pond").set(lipid="3 %").replace(title="Mine")
+    fw.sources(pond, solver="steady").save(tmp_path)
+    told = ["sources", "web=pond; made or changed in Python; lipid = 3 %", "solver=steady"]
+    assert json.loads((tmp_path / "run.json").read_text())["arguments"][:3] == told
+
+
 def test_a_notebook_in_a_real_kernel(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

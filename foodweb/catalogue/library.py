@@ -58,10 +58,13 @@ def _rows(path: Path) -> Iterator[tuple[str, ...]]:
     blocks = document.pop("values", None)
     if extra := document.keys() - {"name", "scientific_name", "kind"}:
         raise refuse(f"'{min(extra)}' cannot stand here", "Give name and kind, then values under the line [[values]]")
+    if "kind" not in document:
+        raise refuse("there is no kind", 'Add a line such as kind = "fish", above the values')
     if not blocks or not isinstance(blocks, list) or not all(isinstance(block, dict) for block in blocks):
         raise refuse("there are no values", "Put them under the line [[values]], with their source")
     for block in blocks:
         stage, source, note = (as_text(block.pop(word, "")) for word in ("stage", "source", "note"))
+        stage = "" if key(stage) == "adult" else stage
         when = " ".join(map(as_text, own)) if isinstance(own := block.pop("when", ""), list) else as_text(own)
         name, title = path.stem + f"_{stage}" * bool(stage), as_text(document.get("name", path.stem))
         about = name, title + f", {stage}" * bool(stage), as_text(document.get("kind", "")), when, source, note

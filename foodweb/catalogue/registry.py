@@ -3,6 +3,8 @@
 The declarations drive the input checks, `foodweb list`, and the manual's pages of parameters and quantities.
 """
 
+import math
+import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,8 +12,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, TypeVar
 
+from foodweb.catalogue.guard import guarded
+from foodweb.catalogue.parsing import KINDS, OF_SPECIES
 from foodweb.errors import warn
 from foodweb.io.names import key
+from foodweb.io.units import conversion
 from foodweb.processes.chemistry import hydrophobic, mercury
 from foodweb.processes.declarations import Chemistry, Parameter, Physiology, Quantity
 from foodweb.processes.physiology import allometric, bioenergetic, wisconsin
@@ -25,6 +30,7 @@ PHYSIOLOGIES: dict[str, Physiology] = {}
 PARAMETERS: dict[str, Parameter] = {}
 QUANTITIES: dict[str, Quantity] = {}
 SECTIONS: dict[str, str] = {}  # the heading of each parameter and quantity
+INSTALLED: dict[str, str] = {}  # how messages name each model of another package
 _declared: dict[str, Parameter | Quantity] = {}
 
 
@@ -54,15 +60,29 @@ def _declarations(model: Chemistry | Physiology) -> list[Parameter | Quantity]:
     return [*model.parameters, *model.quantities, *(one for one in eaten if one.name not in QUANTITIES)]
 
 
+def _faults(one: Parameter) -> Iterator[str]:
+    by_kind = one.default if isinstance(one.default, dict) else {} if one.default is None else {"other": one.default}
+    if one.varies_by not in (*OF_SPECIES, "chemical", "zone"):
+        yield "must vary by species, chemical, pair or zone"
+    if not re.fullmatch(r"[\[(][^,]+,[^,]+[\])]", one.range):
+        yield "needs a range such as [0, inf)"
+    elif not one.choices and not all(one.allows(one.default_for(kind)) for kind in by_kind):
+        yield f"has a default outside {one.range}"
+    if by_kind.keys() - {*KINDS, "other"}:
+        yield f"has a default for a kind that is none of {', '.join(KINDS)} or other"
+    if any(str(default).split()[1:] not in ([], [one.unit]) for default in by_kind.values()):
+        yield "has a default that is not in its own unit"
+    if one.unit not in ("fraction", "day of year"):
+        conversion(one.unit, one.unit)  # refuses one that users could not type
+
+
 def breaches(model: Chemistry | Physiology) -> Iterator[str]:
     """The ways in which a model breaks its contract, or could disturb another."""
     own = {one.name: one for one in _declarations(model)}
+    known = _declared | own
     yield from (f"the name '{name}' is taken" for name, one in own.items() if _declared.get(name, one) != one)
     yield from (f"'{name}' is not in lower case with underscores" for name in own if key(name) != name or "." in name)
-    for one in model.parameters:
-        defaults = one.default.values() if isinstance(one.default, dict) else [one.default]
-        if any(str(default).split()[1:] not in ([], [one.unit]) for default in defaults):
-            yield f"the default of '{one.name}' is not in its own unit"
+    yield from (f"'{one.name}' {fault}" for one in model.parameters for fault in _faults(one))
     if isinstance(model, Chemistry):
         shared = {n for n, one in PARAMETERS.items() if one.varies_by in ("pair", "chemical", "exposure")} - _FLOWS
         allowed, needed = {*own, *shared, "normaliser", "store", "kow"}, ["normaliser", "store"]
@@ -72,12 +92,19 @@ def breaches(model: Chemistry | Physiology) -> Iterator[str]:
             *model.defaults,
             *(name for values in model.chemicals.values() for name in values),
         ]
-        yield from (f"'{name}' is not declared" for name in named if name not in (*own, *_declared, "source"))
+        yield from (f"'{name}' is not declared" for name in named if name not in (*known, "source"))
+        yield from (f"the loss '{n}' is not in 1/d" for n in model.losses if n in known and known[n].unit != "1/d")
+        for name, value in model.defaults.items():
+            if isinstance(one := known.get(name), Parameter) and (name in model.rules or not one.allows(value)):
+                yield f"its default of '{name}' is outside {one.range}, or would hide its rule"
     else:
         allowed, needed = (
             {*own, *_FLOWS},
             ["ration", "metabolic_energy" if "metabolic_energy" in model.rules else "ventilation"],
         )
+    for name in model.rules.keys() - RESOLVED:
+        if isinstance(one := known.get(name), Parameter) and not (one.word or math.isnan(one.default_for())):
+            yield f"its rule '{name}' would never be used, since that parameter has a default"
     needed += [one.name for one in model.quantities]
     yield from (f"it has no rule for '{name}'" for name in needed if name not in model.rules)
     yield from (f"its rule '{name}' is not declared, or not its to give" for name in model.rules if name not in allowed)
@@ -100,7 +127,11 @@ def _add_installed(group: str, known: dict[str, _Model], kind: type[_Model]) -> 
         if found := found + ["that name is taken"] * (key(point.name) in known):
             warn(f"the {kind.__name__.lower()} '{point.name}' ({point.value}) is left out: {'; '.join(found)}")
         else:
-            _add(known, **{key(point.name): model})
+            owner = INSTALLED[key(point.name)] = f"the {kind.__name__.lower()} '{point.name}'"
+            losses = {name: Parameter(name, "", "pair", range="[0, inf)") for name in getattr(model, "losses", ())}
+            ranges = losses | PARAMETERS | {one.name: one for one in model.parameters}
+            rules = {name: guarded(rule, name, owner, ranges) for name, rule in model.rules.items()}
+            _add(known, **{key(point.name): replace(model, rules=rules)})
 
 
 _declare_common()

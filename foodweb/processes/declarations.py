@@ -110,7 +110,8 @@ class Chemistry:
         title: Its heading in the list of parameters.
         rules: By name: `k1` (L/kg/d), `k2` and `ke` (1/d), which are 0 without one; `normaliser`, the share of wet
             weight that its TMF is reckoned on; `store`, the share that holds the chemical; its own quantities and
-            rates of loss; and the formula of any parameter that varies by chemical, such as `diet_efficiency`.
+            rates of loss; and the formula of any parameter that varies by chemical and has no default, such as
+            `diet_efficiency` or `km`.
         basis: The unit of a normalised concentration, such as `ng/g ww`.
         parameters: Its own.
         quantities: Its own.

@@ -38,7 +38,7 @@ class Inputs(Protocol):
         """The rule that each occupant's choice names; NaN for an option with no rule."""
 
     def branch(self, condition: Array, then: Rule, otherwise: Rule) -> Array:
-        """Like `numpy.where`, but a side's inputs are needed only where it is taken."""
+        """Like `numpy.where`, but each side is a rule, such as `lambda x: 0.0`, which is needed only where taken."""
 
     def times(self, weight: Array, name: str) -> Array:
         """`weight` times a value that is needed only where the weight is not 0."""

@@ -62,7 +62,7 @@ def _lacking(evaluator: ModelEvaluator, leaf: Leaf, where: Array) -> Iterator[Pr
             if name == "log_kow" and inventory.chemistries[chemical] == "hydrophobic":
                 mend = "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
             elif name in ("log_kow", "koc"):
-                mend += "; if it is needed only to turn pore water into sediment, give the sediment itself"
+                mend += "; if it is needed only between sediment and pore water, give both of those, or a koc"
             yield Problem(
                 f"'{inventory.chemicals[chemical]}' has no {name}",
                 mend,

@@ -30,8 +30,6 @@ class Result(Tables):
     ends `_end`. `solver` says which was used. `input_files` has the SHA-256 of each file that was read.
     """
 
-    _command = "run"
-
     def __init__(self, web: PreparedWeb, solver: str | None = None, movement: bool = True) -> None:
         super().__init__(input_files=web.source.files)
         plan = web.plan(solver, movement)
@@ -95,16 +93,8 @@ class Result(Tables):
             reasons = [
                 self._no_line(points[own[:, c]], c) if np.isnan(s) else "" for c, s in enumerate(line.slope[:, 0])
             ]
-            rows.append(
-                (
-                    line.tmf[:, 0],
-                    np.minimum(r2, 1),
-                    line.slope[:, 0],
-                    line.intercept[:, 0],
-                    n,
-                    np.array(reasons, dtype=object),
-                )
-            )
+            slope, intercept = line.slope[:, 0], line.intercept[:, 0]
+            rows.append((line.tmf[:, 0], np.minimum(r2, 1), slope, intercept, n, np.array(reasons, dtype=object)))
         columns = zip(("tmf", "r2", "slope", "intercept", "n", "reason"), zip(*rows, strict=True), strict=True)
         return zone_frame(model, {name: np.stack(values) for name, values in columns})
 

@@ -1,6 +1,6 @@
 """Stops glibc from handing a run's memory back to the system, only to fault it in again for the next.
 
-That costs up to a third of a Monte Carlo run. With another allocator this does nothing.
+With another allocator this does nothing.
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ import pandas as pd
 from foodweb.api import LATEST, Web, load, prepared
 from foodweb.errors import Problem, refuse, warn
 from foodweb.io.names import choose, listing
-from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.result_base import Output, Tables, recorded
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
 from foodweb.results.tables import chemical_group, finite, names, node_keys
@@ -58,7 +58,6 @@ class Cleanup(Tables):
     finding: str
     seed: int | None
     verdict: str = ""
-    _command = "cleanup"
 
     def _output(self) -> Output:
         return Output(self.tables, record={"finding": self.finding})
@@ -129,6 +128,7 @@ def _sediment(plan: Plan, changed: Mapping[str, InputArray], chemicals: list[int
     return total
 
 
+@recorded("cleanup")
 def cleanup(
     web: Web | str | Path,
     species: str,

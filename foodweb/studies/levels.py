@@ -12,7 +12,7 @@ from foodweb.errors import Place, Problems, warn
 from foodweb.io.diets.matrices import Diet
 from foodweb.io.diets.read import read_diet
 from foodweb.io.names import nearest
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Tables, recorded
 from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.processes.inputs import Array
@@ -25,13 +25,12 @@ _MOST_PAIRS = 250_000  # of names compared in the search for misspellings
 @dataclass(frozen=True, repr=False)
 class SavedLevels(Tables):
     levels: pd.DataFrame
-    _command = "levels"
 
 
 class Levels(pd.DataFrame):
     """A DataFrame of each `species` and its `trophic_level`, with the `save` and `input_files` of any result."""
 
-    _metadata = ["input_files"]  # noqa: RUF012, as pandas asks
+    _metadata = ["input_files", "_call"]  # noqa: RUF012, as pandas asks
     input_files: Mapping[Path, str]
 
     def save(self, path: str | Path) -> None:
@@ -40,9 +39,12 @@ class Levels(pd.DataFrame):
         Args:
             path: A folder, or a workbook ending `.xlsx`.
         """
-        SavedLevels(self, input_files=self.input_files).save(path)
+        saved = SavedLevels(self, input_files=self.input_files)
+        vars(saved)["_call"] = self._call
+        saved.save(path)
 
 
+@recorded("levels")
 def levels(
     source: str | Path | pd.DataFrame | Web,
     *,

@@ -11,7 +11,7 @@ import pandas as pd
 from foodweb.api import Web, load
 from foodweb.errors import refuse
 from foodweb.io.names import choose, key, split_header
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Tables, recorded
 from foodweb.processes.inputs import Array
 from foodweb.results.measures import CONCENTRATIONS
 from foodweb.results.tables import names
@@ -53,7 +53,6 @@ class Sensitivity(Tables):
     draws: int
     seed: int
     chemicals: list[str] = field(default_factory=list)
-    _command = "sensitivity"
 
 
 @dataclass
@@ -102,13 +101,8 @@ def _factors(variables: list[Variable], by: str | None, groups: Mapping[str, Ite
         name if counts[name] == 1 or one.factor or one.target.parameter.varies_by == "table" else f"{name}: {label}"
         for name, (label, one, _) in zip(wide, variables, strict=True)
     ]
-    by = (
-        choose(by, ("parameter", "input"), "grouping")
-        if by
-        else "input"
-        if len(set(narrow)) <= _FEW_FACTORS
-        else "parameter"
-    )
+    default = "input" if len(set(narrow)) <= _FEW_FACTORS else "parameter"
+    by = choose(by or default, ("parameter", "input"), "grouping")
     own = list(narrow if by == "input" else wide)
     for group, members in groups.items():
         for member in [choose(name, dict.fromkeys([*wide, *narrow]), "factor") for name in members]:
@@ -131,6 +125,7 @@ def _target(model: Model, sums: Totals, of: str, age: int | None, measure: str) 
     return _Target(sums, nodes, known[choose(measure, known, "measure")]), labels.zone[nodes]
 
 
+@recorded("sensitivity")
 def sensitivity(
     web: Web | str | Path,
     method: str = "sobol",
@@ -223,15 +218,8 @@ def sensitivity(
         keys = _keys(model, zones, sums.labels, np.arange(len(plain)))
         low, high = np.quantile(values[0][:, possible[0]], [0.05, 0.95], axis=1)
         what = "the TMF" if target.nodes is None else f"'{of}'"
-        check_draws(
-            experiment,
-            target,
-            design.draws,
-            plain,
-            low,
-            high,
-            lambda i: f"{what} ({keys['chemical'][i]}, {keys['zone'][i]})",
-        )
+        named = [f"{what} ({chemical}, {zone})" for zone, chemical in zip(*keys.values(), strict=True)]
+        check_draws(experiment, target, design.draws, plain, low, high, named.__getitem__)
     highest = np.nan_to_num(plain.reshape(len(zones), -1), nan=-1).max(axis=0)
     ranked = [sums.labels[c] for c in np.argsort(-highest, kind="stable")]
     table = _table(model, zones, sums.labels, factors, found)

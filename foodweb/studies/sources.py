@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, load, prepared
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Tables, recorded
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import four
 from foodweb.rates.plan import Plan
@@ -34,7 +34,6 @@ class Sources(Tables):
 
     sources: pd.DataFrame
     pathways: pd.DataFrame
-    _command = "sources"
 
 
 def by_source(plan: Plan, measure: Measure = WHOLE) -> Iterator[tuple[Array, Array, Array]]:
@@ -97,6 +96,7 @@ def _table(model: Model, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd
     return pd.DataFrame({**keys, "share": amount / wet[node, chemical], WET: amount}), part[order]
 
 
+@recorded("sources")
 def sources(web: Web | str | Path, solver: str | None = None, *, year: int | str | None = None) -> Sources:
     """Split each node's wet concentration (the annual mean, if seasonal) by source and by pathway.
 
@@ -124,14 +124,8 @@ def sources(web: Web | str | Path, solver: str | None = None, *, year: int | str
             for label, amounts in _by_pathway(run):
                 found = np.broadcast_to(amounts, (plan.count, len(chemicals)))
                 node, column = np.nonzero(found > 0)
-                parts.append(
-                    (
-                        node,
-                        chemicals[column],
-                        np.full(len(node), labels.setdefault(label, len(labels))),
-                        found[node, column],
-                    )
-                )
+                number = labels.setdefault(label, len(labels))
+                parts.append((node, chemicals[column], np.full(len(node), number), found[node, column]))
     pathways, through = _table(model, parts, wet)
     pathways.insert(4, "through", names(list(labels), through))
     return Sources(table, pathways, input_files=prepared(web).source.files)

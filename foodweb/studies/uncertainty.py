@@ -10,7 +10,7 @@ import pandas as pd
 
 from foodweb.api import Web, load
 from foodweb.errors import refuse
-from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.result_base import Output, Tables, recorded
 from foodweb.processes.inputs import Array
 from foodweb.results.tables import node_frame, zone_frame
 from foodweb.results.tmf import zone_tmfs
@@ -48,7 +48,6 @@ class Uncertainty(Tables):
     draws: int
     seed: int
     raw: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    _command = "uncertainty"
 
     def _output(self) -> Output:
         return Output(self.tables | {f"draws_{name}": table for name, table in self.raw.items()})
@@ -83,6 +82,7 @@ class _Job:
         return np.concatenate([part.reshape(-1, run.draws) for part in parts])
 
 
+@recorded("uncertainty")
 def uncertainty(
     web: Web | str | Path,
     draws: int = 1000,
@@ -150,11 +150,8 @@ def uncertainty(
         kept += [drawn] if raw else []
     impossible = impossible_table(reasons, design.draws)
 
-    found, zones, plain = (
-        summary.statistics(),
-        len(model.inventory.zones),
-        experiment.plain(job.observe)[: tmfs + nodes],
-    )
+    found, zones = summary.statistics(), len(model.inventory.zones)
+    plain = experiment.plain(job.observe)[: tmfs + nodes]
     of_tmf = {name: values[:tmfs] for name, values in found.items()}
     of_tmf |= chance(above_1, summary.count[:tmfs], "p_above_1", runaways)
     of_nodes = {f"{name} [ng/g ww]": values[tmfs:] for name, values in found.items()}
@@ -187,25 +184,15 @@ def _raw(
     outputs = np.where(reasons == "", values[: len(tmf) + len(concentrations)], np.nan)
     ages = ["" if pd.isna(age) else f" | age {age}" for age in concentrations["age"]]
     units = inputs["unit"].where(inputs["value"].notna(), "quantile")
+    nodes = concentrations["zone"] + " | " + concentrations["species"] + ages + " | " + concentrations["chemical"]
+    drawn = [
+        f"{name} | {of} [{unit}]".replace(" |  [", " [").removesuffix(" []")
+        for name, of, unit in zip(inputs["parameter"], inputs["of"], units, strict=True)
+    ]
     parts: dict[str, tuple[Array, Iterable[str]]] = {
         "tmf": (outputs[: len(tmf)], tmf["zone"] + " | " + tmf["chemical"]),
-        "concentrations": (
-            outputs[len(tmf) :],
-            concentrations["zone"]
-            + " | "
-            + concentrations["species"]
-            + ages
-            + " | "
-            + concentrations["chemical"]
-            + " [ng/g ww]",
-        ),
-        "inputs": (
-            values[len(values) - len(inputs) :],
-            [
-                f"{name} | {of} [{unit}]".replace(" |  [", " [").removesuffix(" []")
-                for name, of, unit in zip(inputs["parameter"], inputs["of"], units, strict=True)
-            ],
-        ),
+        "concentrations": (outputs[len(tmf) :], nodes + " [ng/g ww]"),
+        "inputs": (values[len(values) - len(inputs) :], drawn),
     }
     head = pd.DataFrame({"draw": np.arange(len(reasons)) + 1, "impossible": reasons})
     return {

@@ -11,6 +11,7 @@ from sites import LAKE, TANK, WET, pick, web
 
 import foodweb as fw
 from foodweb.catalogue import bundled, registry
+from foodweb.catalogue.guard import guarded
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS, PHYSIOLOGIES, QUANTITIES, breaches
 from foodweb.processes import rules
 from foodweb.rates.evaluate import Evaluator
@@ -63,6 +64,22 @@ def test_a_rule_that_reads_an_undeclared_name_fails(monkeypatch):
         web(LAKE).solve()
 
 
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        (lambda x: x["wieght"], "rule 'k2' of mine failed at line .* of .*test_registry.py.*'wieght'"),
+        (lambda x: 1 if x["weight"] > 5 else 2, "x.branch"),
+        (lambda x: x["k2"], "reads itself"),
+        (lambda x: None, "gave no number"),
+        (lambda x: -0.001, r"'perch' .* gets a k2 outside \[0, inf\) from mine"),
+    ],
+)
+def test_another_packages_rule_is_named_when_it_fails(monkeypatch, rule, message):
+    monkeypatch.setitem(MERCURY.rules, "k2", guarded(rule, "k2", "mine", PARAMETERS))
+    with pytest.raises(fw.InputError, match=message):
+        web(LAKE).solve()
+
+
 def test_one_chemistrys_formula_leaves_anothers_alone(monkeypatch):
     both = web(TANK, chemicals="chemical,kind,log_kow\nx,hydrophobic,6\nhg,mercury,", rates=None,
                exposure="zone,chemical,water [ug/L]\ntank,x,0.02\ntank,hg,0.02",
@@ -79,6 +96,14 @@ def test_one_chemistrys_formula_leaves_anothers_alone(monkeypatch):
         (replace(MERCURY, parameters=(fw.Parameter("lipid", "mine", "species"),)), "'lipid' is taken"),
         (replace(MERCURY, parameters=(fw.Parameter("Half Life", "", "pair"),)), "not in lower case"),
         (replace(MERCURY, parameters=(fw.Parameter("t", "", "pair", "day", default="1 year"),)), "not in its own unit"),
+        (replace(MERCURY, parameters=(fw.Parameter("t", "", "Species"),)), "must vary by"),
+        (replace(MERCURY, parameters=(fw.Parameter("t", "", "pair", range="0-1"),)), "needs a range"),
+        (replace(MERCURY, parameters=(fw.Parameter("t", "", "pair", range="[0, 1]", default=5),)), "default outside"),
+        (replace(MERCURY, parameters=(fw.Parameter("t", "", "pair", default={"plants": 1}),)), "none of plant"),
+        (replace(MERCURY, parameters=(fw.Parameter("t", "", "pair", "1/h"),), losses={"t": "x"}), "not in 1/d"),
+        (replace(MERCURY, defaults={"diet_efficiency": 90}), "is outside"),
+        (replace(MERCURY, rules={**MERCURY.rules, "diet_efficiency": float}), "would hide its rule"),
+        (replace(MERCURY, rules={**MERCURY.rules, "metabolism": float}), "would never be used"),
         (replace(MERCURY, losses={"kx": "x"}), "'kx' is not declared"),
         (replace(MERCURY, rules={"k2": float}), "no rule for 'normaliser'"),
         (replace(MERCURY, rules={**MERCURY.rules, "ration": float}), "'ration' is not declared, or not its to give"),

@@ -37,7 +37,7 @@ from foodweb.field.measurements.columns import Measurements
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose
-from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.result_base import Output, Tables, recorded
 from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
@@ -61,12 +61,12 @@ class Kinetics(Tables):
     parameters: pd.DataFrame
     samples: pd.DataFrame
     fit: pd.DataFrame
-    _command = "kinetics"
 
     def _output(self) -> Output:
         return Output({"kinetics": self.parameters, "samples": self.samples, "fit": self.fit})
 
 
+@recorded("kinetics")
 def kinetics(
     table: str | Path | pd.DataFrame,
     exposure: str | float | None = None,

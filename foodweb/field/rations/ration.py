@@ -21,7 +21,7 @@ from foodweb.field.rations.temperatures import of_site, read_water
 from foodweb.field.rations.tracer import COEFFICIENTS, MEASURED, Balance, Interval, balance, constant_ration
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key
-from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.result_base import Output, Tables, recorded
 from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions
 from foodweb.io.tables.reader import as_table
@@ -56,12 +56,12 @@ class Rations(Tables):
     budget: pd.DataFrame
     inputs: pd.DataFrame
     seed: int = 0
-    _command = "ration"
 
     def _output(self) -> Output:
         return Output({name: table for name, table in self.tables.items() if len(table)})
 
 
+@recorded("ration")
 def ration(
     table: str | Path | pd.DataFrame,
     temperature: str | float | Path | pd.DataFrame | None = None,
@@ -157,7 +157,7 @@ def _waters(survey: Survey, found: list[Interval], waters: dict[str, Array], giv
     sites = [name for name in SITES if name in names]
     if given and any("temperature" in interval.values for interval in found):
         warn(Problem("this is used in place of the table's own temperatures", place=Place("--temperature")))
-    daily, seen = [], set()
+    daily, seen, named = [], set(), {name for interval in found for name in interval.keys}
     for interval in found:
         site = interval.keys[names.index(sites[0])] if sites else ""
         if not given and "temperature" in interval.values:
@@ -170,7 +170,8 @@ def _waters(survey: Survey, found: list[Interval], waters: dict[str, Array], giv
         elif waters and site not in seen:
             seen.add(site)
             with problems.at():
-                daily.append(interval.water(of_site(waters, site, interval.place._replace(column="".join(sites[:1])))))
+                place = interval.place._replace(column="".join(sites[:1]))
+                daily.append(interval.water(of_site(waters, site, named, place)))
                 seen.remove(site)
     return daily
 

@@ -1,6 +1,7 @@
 """The water temperature of each site on each calendar day."""
 
 import os
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.rations.known_columns import SITES
-from foodweb.io.names import key, listing, nearest, suggest
+from foodweb.io.names import key, listing, suggest
 from foodweb.io.numbers import split_quantity
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
@@ -51,12 +52,13 @@ def names_a_file(source: str | Path) -> bool:
     return source.strip()[:1] not in "0123456789+-−." or Path(source).suffix[1:].isalpha()
 
 
-def of_site(waters: dict[str, Array], site: str, place: Place) -> Array:
+def of_site(waters: dict[str, Array], site: str, sites: Collection[str], place: Place) -> Array:
+    """A zone that is none of the `sites` may be this one, misspelt."""
     by_key = {key(name): year for name, year in waters.items()}
     if not site and len(waters) == 1:
         return next(iter(waters.values()))
-    if key(site) not in by_key and "" in by_key and (close := nearest(site, by_key.keys() - {""}, 0.85)):
-        warn(Problem(f"'{site}' takes the temperatures with no zone", f"Did you mean '{close}'?", place))
+    if key(site) not in by_key and "" in by_key and (unused := sorted(by_key.keys() - {"", *map(key, sites)})):
+        warn(Problem(f"'{site}' takes the temperatures with no zone", suggest(site, unused), place))
     if (year := by_key.get(key(site), by_key.get(""))) is not None:
         return year
     if not site:

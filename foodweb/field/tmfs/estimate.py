@@ -16,7 +16,7 @@ from foodweb.field.measurements.observations import CHEMICAL, SPECIES, observe
 from foodweb.field.measurements.samples import Column, Exclusions, Floats, Samples, Source, as_list
 from foodweb.field.tmfs.regression import NoLine, fit_line
 from foodweb.io.names import choose, key, listing, suggest
-from foodweb.io.output.result_base import Output, Tables
+from foodweb.io.output.result_base import Output, Tables, recorded
 from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
@@ -51,13 +51,13 @@ class FieldTmf(Tables):
     units: dict[str, str]
     seed: int | None = None
     joined: bool = False
-    _command = "tmf"
 
     def _output(self) -> Output:
         tables = {"tmf": self.tmf, "points": self.samples, "left_out": self.left_out}
         return Output(tables | ({"join": self.join} if self.joined else {}))
 
 
+@recorded("tmf")
 def tmf(
     source: Source,
     concentration: str | Sequence[str],

@@ -14,7 +14,7 @@ from foodweb.field.measurements.samples import Column, Exclusions, Floats, Sampl
 from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
 from foodweb.io.names import choose, listing, split_header
-from foodweb.io.output.result_base import Tables
+from foodweb.io.output.result_base import Tables, recorded
 from foodweb.io.output.run_files import input_hashes
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
@@ -40,9 +40,9 @@ class Variance(Tables):
     cv: pd.DataFrame
     levene: pd.DataFrame
     left_out: pd.DataFrame
-    _command = "variance"
 
 
+@recorded("variance")
 def variance(
     source: Source,
     concentration: str | Sequence[str] = (),

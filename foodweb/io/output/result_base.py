@@ -1,14 +1,19 @@
 """What every result does: it lists its tables, shows itself, and saves itself as its command's `--out` would."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import wraps
 from html import escape
+from inspect import signature
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, ParamSpec, TypeVar
 
 import pandas as pd
 
 from foodweb.io.output.run_files import Written, write_results
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class Output(NamedTuple):
@@ -28,7 +33,7 @@ class Tables:
     """
 
     input_files: Mapping[Path, str] = field(default_factory=dict, kw_only=True)
-    _command: ClassVar[str]
+    _call: ClassVar[Sequence[str]] = ("python",)  # as `recorded` sets it
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -42,7 +47,7 @@ class Tables:
             path: A folder for CSV files, or a workbook ending `.xlsx`. The only files that are replaced are those
                 of an earlier result of this kind, unchanged since.
         """
-        write_result(self, Path(path).expanduser(), [self._command, "(from Python)", str(path)])
+        write_result(self, Path(path).expanduser(), [*self._call, f"save={path}"])
 
     def _output(self) -> Output:
         return Output(self.tables)
@@ -60,6 +65,28 @@ class Tables:
         table = table.astype(dict.fromkeys(whole, "string")).fillna(dict.fromkeys(whole, ""))
         shown = table.to_html(index=False, max_rows=30, float_format="{:.4g}".format, na_rep="")
         return f"<p><b>{escape(title)}</b></p>{shown}"
+
+
+def recorded(command: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """Have a function's result keep the call, for the record that `save` writes in place of a command line."""
+
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        @wraps(function)
+        def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+            result, given = function(*arguments, **keywords), signature(function).bind(*arguments, **keywords).arguments
+            told = (f"{name}={_told(value)}".removeprefix("self=") for name, value in given.items())
+            vars(result)["_call"] = [command, *told]
+            return result
+
+        return call
+
+    return decorate
+
+
+def _told(value: object) -> str:
+    if isinstance(value, pd.DataFrame):
+        return f"a DataFrame of {len(value)} rows"
+    return str(getattr(value, "_provenance", value))
 
 
 def write_result(result: Tables, out: Path, arguments: Sequence[str], more: Output | None = None) -> Written:

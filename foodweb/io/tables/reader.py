@@ -15,23 +15,12 @@ from foodweb.io.table import DEFAULT_OPTIONS, ReadOptions, Table
 from foodweb.io.tables import conventions, table_finder
 from foodweb.io.tables.delimited import parse_text
 from foodweb.io.tables.encodings import decode
-from foodweb.io.tables.limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, check_size, read_bytes
+from foodweb.io.tables.limits import check_size, read_bytes
 from foodweb.io.tables.workbook import is_workbook, one_sheet
 from foodweb.io.values import cell_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = [
-    "MAX_BYTES",
-    "MAX_COLUMNS",
-    "MAX_ROWS",
-    "as_table",
-    "parse_table",
-    "read_table",
-    "read_toml",
-    "table_from_frame",
-]
 
 
 def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Iterable[str] = ()) -> Table:

@@ -247,7 +247,7 @@ def _without_repeats(rows: list[Row], keys: list[str], problems: Problems) -> li
         else:
             problems.add(
                 f"this row repeats the {', '.join(k for k in keys if k in row.words)} of row {earlier.place().row}",
-                "Keep one of the two",
+                "Keep one of the two" + ", or their mean" * ("day" in row.words),
                 row.place(),
             )
     return kept

@@ -51,6 +51,7 @@ class Source:
     name: str = "web"
     files: Mapping[Path, str] = field(default_factory=dict)  # with their hashes; web.toml or the workbook first
     problems: tuple[Problem, ...] = field(default=())  # met while reading
+    edited: bool = False  # in Python, so that it is not what the files hold
 
 
 def is_web(source: object) -> bool:

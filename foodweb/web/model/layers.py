@@ -9,7 +9,7 @@ import numpy as np
 from foodweb.catalogue import chemicals
 from foodweb.catalogue.parsing import KINDS, as_text, parse_value
 from foodweb.catalogue.presets import DEFAULT_PRESET, presets
-from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
+from foodweb.catalogue.registry import CHEMISTRIES, INSTALLED, PARAMETERS
 from foodweb.errors import Place, Problems
 from foodweb.io.names import choose, key
 from foodweb.processes.declarations import Parameter
@@ -58,7 +58,8 @@ class Layers:
         for parameter in PARAMETERS.values():
             for kind in parameter.default if isinstance(parameter.default, dict) else ["other"]:
                 if parameter.default is not None:
-                    datum = Datum(parameter.default_for(kind), place=Place("default"), source=parameter.source)
+                    source = INSTALLED.get(kind, parameter.source)
+                    datum = Datum(parameter.default_for(kind), place=Place("default"), source=source)
                     self.add(datum, self._by_kind(parameter, kind)._replace(everyone=True), Layer.DEFAULT)
         for chemical, known in enumerate(
             map(chemicals.find, self.inventory.chemicals.names, self.inventory.chemistries)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from foodweb import InputError, InputWarning
 from foodweb.io.numbers import parse_day, split_quantity
 from foodweb.io.table import ReadOptions
-from foodweb.io.tables.reader import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, parse_table, read_table, table_from_frame
+from foodweb.io.tables.limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS
+from foodweb.io.tables.reader import parse_table, read_table, table_from_frame
 from foodweb.io.units import conversion
 
 CLEAN = "species,weight [kg],water [µg/L]\nÉperlan,0.02,1.5\nLake Trout,2.5,0.25\n"
