@@ -5,6 +5,7 @@ from foodweb.api import load as load
 from foodweb.errors import InputError as InputError
 from foodweb.errors import InputWarning as InputWarning
 from foodweb.errors import Problem as Problem
+from foodweb.field.inputs.summarise import summarise as summarise
 from foodweb.field.kinetics.kinetics import kinetics as kinetics
 from foodweb.field.rations.ration import ration as ration
 from foodweb.field.tmfs.estimate import tmf as tmf

@@ -134,19 +134,24 @@ class Web:
         return cls.from_tables(**from_graph(graph, parts))
 
     @classmethod
-    def from_diet(cls, diet: str | Path | pd.DataFrame, predators: str = "", **options: str) -> Web:
+    def from_diet(
+        cls, diet: str | Path | pd.DataFrame, predators: str = "", *, rescale_shares: bool = False, **options: str
+    ) -> Web:
         """A web to start from: any diet table, with placeholders for everything else.
 
         Args:
             diet: A diet table, matrix, link list or GraphML file, or a DataFrame.
             predators: `rows` or `columns`, where a diet matrix fits both ways.
+            rescale_shares: Whether to rescale diets that do not sum to 1, now and when the web is edited.
             options: `decimal`, `encoding` and `sheet`, for a file that leaves them open.
 
         Returns:
             A new web.
         """
         title = Path(diet).stem if isinstance(diet, str | Path) else "New site"
-        return cls.from_tables(title=title, **starter(read_diet(diet, ReadOptions(**options), predators)))
+        known: dict[str, Any] = options
+        parts = starter(read_diet(diet, ReadOptions(**known), predators, rescale_shares))
+        return cls.from_tables(title=title, rescale_shares=rescale_shares or None, **parts)
 
     def replace(self, **parts: Any) -> Web:
         """Replace some tables or settings whole.

@@ -29,6 +29,11 @@ def is_pcb(chemical: str) -> bool:
     return bool(_PCB.match(chemical.strip()))
 
 
+def canonical(name: str) -> str:
+    """One key for `PCB 153`, `pcb-153` and `CB153`; for any other name, its own."""
+    return f"pcb_{match[1]}" if (match := _PCB.fullmatch(name.strip())) else key(name)
+
+
 def find(chemical: str, chemistry: str) -> Known | None:
     """What is known of a name such as `PCB 153`, `pcb-153` or `CB153`; first of all to its own chemistry."""
     for kind in sorted(CHEMISTRIES, key=lambda kind: kind != chemistry):

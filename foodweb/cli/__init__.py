@@ -5,22 +5,35 @@ import signal
 import sys
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from foodweb.errors import InputError, InputWarning
+from foodweb.errors import InputError, InputWarning, refuse
 from foodweb.version import __version__
 
 _MODULES = ("webs", "run", "studies", "management", "levels", "samples", "measured_rates", "report")
 _MOST_PROBLEMS = 200
 
+
+class _Command(typer.core.TyperCommand):
+    """An option that takes one value refuses a second, where it would quietly keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and not (option.multiple or getattr(option, "is_flag", True)):
+                raise refuse(f"{option.opts[0]} is given {count} times, but takes one value", "Keep one")
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in _MODULES:
-    app.add_typer(import_module(f"foodweb.cli.{_module}").app)
+    for _command in import_module(f"foodweb.cli.{_module}").app.registered_commands:
+        app.command(_command.name, cls=_Command)(_command.callback)
 
 
 def _print_version(wanted: bool) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from foodweb.io.names import listing
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -38,6 +40,14 @@ def show(table: pd.DataFrame, title: str = "", most: int = 40) -> None:
         print("  " + "  ".join(line).rstrip())
     if len(table) > most:
         print(f"  ... and {len(table) - most:,} more rows; --out writes them all")
+
+
+def show_reading(columns: pd.DataFrame) -> None:
+    used = columns["role"] != "unused"
+    show(columns[used], "How the table was read")
+    if not used.all():
+        print(f"  Not used: {listing(filter(None, columns.loc[~used, 'column']), 12)}")
+    print()
 
 
 @contextmanager

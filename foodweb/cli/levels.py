@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Typer
 
 from foodweb.cli.common import show
-from foodweb.cli.options import Out, Predators, Reading, grouped
+from foodweb.cli.options import Out, Predators, Reading, RescaleShares, grouped
 
 app = Typer()
 
@@ -19,7 +19,7 @@ def levels(
     reading: Reading,
     output: Out,
     predators: Predators = "",
-    rescale_shares: Annotated[bool, Option("--rescale-shares", help="Rescale diets that do not sum to 1.")] = False,
+    rescale_shares: RescaleShares = False,
 ) -> None:
     """Trophic levels of any diet table, or of a web."""
     from foodweb.studies.levels import SavedLevels

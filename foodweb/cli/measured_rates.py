@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from foodweb.cli.common import show
-from foodweb.cli.options import Dates, Options, Out, Reading, Seed, grouped
+from foodweb.cli.common import show, show_reading
+from foodweb.cli.options import Dates, Out, Reading, Roles, Seed, grouped
 from foodweb.io.table import ReadOptions
 
 app = Typer()
@@ -14,7 +14,11 @@ app = Typer()
 _ROWS = "COLUMN=VALUE"
 
 
-class _Ration(Options):
+class _Flagged(Roles):
+    flag: Annotated[str, Option(metavar="COL", help="Marks non-detects.")] = ""
+
+
+class _Ration(_Flagged):
     temperature: Annotated[
         str | None, Option(metavar="T|FILE", help="Such as '10 degC', or a table of day, temperature and zone.")
     ] = None
@@ -45,6 +49,7 @@ def ration(
     from foodweb.field.rations.ration import ration as estimate
 
     result = estimate(table, **asked, options=ReadOptions(**reading, dates=dates))
+    show_reading(result.columns)
     rations, budget = result.rations, result.budget
     keys = list(rations.loc[:, :"age"])
     ends = ["age_end"] if (rations["age_end"] != rations["age"] + 1).any() else []
@@ -61,7 +66,8 @@ def ration(
     output.write(result)
 
 
-class _Kinetics(Options):
+class _Kinetics(_Flagged):
+    limit: Annotated[str, Option(metavar="COL|VALUE", help="The detection limit.")] = ""
     exposure: Annotated[str | None, Option(metavar="Q", help="In the water ('2 ug/L') or in the food ('2 ug/g').")] = (
         None
     )
@@ -77,7 +83,6 @@ class _Kinetics(Options):
     weight: Annotated[str, Option(metavar="COLUMN", help="The column of weights, to correct for growth.")] = ""
     time_unit: Annotated[str, Option(help="Where the header has none.")] = ""
     concentration_unit: Annotated[str, Option(help="Where the header has none.")] = ""
-    where: Annotated[list[str] | None, Option(metavar=_ROWS, help="Fit only these rows.")] = None
     control: Annotated[list[str] | None, Option(metavar=_ROWS, help="These rows are controls.")] = None
     pool: Annotated[bool, Option("--pool", help="Fit rows of several levels or groups as one test.")] = False
     growth: Annotated[
@@ -100,6 +105,7 @@ def kinetics(
     from foodweb.field.kinetics.kinetics import kinetics as estimate
 
     result = estimate(table, **asked, options=ReadOptions(**reading))
+    show_reading(result.columns)
     show(result.parameters, f"Estimates, with {100 * asked.confidence:g}% intervals")
     show(result.fit.drop(columns="confidence"), "The fit")
     output.write(result)

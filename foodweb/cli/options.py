@@ -76,6 +76,7 @@ Distributions = Annotated[str | None, Option(metavar="SET", help="A named set of
 Chemical = Annotated[str | None, Option(help="Only this chemical, group, pattern such as 'PCB*', or total.")]
 Dates = Annotated[str, Option(metavar="dmy|mdy", help="The order of day and month, where the files leave it open.")]
 Predators = Annotated[str, Option(metavar="rows|columns", help="Where a diet matrix has its predators, if in doubt.")]
+RescaleShares = Annotated[bool, Option("--rescale-shares", help="Rescale diets that do not sum to 1.")]
 
 
 class Text(Options):
@@ -87,6 +88,22 @@ class Reading(Text):
     """Of a single table."""
 
     sheet: Annotated[str, Option(help="The sheet to read from a workbook.")] = ""
+
+
+class Roles(Options):
+    """Of a table of measurements. Each role also takes `none`."""
+
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="COL=VALUE", help="Use only these rows, or with != the others; may be repeated."),
+    ] = None
+    unit: Annotated[str, Option(metavar="COL|UNIT", help="The concentrations' units.")] = ""
+    basis: Annotated[str, Option(metavar="COL|wet|dry|lipid", help="The concentrations' own basis.")] = ""
+    chemical: Annotated[str, Option(metavar="COL", help="The chemical's name, if each has its own rows.")] = ""
+    tissue: Annotated[str, Option(metavar="COL", help="The tissue; none pools them all.")] = ""
+    flag_means: Annotated[
+        list[str] | None, Option(metavar="CODE=nondetect|detect|reject", help="What a flag means; may be repeated.")
+    ] = None
 
 
 class Site(Text):
@@ -161,8 +178,8 @@ class Out(Options):
             print("", *(f"Wrote {path}" for path in (self.out, *written.beside)), sep="\n")
             for path, other in written.renamed.items():
                 print(f"Kept the earlier {path.name} as {other}")
-            if "calibrated" in written.folders:
-                print(f"The calibrated web is {written.folders['calibrated']}")
+            for name, folder in written.folders.items():
+                print(f"The {name.replace('web', 'new')} web is {folder}")
 
     def drawn(self, result: "Tables", *about: str | None) -> dict[str, bytes]:
         return {}

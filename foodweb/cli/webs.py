@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from foodweb.cli.options import Dates, Predators, Reading, Site, Solver, grouped
+from foodweb.cli.options import Dates, Predators, Reading, RescaleShares, Site, Solver, grouped
 from foodweb.errors import InputError, refuse
 from foodweb.io.names import choose
 
@@ -89,6 +89,7 @@ def new(
     diet: Annotated[Path | None, Option(help="Take the species and diets from this file, in any diet format.")] = None,
     predators: Predators = "",
     dates: Dates = "",
+    rescale_shares: RescaleShares = False,
 ) -> None:
     """Make an editable web that runs, or convert one between folder, workbook and GraphML."""
     from foodweb.api import Web, load, prepared
@@ -96,8 +97,10 @@ def new(
 
     if diet and source:
         raise refuse("a web starts either from another web or from a diet", "Give --from or --diet, not both")
+    if rescale_shares and not diet:
+        raise refuse("--rescale-shares is for --diet", "In a web, write rescale_shares = true in web.toml")
     if diet:
-        web = Web.from_diet(diet, predators, **reading)
+        web = Web.from_diet(diet, predators, rescale_shares=rescale_shares, **reading)
     else:
         decimal, encoding = reading.decimal, reading.encoding
         web = load(source or "pond", decimal=decimal, encoding=encoding, dates=dates, predators=predators)

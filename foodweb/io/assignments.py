@@ -11,7 +11,8 @@ Assignments = Mapping[str, object] | Iterable[str]
 def assignments(given: Assignments, option: str, problems: Problems) -> list[tuple[str, str]]:
     """Names and their texts, from a mapping or from texts of the form `NAME=VALUE`."""
     if isinstance(given, Mapping):
-        return [(str(name), cell_text(value).strip()) for name, value in given.items()]
+        listed = {name: own if isinstance(own, list | tuple | set) else [own] for name, own in given.items()}
+        return [(str(name), cell_text(value).strip()) for name, values in listed.items() for value in values]
     pairs = []
     for text in [given] if isinstance(given, str) else given:
         name, _, value = (part.strip() for part in text.partition("="))

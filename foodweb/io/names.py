@@ -17,6 +17,11 @@ def key(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
+def letters(name: str) -> str:
+    """A name without its punctuation, which R replaces with dots in column names."""
+    return re.sub(r"[\W_]+", "", key(name))
+
+
 def split_header(header: str) -> tuple[str, str]:
     """`Weight (kg)` gives `("weight", "kg")`. The unit is empty if there is none."""
     match = _HEADER.fullmatch(header.strip())

@@ -83,6 +83,10 @@ def _bare_digits(digits: str, decimal: str, text: str, scientific: bool) -> str:
                 "mark or a thousands separator",
                 "Give the decimal mark with --decimal . or --decimal , or write the number another way",
             )
+    for own in (own for own in ".," if digits.count(own) > 1 and set(digits) & {".", ","} == {own}):
+        if decimal == own or (own == "." and not decimal):
+            mend = f"If they part the thousands, write it without them, or give --decimal {'.,'.replace(own, '')}"
+            raise refuse(f"'{text}' has {'two' if digits.count(own) == 2 else 'several'} {_MARKS[own]}s", mend)
     mark = decimal or fits[0]
     if mark not in fits:
         raise refuse(

@@ -13,6 +13,7 @@ class ReadOptions:
     encoding: str = ""
     sheet: str = ""
     dates: str = ""  # "dmy" or "mdy"
+    wanted: tuple[str, ...] = ()  # headers that tell which sheet is meant
 
 
 DEFAULT_OPTIONS = ReadOptions()

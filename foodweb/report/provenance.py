@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from foodweb.api import Web, prepared
 from foodweb.catalogue.presets import presets
@@ -74,7 +75,7 @@ def _matches_its_files(web: Web, reading: Mapping[str, str]) -> bool:
     """A web that was made or edited in Python is not what any files hold."""
     source = prepared(web).source
     with suppress(InputError, StopIteration):
-        options = dict(reading)
+        options: dict[str, Any] = dict(reading)
         predators = options.pop("predators", "")
         read = read_source(next(iter(source.files)), ReadOptions(**options), predators)
         mine, theirs = ({**one.settings.document(), "overrides": None} for one in (source, read))

@@ -1,6 +1,7 @@
 """The table and the options of an uptake and depuration test, as checked numbers."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +11,10 @@ from foodweb.catalogue.parsing import parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.kinetics import treatments
-from foodweb.field.measurements.columns import Amount, Measurements, amount
+from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.contents import Amount, amount
+from foodweb.field.measurements.detection import reading
+from foodweb.field.measurements.roles import Asked
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key, listing, nearest
@@ -52,7 +56,8 @@ class Assay:
 
     rows: list[int]
     time: Array
-    measured: Array
+    measured: Array  # or the limit, where it is `censored`
+    censored: Array
     control: Array | None
     weighed: tuple[Array, Array] | None  # times and weights
     unit: str
@@ -126,21 +131,27 @@ def _first_unit(data: Measurements, column: int, rows: list[int]) -> str:
     """The unit of a column whose cells carry their own."""
     for row in rows:
         try:
-            if unit := data.quantity(data.text(row, column), "")[1]:
+            if unit := reading(data.text(row, column), data.table.decimal).unit:
                 return unit
         except InputError:
             continue
     return ""
 
 
-def _concentrations(data: Measurements, column: int, header_unit: str, unit: str, rows: list[int]) -> Array:
-    """A column's concentrations in `unit`."""
+def _concentrations(
+    data: Measurements, column: int, header_unit: str, unit: str, rows: list[int], time: Array
+) -> Array:
+    """A column's concentrations, or the limits of non-detects, in `unit`. Before any exposure, `ND` is 0."""
 
     def read(text: str) -> float:
-        if text.startswith("<") or key(text).replace(".", "") in ("nd", "bdl", "bql", "lod", "loq"):
-            mend = "Put the value to use in its place (0 at time 0), or leave the cell empty"
-            raise refuse(f"'{text}' is below a detection limit", mend)
-        number, own = data.quantity(text, header_unit)
+        number, own, below = reading(text, data.table.decimal)
+        own = units.in_force(own, header_unit)
+        if below and math.isnan(number):
+            if np.all(time[[row for row in rows if data.text(row, column) == text]] == 0):
+                return 0.0
+            raise refuse(
+                "this non-detect has no detection limit", "Write it as <0.05, or give --limit a column or a value"
+            )
         if number < 0:
             raise refuse(f"the concentration {text} is negative", "Give 0 or more, or leave the cell empty")
         if not unit and not own:
@@ -155,6 +166,19 @@ def _concentrations(data: Measurements, column: int, header_unit: str, unit: str
         return number * found.scale / wanted.scale
 
     return data.numbers(column, read, rows)
+
+
+def _below(data: Measurements, column: int) -> Array:
+    found = np.zeros(len(data), dtype=bool)
+    for row in range(len(data)):
+        with suppress(InputError):  # which has been reported, if the row is used
+            found[row] = reading(data.text(row, column), data.table.decimal).below
+    return found
+
+
+def _is_side(data: Measurements, column: int) -> bool:
+    role = data.samples.roles.get(data.samples.columns[column].identity, ("", ""))[1]
+    return role in ("unit", "basis", "limit", "limit unit", "flag")
 
 
 def _weights(data: Measurements, column: int, rows: list[int]) -> Array:
@@ -178,7 +202,7 @@ def _control_means(times: Array, values: Array, wanted: Array, place: Place) -> 
 
 
 def read_assay(
-    data: Measurements, naming: Naming, where: Assignments, control: Assignments, uptake_days: float, pool: bool
+    data: Measurements, naming: Naming, asked: Asked, control: Assignments, uptake_days: float, pool: bool
 ) -> Assay:
     """Raises every problem that has been collected, the caller's too."""
     problems, table = data.problems, data.table
@@ -189,7 +213,7 @@ def read_assay(
     weight_column = data.find(*WEIGHTS)
     with problems.at():
         weight_column = data.named(naming.weight, "--weight") if naming.weight else weight_column
-    rows = treatments.choose_rows(data, where, control)
+    rows = treatments.choose_rows(data, asked.where, control)
     if len(columns) < 2:
         problems.raise_any()
     (time_column, column), chosen = columns, rows.treated + rows.controls
@@ -199,22 +223,28 @@ def read_assay(
     used = (time_column, column, weight_column, control_column)
 
     time = _times(data, time_column, naming.time_unit, chosen)
+    data.use(control_column, "control")
+    levels = treatments.level_columns(data, used)
+    for level in levels:
+        data.use(level, "treatment")
+    data.settle([column], asked, chosen, None if pool else np.full(len(data), "", dtype=object))
     header_unit = _unit(data, column, naming.concentration_unit, "--concentration-unit")
     unit = header_unit or _first_unit(data, column, chosen)
-    measured = _concentrations(data, column, header_unit, unit, chosen)
-    background, background_rows = measured, rows.controls
+    measured = _concentrations(data, column, header_unit, unit, chosen, time)
+    censored = _below(data, column)
+    background, background_rows = np.where(censored, 0.0, measured), rows.controls
     if control_column is not None:
         if rows.controls:
             problems.add("controls are given twice, as rows and here", "Keep one", table.place(None, control_column))
-        control_unit = data.units[control_column] or header_unit
-        background = _concentrations(data, control_column, control_unit, unit, chosen)
+        control_unit = data.units[control_column] or unit
+        background = _concentrations(data, control_column, control_unit, unit, chosen, time)
+        background[_below(data, control_column)] = 0.0
         background_rows = rows.treated
     weight = None if weight_column is None else _weights(data, weight_column, rows.treated)
     for row in chosen:
         if data.text(row, column) and not data.text(row, time_column):
             problems.add("the time is empty", "Fill it in, or delete the row", table.place(row, time_column))
     exposed = (time > 0) & (time < uptake_days) if uptake_days else np.zeros(len(data), dtype=bool)
-    levels = treatments.level_columns(data, used)
     if not math.isnan(uptake_days):
         treatments.check_phases(data, rows.treated, time, uptake_days)
     if not pool:
@@ -230,11 +260,11 @@ def read_assay(
     weighed = None
     if weight is not None and (known := ~np.isnan(weight) & ~np.isnan(time)).any():
         weighed = time[known], weight[known]
-    others = [other for other in range(len(data.names)) if other not in used]
+    others = [other for other in range(len(data.names)) if other not in used and not _is_side(data, other)]
     for other in others:
         if weighed is None and "weight" in data.names[other]:
             mend = "To correct for growth, name it with --weight"
             warn(Problem("this column is not used", mend, table.place(None, other)))
     listed = treatments.listed_exposures(data, rows.treated, levels, exposed)
     found = amount(unit) if unit and kept else None
-    return Assay(kept, time[kept], measured[kept], means, weighed, unit, found, column, others, listed)
+    return Assay(kept, time[kept], measured[kept], censored[kept], means, weighed, unit, found, column, others, listed)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.special import exprel
+from scipy.optimize import least_squares, minimize_scalar
+from scipy.special import exprel, log_ndtr
 
 from foodweb.processes.inputs import Array
 
 _TRIALS = 60  # starting values of the loss rate
+_TURNS = 100
 _STEP = 1e-6
 
 
@@ -46,14 +47,22 @@ def fit_growth(time: Array, weight: Array, uptake_days: float | None = None) -> 
 
 
 class Fit(NamedTuple):
-    """Uptake (concentration a day), k2 and the initial concentration, then the two growth rates."""
+    """`values` are uptake (concentration a day), k2 and the initial concentration, then the two growth rates.
+
+    All else is in the `unit` of each, in which the largest sample and the last day are 1, so that units cannot matter.
+    """
 
     values: Array
-    covariance: Array
-    fitted: Array  # as a share of the largest sample
-    residuals: Array  # likewise, or of the logarithms
-    jacobian: Array
+    unit: Array
+    scaled: "Experiment"
+    fitted: Array
+    residuals: Array  # of the concentrations, or of their logarithms
+    slopes: Array  # of the curve, with each of the values
     too_fast: bool  # the loss rate is beyond what the sampling times can show
+
+    @property
+    def jacobian(self) -> Array:
+        return self.slopes[:, np.flatnonzero(self.scaled.free)]
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,9 @@ class Experiment:
     uptake_days: float
     fits_initial: bool
     log: bool
+    censored: Array  # where `observed` is a limit
     growth: Growth = NO_GROWTH
+    scatter: float = 0.1  # the SD that a limit is judged by
 
     @property
     def free(self) -> Array:
@@ -75,31 +86,63 @@ class Experiment:
     @property
     def spare(self) -> int:
         """Degrees of freedom."""
-        return len(self.time) - int(self.free.sum())
+        return int(np.sum(~self.censored) - self.free.sum())
 
     def at(self, time: Array, values: Array) -> Array:
         return concentration(time, self.uptake_days, values[0], values[1], values[2], values[3:])
 
-    def residuals(self, values: Array) -> Array:
+    @property
+    def fastest(self) -> float:
+        """The loss rate that leaves e^−12 of a change by the first sample after it."""
+        since = np.concatenate([self.time, self.time - self.uptake_days])
+        return float(12 / since[since > 1e-9].min())
+
+    def _misses(self, values: Array) -> Array:
         predicted = self.at(self.time, values)
         if self.log:
             return np.asarray(np.log(self.observed) - np.log(np.maximum(predicted, 1e-300)))
         return np.asarray(self.observed - predicted)
 
+    def residuals(self, values: Array) -> Array:
+        """For a non-detect, the residual whose square is what it adds to the likelihood."""
+        found = self._misses(values)
+        if self.censored.any():
+            found[self.censored] = -self.scatter * np.sqrt(-2 * log_ndtr(found[self.censored] / self.scatter))
+        return found
+
     def fit(self) -> Fit:
-        """Least squares, in units of the largest sample and the last day so that units cannot matter."""
+        """Least squares; with non-detects, maximum likelihood, by turns for the curve and for the scatter."""
         top, last = float(np.abs(self.observed).max()), float(self.time.max())
         growth = Growth(self.growth.rates * last, self.growth.covariance * last**2)
-        scaled = replace(
+        own = replace(
             self,
             time=self.time / last,
             observed=self.observed / top,
             uptake_days=self.uptake_days / last,
             growth=growth,
         )
-        found = scaled._fit()
+        trials = [own._start(k2) for k2 in np.geomspace(0.01, 0.9 * own.fastest, _TRIALS)]
+        values = own._solve(min(trials, key=lambda trial: float(np.sum(own.residuals(trial) ** 2))))
+        for _ in range(_TURNS if self.censored.any() else 0):
+            before, own = own.scatter, replace(own, scatter=own._scatter(values))
+            values = own._solve(values)
+            if abs(own.scatter / before - 1) < 1e-6:
+                break
+        steps, here = _STEP * np.maximum(np.abs(values), 1e-2), own.residuals(values)
+        slopes = np.column_stack([here - own.residuals(values + step) for step in np.diag(steps)]) / steps
         unit = np.array([top / last, 1 / last, top, 1 / last, 1 / last])
-        return found._replace(values=found.values * unit, covariance=found.covariance * np.outer(unit, unit))
+        return Fit(
+            values * unit, unit, own, own.at(own.time, values), here, slopes, bool(values[1] > 0.8 * own.fastest)
+        )
+
+    def _scatter(self, values: Array) -> float:
+        misses = self._misses(values)
+        seen, below = misses[~self.censored], misses[self.censored]
+
+        def cost(log: float) -> float:
+            return float(len(seen) * log + seen @ seen / 2 * math.exp(-2 * log) - log_ndtr(below / math.exp(log)).sum())
+
+        return math.exp(minimize_scalar(cost, bounds=(-14, 3), method="bounded", options={"xatol": 1e-8}).x)
 
     def _start(self, k2: float) -> Array:
         """For a given k2 the model is linear in its other two parameters."""
@@ -109,11 +152,7 @@ class Experiment:
         uptake, initial = np.maximum(np.linalg.lstsq(shapes * self.free[::2], self.observed)[0], 1e-9)
         return np.array([*(np.array([uptake, k2, initial]) * self.free), *self.growth.rates])
 
-    def _fit(self) -> Fit:
-        since = np.concatenate([self.time, self.time - self.uptake_days])
-        fastest = 12 / since[since > 1e-9].min()  # leaves e^−12 of a change by the first sample after it
-        trials = [self._start(k2) for k2 in np.geomspace(0.01, 0.9 * fastest, _TRIALS)]
-        start = min(trials, key=lambda trial: float(np.sum(self.residuals(trial) ** 2)))
+    def _solve(self, start: Array) -> Array:
         free = np.flatnonzero(self.free)
 
         def whole(part: Array) -> Array:
@@ -124,47 +163,7 @@ class Experiment:
         def misses(part: Array) -> Array:
             return self.residuals(whole(part))
 
-        low, high = np.array([0.0, -30.0, 0.0]), np.array([np.inf, fastest, np.inf])
-        solution = least_squares(
-            misses, start[free], bounds=(low[free], high[free]), x_scale="jac", ftol=1e-13, xtol=1e-13, gtol=1e-13
+        low, high = np.array([0.0, -30.0, 0.0])[free], np.array([np.inf, self.fastest, np.inf])[free]
+        return whole(
+            least_squares(misses, start[free], bounds=(low, high), x_scale="jac", ftol=1e-13, xtol=1e-13, gtol=1e-13).x
         )
-        values = whole(solution.x)
-        steps = _STEP * np.maximum(np.abs(values), 1e-2)
-        here = self.residuals(values)
-        slopes = np.column_stack([here - self.residuals(values + step) for step in np.diag(steps)]) / steps
-        covariance = self._covariance(slopes, here)
-        too_fast = bool(values[1] > 0.8 * fastest)
-        return Fit(values, covariance, self.at(self.time, values), here, slopes[:, free], too_fast)
-
-    def _covariance(self, slopes: Array, residuals: Array) -> Array:
-        """Scatter that grows with the concentration is allowed for (HC3), as is the growth rates' error."""
-        free = np.flatnonzero(self.free)
-        influence = np.linalg.pinv(slopes[:, free])
-        leverage = np.einsum("ij,ji->i", slopes[:, free], influence)
-        pooled = np.sum(residuals**2) / self.spare
-        # A sample that alone fixes a parameter has no residual to judge its scatter by.
-        own = np.where(leverage > 0.99, pooled, (residuals / np.maximum(1 - leverage, 0.01)) ** 2)
-        covariance = np.zeros((5, 5))
-        covariance[np.ix_(free, free)] = (influence * own) @ influence.T
-        by_growth = np.vstack([np.zeros((3, 2)), np.eye(2)])
-        by_growth[free] = -influence @ slopes[:, 3:]
-        return np.asarray(covariance + by_growth @ self.growth.covariance @ by_growth.T)
-
-
-def linear_interval(fit: Fit, weights: Array, t: float) -> tuple[float, float, float]:
-    """A weighted sum of the fitted values, and its limits at `t` standard errors."""
-    value = float(weights @ fit.values)
-    half = t * math.sqrt(max(float(weights @ fit.covariance @ weights), 0.0))
-    return value, value - half, value + half
-
-
-def ratio_interval(fit: Fit, above: Array, below: Array, t: float) -> tuple[float, float, float]:
-    """A positive ratio of two such sums with Fieller's limits; no upper one if `below` may be 0."""
-    x, y = float(above @ fit.values), float(below @ fit.values)
-    if y <= 0:
-        return math.nan, math.nan, math.nan
-    spread = t**2 * fit.covariance
-    a, b, c = y * y - below @ spread @ below, x * y - above @ spread @ below, x * x - above @ spread @ above
-    root = math.sqrt(max(float(b * b - a * c), 0.0))
-    low = c / (b + root) if c > 0 and b + root > 0 else 0.0
-    return x / y, float(low), float((b + root) / a) if a > 0 else math.inf

@@ -9,8 +9,9 @@ from scipy.special import fdtrc
 from foodweb.errors import InputError, Problem, warn
 from foodweb.field.kinetics.assay import Assay, Exposure
 from foodweb.field.kinetics.compartment import Experiment, Fit
-from foodweb.field.kinetics.treatments import label
-from foodweb.field.measurements.columns import Measurements, amount
+from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.contents import amount
+from foodweb.field.measurements.joins import label
 from foodweb.processes.inputs import Array
 
 _SURE = 0.002  # the p below which a pattern in the residuals is reported

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from foodweb.catalogue.parsing import parse_value
 from foodweb.catalogue.registry import PARAMETERS
@@ -30,10 +29,11 @@ from foodweb.field.kinetics.compartment import (
     Fit,
     Growth,
     fit_growth,
-    linear_interval,
-    ratio_interval,
 )
+from foodweb.field.kinetics.intervals import Intervals
 from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.samples import Samples
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose
@@ -56,14 +56,16 @@ class Kinetics(Tables):
         parameters: The estimates, with their intervals and units.
         samples: The fitted curve beside the data.
         fit: How the fit was made.
+        columns: How the table was read: each column's role, and the reason.
     """
 
     parameters: pd.DataFrame
     samples: pd.DataFrame
     fit: pd.DataFrame
+    columns: pd.DataFrame
 
     def _output(self) -> Output:
-        return Output({"kinetics": self.parameters, "samples": self.samples, "fit": self.fit})
+        return Output({"kinetics": self.parameters, "samples": self.samples, "fit": self.fit, "columns": self.columns})
 
 
 @recorded("kinetics")
@@ -87,6 +89,13 @@ def kinetics(
     log: bool = False,
     confidence: float = 0.95,
     options: ReadOptions = DEFAULT_OPTIONS,
+    limit: str | float = "",
+    unit: str = "",
+    basis: str = "",
+    flag: str = "",
+    flag_means: Assignments = (),
+    chemical: str = "",
+    tissue: str = "",
 ) -> Kinetics:
     """Fit rate constants to a test of uptake and depuration.
 
@@ -110,13 +119,20 @@ def kinetics(
         log: Whether to fit the logarithms.
         confidence: The level of the intervals, as a fraction.
         options: For a file that leaves something open, the decimal mark, encoding, sheet and order of dates.
+        limit: The detection limit, as a column or a value.
+        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        basis: The column of bases; or `wet`, `dry` or `lipid`.
+        flag: The column that marks non-detects.
+        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
+        chemical: The column of chemicals' names, which must then be of one.
+        tissue: The column of tissues.
 
     Returns:
         A `Kinetics`.
     """
-    problems = Problems()
+    asked, problems = Asked.among(locals()), Problems()
     expected = (*TIMES, *CONCENTRATIONS, *WEIGHTS, *filter(None, (time, concentration)))
-    data = Measurements(as_table(table, options, expected), problems)
+    data = Measurements(Samples(as_table(table, options, expected), summaries=False), problems)
     decimal = data.table.decimal
     days, dose = math.nan, Exposure(math.nan, None, False)
     with problems.at(Place("--uptake-days")):
@@ -140,7 +156,7 @@ def kinetics(
     if not 0 < confidence < 1:
         problems.add(f"{confidence:g} is not a confidence level", "Give one like 0.95", Place("--confidence"))
     naming = Naming(time, concentration, weight, time_unit, concentration_unit)
-    assay = read_assay(data, naming, where, control, days, pool)
+    assay = read_assay(data, naming, asked, control, days, pool)
 
     grown, growth_note = _growth(data, assay, days, growth, given_growth)
     experiment, used = _experiment(data, assay, days, log, grown)
@@ -159,15 +175,16 @@ def kinetics(
     fit_checks.check_groups(data, assay, experiment, fit, [assay.rows[i] for i in used])
     fit_checks.check_curve(data, experiment, fit, r2)
 
-    t = float(stdtrit(experiment.spare, (1 + confidence) / 2))
-    rows = [*_uptake_rows(fit, t, assay, dose, fed, grown is not NO_GROWTH)] if days else []
-    rows[1:1] = _loss_rows(fit, t, grown, growth == "phases" and days > 0)
+    limits = Intervals(experiment, fit, confidence)
+    rows = [*_uptake_rows(limits, assay, dose, fed, grown is not NO_GROWTH)] if days else []
+    rows[1:1] = _loss_rows(limits, grown, growth == "phases" and days > 0)
     if experiment.fits_initial:
-        rows.append(("initial", *_positive(linear_interval(fit, _INITIAL, t)), assay.unit))
+        rows.append(("initial", *_positive(limits.of_sum(_INITIAL)), assay.unit))
     summary = {
         "route": ("diet" if dose.by_diet else "water") if days else "depuration only",
         "n": len(used),
         "r2": r2,
+        "n_censored": int(experiment.censored.sum()),
         "scale": "logarithms" if log else "concentrations",
         "control": "none" if assay.control is None else "subtracted",
         "growth": growth_note,
@@ -175,7 +192,9 @@ def kinetics(
     }
     parameters = pd.DataFrame(rows, columns=["parameter", "value", "low", "high", "unit"])
     samples = _samples(data, assay, experiment, fit)
-    return Kinetics(parameters, samples, pd.DataFrame([summary]), input_files=input_hashes(table))
+    return Kinetics(
+        parameters, samples, pd.DataFrame([summary]), data.samples.reading(), input_files=input_hashes(table)
+    )
 
 
 def _uptake_days(given: str | float | None, decimal: str) -> float:
@@ -224,16 +243,18 @@ def _experiment(
     """What is to be fitted, and which of the samples it holds."""
     problems, place = Problems(), data.table.place(None, assay.concentration_column)
     observed = assay.measured if assay.control is None else assay.measured - assay.control
-    at_start = observed[assay.time == 0]
+    at_start = np.where(assay.censored, 0, observed)[assay.time == 0]
     # Animals that start clean fix the curve at 0; their samples then say nothing about the rates.
     fits_initial = not days or bool(at_start.size and at_start.mean() > 1e-9 * np.abs(observed).max())
     if log and days and np.any(at_start <= 0):
         fits_initial = False
     used = np.flatnonzero(fits_initial | (assay.time > 0))
-    experiment = Experiment(assay.time[used], observed[used], days, fits_initial, log, growth)
+    experiment = Experiment(assay.time[used], observed[used], days, fits_initial, log, assay.censored[used], growth)
     needed = int(experiment.free.sum())
-    if experiment.spare < 1 or len(np.unique(experiment.time)) < needed:
-        message = f"too few samples: {len(used)} to fit, from {len(np.unique(experiment.time))} times"
+    if experiment.spare < 1 or len(np.unique(experiment.time[~experiment.censored])) < needed:
+        message = (
+            f"too few samples: {np.sum(~experiment.censored)} to fit, from {len(np.unique(experiment.time))} times"
+        )
         problems.add(message, f"Give at least {needed + 1}, from {needed} times or more", place)
     elif not np.any(experiment.observed[experiment.time > 0] > 0):
         problems.add("nothing was taken up, or nothing above the controls", "Check the concentrations", place)
@@ -269,27 +290,27 @@ def _positive(interval: tuple[float, float, float]) -> tuple[float, float, float
     return value, max(low, 0.0), high
 
 
-def _uptake_rows(fit: Fit, t: float, assay: Assay, dose: Exposure, fed: float, grows: bool) -> Iterator[_Row]:
+def _uptake_rows(limits: Intervals, assay: Assay, dose: Exposure, fed: float, grows: bool) -> Iterator[_Row]:
     k1 = _UPTAKE * (assay.amount.scale if assay.amount else 1.0) / dose.value
     unit = "concentration/exposure"
     if assay.amount and dose.amount:
         food, body = ("" if found.basis == "ww" else f" {found.basis}" for found in (dose.amount, assay.amount))
         unit = f"g{food}/g{body}" if dose.by_diet else f"L/kg{body}"
-    yield "k1", *_positive(linear_interval(fit, k1, t)), f"{unit}/d"
+    yield "k1", *_positive(limits.of_sum(k1)), f"{unit}/d"
     if fed > 0:
-        efficiency = _positive(linear_interval(fit, k1 / fed, t))
+        efficiency = _positive(limits.of_sum(k1 / fed))
         if efficiency[0] > 1:
             message = f"an assimilation efficiency of {efficiency[0]:.3g} is more than was eaten"
             warn(Problem(message, "Check the ration and the food's concentration, and that both are wet or both dry"))
         yield "assimilation_efficiency", *efficiency, "fraction"
     factor = "bmf" if dose.by_diet else "bcf"
-    yield factor, *ratio_interval(fit, k1, _K2, t), unit
+    yield factor, *limits.of_ratio(k1, _K2), unit
     if grows:
-        yield f"{factor}_growing", *ratio_interval(fit, k1, _K2 + _GROWTH, t), unit
+        yield f"{factor}_growing", *limits.of_ratio(k1, _K2 + _GROWTH), unit
 
 
-def _loss_rows(fit: Fit, t: float, growth: Growth, by_phase: bool) -> Iterator[_Row]:
-    k2, low, high = linear_interval(fit, _K2, t)
+def _loss_rows(limits: Intervals, growth: Growth, by_phase: bool) -> Iterator[_Row]:
+    k2, low, high = limits.of_sum(_K2)
     if low <= 0:
         message = "the samples show no loss of chemical" if k2 <= 0 else "k2 cannot be told from 0"
         effect = "no value" if k2 <= 0 else "no upper limit"
@@ -298,10 +319,10 @@ def _loss_rows(fit: Fit, t: float, growth: Growth, by_phase: bool) -> Iterator[_
     half_life, shortest = (math.log(2) / rate if rate > 0 else math.nan for rate in (k2, high))
     yield "half_life", half_life, shortest, math.log(2) / low if low > 0 else math.inf, "d"
     if growth is not NO_GROWTH:
-        yield "growth_rate", *linear_interval(fit, _GROWTH, t), "1/d"
+        yield "growth_rate", *limits.of_sum(_GROWTH), "1/d"
         if by_phase:
-            yield "growth_rate_depuration", *linear_interval(fit, _LATE_GROWTH, t), "1/d"
-        yield "k2_with_growth", *linear_interval(fit, _K2 + _LATE_GROWTH, t), "1/d"
+            yield "growth_rate_depuration", *limits.of_sum(_LATE_GROWTH), "1/d"
+        yield "k2_with_growth", *limits.of_sum(_K2 + _LATE_GROWTH), "1/d"
 
 
 def _samples(data: Measurements, assay: Assay, experiment: Experiment, fit: Fit) -> pd.DataFrame:
@@ -312,4 +333,5 @@ def _samples(data: Measurements, assay: Assay, experiment: Experiment, fit: Fit)
     return pd.DataFrame(
         {"row": [data.table.lines[row] for row in assay.rows], "time [d]": assay.time}
         | {f"{name}{unit}": values for name, values in columns.items() if values is not None}
+        | ({"nondetect": assay.censored} if assay.censored.any() else {})
     )

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import InputError, Problem, warn
+from foodweb.errors import Problem, warn
 from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.joins import label, matching
 from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import key, listing
-from foodweb.io.numbers import split_quantity
 from foodweb.processes.inputs import Array
 
 _LEVEL = re.compile(r"(?:\w+_)?(?:exp(?:[wfs]|pw)?|exposure|dose|level|treatment|trt|group|nominal)(?:_\w+)?|water|cw")
-_SUBJECTS = ("species", "chemical", "compound", "analyte", "congener", "tissue")
 _CONTROLS = ("control", "controls", "ctrl", "solvent_control")
 _PHASES = {"uptake": True, "accumulation": True, "exposure": True}
 _PHASES |= dict.fromkeys(("depuration", "elimination", "clearance"), False)
@@ -26,15 +25,6 @@ _STEADY = 0.2  # how far measured exposures may stray from their mean, as in OEC
 class Rows(NamedTuple):
     treated: list[int]
     controls: list[int]
-
-
-def label(text: str, decimal: str) -> str | float:
-    """A cell as it is compared: `0.0044` and `4.4e-3` are the same, and so are `High` and `high`."""
-    try:
-        number, unit = split_quantity(text, decimal)
-    except InputError:
-        return key(text)
-    return f"{number:g} {key(unit)}" if unit else number
 
 
 def is_flag(data: Measurements, column: int) -> bool:
@@ -59,16 +49,14 @@ def _matching(data: Measurements, conditions: Assignments, option: str) -> dict[
     found: dict[int, set[int]] = {}
     for name, value in assignments(conditions, option, data.problems):
         with data.problems.at():
-            column = data.named(name, option)
-            cells = [data.text(row, column) for row in range(len(data))]
-            wanted = label(value, ".")
-            rows = {i for i, cell in enumerate(cells) if cell == value or label(cell, data.table.decimal) == wanted}
-            if not rows:
-                mend = f"Choose from {listing(filter(None, cells), 12)}"
-                data.problems.add(
-                    f"no row has '{value}', which {option} asks for", mend, data.table.place(None, column)
-                )
-            found.setdefault(column, set()).update(rows)
+            column = data.samples.columns[data.named(name.removesuffix("!").strip(), option)]
+            found.setdefault(column.index, set())
+            texts = matching(column, value, option)
+            rows = {row for row, text in enumerate(column.texts()) if text in texts}
+            if name.endswith("!"):
+                found[column.index] = (found[column.index] or set(range(len(data)))) - rows
+            else:
+                found[column.index] |= rows
     return found
 
 
@@ -107,8 +95,8 @@ def check_phases(data: Measurements, rows: list[int], time: Array, uptake_days: 
 
 
 def check_one_treatment(data: Measurements, rows: Rows, levels: list[int], exposed: Array) -> None:
-    """Refuse a mix of exposure levels, species or chemicals. `exposed` marks rows from within uptake."""
-    subjects = [column for column, name in enumerate(data.names) if name in _SUBJECTS]
+    """Refuse a mix of exposure levels or species. `exposed` marks rows from within uptake."""
+    subjects = [column for column, name in enumerate(data.names) if name == "species"]
     for column in (*levels, *subjects):
         found = _levels(data, column, rows.treated + rows.controls * (column in subjects), exposed)
         if len(found) < 2:

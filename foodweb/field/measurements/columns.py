@@ -1,56 +1,72 @@
-"""Reading the columns of a table of measurements, with every problem collected."""
+"""Samples whose columns are taken by position, with every problem collected, as `ration` and `kinetics` need."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from foodweb.errors import InputError, Problems, refuse
+from foodweb.errors import Problems, refuse
+from foodweb.field.measurements.detection import read_results
+from foodweb.field.measurements.roles import Asked, SideFinder
+from foodweb.field.measurements.samples import Column, Labels, Samples, as_list
+from foodweb.field.measurements.unused import Pools, check_pooled, check_unused
 from foodweb.io import units
-from foodweb.io.names import key, split_header, suggest
+from foodweb.io.names import split_header, suggest
 from foodweb.io.numbers import is_missing, split_quantity
-from foodweb.io.table import Table
-from foodweb.io.unit_words import check_doubts
 from foodweb.processes.inputs import Array
 
-# What an amount of chemical may be counted in: its unit in tissue, and the matching one in water.
-_KINDS = {"mass": ("ug/kg", "ug/L"), "activity": ("Bq/kg", "Bq/L"), "moles": ("umol/kg", "umol/L")}
 _LARGEST = 1e18
 
 
-class Amount(NamedTuple):
-    """What a concentration's unit says. `scale` brings it to `unit`."""
-
-    scale: float
-    unit: str
-    kind: str
-    basis: str
-    in_water: bool
-
-
-def amount(unit: str, in_water: bool = False) -> Amount:
-    """Read the unit of a concentration. `in_water` settles ppm and ppb, which may be either."""
-    check_doubts(units.split_basis(unit)[0])
-    for kind, targets in _KINDS.items():
-        for water in (in_water, not in_water):
-            try:
-                found = units.conversion(unit, targets[water])
-            except InputError:
-                continue
-            return Amount(found.scale, targets[water], kind, found.basis or "ww", water)
-    raise refuse(f"'{unit}' is not the unit of a concentration", "Use one like ug/g ww, ng/L or Bq/kg")
-
-
 class Measurements:
-    """A table whose columns are found by name. Problems go to `problems`, and reading carries on."""
+    """Problems go to `problems`, and reading carries on."""
 
-    def __init__(self, table: Table, problems: Problems) -> None:
-        self.table, self.problems = table, problems
-        self.names = [split_header(header)[0] for header in table.headers]
-        self.units = [split_header(header)[1] for header in table.headers]
-        if not table.rows:
-            raise refuse("the table has no rows", "Put the measurements under the header", table.place())
+    def __init__(self, samples: Samples, problems: Problems) -> None:
+        self.samples, self.problems, whole = samples, problems, samples.table
+        self.table = replace(
+            whole, rows=tuple(whole.rows[row] for row in samples.rows), lines=tuple(samples.lines.tolist())
+        )
+        self.names = [split_header(header)[0] for header in whole.headers]
+        self.units = [split_header(header)[1] for header in whole.headers]
+
+    def use(self, column: int | None, role: str, option: str = "") -> None:
+        if column is not None:
+            self.samples.use(self.samples.columns[column], role, "named by an option" * bool(option))
+
+    def has_role(self, column: int) -> bool:
+        return self.samples.columns[column].identity in self.samples.roles
+
+    def settle(self, columns: Sequence[int], asked: Asked, rows: Iterable[int], pools: Labels | None) -> None:
+        """Write into each cell of these columns of values what other columns say of it, as in `<2 ng/g dw`.
+
+        Then refuse `rows` that differ within one of their `pools`; with none, they may differ in what they are of.
+        """
+        samples, problems = self.samples, self.problems
+        kept, censored = np.isin(np.arange(len(self)), list(rows)), np.zeros(len(self), dtype=bool)
+        values, cells = [samples.columns[index] for index in columns], [list(row) for row in self.table.rows]
+        for column in values:
+            with problems.at():
+                limit = str(asked.limit or "")
+                bound = samples.find(limit) or limit
+                sides = SideFinder(samples, column, values, asked).sides(bound, "".join(as_list(asked.flag)))
+                if any(sides):
+                    found = read_results(samples, column, sides, asked, kept, problems)
+                    censored |= found.censored
+                    self.units[column.index] = ""
+                    for own, value, unit, basis, below, rejected in zip(cells, *found, strict=True):
+                        number = f"{value:.17e}".replace(".", self.table.decimal or ".")
+                        text = f"{'<' * bool(below)}{number} {unit} {basis * bool(unit)}".strip()
+                        own[column.index] = "" if rejected else text if value == value else "ND" * bool(below)
+        self.table = replace(self.table, rows=tuple(map(tuple, cells)))
+        own_pools = Pools(kept, np.full(len(self), "") if pools is None else pools, censored, apart="")
+        for role in ("chemical", "tissue"):
+            with problems.at():
+                side: Column | None = samples.choose(getattr(asked, role), role)
+                if side and pools is not None:
+                    check_pooled(side, role, own_pools, problems)
+        asked = asked if pools is not None else replace(asked, chemical="none", tissue="none")
+        check_unused(samples, values, asked, own_pools, problems)
 
     def __len__(self) -> int:
         return len(self.table.rows)
@@ -59,19 +75,19 @@ class Measurements:
         """The column that has the first of these names to be present."""
         for name in names:
             found = [column for column, own in enumerate(self.names) if own == name]
-            for twin in found[1:]:
+            for twin in (own for own in found[1:] if any(row[own] != row[found[0]] for row in self.table.rows)):
                 self.problems.add(f"there are two {name} columns", "Keep one", self.table.place(None, twin))
             if found:
+                self.use(found[0], names[0].replace("concentration", "value"))
                 return found[0]
         return None
 
     def named(self, name: str, option: str) -> int:
         """The column that an option names, by its whole header or without the unit."""
-        whole = [column for column, header in enumerate(self.table.headers) if key(header) == key(name)]
-        column = whole[0] if len(whole) == 1 else self.find(key(name))
-        if column is None:
+        if not (column := self.samples.find(name)):
             raise refuse(f"no column '{name}' for {option}", suggest(name, self.names), self.table.place())
-        return column
+        self.use(column.index, option.removeprefix("--").replace("concentration", "value"), option)
+        return column.index
 
     def text(self, row: int, column: int | None) -> str:
         """A cell, or nothing if it or its column is missing."""

@@ -1,290 +1,172 @@
-"""Concentrations as laboratories report them: `<0.05`, `ND`, limit columns and flags."""
+"""Concentrations as laboratories report them: `<0.05`, `ND`, and columns of units, bases, limits and flags."""
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import NOWHERE, Place, Problem, Problems, refuse, warn
-from foodweb.field.measurements.samples import Column, Exclusions, Floats, Mask, Samples, stem
+from foodweb.errors import InputError, Problem, Problems, refuse, warn
+from foodweb.field.measurements import flags
+from foodweb.field.measurements.contents import amount, amount_or_none, basis_in, basis_named, unit_in
+from foodweb.field.measurements.roles import Asked, Sides
+from foodweb.field.measurements.samples import Column, Floats, Labels, Mask, Samples, tally
 from foodweb.io import units
-from foodweb.io.names import choose, key, listing, split_header
+from foodweb.io.names import listing
 from foodweb.io.numbers import split_quantity
 
-_LIMIT_WORDS = "lod|loq|mdl|dl|rl|ql|ld|lq|lor|mrl|pql|(?:detection |reporting )?limit(?: of detection)?"
-_NOT_DETECTED = re.compile(
-    rf"(?:n[./]? ?[dq]\.?|b\.?d\.?l?\.?|b[lq]o?[dql]|uj?|no[nt][ -]?detect(?:ed)?|undetected"
-    rf"|(?:[<≤]|below) ?(?:{_LIMIT_WORDS}|detection(?: limit)?))(?![a-z])",
-    re.IGNORECASE,
-)
 _QUALIFIER = re.compile(r"(?<=[\d ])(UJ|U|J|B|JB|\*)$")
-_LIMITS = ["lod", "mdl", "dl", "limit", "detection_limit", "limit_of_detection", "loq", "rl", "reporting_limit"]
-_CENSORED = ["cen", "cens", "censored", "is_censored", "nd", "nondetect", "nd_flag", "below_lod", "bdl"]
-_DETECTED = ["detected", "detect", "detect_flag", "is_detected", "quantified"]
-_FLAGS = ["flag", "qualifier", "qual", "lab_qualifier"]
-_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "vrai", "wahr"), True)
-_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "faux", "falsch"), False)
-_WIDEST_LOG = 25
-_RUN_ON = re.compile(r"(?<![a-z])(?:[pnuμm]g[_/]k?g|pp[mb](?![a-z]))")
-_LOG_HEADER = re.compile(r"(?<![a-z])(log_?10|ln|log)(?![a-z])")
 
 
-class _Reading(NamedTuple):
+class Reading(NamedTuple):
     value: float = math.nan  # the concentration or, if `below`, the limit
     unit: str = ""
     below: bool = False
 
 
-@dataclass(frozen=True)
-class Measured:
-    """log10 of each concentration, or of its limit where it is `censored`; NaN where neither is known."""
+class Results(NamedTuple):
+    """By sample: each concentration, or its limit where it is `censored`; NaN where neither is known."""
 
-    column: Column
-    log10: Floats
+    values: Floats
+    units: Labels  # as typed, without the basis
+    bases: Labels  # ww, dw, lipid or OC; "" if nothing names it
     censored: Mask
-    basis: str  # "ww", "dw", "lipid", or "" if nothing names it
-    unit: str
+    rejected: Mask
 
 
-def basis_in(header: str, place: Place = NOWHERE) -> str:
-    """The basis that a header names, in its unit or in its name, as in `PFOA_ng_gdw`."""
-    basis = units.split_basis(split_header(header)[1], place)[1]
-    if run_on := _RUN_ON.search(key(header)):  # a second basis may stand outside the brackets
-        units.split_basis(key(header)[run_on.start() :], place)
-    if basis:
-        return basis
-    words = {"lipid": "g?lw|lipids?|fat", "dw": "g?dw|dry|d\\.w", "ww": "g?ww|wet|g?fw|w\\.w"}
-    found = [basis for basis, word in words.items() if re.search(rf"(?<![a-z])k?(?:{word})(?![a-z])", key(header))]
-    return found[-1] if len(found) == 1 or found[:1] == ["lipid"] else ""
-
-
-def unit_in(header: str) -> str:
-    """The concentration unit that a header names, in brackets or run on; "" if there is none."""
-    bracketed = split_header(header)[1]
-    if re.search("(?i)[/⁻]|-1|pp[mbt]", bracketed):
-        return bracketed
-    found = _RUN_ON.search(key(header))
-    return found[0].replace("_", "/") if found else ""
-
-
-def is_companion(header: str) -> bool:
-    """Whether a header names limits, flags or a spread."""
-    return any(f"_{word}_" in f"_{stem(header)}_" for word in (*_LIMITS, *_CENSORED, *_FLAGS, "sd", "se"))
-
-
-def measure(
-    samples: Samples,
-    column: Column,
-    left_out: Exclusions,
-    *,
-    limit: Column | str = "",
-    flag: str = "",
-    log: str = "",
-    alone: bool = True,
-) -> Measured:
-    """Read a column of concentrations, and note in `left_out` the samples that have none.
-
-    With no `limit` or `flag` given, a column named for this chemical serves as one; so does a column
-    named for none, if this is the table's only chemical column (`alone`).
-    """
-    logged = _log_base(column, log)
-    if not limit:
-        limit = _companion(samples, column, _LIMITS, alone, "--limit") or ""
-    elif isinstance(limit, str) and key(limit) == "none":
-        limit = ""
-    usual = [*_CENSORED, *_DETECTED, *_FLAGS]
-    marking = samples.choose(flag, ()) if flag else _companion(samples, column, usual, alone, "--flag")
-    problems = Problems()
-    results, limits, flags = [], [_Reading()] * len(samples), [""] * len(samples)
-    with problems.at():
-        results = _readings(column)
-    with problems.at():
-        if isinstance(limit, Column):
-            limits = _readings(limit)
-        elif limit:
-            limits = [_reading(limit, "" if "," in limit else ".")] * len(samples)
-    with problems.at():
-        flags = _flags(marking) if marking else flags
-    problems.raise_any()
-
-    values, bounds, unit = _in_one_unit(samples, column, results, limit, limits, bool(logged))
-    if logged:
-        values, bounds = values * logged, bounds * logged
-    marks = np.array(flags)
-    censored = np.array([reading.below for reading in results]) | (marks == "below")
-    absent = np.isnan(values) if logged else ~(values > 0)
-    usable = ~np.isnan(bounds) if logged else bounds > 0
-    censored |= absent & usable & (marks != "detected")
-    if not logged:
-        _check_not_logarithms(column, values)
-    _warn_of_substitutes(column, values, bounds, censored)
-    # A flagged cell may hold the limit or a stand-in for it, so a limit column says more; `<0.05` says most.
-    stated = np.array([reading.below for reading in results]) & ~absent
-    values = np.where(censored & ~stated & (usable | absent), np.where(usable, bounds, np.nan), values)
-    left_out.add(marks == "rejected", "flagged as rejected")
-    left_out.add(np.isnan(values) & ~censored, "no concentration")
-    if not logged:
-        if (zeros := (values <= 0) & left_out.kept).any():
-            message = f"{zeros.sum()} concentrations of zero or less have no logarithm, and are left out"
-            warn(Problem(message, "If they are non-detects, give their --limit", column.place()))
-        left_out.add(values <= 0, "concentration of zero or less")
-        values = np.log10(np.where(values > 0, values, np.nan))
-    if len(wild := np.flatnonzero(np.abs(values) > _WIDEST_LOG)):
-        message = f"a concentration of 10^{values[wild[0]]:.4g} is not possible"
-        raise refuse(message, "Check the number, and whether --log applies", column.place(int(wild[0])))
-    named = basis_in(column.header, column.place())
-    return Measured(column, values, censored, units.split_basis(unit, column.place())[1] or named, unit)
-
-
-def treat_nondetects(measured: Measured, method: str, left_out: Exclusions) -> Floats:
-    """log10 concentrations with non-detects at their limit (`mle`), at `half` of it, or left out (`drop`)."""
-    if method == "drop":
-        left_out.add(measured.censored, "non-detect")
-    problems = Problems()
-    for sample in np.flatnonzero(measured.censored & np.isnan(measured.log10) & left_out.kept)[:50]:
-        problems.add(
-            "this non-detect has no detection limit",
-            "Write it as <0.05, give --limit a column or a value, or use --nondetects drop",
-            measured.column.place(int(sample)),
-        )
-    problems.raise_any()
-    return measured.log10 - (math.log10(2) if method == "half" else 0.0) * measured.censored
-
-
-def _readings(column: Column) -> list[_Reading]:
-    return column.parsed(lambda text: _reading(text, column.table.decimal))
-
-
-def _reading(text: str, decimal: str) -> _Reading:
+def reading(text: str, decimal: str) -> Reading:
     if not text:
-        return _Reading()
+        return Reading()
     below = False
     if not text[0].isdigit():
-        if word := _NOT_DETECTED.match(text):
+        if word := flags.NOT_DETECTED.match(text):
             text, below = text[word.end() :].strip(" ()[]:=,"), True
         if text[:1] in ("<", "≤", "＜"):
             text, below = text[1:].lstrip("= "), True
         if not text:
-            return _Reading(below=True)
+            return Reading(below=True)
         if text[0] in ">≥":
             raise refuse(f"'{text}' is above a limit, which cannot be fitted", "Give a value, or write NA")
     if qualifier := _QUALIFIER.search(text):
         text, below = text[: qualifier.start()].strip(), below or qualifier[1][0] == "U"
     value, unit = split_quantity(text, decimal)
-    if unit and _NOT_DETECTED.fullmatch(unit):
-        return _Reading(value, "", True)
+    if unit and flags.NOT_DETECTED.fullmatch(unit):
+        return Reading(value, "", True)
     if unit:
-        units.concentration(unit)
-    return _Reading(value, unit, below)
+        amount(unit)
+    return Reading(value, unit, below)
 
 
-def _flags(column: Column) -> list[str]:
-    """Each sample's mark: `below`, `detected`, `rejected`, or "" where the flag leaves it open."""
-    name = key(column.header)
-    true_is_detected = bool(re.search("detected|detect(?!ion)|quantified", name)) and not re.search(
-        r"no[nt]|undetected", name
-    )
+def read_results(
+    samples: Samples, column: Column, sides: Sides, asked: Asked, kept: Mask, problems: Problems, logged: bool = False
+) -> Results:
+    """Cells that cannot be read raise. What an option would settle is added to `problems`, and reading goes on."""
+    found = Problems()
+    results = limits = [Reading()] * len(samples)
+    with found.at():
+        results = column.parsed(lambda text: reading(text, column.table.decimal))
+    limit = sides.limits[0] if len(sides.limits) == 1 and isinstance(sides.limits, list) else None
+    with found.at():
+        if limit:
+            limits = limit.parsed(lambda text: reading(text, limit.table.decimal))
+        elif sides.limits and isinstance(sides.limits, str):
+            limits = [reading(sides.limits, "" if "," in sides.limits else ".")] * len(samples)
+    found.raise_any()
+    marks = flags.marks(sides.flags, samples.layout, flags.given_meanings(asked.flag_means, problems), kept, problems)
+    values, bounds = (np.array([one.value for one in group]) for group in (results, limits))
+    stated = np.array([one.below for one in results])
+    typed, bases = _units(column, results, _texts(sides.unit, len(samples)), unit_in(column.header))
+    bases = _bases(column, sides, asked, bases, kept, problems)
+    beside = _texts(sides.limit_unit or "", len(samples))
+    limit_units, limit_bases = _units(limit or column, limits, beside, unit_in(limit.header) if limit else "")
 
-    def parse(text: str) -> str:
-        word = text.casefold()
-        if word in _TRUTH:
-            return "detected" if _TRUTH[word] == true_is_detected else "below"
-        if word in ("<", "censored", "left") or _NOT_DETECTED.fullmatch(word):
-            return "below"
-        if word in ("=", "d", "detect", "detected", "j", "j+", "j-", "b", "jb", "e", "ok"):
-            return "detected"
-        if word in ("", "none", "r"):
-            return "rejected" if word == "r" else ""
-        raise refuse(
-            f"unknown flag '{text}'",
-            "Mark a non-detect U, ND, < or true, and leave a detect empty; or give --flag none",
-        )
-
-    return column.parsed(parse)
-
-
-def _companion(samples: Samples, column: Column, names: Sequence[str], alone: bool, option: str) -> Column | None:
-    """The column that holds this one's limits or flags, going by its name."""
-    own = stem(column.header)
-    found = samples.named(joined for name in names for joined in (f"{own}_{name}", f"{name}_{own}"))
-    general = [] if found else [other for other in samples.named(names) if other is not column]
-    if general and not alone:
-        message = f"this column is not used for {column.header}, as it does not say which chemical it is for"
-        warn(Problem(message, f"Name it with {option} to use it", general[0].place()))
-        return None
-    found = found or general
-    if len(found) > 1:
-        shown = listing(other.header for other in found)
-        raise refuse(f"any of {shown} could go with this column", f"Name one with {option}", column.place())
-    if found:
-        what = "detection limits" if option == "--limit" else "non-detect flags"
-        warn(Problem(f"the {what} of {column.header} are taken from this column", place=found[0].place()))
-    return found[0] if found else None
+    absent = np.isnan(values) if logged else ~(values > 0)
+    usable = ~np.isnan(bounds) if logged else bounds > 0
+    censored = stated | (marks == "nondetect") | (absent & usable & (marks != "detect"))
+    rejected = marks == "reject"
+    if not logged:
+        _check_not_logarithms(column, np.where(kept & ~rejected & (marks != "nondetect"), values, np.nan))
+    needed = kept & ~rejected & ((censored & ~stated) | absent)
+    if isinstance(sides.limits, list) and len(sides.limits) > 1 and needed.any():
+        shown = listing(one.header for one in sides.limits)
+        problems.add(f"any of {shown} could go with this column", "Name one with --limit", column.place())
+        rejected |= needed
+    lent = absent & (typed == "")  # a non-detect's row may have no unit but its limit's
+    typed, bases = np.where(lent, limit_units, typed), np.where(absent & (bases == ""), limit_bases, bases)
+    needed &= usable
+    if (clash := needed & (limit_bases != "") & (bases != "") & (limit_bases != bases)).any():
+        at = int(np.argmax(clash))
+        message = f"a limit per {limit_bases[at]} is mixed with values per {bases[at]}"
+        problems.add(message, "Use one basis", (limit or column).place(at))
+    bounds = bounds * _ratios(limit or column, limit_units, typed, needed, logged, problems)
+    if count := np.count_nonzero((values <= bounds) & ~censored & kept & (marks == "")):
+        message = f"{count} values are at or under their limit but not marked, and are used as measured"
+        warn(Problem(message, "If they are non-detects, mark them with < or a --flag column", column.place()))
+    # A flagged cell may hold a stand-in under the limit, or a higher limit of its own. `<0.05` says most.
+    own = ~absent & (stated | ~usable | (values > bounds) | bool(samples.layout and samples.layout.value_is_limit))
+    values = np.where(censored & ~own, np.where(usable, bounds, np.nan), values)
+    return Results(values, typed, bases, censored, rejected)
 
 
-def _log_base(column: Column, log: str) -> float:
-    """What turns the column's logarithms into base 10, or 0 if it holds plain concentrations."""
-    if not log and (named := _LOG_HEADER.search(key(column.header))):
-        if named[1] == "log":
-            raise refuse("these seem to be logarithms", "Give --log 10, --log e or --log none", column.place())
-        log = "e" if named[1] == "ln" else "10"
-        warn(Problem(f"read as logarithms to base {log}", "If not, give --log none", column.place()))
-    log = {"ln": "e", "log10": "10"}.get(key(log), log or "none")
-    return {"10": 1.0, "e": math.log10(math.e), "none": 0.0}[choose(log, ("10", "e", "none"), "log base")]
+def _texts(side: Column | str, count: int) -> list[str]:
+    return side.texts() if isinstance(side, Column) else [side] * count
+
+
+def _units(column: Column, readings: list[Reading], beside: list[str], header: str) -> tuple[Labels, Labels]:
+    """A cell's own unit, else its row's, else its header's; and likewise the basis."""
+    pairs, known = [(one.unit, text) for one, text in zip(readings, beside, strict=True)], {}
+    for sample, pair in enumerate(pairs):
+        if pair not in known:
+            split = [units.split_basis(text, column.place(sample)) for text in (*pair, header)]
+            known[pair] = [next(filter(None, part), "") for part in zip(*split, strict=True)]
+    found = np.array([known[pair] for pair in pairs], dtype=object)
+    return found[:, 0], found[:, 1]
+
+
+def _bases(column: Column, sides: Sides, asked: Asked, in_units: Labels, kept: Mask, problems: Problems) -> Labels:
+    named = basis_in(column.header, column.place())
+    named = named or (basis_in(sides.unit.header) if isinstance(sides.unit, Column) else "")
+    bases = np.where(in_units == "", named, in_units).astype(object)
+    if isinstance(side := sides.basis, Column):
+        texts = np.array(side.texts(), dtype=object)
+        known = {text: basis_named(text) for text in set(texts)}
+        beside = np.array([known[text] for text in texts], dtype=object)
+        if (unknown := kept & (texts != "") & (beside == "")).any():
+            mend = f'Write wet, dry or lipid, or leave those rows out with --where "{side.header}!={texts[unknown][0]}"'
+            problems.add(f"unknown basis {tally(texts[unknown])}", mend, side.place(int(np.argmax(unknown))))
+        if (clash := kept & (beside != "") & (bases != "") & (beside != bases)).any():
+            message = (
+                f"this says {beside[clash][0]}, but the unit or header of '{column.header}' says {bases[clash][0]}"
+            )
+            problems.add(message, "Mend one, or give --basis none", side.place(int(np.argmax(clash))))
+        bases = np.where(beside == "", bases, beside)
+    if (stated := basis_named(asked.basis)) and len(own := set(bases[kept]) - {""}) < 2:
+        if own - {stated}:
+            warn(Problem(f"taken as per {asked.basis} weight, though the header says otherwise", place=column.place()))
+        return np.full(len(bases), stated, dtype=object)
+    return np.where(bases == "", stated, bases)
+
+
+def _ratios(limit: Column, own: Labels, wanted: Labels, needed: Mask, logged: bool, problems: Problems) -> Floats:
+    """What brings each limit to the unit of its result; NaN where nothing does."""
+    ratios = np.ones(len(own))
+    for first, second in {pair for pair in zip(own, wanted, strict=True) if pair[0] and pair[0] != pair[1]}:
+        rows, one, other = (own == first) & (wanted == second), amount_or_none(first), amount_or_none(second)
+        fits = one and other and one.unit == other.unit and (one.scale == other.scale or not logged)
+        ratios[rows] = one.scale / other.scale if fits and one and other else np.nan
+        if not fits and (rows & needed).any():
+            message = f"a limit in {first} does not convert to the result's unit ({second or 'it has none'})"
+            problems.add(message, "Give both a unit, of one kind", limit.place(int(np.argmax(rows & needed))))
+    return ratios
 
 
 def _check_not_logarithms(column: Column, values: Floats) -> None:
     negative = np.flatnonzero(values < 0)
     if len(negative) > max(1, 0.05 * np.count_nonzero(~np.isnan(values))):
-        raise refuse(
-            f"{len(negative)} concentrations are negative",
-            "If they are logarithms, give --log 10 or --log e; if non-detects, write them as <0.05",
-            column.place(int(negative[0])),
+        raise InputError(
+            Problem(
+                f"{len(negative)} concentrations are negative",
+                "If they are logarithms, give --log 10 or --log e; if non-detects, write them as <0.05",
+                column.place(int(negative[0])),
+            )
         )
-
-
-def _warn_of_substitutes(column: Column, values: Floats, bounds: Floats, censored: Mask) -> None:
-    if count := np.count_nonzero((values <= bounds) & ~censored):
-        message = f"{count} values are at or under their limit but not marked, and are used as measured"
-        warn(Problem(message, "If they are non-detects, mark them with < or a --flag column", column.place()))
-
-
-def _in_one_unit(
-    samples: Samples, column: Column, results: list[_Reading], limit: Column | str, limits: list[_Reading], logged: bool
-) -> tuple[Floats, Floats, str]:
-    """Results and limits, converted only if their units differ: a slope of logarithms needs no unit."""
-    values, bounds = (np.array([reading.value for reading in group]) for group in (results, limits))
-    header = unit_in(column.header)
-    beside = samples.named(["unit", "units", "result_unit", "result_units", "concentration_unit"])
-    row_units = [header] * len(samples)
-    if beside and any(unit_in(f"unit [{text}]") for text in set(beside[0].texts())):
-        row_units = [text or header for text in beside[0].texts()]
-    limit_header = unit_in(limit.header) if isinstance(limit, Column) else ""
-    typed = [reading.unit or unit for reading, unit in zip(results, row_units, strict=True)]
-    typed += [reading.unit or limit_header or unit for reading, unit in zip(limits, typed, strict=True)]
-    numbers = np.concatenate([values, bounds])
-    first = {typed[index]: index % len(samples) for index in np.flatnonzero(~np.isnan(numbers))[::-1].tolist()}
-    if len(first) < 2:
-        return values, bounds, next(iter(first), header)
-    if logged:
-        raise refuse(f"logarithms come in several units ({listing(first)})", "Use one", column.place())
-    named = basis_in(column.header, column.place())
-    scales, basis = _scales({unit: column.place(row) for unit, row in first.items()}, named)
-    numbers *= np.array([scales.get(unit, 1.0) for unit in typed])
-    return numbers[: len(samples)], numbers[len(samples) :], f"ng/g {basis}".strip()
-
-
-def _scales(places: dict[str, Place], basis: str) -> tuple[dict[str, float], str]:
-    """Each unit's size in ng/g, and the one basis that they share."""
-    problems, scales = Problems(), {}
-    for unit, place in places.items():
-        with problems.at(place):
-            scales[unit] = units.concentration(unit).scale
-            own = units.split_basis(unit)[1]
-            if own != (basis := basis or own) and own:
-                raise refuse(f"'{unit}' is mixed with values per {basis}", "Use one basis")
-    problems.raise_any()
-    return scales, basis

@@ -1,111 +1,99 @@
-"""Moving measured concentrations between wet, dry and lipid weight."""
+"""Moving measured concentrations between wet, dry, lipid and organic carbon weight."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from foodweb.errors import Problem, refuse, warn
-from foodweb.field.measurements.detection import Measured, basis_in
-from foodweb.field.measurements.samples import Column, Exclusions, Floats
+from foodweb.errors import Place, Problem, refuse, warn
+from foodweb.field.measurements.contents import basis_in, basis_named
+from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.samples import Column, Exclusions, Floats, Labels, Mask
 from foodweb.io import units
-from foodweb.io.names import choose, key, split_header
+from foodweb.io.names import key, split_header
 
-_BASES = {"wet": "ww", "dry": "dw", "lipid": "lipid"}
-_WORDS = {basis: word for word, basis in _BASES.items()}
+WORDS = {"ww": "wet", "dw": "dry", "lipid": "lipid", "OC": "carbon", "": "as given"}
+# Grams of each basis in a gram of wet sample, as powers of the lipid, dry and carbon shares. Carbon is of dry weight.
+_POWERS = {"": (0, 0, 0), "ww": (0, 0, 0), "dw": (0, 1, 0), "lipid": (1, 0, 0), "OC": (0, 1, 1)}
 
 
 def _basis(word: str) -> str:
-    word = _WORDS.get(key(word), "lipid" if key(word) == "lw" else word)
-    return word and _BASES[choose(word, _BASES, "basis")]
+    if word and not (found := "OC" if key(word) == "carbon" else basis_named(word)):
+        raise refuse(f"unknown basis '{word}'", "Choose from wet, dry, lipid or carbon")
+    return word and found
 
 
-@dataclass(frozen=True)
-class Tissue:
-    """What is known of the samples' make-up, and the basis wanted. Bases are `wet`, `dry` or `lipid`."""
+class Normaliser:
+    """`find` gives the column of a role such as `lipid`, and is asked only for what a change of basis needs."""
 
-    lipid: Column | None = None
-    moisture: Column | None = None
-    dry_matter: Column | None = None
-    wanted: str = ""
-    basis: str = ""  # of the concentrations, where their header does not name it
-    lipid_basis: str = ""
-
-    def shift(self, measured: Measured, left_out: Exclusions) -> tuple[Floats, str]:
-        """What to add to each log10 concentration, and the name of the basis that results."""
-        stated, place = _basis(self.basis), measured.column.place()
-        if stated and measured.basis and stated != measured.basis:
-            warn(Problem(f"taken as per {_WORDS[stated]} weight, though the header says otherwise", place=place))
-        given = stated or measured.basis
-        has_water = self.moisture or self.dry_matter
-        wanted = _basis(self.wanted) or ("lipid" if self.lipid else "dw" if has_water else given)
-        shift = np.zeros(len(measured.log10))
-        if given == wanted == "lipid" and self.lipid:
-            warn(Problem("already per lipid, so not divided by lipid again", place=place))
-        if given == wanted:
-            return shift, _WORDS.get(given, "as given")
-        if given not in (*_WORDS, ""):
-            raise refuse(f"a concentration per {given} cannot be normalised", "Use tissue samples", place)
-
-        # Grams of each basis in a gram of wet tissue, as powers of the lipid and the dry fractions.
-        powers = {"ww": (0, 0), "dw": (0, 1), "lipid": (1, int(self._lipid_is_of_dry()))}
-        lipid, dry = (have - want for have, want in zip(powers[given or "ww"], powers[wanted], strict=True))
-        change = f"going from {_WORDS[given or 'ww']} to {_WORDS[wanted]} weight"
-        if lipid:
-            if not self.lipid:
-                raise refuse(f"{change} needs the lipid content", "Name its column with --lipid", place)
-            shift += lipid * _log_of(self._lipid, "lipid", left_out)
-        if dry:
-            if not has_water:
-                mend = "Name its column with --moisture or --dry-matter"
-                if lipid:
-                    change += f", with lipid as a share of {'dry' if self._lipid_is_of_dry() else 'wet'} weight,"
-                    mend += ", or say what each is per with --basis and --lipid-basis"
-                raise refuse(f"{change} needs the water content", mend, place)
-            shift += dry * _log_of(self._dry, "dry matter", left_out)
-        return shift, _WORDS[wanted]
-
-    def _lipid_is_of_dry(self) -> bool:
-        basis = _basis(self.lipid_basis) or (basis_in(self.lipid.header, self.lipid.place()) if self.lipid else "")
-        if self.lipid_basis and basis == "lipid":
-            raise refuse("lipid cannot be a share of lipid", "Give --lipid-basis wet or dry")
-        return basis == "dw"
-
-    @cached_property
-    def _lipid(self) -> Floats:
-        assert self.lipid
-        return _fractions(self.lipid)
-
-    @cached_property
-    def _dry(self) -> Floats:
-        if self.dry_matter and self.moisture:
+    def __init__(self, asked: Asked, find: Callable[[str], Column | None]) -> None:
+        named = [
+            role
+            for role in ("lipid", "carbon", "moisture", "dry_matter")
+            if key(getattr(asked, role)) not in ("", "none")
+        ]
+        if {"moisture", "dry_matter"} <= set(named):
             raise refuse("moisture and dry matter say the same", "Give only --moisture or --dry-matter")
-        if self.dry_matter:
-            return _fractions(self.dry_matter)
-        assert self.moisture
-        return 1 - _fractions(self.moisture)
+        self.named, self.find, self.lipid_basis = named, cache(find), _basis(asked.lipid_basis)
+        self._shares = cache(_shares)
+        implied = {"lipid": "lipid", "carbon": "OC"}.get(named[0], "dw") if named else ""
+        self.wanted = _basis(asked.normalise) or implied
+        if self.lipid_basis == "lipid":
+            raise refuse("lipid cannot be a share of lipid", "Give --lipid-basis wet or dry")
+
+    def shift(self, bases: Labels, left_out: Exclusions, place: Place) -> Floats:
+        """What to add to each log10 concentration, to bring it from its own basis to the one wanted."""
+        shift, rows = np.zeros(len(bases)), left_out.kept & (bases != self.wanted)
+        if "lipid" in self.named and self.wanted == "lipid" and (bases[left_out.kept] == "lipid").any():
+            warn(Problem("already per lipid, so not divided by lipid again", place=place))
+        if not self.wanted or not rows.any():
+            return shift
+        if self.wanted == "OC" and (bases[rows] == "").any():
+            raise refuse("this does not say whether it is per dry or wet weight", "Give --basis dry or wet", place)
+        lipid, dry, carbon = (np.array([_POWERS[basis] for basis in bases]) - _POWERS[self.wanted]).T * rows
+        change = f"going from {WORDS[bases[rows][0] or 'ww']} to {WORDS[self.wanted]} weight"
+        mend = "Name its column with --moisture or --dry-matter"
+        for role, powers in (("lipid", lipid), ("carbon", carbon)):
+            if powers.any():
+                if not (column := self.find(role)):
+                    raise refuse(f"{change} needs the {role} content", f"Name its column with --{role}", place)
+                shares, of_dry = self._shares(column)
+                shift += _log_of(shares, powers, role, left_out)
+                if role == "lipid":
+                    of_dry = np.full(len(bases), self.lipid_basis == "dw") if self.lipid_basis else of_dry
+                    dry = dry + powers * of_dry
+                    change += f", with lipid as a share of {'dry' if of_dry.any() else 'wet'} weight,"
+                    mend += ", or say what each is per with --basis and --lipid-basis"
+        if (dry := dry * left_out.kept).any():
+            roles = sorted(("moisture", "dry_matter"), key=lambda role: role not in self.named)
+            role, column = next(((role, own) for role in roles if (own := self.find(role))), ("", None))
+            if not column:
+                raise refuse(f"{change} needs the water content", mend, place)
+            shares = self._shares(column)[0]
+            shift += _log_of(1 - shares if role == "moisture" else shares, dry, "dry matter", left_out)
+        return shift
 
 
-def _log_of(fractions: Floats, what: str, left_out: Exclusions) -> Floats:
-    left_out.add(np.isnan(fractions), f"no {what} content")
-    left_out.add(fractions == 0, f"{what} content of zero")
-    return np.log10(np.where(fractions > 0, fractions, np.nan))
+def _log_of(shares: Floats, powers: Floats, what: str, left_out: Exclusions) -> Floats:
+    left_out.add(np.isnan(shares) & (powers != 0), f"no {what} content")
+    left_out.add((shares == 0) & (powers != 0), f"{what} content of zero")
+    return np.asarray(powers * np.log10(np.where(shares > 0, shares, 1.0)))
 
 
-def _fractions(column: Column) -> Floats:
-    """A column of fractions. With no unit, it holds percentages if a quarter or more are above 1."""
+def _shares(column: Column) -> tuple[Floats, Mask]:
+    """Fractions, and which are of dry weight. With no unit, they are percentages if a quarter or more are above 1."""
     unit = units.split_basis(split_header(column.header)[1], column.place())[0]
     if re.search("%|percent|pct", key(column.header)):
         unit = "%"
     if not unit:
-        bare = column.numbers(lambda number, typed: np.nan if typed else number)
+        bare = column.numbers(lambda number, typed: np.nan if units.split_basis(typed)[0] else number)
         if np.any(bare > 1) and np.sum(bare > 1) >= np.sum(bare <= 1) / 3:
             unit = "%"
             warn(Problem("read as percentages", "Put [%] in the header to say so", column.place()))
 
     def convert(number: float, typed: str) -> float:
-        used = typed or unit
+        used = units.split_basis(typed)[0] or unit
         value = number if units.is_bare(used) else units.conversion(used, "")(number)
         if not 0 <= value <= 1:
             raise refuse(
@@ -114,4 +102,5 @@ def _fractions(column: Column) -> Floats:
             )
         return value
 
-    return column.numbers(convert)
+    header = basis_in(column.header, column.place())
+    return column.numbers(convert), column.numbers(lambda _, typed: (units.split_basis(typed)[1] or header) == "dw") > 0

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,19 +15,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
-from foodweb.io.names import choose, key, listing, split_header, suggest
+from foodweb.field.measurements.agencies import layout_of, layouts
+from foodweb.io.names import key, letters, listing, split_header, suggest
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
 
 Source = str | Path | pd.DataFrame
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Labels = NDArray[np.object_]
+Identity = tuple[str, int, str]
 Parsed = TypeVar("Parsed")
 
 _MOST_PROBLEMS = 200  # in one column
 _UNIT_ENDING = re.compile(r"_(?:[pnumμ]g[_/]?k?g|pp[mb]|percent|pct|%)(?:_?(?:ww|dw|lw|lipid))?(?:_pp[mb])?$|_k?g$")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average", "median")
-_JOIN_COLUMNS = ["file", "row", "key", "finding"]
+_NUMBERED = re.compile(r"(.*?) *\(column (\d+)\)")
 
 
 def stem(header: str) -> str:
@@ -34,8 +38,13 @@ def stem(header: str) -> str:
     return _UNIT_ENDING.sub("", split_header(header)[0])
 
 
-def _loose(name: str) -> str:
-    return re.sub(r"[\W_]+", "", key(name).replace("δ", "d").replace("delta", "d"))
+def loose(name: str) -> str:
+    return letters(key(name).replace("δ", "d").replace("delta", "d"))
+
+
+def tally(texts: Iterable[object], most: int = 8) -> str:
+    """Each text with its count, the commonest first."""
+    return listing((f"{text or 'empty'} ({count:,})" for text, count in Counter(texts).most_common()), most)
 
 
 def as_list(names: str | Iterable[str] | None) -> list[str]:
@@ -55,12 +64,20 @@ class Column:
     def header(self) -> str:
         return self.table.headers[self.index]
 
+    @property
+    def identity(self) -> Identity:
+        return self.table.source, self.index, self.header
+
+    def of(self, samples: list[int]) -> Column:
+        repeats = {new: self.repeats[old] for new, old in enumerate(samples) if old in self.repeats}
+        return Column(self.table, self.index, [self.rows[sample] for sample in samples], repeats)
+
     def place(self, sample: int | None = None) -> Place:
         return self.table.place(None if sample is None or self.rows[sample] < 0 else self.rows[sample], self.index)
 
     def texts(self) -> list[str]:
         """Each sample's cell, empty if the value is missing."""
-        cells = self._cells()
+        cells = self.cells
         texts = [cells[row] for row in self.rows]
         problems = Problems()
         for sample, rows in self.repeats.items():
@@ -75,7 +92,7 @@ class Column:
         problems.raise_any()
         return texts
 
-    def labels(self) -> NDArray[np.object_]:
+    def labels(self) -> Labels:
         """Each sample's name, with one spelling for names that differ only in case and spacing."""
         texts = self.texts()
         first: dict[str, str] = {}
@@ -93,7 +110,7 @@ class Column:
             return convert(*split_quantity(text, self.table.decimal)) if text else np.nan
 
         used = set(self.rows).union(*self.repeats.values())
-        cells = [cell if row in used else "" for row, cell in enumerate(self._cells())]
+        cells = [cell if row in used else "" for row, cell in enumerate(self.cells)]
         by_row = np.array(_parse_all(cells, parse, lambda row: self.table.place(row, self.index)))
         values: Floats = by_row[list(self.rows)]
         for sample, rows in self.repeats.items():
@@ -101,11 +118,17 @@ class Column:
             values[sample] = known.mean() if len(known) else np.nan
         return values
 
-    def _cells(self) -> list[str]:
-        """The column's cells, and then an empty one for row -1."""
+    @cached_property
+    def cells(self) -> list[str]:
+        """By row of the table, and then an empty one for row -1."""
         cells = [row[self.index] for row in self.table.rows]
         missing = {cell for cell in set(cells) if len(cell) < 8 and (is_missing(cell) or cell == "#N/A")}
         return ["" if cell in missing else cell for cell in cells] + [""]
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        """Of each text in the table's whole column."""
+        return Counter(filter(None, self.cells))
 
 
 def _parse_all(texts: list[str], parse: Callable[[str], Parsed], place: Callable[[int], Place]) -> list[Parsed]:
@@ -123,16 +146,17 @@ def _parse_all(texts: list[str], parse: Callable[[str], Parsed], place: Callable
 
 
 class Samples:
-    """The rows of a table, and the columns of it and of any table joined to it."""
+    """The rows of a table, the columns of it and of any table joined to it, and the role of each that is used."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, summaries: bool = True) -> None:
         if not table.rows:
             raise refuse("there are no samples under the header", "Add a row for each", table.place())
-        self.table = table = _without_summary(table)
+        self.table = table = _without_summary(table) if summaries else table
+        self.layout = layout_of(table.headers)
         self.rows: Sequence[int] = range(len(table.rows))
         self.columns = [Column(table, index, self.rows) for index in range(len(table.headers))]
-        self.join_report = pd.DataFrame(columns=_JOIN_COLUMNS)
         self.unmatched: Mask = np.zeros(len(self), dtype=bool)
+        self.roles: dict[Identity, tuple[str, str, str]] = {}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -141,64 +165,65 @@ class Samples:
     def lines(self) -> NDArray[np.int64]:
         return np.array(self.table.lines)[list(self.rows)]
 
-    def column(self, name: str) -> Column:
+    def keep(self, wanted: Mask) -> None:
+        kept = np.flatnonzero(wanted).tolist()
+        self.rows, self.unmatched = [self.rows[sample] for sample in kept], self.unmatched[kept]
+        self.columns = [column.of(kept) for column in self.columns]
+
+    def find(self, name: str) -> Column | None:
         """The column that `name` means: as written, in any case, or without its unit or punctuation."""
+        if numbered := _NUMBERED.fullmatch(name):
+            found = [own for own in self.columns if own.index + 1 == int(numbered[2])]
+            return next((own for own in found if key(own.header) == key(numbered[1])), None)
         forms: list[Callable[[str], str]] = [str, key, lambda header: split_header(header)[0], stem]
         tests = [(form, name if form is str else key(name)) for form in forms]
-        tests += [(_loose, _loose(name)), (lambda header: _loose(stem(header)), _loose(name))]
+        tests += [(loose, loose(name)), (lambda header: loose(stem(header)), loose(name)), (key, split_header(name)[0])]
         for form, wanted in tests:
             if found := [column for column in self.columns if wanted and form(column.header) == wanted]:
                 return _only(name, found)
-        bare = [column for column in self.columns if key(column.header) == split_header(name)[0]]
-        if bare:
-            return _only(name, bare)
-        known = [column.header for column in self.columns if column.header]
-        raise refuse(f"there is no column '{name}'", suggest(name, known), self.table.place())
+        return None
+
+    def column(self, name: str, role: str = "") -> Column:
+        """The column that an option names."""
+        if not (found := self.find(name)):
+            known = [column.header for column in self.columns if column.header]
+            raise refuse(f"there is no column '{name}'", suggest(name, known), self.table.place())
+        return self.use(found, role, "named by an option") if role else found
 
     def named(self, names: Iterable[str]) -> list[Column]:
-        """The columns that go by one of these usual names, in the order of the names."""
-        stems = [(_loose(stem(column.header)), column) for column in self.columns]
-        return [column for name in dict.fromkeys(map(_loose, names)) for own, column in stems if own == name]
+        """The columns that go by one of these names, in the order of the names."""
+        stems = [(loose(stem(column.header)), column) for column in self.columns]
+        return [column for name in dict.fromkeys(map(loose, names)) for own, column in stems if own == name]
 
-    def choose(self, name: str | None, usual: Iterable[str]) -> Column | None:
-        """The column called `name`, or with no name given, the first that goes by a usual one.
+    def of_layout(self, role: str) -> list[Column]:
+        return self.named(self.layout.columns.get(role, ())) if self.layout else []
 
-        The name `none` asks for no column.
-        """
+    def usual_names(self, role: str) -> list[str]:
+        return [name for one in (self.layout, layouts()["any"]) if one for name in one.columns.get(role, ())]
+
+    def choose(self, name: str, role: str) -> Column | None:
+        """The column called `name`; or with no name, the first that goes by one of the role's. `none` is no column."""
         if name:
-            return None if key(name) == "none" else self.column(name)
-        found = self.named(usual)
-        return self.column(found[0].header) if found else None
+            return None if key(name) == "none" else self.column(name, role)
+        found = next((one for one in self.named(self.usual_names(role)) if one.counts and self.is_free(one)), None)
+        return self.use(self.column(found.header), role) if found else None
 
-    def join(self, other: Table, on: str, repeats: str) -> None:
-        """Add the columns of `other`, matched on `KEY` or `KEY=ITS_KEY`."""
-        repeats = choose(repeats, ("mean", "first", "all"), "treatment of repeats")
-        own, _, theirs = (part.strip() for part in on.partition("="))
-        left, right = self.column(own), Samples(other).column(theirs or own)
-        left_keys, right_keys = left.texts(), right.texts()
-        matches = _rows_by_key(right_keys)
-        found = [matches.get(key(text), [-1]) for text in left_keys]
-        if all(rows == [-1] for rows in found):
-            raise refuse(
-                f"none of these keys is in the column '{right.header}' of {other.source}",
-                "Name the two key columns with --on THIS=THAT",
-                left.place(),
-            )
-        pairs = [(row, match) for row, rows in enumerate(found) for match in (rows if repeats == "all" else rows[:1])]
-        self.rows, partners = [row for row, _ in pairs], [match for _, match in pairs]
-        several = {row: rows for row, rows in enumerate(found) if len(rows) > 1 and repeats == "mean"}
-        self.columns = [Column(self.table, index, self.rows) for index in range(len(self.table.headers))]
-        self.columns += [
-            Column(other, index, partners, several) for index in range(len(other.headers)) if index != right.index
-        ]
-        self.unmatched = np.array(partners) < 0
-        findings = _findings(self.table, left_keys, matches) + _findings(other, right_keys, _rows_by_key(left_keys))
-        self.join_report = pd.DataFrame(findings, columns=_JOIN_COLUMNS)
-        if any(len(rows) > 1 for rows in found):
-            keys = listing(text for text, rows in zip(left_keys, found, strict=True) if len(rows) > 1)
-            done = {"mean": "their numbers are averaged", "first": "the first is used", "all": "each counts"}
-            mend = "Choose with --repeats mean, first or all"
-            warn(Problem(f"several rows have the key {keys}; {done[repeats]}", mend, right.place()))
+    def use(self, column: Column, role: str, reason: str = "") -> Column:
+        if not reason:
+            listed = self.layout and column.identity in (one.identity for one in self.of_layout(role))
+            reason = f"the {self.layout.title} layout" if self.layout and listed else "its name"
+        _, earlier, why = self.roles.get(column.identity, ("", role, reason))
+        self.roles[column.identity] = column.header, ", ".join(dict.fromkeys([*earlier.split(", "), role])), why
+        return column
+
+    def is_free(self, column: Column) -> bool:
+        """Whether it has no role, or only picks or joins rows."""
+        return set(self.roles.get(column.identity, ("", "where"))[1].split(", ")) <= {"where", "key", "by"}
+
+    def reading(self) -> pd.DataFrame:
+        """How the table was read: a row for each of its columns, and for what is taken from elsewhere."""
+        own = {column.identity: (column.header, "unused", "") for column in self.columns if column.table is self.table}
+        return pd.DataFrame((own | self.roles).values(), columns=["column", "role", "reason"])
 
 
 def _without_summary(table: Table) -> Table:
@@ -217,30 +242,12 @@ def _without_summary(table: Table) -> Table:
 
 
 def _only(name: str, found: list[Column]) -> Column:
-    """The one column among `found`; the samples' own table comes before a joined one."""
+    """The one column among `found`; the samples' own table comes before a joined one, and a copy is no rival."""
     rivals = [column for column in found if column.table is found[0].table]
-    if len(rivals) > 1:
-        shown = listing(f"'{column.header}' (column {column.index + 1})" for column in rivals)
-        raise refuse(f"'{name}' could be {shown}", "Name it in full, or rename one", found[0].table.place())
+    if any(column.cells != found[0].cells for column in rivals[1:]):
+        shown = listing(f"'{column.header} (column {column.index + 1})'" for column in rivals)
+        raise refuse(f"'{name}' could be {shown}", "Name it as it is written here", found[0].table.place())
     return found[0]
-
-
-def _rows_by_key(keys: list[str]) -> dict[str, list[int]]:
-    rows = defaultdict(list)
-    for row, text in enumerate(keys):
-        if text:
-            rows[key(text)].append(row)
-    return dict(rows)
-
-
-def _findings(table: Table, keys: list[str], others: dict[str, list[int]]) -> list[tuple[str, int, str, str]]:
-    own = _rows_by_key(keys)
-    return [
-        (table.source, line, text, finding)
-        for line, text in zip(table.lines, keys, strict=True)
-        for finding, holds in (("no match", key(text) not in others), ("repeated", len(own.get(key(text), ())) > 1))
-        if holds
-    ]
 
 
 class Exclusions:

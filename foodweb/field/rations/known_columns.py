@@ -8,7 +8,9 @@ from typing import NamedTuple
 from foodweb.catalogue.parsing import AGE, parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Problem, refuse, warn
-from foodweb.field.measurements.columns import Amount, Measurements, amount
+from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.contents import Amount, amount
+from foodweb.field.measurements.flags import NOT_DETECTED
 from foodweb.field.rations.tracer import COEFFICIENTS
 from foodweb.io.names import key, listing, nearest, split_header
 from foodweb.io.numbers import split_quantity
@@ -92,21 +94,30 @@ def find_layout(data: Measurements, tracer: str, by: Sequence[str]) -> Layout:
         tracer, dict(sorted(keys.items(), key=lambda item: item[1])), {}, *map(data.find, ("sex", "library"))
     )
     known = inner_names(tracer)
-    words = (*KEYS, *keys, "sex", "library", "note", "source")
     for column, name in enumerate(data.names):
-        place = table.place(None, column)
         if name in known:
+            data.use(column, "value" if known[name] == "tracer" else layout.shown(known[name]))
             if layout.values.setdefault(known[name], column) != column:
-                problems.add(f"there are two {layout.shown(known[name])} columns", "Keep one", place)
-        elif name in words or any(name in inner_names(other) for other in present):
+                problems.add(
+                    f"there are two {layout.shown(known[name])} columns", "Keep one", table.place(None, column)
+                )
+    return layout
+
+
+def check_others(data: Measurements, layout: Layout) -> None:
+    """Columns that have no role may be misspelt."""
+    known, present, problems = inner_names(layout.tracer), _tracers(data), data.problems
+    words = (*KEYS, *layout.keys, "sex", "library", "note", "source")
+    for column, name in enumerate(data.names):
+        place = data.table.place(None, column)
+        if data.has_role(column) or name in words or any(name in inner_names(other) for other in present):
             continue
-        elif name.endswith(("_sd", "_se")) and name[:-3] in known:
+        if name.endswith(("_sd", "_se")) and name[:-3] in known:
             warn(Problem(f"{name[:-3]} is not varied, so this column is not used", place=place))
         elif close := nearest(name, (*known, *words), 0.8):
             problems.add("unknown column", f"Did you mean '{close}'? Free text belongs in 'note' or 'source'", place)
         else:
             warn(Problem("unknown column, which is not used", "If it names populations, give it to --by", place))
-    return layout
 
 
 class Reader:
@@ -135,6 +146,10 @@ class Reader:
         return math.inf if math.isnan(value) else value
 
     def _concentration(self, text: str, header: str, decimal: str, positive: bool) -> float:
+        if text.startswith("<") or NOT_DETECTED.fullmatch(text):
+            raise refuse(
+                "this is a non-detect, which gives no ration", "Put the value to use in its place, with no flag"
+            )
         number, own = split_quantity(text, decimal)
         unit = f"{own} {'' if split_basis(own)[1] else split_basis(header)[1]}".strip() if own else header
         if is_bare(split_basis(unit)[0]):

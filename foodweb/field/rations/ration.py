@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,9 @@ from foodweb.catalogue import library as species_library
 from foodweb.catalogue.parsing import parse_value
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.joins import select
+from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.samples import Samples
 from foodweb.field.rations import cohorts, error_analysis
 from foodweb.field.rations.energy_budget import energy_budget
 from foodweb.field.rations.known_columns import SETTINGS, SITES, inner_names
@@ -48,6 +51,7 @@ class Rations(Tables):
         budget: The energy budget; empty without a `food_energy`.
         inputs: The values used, after defaults, settings and smoothing.
         seed: The seed that was used.
+        columns: How the table was read: each column's role, and the reason.
     """
 
     rations: pd.DataFrame
@@ -56,6 +60,7 @@ class Rations(Tables):
     budget: pd.DataFrame
     inputs: pd.DataFrame
     seed: int = 0
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _output(self) -> Output:
         return Output({name: table for name, table in self.tables.items() if len(table)})
@@ -76,6 +81,13 @@ def ration(
     food_energy: str | None = None,
     library: str = "",
     options: ReadOptions = DEFAULT_OPTIONS,
+    where: Assignments = (),
+    unit: str = "",
+    basis: str = "",
+    flag: str = "",
+    flag_means: Assignments = (),
+    chemical: str = "",
+    tissue: str = "",
 ) -> Rations:
     """The ration between each age and the next, by Trudel's (1999) mass balance.
 
@@ -93,12 +105,21 @@ def ration(
         food_energy: Such as `"3350 J/g"`. It adds the energy budget.
         library: The library species whose Wisconsin terms the budget takes; by default the species' own entry.
         options: For a file that leaves something open, the decimal mark, encoding, sheet and order of dates.
+        where: Use only these rows, as `{"matrix": "LI"}` or `["matrix=LI", "site!=blank"]`.
+        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        basis: The column of bases; or `wet`, `dry` or `lipid`.
+        flag: The column that marks non-detects.
+        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
+        chemical: The column of chemicals' names, which must then be of one.
+        tissue: The column of tissues.
 
     Returns:
         A `Rations`.
     """
-    problems = Problems()
-    data = Measurements(as_table(table, options, (*inner_names(tracer or "hg"), *SITES, "species")), problems)
+    asked, problems = Asked.among(locals()), Problems()
+    samples = Samples(as_table(table, options, (*inner_names(tracer or "hg"), *SITES, "species")))
+    select(samples, where)
+    data = Measurements(samples, problems)
     relative, waters, extra = 0.0, {}, {}
     with problems.at(Place("--smooth")):
         smooth = smooth and choose(smooth, ("curve", "means"), "way of smoothing")
@@ -115,7 +136,7 @@ def ration(
     if seed < 0:
         problems.add("the seed is negative", "Give 0 or more", Place("--seed"))
 
-    survey = read_survey(data, tracer, [by] if isinstance(by, str) else by, settings)
+    survey = read_survey(data, tracer, [by] if isinstance(by, str) else by, settings, asked)
     if smooth and survey.layout.paired:
         problems.add("rows with a start and an end cannot be smoothed", "Give each fish a row", Place("--smooth"))
     if not survey.complete or (smooth and survey.layout.paired):
@@ -132,7 +153,7 @@ def ration(
     problems.raise_any()
     draws = _DRAWS * varied if draws is None else draws
     result = _estimate(survey, found, water, error_analysis.standard_draws(draws, seed) if draws else {}, library)
-    return replace(result, seed=seed, input_files=input_hashes(table, temperature))
+    return replace(result, seed=seed, columns=samples.reading(), input_files=input_hashes(table, temperature))
 
 
 def _number(parameter: Parameter, given: str | float) -> float:

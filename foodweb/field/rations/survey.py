@@ -6,12 +6,24 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from foodweb.errors import Place, Problem, refuse, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.rations.known_columns import MERCURY, SETTINGS, Layout, Reader, find_layout, inner_names, read_sex
+from foodweb.field.measurements.roles import Asked
+from foodweb.field.rations.known_columns import (
+    MERCURY,
+    SETTINGS,
+    Layout,
+    Reader,
+    check_others,
+    find_layout,
+    inner_names,
+    read_sex,
+)
 from foodweb.field.rations.tracer import COEFFICIENTS, ELIMINATION
 from foodweb.io.assignments import Assignments, assignments
-from foodweb.io.names import key, listing, suggest
+from foodweb.io.names import key, listing, split_header, suggest
 
 _UNITS = {"mass": "ng/g ww", "activity": "Bq/kg ww", "moles": "nmol/g ww"}
 
@@ -100,14 +112,17 @@ def _defaults(data: Measurements, layout: Layout, kind: str) -> dict[str, float]
     return {name: SETTINGS[name].default_for("mercury" if mercury else "other") for name in names}
 
 
-def read_survey(data: Measurements, tracer: str, by: Sequence[str], given: Assignments) -> Survey:
+def read_survey(data: Measurements, tracer: str, by: Sequence[str], given: Assignments, asked: Asked) -> Survey:
     """Problems are collected in `data`; they are raised here only if columns are missing."""
-    table, problems, reader = data.table, data.problems, Reader()
-    layout = find_layout(data, tracer, by)
-    before = len(problems.found)
+    problems, reader, layout = data.problems, Reader(), find_layout(data, tracer, by)
+    tracers = [column for name, column in layout.values.items() if name in ("tracer", "tracer_end", "tracer_diet")]
+    pools = ["\n".join(key(data.text(row, own)) for own in layout.keys.values()) for row in range(len(data))]
+    data.settle(tracers, asked, range(len(data)), np.array(pools, dtype=object))
+    check_others(data, layout)
+    table, before = data.table, len(problems.found)
     columns = {}
     for name, column in sorted(layout.values.items(), key=lambda item: (item[0] not in ("gsi", "gsi_sd"), item[1])):
-        unit = data.units[column] or data.units[layout.values.get(name.removesuffix("_sd"), column)]
+        unit = data.units[column] or split_header(table.headers[layout.values.get(name.removesuffix("_sd"), column)])[1]
         read = partial(reader.read, name, unit=unit, decimal=table.decimal, dates=table.dates)
         columns[name] = data.numbers(column, read)
     settings = _settings(data, layout, reader, given)

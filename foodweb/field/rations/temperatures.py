@@ -12,6 +12,7 @@ from foodweb.catalogue.parsing import parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.samples import Samples
 from foodweb.field.rations.known_columns import SITES
 from foodweb.io.names import key, listing, suggest
 from foodweb.io.numbers import split_quantity
@@ -70,7 +71,7 @@ def of_site(waters: dict[str, Array], site: str, sites: Collection[str], place: 
 def _from_table(source: str | Path | pd.DataFrame, options: ReadOptions) -> dict[str, Array]:
     problems = Problems()
     table = as_table(source, replace(options, sheet=""), ("day", "date", "temperature", *SITES, *_BELL))
-    data = Measurements(table, problems)
+    data = Measurements(Samples(table, summaries=False), problems)
     site = data.find(*SITES)
     bell = set(_BELL) <= set(data.names) and "temperature" not in data.names
     if not bell and "temperature" not in data.names:

@@ -4,25 +4,26 @@ import math
 import secrets
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from foodweb.errors import Place, Problem, Problems, refuse, warn
-from foodweb.field.measurements.observations import CHEMICAL, SPECIES, observe
-from foodweb.field.measurements.samples import Column, Exclusions, Floats, Samples, Source, as_list
+from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
+from foodweb.field.measurements import observations
+from foodweb.field.measurements.observations import Reader
+from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.samples import Floats, Labels, Source, as_list
 from foodweb.field.tmfs.regression import NoLine, fit_line
+from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key, listing, suggest
 from foodweb.io.output.result_base import Output, Tables, recorded
-from foodweb.io.output.run_files import input_hashes
-from foodweb.io.table import ReadOptions
-from foodweb.io.tables.reader import as_table
 
 _LEVELS = (0, 10)
-_D15N = (-30, 50)  # ‰; wider than any tissue, but narrow enough to catch -999
+_D15N = (-45, 50)  # ‰; wider than any tissue, but narrow enough to catch -999
+_LIKE_CARBON = -10  # ‰; model-written: under nearly all δ15N, and over nearly all δ13C
 _STATISTICS = ["slope", "tmf", "low", "high", "r2", "p_value", "slope_se", "intercept"]
 _BOOTSTRAP = ["n_species", "bootstrap_low", "bootstrap_high", "tmf_balanced", "balanced_low", "balanced_high"]
 _FEWEST_SPECIES = 3
@@ -41,6 +42,7 @@ class FieldTmf(Tables):
         units: By chemical: that of its measurements, before normalising; "" if none was given.
         seed: The bootstrap's.
         joined: Whether a second table was joined.
+        columns: How the table was read: each column's role, and the reason.
     """
 
     tmf: pd.DataFrame
@@ -51,16 +53,17 @@ class FieldTmf(Tables):
     units: dict[str, str]
     seed: int | None = None
     joined: bool = False
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _output(self) -> Output:
-        tables = {"tmf": self.tmf, "points": self.samples, "left_out": self.left_out}
+        tables = {"tmf": self.tmf, "points": self.samples, "left_out": self.left_out, "columns": self.columns}
         return Output(tables | ({"join": self.join} if self.joined else {}))
 
 
 @recorded("tmf")
 def tmf(
     source: Source,
-    concentration: str | Sequence[str],
+    concentration: str | Sequence[str] = (),
     *,
     d15n: str = "",
     trophic_level: str = "",
@@ -69,7 +72,7 @@ def tmf(
     nondetects: str = "mle",
     chemical: str = "",
     species: str = "",
-    baseline: str = "",
+    baseline: str | Sequence[str] = (),
     baseline_level: float = 2.0,
     enrichment: float = 3.4,
     normalise: str = "",
@@ -82,7 +85,7 @@ def tmf(
     limits: Source | None = None,
     flag: str | Sequence[str] = (),
     join: Source | None = None,
-    on: str = "",
+    on: str | Sequence[str] = (),
     repeats: str = "mean",
     bootstrap: int = 0,
     seed: int | None = None,
@@ -90,6 +93,11 @@ def tmf(
     encoding: str = "",
     sheet: str = "",
     join_sheet: str = "",
+    unit: str = "",
+    tissue: str = "",
+    sample: str | Sequence[str] = (),
+    where: Assignments = (),
+    flag_means: Assignments = (),
 ) -> FieldTmf:
     """TMF = 10^slope of log10 concentration on trophic level, for each group and chemical.
 
@@ -97,7 +105,8 @@ def tmf(
 
     Args:
         source: A text file, a workbook or a DataFrame, with a row for each sample.
-        concentration: The column, or columns, of concentrations. A unit in a header is read.
+        concentration: The column, or columns, of concentrations; by default those with a usual name or a unit. In a
+            long table, a chemical's name picks its rows.
         d15n: The column of δ15N, in ‰.
         trophic_level: The column of trophic levels, in place of `d15n`.
         lipid: The column of lipid content, in % or as a fraction; normalises to lipid.
@@ -105,13 +114,13 @@ def tmf(
         nondetects: `mle` (censored likelihood), `half` (the limit) or `drop`.
         chemical: The column of chemicals' names, if each has its own rows.
         species: The column of species.
-        baseline: The species that anchors δ15N.
-        baseline_level: Its trophic level.
+        baseline: The species, one or several, whose mean δ15N anchors the levels.
+        baseline_level: Their trophic level.
         enrichment: The rise in δ15N for each level, in ‰.
         normalise: The basis to work on: `lipid`, `dry` or `wet`.
         moisture: The column of water content; without `lipid`, normalises to dry weight.
         dry_matter: The column of the dry share of wet weight, in place of `moisture`.
-        basis: The concentrations' own basis: `wet`, `dry` or `lipid`.
+        basis: The concentrations' own basis: a column, or `wet`, `dry` or `lipid`.
         lipid_basis: What lipid is a share of: `wet` or `dry` weight.
         log: `10` or `e` if the concentrations are logarithms already, or `none`.
         limit: The detection limit, as a column or a value in the concentrations' unit; one, or one for each
@@ -119,7 +128,7 @@ def tmf(
         limits: A table of detection limits with the same headers, row for row.
         flag: The column that marks non-detects; one, or one for each concentration.
         join: A second table, such as one of isotopes.
-        on: The column to join on, or `KEY=ITS_KEY` if the names differ.
+        on: The column or columns to join on, each as `KEY`, or `KEY=ITS_KEY` if the names differ.
         repeats: For a key repeated in the second table: `mean`, `first` or `all`.
         bootstrap: How many times to resample whole species; 0 for none.
         seed: Makes the bootstrap repeatable.
@@ -127,78 +136,64 @@ def tmf(
         encoding: A file's encoding, such as `cp1250`, where it is in doubt.
         sheet: The sheet to read from a workbook.
         join_sheet: The sheet of the second table.
+        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        tissue: The column of tissues.
+        sample: The column, or columns, that the rows of one sample share. With it, a name such as `N15D` may be that of
+            other rows.
+        where: Use only these rows, as `{"matrix": "LI"}` or `["matrix=LI", "site!=blank"]`.
+        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
 
     Returns:
         A `FieldTmf`.
     """
+    asked, baselines = Asked.among(locals()), as_list(baseline)
     nondetects = choose(nondetects, ("mle", "half", "drop"), "treatment of non-detects")
-    _check_options(d15n, trophic_level, baseline, baseline_level, enrichment, bootstrap, seed)
-    if (join is not None) != bool(on):
-        raise refuse("a join needs a second table and its key", "Give both --join FILE and --on KEY")
-    named = [*as_list(concentration), d15n, trophic_level, lipid, *as_list(by), *map(str.strip, on.split("="))]
-    expect = [name for name in (*named, species or "species") if name]
-    samples = Samples(as_table(source, ReadOptions(decimal, encoding, sheet), expect))
-    if join is not None:
-        samples.join(as_table(join, ReadOptions(decimal, encoding, join_sheet), expect), on, repeats)
-
-    problems, left_out = Problems(), Exclusions(len(samples))
-    groups = np.full(len(samples), "all", dtype=object)
-    names = np.full(len(samples), "", dtype=object)
+    _check_options(d15n, trophic_level, baselines, baseline_level, enrichment, bootstrap, seed)
+    reader = Reader(source, asked, [d15n, trophic_level, species, *as_list(by)])
+    samples, problems, left_out = reader.samples, reader.problems, reader.left_out
+    groups, names = reader.groups([]), np.full(len(samples), "", dtype=object)
     with problems.at():
-        column = samples.column(d15n or trophic_level)
-        position = _position(column, bool(d15n))
+        position, isotope = _positions(reader, d15n, trophic_level, bool(baselines))
         left_out.add(np.isnan(position) & samples.unmatched, "no match in the joined table")
-        left_out.add(np.isnan(position), "no δ15N" if d15n else "no trophic level")
+        left_out.add(np.isnan(position), "no δ15N" if isotope else "no trophic level")
     with problems.at():
-        groups = _groups(samples, as_list(by), left_out) if by else groups
+        groups = reader.groups([samples.column(name, "by") for name in as_list(by)])
     with problems.at():
-        if species_column := samples.choose(species, SPECIES):
+        if species_column := samples.choose(species, "species"):
             names = species_column.labels()
-        elif baseline or bootstrap:
+        elif baselines or bootstrap:
             raise refuse("a baseline or a bootstrap needs each sample's species", "Name the column with --species")
         if bootstrap:
             left_out.add(names == "", "no species")
-    with problems.at():
-        found = observe(
-            samples,
-            as_list(concentration),
-            left_out,
-            chemical=samples.choose(chemical, CHEMICAL),
-            nondetects=nondetects,
-            limit=limit,
-            limits=None if limits is None else as_table(limits, ReadOptions(decimal, encoding), expect),
-            flag=flag,
-            log=str(log),
-            tissue=(lipid, moisture, dry_matter),
-            bases=(normalise, basis, lipid_basis),
-        )
-    problems.raise_any()
+    found = reader.points(nondetects, groups, names if any(names) else None)
 
-    anchored = np.full(len(samples), not d15n)
-    if d15n:
-        base = _baseline(position, groups, names, baseline)
+    anchored = np.full(len(samples), not isotope)
+    if isotope:
+        base = _baseline(position, groups, names, baselines, reader.specimens())
         anchored = ~np.isnan(base)
         position = np.where(anchored, baseline_level + (position - base) / enrichment, position / enrichment)
-    sample = found.points["sample"].to_numpy()
-    points = found.points.assign(
-        group=groups[sample], species=names[sample], x=position[sample], anchored=anchored[sample]
-    )
+    own = found["sample"].to_numpy()
+    points = found.assign(group=groups[own], species=names[own], x=position[own], anchored=anchored[own])
     seed = secrets.randbits(32) if bootstrap and seed is None else seed
     table = _fit_all(points, nondetects, bootstrap, seed, samples.table.source)
-    if d15n:
+    if isotope:
         table.insert(12, "slope_per_permille", table["slope"] / enrichment)
         table.insert(13, "enrichment [permille]", enrichment)
     positions = points.loc[points["used"], "x"].to_numpy()
-    units = dict(zip(points["chemical"], points["unit"], strict=True))
-    tables = table, _points_used(points), found.left_out, samples.join_report
-    return FieldTmf(*tables, positions, units, seed, bool(on), input_files=input_hashes(source, join, limits))
+    last = points.sort_values("used").drop_duplicates("chemical", keep="last")
+    units = {
+        name: f"{unit} {given}".strip() * bool(unit)
+        for name, unit, given in last[["chemical", "unit", "given"]].to_numpy()
+    }
+    tables = table, _points_used(points), observations.left_out(found), reader.joined
+    return FieldTmf(*tables, positions, units, seed, bool(on), samples.reading(), input_files=reader.files)
 
 
 def _check_options(
-    d15n: str, level: str, baseline: str, base_level: float, enrichment: float, draws: int, seed: int | None
+    d15n: str, level: str, baseline: list[str], base_level: float, enrichment: float, draws: int, seed: int | None
 ) -> None:
     problems = Problems()
-    if bool(d15n) == bool(level):
+    if d15n and level:
         problems.add("trophic levels need one source", "Give either --d15n COL or --trophic-level COL")
     if baseline and level:
         problems.add("a baseline has no use where trophic levels are given", "Leave out --baseline")
@@ -213,7 +208,13 @@ def _check_options(
     problems.raise_any()
 
 
-def _position(column: Column, isotope: bool) -> Floats:
+def _positions(reader: Reader, d15n: str, level: str, needs_isotope: bool) -> tuple[Floats, bool]:
+    """Each sample's δ15N or trophic level, and whether it is δ15N."""
+    found = {"d15n": None if level else reader.column(d15n, "d15n")}
+    found |= {"trophic_level": None if d15n or needs_isotope else reader.column(level, "trophic_level")}
+    if sum(map(bool, found.values())) != 1:
+        raise refuse("trophic levels need one source", "Give either --d15n COL or --trophic-level COL")
+    (column,), isotope = filter(None, found.values()), bool(found["d15n"])
     what, (low, high) = ("δ15N in ‰", _D15N) if isotope else ("trophic level", _LEVELS)
 
     def convert(number: float, unit: str) -> float:
@@ -223,34 +224,35 @@ def _position(column: Column, isotope: bool) -> Floats:
             raise refuse(f"{number:g}{unit} is not a {what} from {low} to {high}", mend)
         return number
 
-    return column.numbers(convert)
+    values = column.numbers(convert)
+    if isotope and len(low_ones := np.flatnonzero(values < _LIKE_CARBON)):
+        message = f"{len(low_ones)} values are under {_LIKE_CARBON}‰, and so look like δ13C, not δ15N"
+        problem = Problem(message, "Check whether the two were swapped", column.place(int(low_ones[0])))
+        if 2 * len(low_ones) > np.count_nonzero(~np.isnan(values)):
+            raise InputError(problem)
+        warn(problem)
+    return values, isotope
 
 
-def _groups(samples: Samples, by: list[str], left_out: Exclusions) -> Any:
-    columns = [samples.column(name) for name in by]
-    labels = [column.labels() for column in columns]
-    for column, values in zip(columns, labels, strict=True):
-        left_out.add(values == "", f"no {column.header}")
-    return np.array([" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)], dtype=object)
-
-
-def _baseline(d15n: Floats, groups: Any, species: Any, baseline: str) -> Floats:
-    """For each sample, the mean δ15N of the baseline species in its group, or NaN."""
-    if not baseline:
-        return np.full(len(d15n), np.nan)
+def _baseline(d15n: Floats, groups: Labels, species: Labels, baselines: list[str], specimens: Labels) -> Floats:
+    """For each sample, the baseline's mean δ15N in its group, or NaN. Each species, and each specimen, counts once."""
     known = [name for name in dict.fromkeys(species) if name]
-    name = next((name for name in known if key(name) == key(baseline)), None)
-    if name is None:
-        raise refuse(f"the baseline species '{baseline}' is not among the samples", suggest(baseline, known))
-    base = pd.Series(np.where(species == name, d15n, np.nan)).groupby(groups).transform("mean").to_numpy()
-    if lacking := [group for group in groups[np.isnan(base)] if group]:
-        warn(f"no δ15N of {name} in group {listing(lacking)}: the TMF stands, but trophic levels are unknown")
-    return np.asarray(base, dtype=float)
+    names = [next((name for name in known if key(name) == key(typed)), "") for typed in baselines]
+    for typed in (typed for typed, name in zip(baselines, names, strict=True) if not name):
+        raise refuse(f"the baseline species '{typed}' is not among the samples", suggest(typed, known))
+    table = pd.DataFrame({"group": groups, "species": species, "specimen": specimens, "d15n": d15n})
+    means = table[table["species"].isin(names)].drop_duplicates().groupby(["group", "species"])["d15n"].mean()
+    base = np.asarray(table["group"].map(means.groupby("group").mean()), dtype=float)
+    if names and (lacking := [group for group in groups[np.isnan(base)] if group]):
+        warn(f"no δ15N of {listing(names)} in group {listing(lacking)}: the TMF stands, but trophic levels are unknown")
+    return base
 
 
 def _fit_all(points: pd.DataFrame, nondetects: str, draws: int, seed: int | None, source: str) -> pd.DataFrame:
     rows = []
     named = points[(points["group"] != "") & (points["chemical"] != "")]
+    measured = named.loc[~named["reason"].str.startswith(("it gives", "not a conc")), "chemical"]
+    named = named[named["chemical"].isin(measured)]
     for (group, chemical), every in named.groupby(["group", "chemical"], sort=False):
         used = every[every["used"]]
         row = {
@@ -259,7 +261,7 @@ def _fit_all(points: pd.DataFrame, nondetects: str, draws: int, seed: int | None
             "n": len(used),
             "n_censored": int(every["nondetect"].sum()),
             "log_base": 10,
-            "normalisation": every["normalisation"].iloc[0],
+            "normalisation": (used if len(used) else every)["normalisation"].iloc[0],
             "nondetects": nondetects,
             "note": "",
         }

@@ -7,21 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import Place, Problem, Problems, refuse, warn
-from foodweb.field.measurements.detection import is_companion, unit_in
-from foodweb.field.measurements.observations import CHEMICAL, SPECIES, observe
-from foodweb.field.measurements.samples import Column, Exclusions, Floats, Samples, Source, as_list
+from foodweb.errors import Place, Problems, refuse, warn
+from foodweb.field.measurements import observations
+from foodweb.field.measurements.observations import Reader
+from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.samples import Column, Floats, Source, as_list
 from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
+from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, listing, split_header
 from foodweb.io.output.result_base import Tables, recorded
-from foodweb.io.output.run_files import input_hashes
-from foodweb.io.table import ReadOptions
-from foodweb.io.tables.reader import as_table
 
-_FACTORS = {"species": SPECIES, "site": ("site", "zone", "location", "station"), "season": ("season",)}
-_WEIGHT = ("weight", "body_weight", "mass", "body_mass")
-_CONCENTRATION = ("concentration", "conc", "result", "value")
 _MOST_LEVELS = 2000
 
 
@@ -34,12 +30,14 @@ class Variance(Tables):
         cv: Coefficients of variation, by group.
         levene: Levene's tests of equal spread.
         left_out: Each row that was not used, and why.
+        columns: How the table was read: each column's role, and the reason.
     """
 
     variance: pd.DataFrame
     cv: pd.DataFrame
     levene: pd.DataFrame
     left_out: pd.DataFrame
+    columns: pd.DataFrame
 
 
 @recorded("variance")
@@ -69,6 +67,15 @@ def variance(
     decimal: str = "",
     encoding: str = "",
     sheet: str = "",
+    unit: str = "",
+    tissue: str = "",
+    sample: str | Sequence[str] = (),
+    where: Assignments = (),
+    flag_means: Assignments = (),
+    join: Source | None = None,
+    on: str | Sequence[str] = (),
+    repeats: str = "mean",
+    join_sheet: str = "",
 ) -> Variance:
     """Split the variation in concentration among chemical, species, site, season, weight and `factors`.
 
@@ -76,7 +83,8 @@ def variance(
 
     Args:
         source: A text file, a workbook or a DataFrame, with a row for each sample.
-        concentration: The column, or columns, of concentrations. A unit in a header is read.
+        concentration: The column, or columns, of concentrations; by default those with a usual name or a unit. In a
+            long table, a chemical's name picks its rows.
         chemical: The column of chemicals' names, if each has its own rows.
         species: The column of species.
         site: The column of sites.
@@ -91,7 +99,7 @@ def variance(
         moisture: The column of water content; without `lipid`, normalises to dry weight.
         dry_matter: The column of the dry share of wet weight, in place of `moisture`.
         normalise: The basis to work on: `lipid`, `dry` or `wet`.
-        basis: The concentrations' own basis: `wet`, `dry` or `lipid`.
+        basis: The concentrations' own basis: a column, or `wet`, `dry` or `lipid`.
         lipid_basis: What lipid is a share of: `wet` or `dry` weight.
         log: `10` or `e` if the concentrations are logarithms already, or `none`.
         limit: The detection limit, as a column or a value in the concentrations' unit; one, or one for each
@@ -100,84 +108,60 @@ def variance(
         decimal: The decimal mark, `.` or `,`, where a file leaves it open.
         encoding: A file's encoding, such as `cp1250`, where it is in doubt.
         sheet: The sheet to read from a workbook.
+        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        tissue: The column of tissues.
+        sample: The column, or columns, that the rows of one sample share. With it, a name such as `N15D` may be that of
+            other rows.
+        where: Use only these rows, as `{"matrix": "LI"}` or `["matrix=LI", "site!=blank"]`.
+        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
+        join: A second table, such as one of isotopes.
+        on: The column or columns to join on, each as `KEY`, or `KEY=ITS_KEY` if the names differ.
+        repeats: For a key repeated in the second table: `mean`, `first` or `all`.
+        join_sheet: The sheet of the second table.
 
     Returns:
         A `Variance`.
     """
+    asked = Asked.among(locals())
     scale = choose(scale, ("log10", "linear"), "scale")
     centre = choose(centre, ("median", "mean"), "centre")
     nondetects = choose(nondetects, ("half", "drop"), "treatment of non-detects")
-    named = [*as_list(concentration), chemical, species, site, season, weight, *as_list(factors)]
-    expect = [*filter(None, named), "concentration", "chemical", *_FACTORS, "weight"]
-    samples = Samples(as_table(source, ReadOptions(decimal, encoding, sheet), expect))
-
-    problems, left_out = Problems(), Exclusions(len(samples))
-    wanted = {role: (name, _FACTORS[role]) for role, name in zip(_FACTORS, (species, site, season), strict=True)}
-    wanted |= {"weight": (weight, _WEIGHT)} | {name: (name, ()) for name in as_list(factors)}
-    terms, groupings = {}, {}
-    for role, (name, usual) in wanted.items():
+    reader = Reader(source, asked, [species, site, season, weight, *as_list(factors)])
+    samples, problems = reader.samples, reader.problems
+    wanted = {"species": species, "site": site, "season": season, "weight": weight}
+    terms, groupings, pools = dict[str, Any](), {}, reader.groups([])
+    for role, name in [*wanted.items(), *((name, name) for name in as_list(factors))]:
         with problems.at():
-            if (column := samples.choose(name, usual)) and any(column.texts()):
+            column = reader.column(name, role if role in wanted else "factor", in_rows=False)
+            if column and any(column.texts()):
                 terms[role] = _weights(column, scale) if role == "weight" else column.labels()
-                left_out.add(pd.isna(terms[role]) | (terms[role] == ""), f"no {role}")
+                reader.left_out.add(pd.isna(terms[role]) | (terms[role] == ""), f"no {role}")
+                pools = pools if role in wanted else pools + " / " + terms[role]
     with problems.at():
         if by:
-            labels = [samples.column(name).labels() for name in as_list(by)]
+            labels = [samples.column(name, "by").labels() for name in as_list(by)]
             joined = [" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)]
             groupings[" / ".join(as_list(by))] = np.array(joined, dtype=object)
-    with problems.at():
-        found = observe(
-            samples,
-            as_list(concentration) or _concentration_columns(samples),
-            left_out,
-            chemical=samples.choose(chemical, CHEMICAL),
-            nondetects=nondetects,
-            limit=limit,
-            limits=None,
-            flag=flag,
-            log=str(log),
-            tissue=(lipid, moisture, dry_matter),
-            bases=(normalise, basis, lipid_basis),
-        )
-    problems.raise_any()
+    found = reader.points(nondetects, pools, terms.get("species"), apart="--factor", one_basis=True)
+    left_out = observations.left_out(found)
 
     place = Place(samples.table.source)
-    points = _comparable(found.points[found.points["used"]], place)
-    sample, chemicals = points["sample"].to_numpy(), points["chemical"].to_numpy(dtype=object)
-    terms = {"chemical": chemicals} | {role: values[sample] for role, values in terms.items()}
+    points = _comparable(found[found["used"]], place)
+    own, chemicals = points["sample"].to_numpy(), points["chemical"].to_numpy(dtype=object)
+    terms = {"chemical": chemicals} | {role: values[own] for role, values in terms.items()}
     terms = {role: values for role, values in terms.items() if len(set(values)) > 1}
     logs = points["log10"].to_numpy()
-    _check(logs, terms, found.left_out, place)
+    _check(logs, terms, left_out, place)
     shares = partition(logs if scale == "log10" else 10**logs, terms)
     _warn_of_overlap(shares)
     shares = shares.assign(
         n=len(points), scale=scale, normalisation=points["normalisation"].iloc[0], nondetects=nondetects
     )
-    groupings = {name: values[sample] for name, values in groupings.items()} or {
+    groupings = {name: values[own] for name, values in groupings.items()} or {
         role: values for role, values in terms.items() if role not in ("chemical", "weight")
     }
     spread = _spread(points, groupings or {"all": np.full(len(points), "all", dtype=object)}, centre)
-    return Variance(shares, *spread, found.left_out, input_files=input_hashes(source))
-
-
-def _concentration_columns(samples: Samples) -> list[str]:
-    if found := samples.choose("", _CONCENTRATION):
-        return [found.header]
-    headers = [
-        column.header
-        for column in samples.columns
-        if unit_in(column.header)
-        and not is_companion(column.header)
-        and "lipid" not in split_header(column.header)[0].split("_")[:1]
-    ]
-    if not headers:
-        raise refuse(
-            "no column is called concentration, or has a unit such as ng/g",
-            "Name each column of concentrations with --concentration",
-            samples.table.place(),
-        )
-    warn(Problem(f"the concentrations are taken from {listing(headers, 12)}", "Choose with --concentration"))
-    return headers
+    return Variance(shares, *spread, left_out, samples.reading(), input_files=reader.files)
 
 
 def _weights(column: Column, scale: str) -> Floats:
@@ -202,9 +186,8 @@ def _comparable(points: pd.DataFrame, place: Place) -> pd.DataFrame:
     if points["normalisation"].nunique() > 1:
         bases = listing(points["normalisation"])
         raise refuse(f"the concentrations are on several bases ({bases})", "Choose with --concentration", place)
-    typed = points["unit"].map({unit: units.split_basis(unit)[0] for unit in set(points["unit"])})
-    if typed.nunique() < 2:
-        return points.assign(unit=typed)
+    if (typed := points["unit"]).nunique() < 2:
+        return points
     problems, shifts = Problems(), {}
     for unit in typed.unique():
         with problems.at(place):

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import NamedTuple
 
 from foodweb.errors import Place, Problem, Problems, refuse, warn
-from foodweb.io.names import choose, key, split_header
+from foodweb.io.names import choose, key, letters, listing, split_header
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
 
@@ -15,6 +15,9 @@ TOLERANCE = 0.01 + 1e-9  # how far from 1 a diet's shares may sum
 _NUMBER = re.compile(r"[-+−]?[.,]?\d")
 _TOTALS = {"sum", "total", "totals", "(1_sum)", "1_sum"}
 _REMARKS = {"note", "notes", "source", "comment", "comments", "remark", "remarks", "reference"}
+# What a model's table lists beside its matrix. The first kind shows that the matrix is of flows.
+_OF_FLOWS = re.compile(r"(?:is)?(?:alive|living)|exports?|respirations?|dissipation|outputs?")
+_ATTRIBUTES = re.compile(r"biomass(?:es)?|trophic(?:level|position)|tl|production|consumption|pb|qb|ee|catch|inputs?")
 _LONG = {"predator", "prey", "consumer", "resource", "share", "target", "to"}
 _ROLE = re.compile(r"(predator|consumer)|prey|resource")
 _OTHER = {"rows": "columns", "columns": "rows"}
@@ -25,6 +28,8 @@ class Diet(Table):
     """A long table of predator, prey and share, with every species named, whether linked or not."""
 
     species: tuple[str, ...] = ()
+    flows: bool = False  # the shares are amounts, in any unit
+    lifeless: tuple[str, ...] | None = None  # if the file says which groups are alive
 
 
 class _Entry(NamedTuple):
@@ -45,18 +50,22 @@ def is_matrix(table: Table) -> bool:
     return sum(bool(_NUMBER.match(cell)) for cell in cells) > 0.6 * len(cells)
 
 
-def matrix_to_long(table: Table, predators: str = "") -> Diet:
+def matrix_to_long(table: Table, predators: str = "", any_amounts: bool = False) -> Diet:
     """One row for each share above zero, as typed. `predators` is `rows` or `columns`, if known.
 
-    Totals are left out. Nothing is rescaled, and the shares' sums are not checked.
+    Totals are left out. Nothing is rescaled, and the shares' sums are not checked. With `any_amounts`, it may
+    be a matrix of flows, with such columns as biomass and respiration.
     """
     side = _name_column(table)
+    table, flows, lifeless = _without_attributes(table, side) if any_amounts else (table, False, None)
     entries, species = _entries(table, side)
     corner = table.headers[side]
     marked = bool(re.search(r"%|percent", corner, re.IGNORECASE))
-    way = choose(predators, _OTHER, "place for predators") if predators else _way(table, side, entries)
+    way = choose(predators, _OTHER, "place for predators") if predators else _way(table, side, entries, flows)
+    if any_amounts and _fit(entries, way) < 0.5 and any(entry.value != 1 for entry in entries):
+        _check_square(table, side)
     bare = _sums([entry for entry in entries if not entry.percent], way)
-    percent = marked or (bool(bare) and median(bare) > 10 and any(entry.value > 1 for entry in entries))
+    percent = marked or (not flows and bool(bare) and median(bare) > 10 and any(entry.value > 1 for entry in entries))
     if way == "columns":
         entries = [entry._replace(row=entry.column, column=entry.row) for entry in entries]
     return Diet(
@@ -67,7 +76,43 @@ def matrix_to_long(table: Table, predators: str = "") -> Diet:
         table.header_line,
         table.decimal,
         species=species,
+        flows=flows,
+        lifeless=lifeless,
     )
+
+
+def _without_attributes(table: Table, side: int) -> tuple[Table, bool, tuple[str, ...] | None]:
+    """The matrix alone; whether it is of flows; and its lifeless groups, if a row or a column marks them."""
+
+    def is_extra(name: str) -> bool:
+        return bool(_OF_FLOWS.fullmatch(own := letters(split_header(name)[0])) or _ATTRIBUTES.fullmatch(own))
+
+    down = [row[side] for row in table.rows]
+    columns = enumerate(table.headers[side + 1 :], side + 1)
+    extras = {name: [(row[side], row[i]) for row in table.rows] for i, name in columns if is_extra(name)}
+    extras |= {row[side]: [*zip(table.headers, row, strict=True)] for row in table.rows if is_extra(row[side])}
+    if not extras:
+        return table, False, None
+    warn(Problem(f"these are no species, and are left out of the matrix: {listing(extras)}", place=table.place()))
+    alive = next((own for name, own in extras.items() if re.search("alive|living", letters(name))), None)
+    lifeless = (
+        tuple(name for name, text in alive if re.fullmatch(r"0(?:[.,]0*)?|false|no?|f", key(text))) if alive else None
+    )
+    shown = [i for i, name in enumerate(table.headers) if i <= side or name not in extras]
+    kept = [number for number, name in enumerate(down) if name not in extras]
+    headers, *rows = (tuple(row[i] for i in shown) for row in (table.headers, *(table.rows[n] for n in kept)))
+    table = replace(table, headers=headers, rows=tuple(rows), lines=tuple(table.lines[number] for number in kept))
+    return table, any(_OF_FLOWS.fullmatch(letters(split_header(name)[0])) for name in extras), lifeless
+
+
+def _check_square(table: Table, side: int) -> None:
+    """Where the diets do not add up, nothing else would show that a further row or column is no species."""
+    down = {key(row[side]): row[side] for row in table.rows if key(row[side]) not in (*_TOTALS, "import")}
+    across = {key(name): name for name in _column_names(table, side, Problems()).values() if key(name) != "import"}
+    if down.keys() < across.keys():
+        extra = listing(name for own, name in across.items() if own not in down)
+        message = f"this looks like a matrix of flows with extra columns, which have no row: {extra}"
+        raise refuse(message, "Delete those that are no species, and give the others a row", table.place())
 
 
 def _is_corner(header: str) -> bool:
@@ -86,11 +131,6 @@ def _name_column(table: Table) -> int:
 def _share_columns(table: Table) -> list[int]:
     columns = range(_name_column(table) + 1, len(table.headers))
     return [index for index in columns if split_header(table.headers[index])[0] not in _TOTALS | _REMARKS]
-
-
-def letters(name: str) -> str:
-    """A name without its punctuation, which R replaces with dots in column names."""
-    return re.sub(r"[\W_]+", "", key(name))
 
 
 def _column_names(table: Table, side: int, problems: Problems) -> dict[int, str]:
@@ -170,10 +210,12 @@ def _labelled_way(table: Table, side: int) -> str:
     """What the labels say: a corner of `prey` or `Prey \\ predator` names the rows first."""
     if role := _ROLE.search(table.headers[side].casefold()):
         return "rows" if role[1] else "columns"
-    return "columns" if any(key(row[side]) == "import" for row in table.rows) else ""
+    if any(key(row[side]) == "import" for row in table.rows):
+        return "columns"
+    return "rows" if "import" in map(key, table.headers) else ""
 
 
-def _way(table: Table, side: int, entries: list[_Entry]) -> str:
+def _way(table: Table, side: int, entries: list[_Entry], flows: bool) -> str:
     fits = {way: _fit(entries, way) for way in _OTHER}
     best = max(fits, key=fits.__getitem__)
     links_only = all(entry.value == 1 for entry in entries)
@@ -182,6 +224,8 @@ def _way(table: Table, side: int, entries: list[_Entry]) -> str:
         "Write 'predator' in the top left cell if each row is a predator, or 'prey' if each row is a prey "
         "(levels and new --diet also take --predators rows or --predators columns)"
     )
+    if flows and not _labelled_way(table, side):
+        raise refuse("this is a matrix of flows, and nothing says which way they run", mend, place)
     if labelled := _labelled_way(table, side):
         if fits[_OTHER[labelled]] == 1 and fits[labelled] < 0.5 and not links_only:
             raise refuse(f"the labels put the predators in {labelled}, but it is the {best} that add up", mend, place)

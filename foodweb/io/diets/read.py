@@ -32,6 +32,9 @@ _SHARE = [
     for start in ("", "diet_")
 ] + ["diet"]
 _AMOUNT = ["weight", "flow", "flux"]  # in any unit, so only their ratios count
+_LIFELESS = re.compile(
+    r"(?!.*(?:bacteri|feed|eat|vor|fauna|_in_))(?:.*_)?\(?(?:\w*detritus|sediments?|[pd]o[cm]|carrion|discards?|offal)\)?(?:_.*)?"
+)
 _EXPECTED = (*_PREDATOR, *_PREY, "share", "from", "to", "target")
 
 
@@ -53,12 +56,21 @@ def read_diet(
     """
     table = _load(source, options)
     if matrix := _link_columns(table) is None and is_matrix(table):
-        table = matrix_to_long(table, predators)
+        table = matrix_to_long(table, predators, any_amounts=True)
     names = {key(name): name for name in (table.species if isinstance(table, Diet) else ())}
     share, relative = _share_column(table)
     problems = Problems()
     diets = _diets(table, share, names, problems)
     problems.raise_any()
+    if isinstance(table, Diet) and table.flows:
+        relative = True
+    marked = set(map(key, table.lifeless)) if isinstance(table, Diet) and table.lifeless is not None else None
+    if lifeless := [name for name in diets if (_LIFELESS.fullmatch(name) if marked is None else name in marked)]:
+        message = (
+            f"what flows into {listing(names[name] for name in lifeless)} is no diet: being lifeless, it is at level 1"
+        )
+        warn(Problem(message, place=Place(table.source)))
+        diets = {name: diet for name, diet in diets.items() if name not in lifeless}
     if matrix and all(link.share == 1 for diet in diets.values() for link in diet.values()):
         relative = True  # a matrix of who eats whom
     scale = _scale(table, share, diets)
@@ -66,7 +78,7 @@ def read_diet(
     for predator, diet in diets.items():
         with problems.at(table.place(next(iter(diet.values())).row, share)):
             shares = _shares(names[predator], diet, None if rescale or relative else scale)
-            if "import" not in diets and shares.pop("import", 0):
+            if "import" not in diets and shares.pop("import", 0) and any(shares.values()):
                 importers.append(names[predator])
             total = sum(shares.values())
             for prey, value in shares.items():
@@ -202,6 +214,6 @@ def _shares(predator: str, diet: dict[str, _Link], whole: float | None) -> dict[
     if whole is not None and total and abs(total / whole - 1) > TOLERANCE:
         raise refuse(
             f"the diet of {predator} sums to {100 * total / whole:.4g}%",
-            "Make it sum to 100%, or have levels rescale it with --rescale-shares",
+            "Make it sum to 100%; or if it is near enough, or these are flows, give --rescale-shares",
         )
     return given

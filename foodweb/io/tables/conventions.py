@@ -15,11 +15,11 @@ _DOUBT = {mark: re.compile(f"{_BEFORE}({_EITHER % mark}){_AFTER}") for mark in "
 _PROOF = {
     mark: re.compile(
         rf"{_BEFORE}(?!{_EITHER % mark})"
-        rf"(?:(?:\d*|\d{{1,3}}(?:[{group} '\u00a0\u202f]\d{{3}})+)[{mark}]\d+"
-        rf"|\d{{1,3}}(?:[{group}]\d{{3}}){{2,}})" + _AFTER
+        rf"(?:\d*|\d{{1,3}}(?:[{group} '\u00a0\u202f]\d{{3}})+)[{mark}]\d+" + _AFTER
     )
     for mark, group in (".,", ",.")
 }
+_MILLIONS = re.compile(rf"{_BEFORE}\d{{1,3}}(?:,\d{{3}}){{2,}}{_AFTER}")  # with points, it may be a mangled decimal
 _OTHER = {".": ",", ",": "."}
 _DATE = re.compile(r"\n(\d\d?)[-/.] ?(\d\d?)[-/.] ?(?:\d{4}|\d\d)(?![\d./-])")
 
@@ -41,6 +41,7 @@ def decimal_mark(cells: str, source: str, given: str, usually_point: bool) -> st
     if usually_point and given != "," and "," not in cells:
         return "."
     proven = [mark for mark in ".," if _PROOF[mark].search(cells)]
+    proven = proven or ["."] * bool(_MILLIONS.search(cells))
     doubts = {mark: found[1] for mark in ".," if mark in cells and (found := _DOUBT[mark].search(cells))}
     if given:
         if _OTHER[given] not in proven:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import lru_cache
@@ -73,11 +73,15 @@ def one_sheet(data: bytes, source: str, options: ReadOptions, expect: Collection
     if not sheets:
         raise table_finder.refuse_empty(source)
     sheets = {name: sheet for name, sheet in sheets.items() if not sheet.hidden} or sheets
-    found = {name: table_finder.hits(_header(sheet, expect)[1], expect) for name, sheet in sheets.items()}
-    best = [name for name in sheets if found[name] == max(found.values())]
+    headers, wanted = {name: _header(sheet, expect)[1] for name, sheet in sheets.items()}, set(map(key, options.wanted))
+    found = {name: table_finder.hits(own, expect) for name, own in headers.items()}
+    scores = {name: (table_finder.hits(own, wanted), found[name]) for name, own in headers.items()}
+    best = [name for name in sheets if scores[name] == max(scores.values())]
     best = [name for name in best if _is_table(sheets[name])] or best
     if len(best) > 1:
-        raise refuse(f"the table could be on any of the sheets {listing(best)}", "Name one with --sheet", Place(source))
+        others = [name for name in sheets if name not in best and _is_table(sheets[name])]
+        message = f"the table could be on any of the sheets {listing([*best, *others], 20)}"
+        raise refuse(message, "Name one with --sheet", Place(source))
     if sum(map(bool, found.values())) > 1:
         warn(Problem(f"only the sheet '{best[0]}' was read", "Name another with --sheet", Place(source)))
     _report_faults(sheets[best[0]], expect)
@@ -93,9 +97,7 @@ def _load(data: bytes, source: str, only: str = "") -> dict[str, _Sheet]:
     from openpyxl import load_workbook
 
     if data.startswith(_OLD_OR_LOCKED):
-        raise refuse(
-            "this is an old .xls workbook, or one with a password", "Save it as .xlsx with no password", Place(source)
-        )
+        return _load_old(data, source, only)
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -110,7 +112,8 @@ def _load(data: bytes, source: str, only: str = "") -> dict[str, _Sheet]:
                 xml = archive.read(book[name]._worksheet_path)
                 if xml.count(b"</row>") > MAX_ROWS:
                     raise too_large(sheet.source, "rows", MAX_ROWS)
-                valueless = _read_cells(book[name], sheet, calculated)
+                book[name].reset_dimensions()  # the size that a file declares is often wrong
+                valueless = _read_cells(book[name].iter_rows(), sheet, calculated)
                 if valueless and _FORMULA.search(xml):
                     formulas = formulas or load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
                     _find_unsaved(formulas[name], sheet, valueless)
@@ -126,6 +129,17 @@ def _load(data: bytes, source: str, only: str = "") -> dict[str, _Sheet]:
     return {name: sheet for name, sheet in sheets.items() if sheet.rows}
 
 
+def _load_old(data: bytes, source: str, only: str) -> dict[str, _Sheet]:
+    from foodweb.io.tables.xls import read_xls
+
+    sheets = {}
+    for page in read_xls(data, source, only):
+        sheet = sheets[page.name] = _Sheet(f"{source}, sheet {page.name}", page.hidden)
+        _read_cells(page.rows, sheet, calculated=True)
+        _fill_merged(sheet, page.merged)
+    return {name: sheet for name, sheet in sheets.items() if sheet.rows}
+
+
 def _was_calculated(archive: zipfile.ZipFile) -> bool:
     """False for the work of a program that, like XlsxWriter, saves 0 for each formula and leaves the rest to Excel.
 
@@ -138,11 +152,10 @@ def _was_calculated(archive: zipfile.ZipFile) -> bool:
     return settings.get(b"fullCalcOnLoad") not in (b"1", b"true") and (not manual or "calcchain.xml" in parts)
 
 
-def _read_cells(page: Any, sheet: _Sheet, calculated: bool) -> set[tuple[int, int]]:
+def _read_cells(rows: Iterable[Sequence[Any]], sheet: _Sheet, calculated: bool) -> set[tuple[int, int]]:
     """Fill `sheet`, and return the cells that exist but have no value, or a 0 that may stand for none."""
-    page.reset_dimensions()  # the size that a file declares is often wrong
     valueless, width, used = set(), 0, 0
-    for line, cells in enumerate(page.iter_rows(), 1):
+    for line, cells in enumerate(rows, 1):
         width, used = max(width, len(cells)), used + bool(cells)
         check_size(sheet.source, used, width)
         check_size(sheet.source, line, 1)

@@ -11,6 +11,7 @@ ANIMALS = ("zooplankton", "invertebrate", "fish")
 DETRITUS = ("sediment", "particles")
 ROLES = ("fixed", "initial", "observed", "young")
 FREE_TEXT = ("note", "source")
+COUNTS = ("n", "n_censored")  # of the samples behind a mean; kept, and not used
 
 _CONCENTRATION = Parameter(
     "concentration", "in tissue", "table", unit="ng/g", range="[0, inf)", bases=("ww", "dw", "lipid")
@@ -46,7 +47,7 @@ TABLES = {
     ),
     "zones": Schema("the water and sediment of each zone", ("zone",), (), ("group",), ("zone",)),
     "chemicals": Schema("the chemicals", ("chemical",), (), ("kind", "group"), ("chemical", "pair")),
-    "exposure": Schema("concentrations in water and sediment", ("zone", "chemical"), ("year",), (), ("exposure",)),
+    "exposure": Schema("concentrations in water and sediment", ("zone", "chemical"), ("year",), COUNTS, ("exposure",)),
     "movement": Schema("time spent in each zone", ("species", "home", "zone"), ("scenario",), required=SHARE),
     "growth": Schema("bodies by age", ("species", "age"), ("zone", "day"), (), OF_SPECIES),
     "temperature": Schema("water temperature by calendar day", ("day",), ("zone",), required=PARAMETERS["temperature"]),
@@ -55,7 +56,7 @@ TABLES = {
         "measured concentrations in tissue",
         ("species", "chemical", "role"),
         ("zone", "age"),
-        ("moment",),
+        ("moment", *COUNTS),
         required=_CONCENTRATION,
     ),
     "rates": Schema("values for one species and chemical", ("species", "chemical"), ("zone", "age"), (), ("pair",)),

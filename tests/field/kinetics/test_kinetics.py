@@ -246,7 +246,7 @@ def test_a_wrong_length_of_uptake_is_noticed():
 def test_every_problem_is_reported_with_its_place():
     table = plain().astype(str)
     table.loc[2, TISSUE], table.loc[3, TISSUE], table.loc[4, TIME], table.loc[5, TIME] = (
-        "<0.1",
+        "ND",
         "-4",
         "",
         "-1",

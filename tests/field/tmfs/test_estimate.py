@@ -233,7 +233,7 @@ def test_a_group_too_small_is_empty_with_its_reason():
         ({"c": cells("5 ng/g")}, {}, "needs a unit"),
         ({}, {"log": 10}, "row 9.*not possible"),
         ({"flag": "?"}, {}, "unknown flag"),
-        ({"lod": 1, "loq": 2}, {}, "--limit"),
+        ({"lod": 1, "loq": 2, "flag": "U"}, {}, "--limit"),
         ({"fat": LIPID}, {"lipid": "fats"}, "Did you mean 'fat'"),
         ({"fat": -LIPID}, {"lipid": "fat"}, "not a share"),
         ({"fat": LIPID}, {"lipid": "fat", "basis": "dry"}, "water content"),

@@ -1,0 +1,145 @@
+"""What a header says, and what a column's cells look like, whatever it is called."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from foodweb.errors import NOWHERE, InputError, Place, refuse
+from foodweb.field.measurements.samples import Column, stem
+from foodweb.io import units
+from foodweb.io.names import key, split_header
+from foodweb.io.unit_words import check_doubts
+
+VALUE = {"result", "value", "concentration", "conc", "amount", "measure", "measured", "reported", "final"}
+UNIT = {"unit", "units", "uom", "munit"}
+BASIS = {"basis", "base"}
+LIMIT = {"lod", "mdl", "dl", "loq", "rl", "ql", "lor", "mrl", "pql", "edl", "limit", "detli", "lmqnt"}
+CENSORED = {"cen", "cens", "censored", "censoring", "nd", "nondetect", "bdl", "below", "undetected", "non"}
+DETECTED = {"detected", "detect", "detection", "quantified"}
+FLAG = {"flag", "flags", "qflag", "qualifier", "qualifiers", "qual", "q", "remark", "remarks", "condition", "sign"}
+FILLER = VALUE | {"", "code", "cd", "name", "text", "type", "of", "is", "lab", "laboratory", "res", "data", "1", "2"}
+
+# What an amount of chemical may be counted in: its unit in tissue, and the matching one in water.
+_KINDS = {"mass": ("ng/g", "ug/L"), "activity": ("Bq/kg", "Bq/L"), "moles": ("nmol/g", "umol/L")}
+_RUN_ON = re.compile(r"(?<![a-z])(?:[pnuμm]g[_/]?k?g|[pnuμm]g[_/]l(?![a-z])|pp[mb](?![a-z]))")
+_UNIT = re.compile(r"(?i)[(\[]?(?:(?:[fpnuµμmk]?(?:g|mol|Bq)|mcg|\w+grams?)\b.{0,12}(?:/|per|[-⁻−][1¹])|pp[mbt]\b)")
+_BASES = {"w": "ww", "d": "dw", "l": "lipid", "freeze_dried_wt": "dw", "gravimetric_dry": "dw", "as_received": "ww"}
+_ELEMENTS = (
+    "ag silver al aluminium aluminum as arsenic ba barium be beryllium cd cadmium co cobalt cr chromium cs caesium"
+    " cesium cu copper fe iron hg thg mehg mercury methylmercury mn manganese mo molybdenum ni nickel pb lead"
+    " sb antimony se selenium sn tin sr strontium tl thallium vanadium zn zinc"
+)
+_CHEMICAL = re.compile(
+    rf"(?i)\b(?:{'|'.join(_ELEMENTS.split())}|pf[a-z]{{2,5}}|dd[detx]s?|hc[bh]|hbcd+|pahs?|p?cbs|pbdes|tbt|teq)\b"
+    r"|(?:\b|_)(?:p?cb|p?bde|pbb|aroclor)[ _#-]*\d|pcb|fts\b|chlor|fluor|brom|drin\b|pyrene|cene\b|threne|mirex|toxaph"
+    r"|^\d{2,7}-\d\d-\d$"
+)
+ORGAN = re.compile(r"(?i)\b(?:liver|kidney|blubber|gonads?|eggs?|roe|brain|blood|plasma|bile|gills?|LI|KI|BB|GO|EG)\b")
+BODY = re.compile(r"(?i)whole|muscle|fill?et|carcass|soft tissue|\bskin|\b(?:MU|WO|SB|WB)\b")
+NOT_TISSUE = re.compile(
+    r"(?i)^(?:(?:surface|bed|bottom|suspended|pore|sample) ?)?(?:sediments?|water|soil)$"
+    r"|blank$|\bspike|^quality control|^(?:lcs|msd|crm)$"
+)
+FRACTION = re.compile(r"(?i)^(?:dissolved|filtered|total|unfiltered)$")
+# Columns whose codes are often like those of flags, bases or elements, and are not.
+_DESCRIPTIVE = {"sex", "sexco", "gender", "stage", "maturity", "state", "province", "country", "season", "period"}
+_DESCRIPTIVE |= {"site", "station", "zone", "location", "lake", "river", "species", "taxon", "habitat", "weather"}
+
+
+class Amount(NamedTuple):
+    """What a concentration's unit says. `scale` brings it to `unit`."""
+
+    scale: float
+    unit: str
+    kind: str
+    basis: str
+    in_water: bool
+
+
+def amount(unit: str, in_water: bool = False) -> Amount:
+    """Read the unit of a concentration. `in_water` settles ppm and ppb, which may be either."""
+    check_doubts(units.split_basis(unit)[0])
+    for kind, targets in _KINDS.items():
+        for water in (in_water, not in_water):
+            try:
+                found = units.conversion(unit, targets[water])
+            except InputError:
+                continue
+            return Amount(found.scale, targets[water], kind, found.basis or "ww", water)
+    raise refuse(f"'{unit}' is not the unit of a concentration", "Use one like ug/g ww, ng/L or Bq/kg")
+
+
+@lru_cache(maxsize=4096)
+def amount_or_none(unit: str, in_water: bool = False) -> Amount | None:
+    """None for a share such as `%` too, which in a long table is of lipid or water."""
+    try:
+        return amount(unit, in_water) if _UNIT.match(unit) else None
+    except InputError:
+        return None
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> frozenset[str]:
+    """`ResultMeasure/MeasureUnitCode` is result, measure, unit and code. A unit in the header is left out."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", header)
+    return frozenset(re.split(r"[\W_]+", stem(spaced) if unit_in(header) else key(spaced))) - {""}
+
+
+def basis_in(header: str, place: Place = NOWHERE) -> str:
+    """The basis that a header names, in its unit or in its name, as in `PFOA_ng_gdw`."""
+    basis = units.split_basis(split_header(header)[1], place)[1]
+    if run_on := _RUN_ON.search(key(header)):  # a second basis may stand outside the brackets
+        units.split_basis(key(header)[run_on.start() :], place)
+    if basis:
+        return basis
+    names = {"lipid": "g?lw|lipids?|fat", "dw": "g?dw|dry|d\\.w", "ww": "g?ww|wet|g?fw|w\\.w"}
+    found = [basis for basis, word in names.items() if re.search(rf"(?<![a-z])k?(?:{word})(?![a-z])", key(header))]
+    return found[-1] if len(found) == 1 or found[:1] == ["lipid"] else ""
+
+
+def unit_in(header: str) -> str:
+    """The concentration unit that a header names, in brackets or run on; "" if there is none."""
+    bracketed = split_header(header)[1]
+    if re.search("(?i)[/⁻]|-1|pp[mbt]", bracketed):
+        return bracketed
+    found = _RUN_ON.search(key(header))
+    return re.sub(r"^(.g)[_/]?(?=.)", r"\1/", found[0]) if found else ""
+
+
+def basis_named(text: str) -> str:
+    """`ww`, `dw`, `lipid` or `OC` for a cell or an option that names a basis and nothing else; else ""."""
+    try:
+        rest, basis = units.split_basis(text)
+    except InputError:
+        return ""
+    return _BASES.get(key(text), "" if rest else basis)
+
+
+def is_descriptive(column: Column) -> bool:
+    return bool(words(column.header) & _DESCRIPTIVE)
+
+
+def share_of(column: Column, test: Callable[[str], object], distinct: bool = False) -> float:
+    """Of the filled cells, or of the distinct texts; judged by the commonest few hundred."""
+    counts = {text: 1 if distinct else count for text, count in column.counts.most_common(400)}
+    return sum(count for text, count in counts.items() if test(text)) / max(sum(counts.values()), 1)
+
+
+def holds_numbers(column: Column) -> bool:
+    return share_of(column, re.compile(r"[<≤]? ?[-+−]?[.,]?\d").match) > 0.5
+
+
+def holds_units(column: Column) -> bool:
+    named = bool(words(column.header) & UNIT)
+    return share_of(column, lambda text: len(text) < 40 and _UNIT.match(text)) > (0 if named else 0.3)
+
+
+def holds_bases(column: Column) -> bool:
+    return share_of(column, lambda text: len(text) < 24 and basis_named(text)) > 0.8
+
+
+def holds_chemicals(column: Column) -> bool:
+    short = all(len(text) < 3 for text in column.counts)  # as states and sites are, too
+    found = share_of(column, lambda text: len(text) < 70 and _CHEMICAL.search(text.replace("_", " ")), distinct=True)
+    return found >= (0.9 if short else 0.4)

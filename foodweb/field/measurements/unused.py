@@ -1,0 +1,135 @@
+"""Stops a run whose unused columns show that it would pool what differs."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from foodweb.errors import Problem, Problems, warn
+from foodweb.field.measurements import contents
+from foodweb.field.measurements.contents import BODY, FRACTION, NOT_TISSUE, ORGAN
+from foodweb.field.measurements.flags import NOT_DETECTED
+from foodweb.field.measurements.roles import Asked, owner
+from foodweb.field.measurements.samples import Column, Labels, Mask, Samples, tally
+from foodweb.io.names import key
+
+_REMARK = re.compile(
+    r"(?i)(?<!non.)\b(?:no[nt][ -]?detect|undetected|below (?:the )?(?:\w+ )?(?:detect|lod|mdl))|<\s?[lm][od]"
+)
+_MOST_TEXTS = 1000  # a column with more is of numbers or of free text
+
+
+class Pools(NamedTuple):
+    """The rows that are used, and for each its pool: those that go into one fit or mean."""
+
+    kept: Mask
+    pool: Labels
+    censored: Mask
+    species: Labels | None = None
+    apart: str = "--by"  # the option that gives each value of a column a pool of its own
+
+    def mixed(self, labels: Labels, within: Labels | None = None) -> Mask:
+        """The rows of those pools in which `labels` differ. An empty one is no label."""
+        rows = np.flatnonzero(self.kept & (labels != ""))
+        keys = [self.pool[rows], *([] if within is None else [within[rows]])]
+        found = np.zeros(len(labels), dtype=bool)
+        found[rows] = pd.Series(pd.factorize(labels[rows])[0]).groupby(keys).transform("nunique") > 1
+        return found
+
+    def mend(self, column: Column, labels: Labels, role: str = "") -> str:
+        example = pd.Series(labels).mode()[0]
+        ways = [f'Pick one, as with --where "{column.header}={example}"']
+        ways += [f'keep them apart with {self.apart} "{column.header}"'] * bool(self.apart)
+        return "; or ".join([*ways, *[f"pool them with --{role} none"] * bool(role)])
+
+
+def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) -> None:
+    """Muscle of some species beside the whole bodies of others is usual, and only draws a warning."""
+    labels = column.labels()
+    if not (rows := pools.mixed(labels)).any():
+        return
+    message, mend = f"the samples differ by this column: {tally(labels[rows])}", pools.mend(column, labels[rows], role)
+    unlike = any(pattern.search(text) for text in set(labels[rows]) for pattern in (ORGAN, NOT_TISSUE, FRACTION))
+    if unlike or pools.species is None or pools.mixed(labels, pools.species).any():
+        if any(map(NOT_TISSUE.search, set(labels[rows]))):
+            mend += f'. --where "{column.header}!=VALUE" leaves one out'
+        problems.add(message, mend, column.place())
+    else:
+        warn(Problem(f"{message}; each species has one, and they are used together", mend, column.place()))
+
+
+def check_unused(samples: Samples, values: list[Column], asked: Asked, pools: Pools, problems: Problems) -> None:
+    settled = {role for role in ("unit", "basis", "chemical", "tissue") if getattr(asked, role)}
+    settled |= {"flag"} if asked.flag else set()
+    for column in samples.columns:
+        if column.table is not samples.table or not samples.is_free(column) or not 0 < len(column.counts) < _MOST_TEXTS:
+            continue
+        if contents.holds_numbers(column) and not contents.holds_chemicals(column):
+            continue
+        side_words = contents.UNIT | contents.BASIS | contents.FLAG | contents.CENSORED | contents.DETECTED
+        if (own := owner(samples, column, side_words)) and own not in values:
+            continue
+        for role, what, rows in _findings(column, pools, samples, values):
+            if role in settled or not rows.any():
+                continue
+            if role == "tissue":
+                check_pooled(column, role, pools, problems)
+            else:
+                mend = f'If so, give --{role} "{column.header}"; if not, give --{role} none'
+                message = f"this column is not used, but seems to hold {what}: {tally(column.labels()[rows])}"
+                problems.add(message, mend, column.place())
+            break
+
+
+def _findings(column: Column, pools: Pools, samples: Samples, values: list[Column]) -> Iterator[tuple[str, str, Mask]]:
+    """Each role that its cells would fit, and the rows where that would change the answer."""
+    labels, descriptive = column.labels(), contents.is_descriptive(column)
+    if contents.holds_units(column) and not all(contents.unit_in(one.header) for one in values):
+        sizes = {text: str((own := contents.amount_or_none(text)) and own.scale) for text in set(labels) - {""}}
+        yield "unit", "units that differ", pools.mixed(_mapped(labels, sizes))
+    if not descriptive and contents.holds_bases(column):
+        bases = {text: contents.basis_named(text) for text in set(labels)}
+        yield "basis", "bases that differ", pools.mixed(_mapped(labels, bases))
+    if not descriptive and not contents.unit_in(column.header) and _may_flag(column, samples):
+        marks = {text: "<" for text in set(labels) if _marks_nondetect(text)}
+        yield "flag", "marks of non-detects", (_mapped(labels, marks) == "<") & pools.kept & ~pools.censored
+    if not descriptive and contents.holds_chemicals(column):
+        yield "chemical", "several chemicals", pools.mixed(labels)
+    used = set(labels[pools.kept]) - {""}
+    tissues = sum(len(text) < 40 and bool(BODY.search(text) or ORGAN.search(text)) for text in used) > len(used) / 2
+    if not descriptive and (tissues or any(map(NOT_TISSUE.search, used)) or all(map(FRACTION.match, used))):
+        yield "tissue", "", pools.mixed(labels)
+
+
+def _may_flag(column: Column, samples: Samples) -> bool:
+    """An agency's own flags say all. In a column of another chemical's results, `ND` stands among numbers."""
+    numbers = contents.share_of(column, lambda text: re.fullmatch(r"<? ?[\d.,eE+-]*\d", text))
+    return not samples.of_layout("flag") and not numbers
+
+
+def _marks_nondetect(text: str) -> bool:
+    first = re.split(r"[\s,;~]+", text)[0]
+    short = len(text) < 8 and (first[:1] in ("<", "≤") or NOT_DETECTED.fullmatch(first))
+    return bool(short or NOT_DETECTED.fullmatch(text) or _REMARK.search(text) or key(text) == "censored")
+
+
+def _mapped(labels: Labels, to: dict[str, str]) -> Labels:
+    return np.array([to.get(text, "") for text in labels], dtype=object)
+
+
+def warn_of_repeats(samples: Samples, identities: Labels, pools: Pools) -> None:
+    """Rows of one sample that an unused column tells apart may be of different things, whatever those are called."""
+    rows = np.flatnonzero(pools.kept & (identities != ""))
+    table = pd.DataFrame({"pool": pools.pool[rows], "sample": identities[rows]})
+    if not len(rows) or table.duplicated(keep=False).mean() < 0.6:
+        return
+    for column in samples.columns:
+        if column.table is samples.table and samples.is_free(column) and 1 < len(column.counts) <= len(rows) / 3:
+            labels = column.labels()[rows]
+            if not (contents.is_descriptive(column) or table.assign(other=labels).duplicated().any()):
+                message = f"each sample has a row for several of {tally(labels)}, and they are pooled"
+                mend = f'If these are chemicals, give --chemical "{column.header}"; to pick one, give --where'
+                warn(Problem(message, mend, column.place()))
+                break
