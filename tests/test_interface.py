@@ -50,6 +50,7 @@ SAVED = {
     "levels tank": lambda: fw.levels("tank"),
     "levels tank/diet.csv": lambda: fw.levels("tank/diet.csv"),
     "tmf samples.csv --concentration pcb --trophic-level level": lambda: fw.tmf("samples.csv", "pcb", trophic_level="level"),
+    "summarise samples.csv --as observed": lambda: fw.summarise("samples.csv", "observed"),
     "variance samples.csv": lambda: fw.variance("samples.csv"),
     "ration fish.csv --temperature 10degC": lambda: fw.ration("fish.csv", "10degC"),
     "kinetics test.csv --uptake-days 0": lambda: fw.kinetics("test.csv", uptake_days=0),

@@ -153,7 +153,7 @@ def summarise(
     pools = np.array(
         ["\n".join(parts) for parts in zip(*keys.values(), strict=True)] or [""] * len(reader.samples), dtype=object
     )
-    found = reader.points(nondetects, pools, keys.get("species"), apart="", water=what not in _BASES, zeros=True)
+    found = reader.points(nondetects, pools, keys.get("species"), apart="", medium="" if observed else what)
     points, place = found[found["used"]], Place(reader.samples.table.source)
     if not len(points):
         raise refuse("no sample is left to summarise", f"Rows were left out for: {listing(found['reason'])}", place)

@@ -11,8 +11,7 @@ from foodweb.field.kinetics.compartment import Experiment, Fit
 from foodweb.processes.inputs import Array
 
 _Interval = tuple[float, float, float]
-_FEWEST = 6  # degrees of freedom; with fewer, the residuals say nothing of how the scatter changes
-_EVIDENCE = 2.0  # that it does change, in −2 ln likelihood: what AIC charges for one more parameter
+_FEWEST = 7  # degrees of freedom; with fewer, the residuals say nothing of how the scatter changes
 _FURTHEST = 12  # doublings of a step, past which there is no limit
 
 
@@ -45,7 +44,7 @@ class Intervals:
             shape = 1 - share + share * (fit.fitted / np.abs(fit.fitted).mean()) ** 2
             expected = np.maximum(left**2 @ shape, 1e-12)[seen]
             size = max(float(np.mean(fit.residuals[seen] ** 2 / expected)), 1e-300)
-            if (cost := np.log(expected * size).sum() + _EVIDENCE * bool(share)) < least:
+            if (cost := np.log(expected * size).sum()) < least:
                 best, least = shape * size if share else np.full(len(seen), self.variance), cost
         return best
 

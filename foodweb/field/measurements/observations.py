@@ -160,15 +160,14 @@ class Reader:
         species: Labels | None = None,
         *,
         apart: str = "--by",
-        water: bool | None = None,
-        zeros: bool = False,
+        medium: str | None = None,
         one_basis: bool = False,
     ) -> pd.DataFrame:
         """A row for each sample and column of values, whether `used` or not. Raises every problem so far.
 
         What is pooled, and so must be alike, is each chemical in each of the `groups`. `apart` is the command's option
-        for more groups, `water` says which medium is wanted, and `zeros` keeps them, with a log10 of -inf.
-        With `one_basis`, all the pools must be on the same.
+        for more groups. With `one_basis`, all the pools must be on the same. With a `medium`, rows of another are left
+        out, and zeros are kept for a mean, with a log10 of -inf.
         """
         samples, asked, problems, count = self.samples, self.asked, self.problems, len(self.values)
         given = [repr(asked.limit)] if isinstance(asked.limit, int | float) else as_list(asked.limit)
@@ -180,13 +179,17 @@ class Reader:
                 normaliser.find(role)
         each = zip(_one_each(given, count, "--limit"), _one_each(as_list(asked.flag), count, "--flag"), strict=True)
         chemicals = self.chemical.labels() if self.chemical else np.full(len(samples), "", dtype=object)
+        for role in ("lipid", "carbon", "moisture", "dry_matter"):
+            usual = set(map(loose, samples.usual_names(role)))
+            own_rows = np.isin(chemicals, [text for text in set(chemicals) if loose(stem(text)) in usual])
+            self.left_out.add(own_rows & ~own_rows.all(), f"it gives the sample's {role}")
         pools = Pools(self.left_out.kept, chemicals + "\n" + groups, np.zeros(len(samples), dtype=bool), species, apart)
-        parts = []
+        pools, parts = pools._replace(medium="water" if "water" in (medium or "") else medium or ""), []
         for column, name, (limit, flag) in zip(self.values, _names(self.values), each, strict=True):
             with problems.at():
                 bound = _limit(samples, limit) if self._limits is None else _beside(samples, column, self._limits)
                 of_basis = pools._replace(pool=np.full(len(samples), ""), apart="") if one_basis else pools
-                part = self._read(column, bound, flag, normaliser, of_basis, nondetects, water, zeros)
+                part = self._read(column, bound, flag, normaliser, of_basis, nondetects, medium)
                 own = np.where(chemicals == "", "", chemicals + f" / {name}" * (count > 1)) if self.chemical else name
                 parts.append(part.assign(chemical=own))
         if parts:
@@ -208,10 +211,10 @@ class Reader:
         normaliser: Normaliser,
         pools: Pools,
         nondetects: str,
-        water: bool | None,
-        zeros: bool,
+        medium: str | None,
     ) -> pd.DataFrame:
         samples, problems, left_out = self.samples, self.problems, self.left_out.copy()
+        water, zeros = None if medium is None else "water" in medium, medium is not None
         logged = _log_base(column, str(self.asked.log))
         sides = SideFinder(samples, column, self.values, self.asked).sides(limit, flag)
         if self.chemical:

@@ -29,6 +29,7 @@ class Pools(NamedTuple):
     censored: Mask
     species: Labels | None = None
     apart: str = "--by"  # the option that gives each value of a column a pool of its own
+    medium: str = ""  # what the samples should be of, if not tissue
 
     def mixed(self, labels: Labels, within: Labels | None = None) -> Mask:
         """The rows of those pools in which `labels` differ. An empty one is no label."""
@@ -39,7 +40,8 @@ class Pools(NamedTuple):
         return found
 
     def mend(self, column: Column, labels: Labels, role: str = "") -> str:
-        example = pd.Series(labels).mode()[0]
+        fitting = (text for text in labels if self.medium and self.medium in key(text))
+        example = next(fitting, pd.Series(labels).mode()[0])
         ways = [f'Pick one, as with --where "{column.header}={example}"']
         ways += [f'keep them apart with {self.apart} "{column.header}"'] * bool(self.apart)
         return "; or ".join([*ways, *[f"pool them with --{role} none"] * bool(role)])
@@ -53,8 +55,8 @@ def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) ->
     message, mend = f"the samples differ by this column: {tally(labels[rows])}", pools.mend(column, labels[rows], role)
     unlike = any(pattern.search(text) for text in set(labels[rows]) for pattern in (ORGAN, NOT_TISSUE, FRACTION))
     if unlike or pools.species is None or pools.mixed(labels, pools.species).any():
-        if any(map(NOT_TISSUE.search, set(labels[rows]))):
-            mend += f'. --where "{column.header}!=VALUE" leaves one out'
+        if not pools.medium and (others := sorted(filter(NOT_TISSUE.search, set(labels[rows])))):
+            mend = "Give " + " ".join(f'--where "{column.header}!={text}"' for text in others) + f". Or p{mend[1:]}"
         problems.add(message, mend, column.place())
     else:
         warn(Problem(f"{message}; each species has one, and they are used together", mend, column.place()))

@@ -15,7 +15,7 @@ from foodweb.field.measurements.samples import Column, Floats, Source, as_list
 from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
-from foodweb.io.names import choose, listing, split_header
+from foodweb.io.names import choose, key, listing, split_header
 from foodweb.io.output.result_base import Tables, recorded
 
 _MOST_LEVELS = 2000
@@ -89,7 +89,7 @@ def variance(
         species: The column of species.
         site: The column of sites.
         season: The column of seasons.
-        weight: The column of body weights, in any one unit.
+        weight: The column of body weights, or of lengths.
         factors: Further columns, such as sex.
         by: The columns whose groups get CVs and Levene's test.
         scale: The scale of the shares: `log10` or `linear`.
@@ -170,12 +170,13 @@ def _weights(column: Column, scale: str) -> Floats:
 
     def convert(number: float, typed: str) -> float:
         unit = typed or header
-        seen.add(bool(unit))
+        seen.add(target := unit and ("cm" if key(unit) in ("mm", "cm", "m", "in") else "g"))  # a length will do
         if len(seen) > 1:
-            raise refuse("some weights have a unit and some have none", "Put the unit in the header")
+            mixed = "some weights have a unit and some have none" if "" in seen else "weights and lengths are mixed"
+            raise refuse(mixed, "Give all one kind of unit, as in the header")
         if not 0 < number < 1e15:
             raise refuse(f"a weight of {number:g} is not possible", "Write NA for a missing value")
-        return units.conversion(unit, "g")(number) if unit else number
+        return units.conversion(unit, target)(number) if unit else number
 
     grams = column.numbers(convert)
     return np.log10(grams) if scale == "log10" else grams

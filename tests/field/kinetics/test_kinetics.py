@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit
 
@@ -110,16 +110,52 @@ def test_intervals_cover_the_truth_as_often_as_they_say():
     assert np.mean(hits, axis=0) == pytest.approx(0.8, abs=0.12)
 
 
-def test_the_interval_of_k2_is_that_of_leaving_out_each_sample():
-    # For a straight line, the HC3 variance is the sum of the squared changes as each sample is left out.
+def test_the_interval_of_a_straight_line_is_the_usual_one():
     days = np.array([0, 3, 7, 14, 28, 56])
     logs = 8 - 0.05 * days + np.random.default_rng(6).normal(0, 0.1, len(days))
-    k2 = -np.polyfit(days, logs, 1)[0]
-    without = np.array([-np.polyfit(np.delete(days, i), np.delete(logs, i), 1)[0] for i in range(len(days))])
-    limits = k2 + stats.t.ppf([0.025, 0.975], len(days) - 2) * np.linalg.norm(without - k2)
+    line = stats.linregress(days, logs)
+    limits = -line.slope + stats.t.ppf([0.025, 0.975], len(days) - 2) * line.stderr
     found = estimates(pd.DataFrame({TIME: days, TISSUE: np.exp(logs)}), None, 0, log=True)
     assert found.loc["k2", ["low", "high"]].tolist() == pytest.approx(limits, rel=1e-5)
     assert found.loc["half_life", ["high", "low"]].tolist() == pytest.approx(np.log(2) / limits, rel=1e-5)
+
+
+def test_a_small_tests_limits_are_where_the_f_test_rejects():
+    days, seen = np.array([1.0, 2, 3, 5, 7]), np.array([170.0, 285, 300, 330, 385])
+    found = estimates(pd.DataFrame({TIME: days, TISSUE: seen}), "2 ug/L", 7)
+    rates = np.geomspace(0.01, 10, 20001)[:, None]
+    shapes = 1 - np.exp(-rates * days)
+    at_k2 = seen @ seen - (shapes @ seen) ** 2 / (shapes**2).sum(axis=1)
+    allowed = at_k2.min() * (1 + stats.f.ppf(0.95, 1, 3) / 3)
+    assert found.loc["k2", ["low", "high"]].tolist() == pytest.approx(rates[at_k2 < allowed][[0, -1], 0], rel=1e-3)
+    for end in ("low", "high"):
+        for plateaus in (2 * found.at["bcf", end], 2 * found.at["k1", end] / rates):
+            assert ((seen - plateaus * shapes) ** 2).sum(axis=1).min() == pytest.approx(allowed, rel=1e-3)
+
+
+def test_nondetects_are_fitted_by_their_likelihood():
+    days = np.arange(0.0, 40, 4)
+    logs = 5 - 0.1 * days + np.random.default_rng(2).normal(0, 0.3, len(days))
+    below = logs < np.log(12)
+
+    def cost(p):
+        line, sd = p[0] - p[1] * days, np.exp(p[2])
+        return -np.where(below, stats.norm.logcdf(np.log(12), line, sd), stats.norm.logpdf(logs, line, sd)).sum()
+
+    k2 = optimize.minimize(cost, [5, 0.1, -1], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}).x[1]
+    typed = pd.DataFrame({TIME: days, TISSUE: np.where(below, "<12", np.exp(logs).astype(str))})
+    flagged = pd.DataFrame(
+        {
+            TIME: days,
+            "conc": np.exp(logs) * ~below,
+            "UOM": "ng/g",
+            "Qual": np.where(below, "U", ""),
+            "MDL [ug/g]": 0.012,
+        }
+    )
+    assert below.sum() > 1
+    for table in (typed, flagged):
+        assert estimates(table, None, 0, log=True).at["k2", "value"] == pytest.approx(k2, rel=1e-4)
 
 
 def test_growth_is_taken_out_of_k2():

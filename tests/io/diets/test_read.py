@@ -125,3 +125,37 @@ def test_rescaling_must_be_asked_for(file):
 def test_a_misspelt_prey_does_not_pass_quietly_for_a_plant(file):
     with pytest.warns(fw.InputWarning, match="Did you mean 'zooplankton'"):
         fw.levels(file("predator,prey\nzooplankton,algae\nperch,zooplancton\n"))
+
+
+FLOWS = pd.DataFrame(
+    [[0, 30, 0, 9, 1, 4], [0, 0, 8, 6, 1, 2], [0, 0, 0, 3, 1, 1], [0, 10, 2, 0, 0, 50], [70, 0, 0, 0, 0, 0]],
+    ["weed", "snail", "tench", "mud", "Import"],
+    ["weed", "snail", "tench", "mud", "IsAlive", "Biomass"],
+)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (FLOWS, {}),
+        (FLOWS.T, {}),
+        (FLOWS.iloc[:, :4].rename(index={"mud": "Detritus"}, columns={"mud": "Detritus"}), {"rescale_shares": True}),
+    ],
+)
+def test_flows_into_what_is_lifeless_are_no_diet(table, options):
+    assert fw.levels(table, **options)["trophic_level"].tolist() == pytest.approx([1, 2, 2.8, 1])
+
+
+def test_flows_with_unknown_columns_or_no_direction_are_refused():
+    with pytest.raises(fw.InputError, match=r"flows with extra columns.*Stock"):
+        fw.levels(FLOWS.drop(columns="IsAlive").rename(columns={"Biomass": "Stock"}), rescale_shares=True)
+    with pytest.raises(fw.InputError, match="which way they run"):
+        fw.levels(FLOWS[:4])
+
+
+def test_new_rescales_a_diet_if_asked(cli, tmp_path):
+    (tmp_path / "d.csv").write_text("predator,prey,share\nsprat,algae,0.06\nsprat,copepod,0.98\ncopepod,algae,1\n")
+    assert "--rescale-shares" in cli("new", tmp_path / "a", "--diet", tmp_path / "d.csv").err
+    assert cli("new", tmp_path / "a", "--diet", tmp_path / "d.csv", "--rescale-shares").code == 0
+    assert "rescale_shares = true" in (tmp_path / "a" / "web.toml").read_text()
+    assert fw.levels(tmp_path / "a")["trophic_level"].max() == pytest.approx(2 + 0.98 / 1.04)
