@@ -25,6 +25,22 @@ def simulate(count: int, random: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"level": level, "pcb": np.where(value < limit, f"<{limit}", value.astype(str))})
 
 
+def long_tables() -> None:
+    """An agency's layout: 40 chemicals in three units and two bases, with flags, and dry matter in rows of its own."""
+    random, seconds = np.random.default_rng(1), []
+    for count in (13_000, 130_000):
+        sample, measure = np.divmod(np.arange(count), 41)
+        dry = measure == 0
+        table = {"tblBioID": sample, "Species": sample % 30, "MATRX": "MU", "Value": random.lognormal(3, 0.3, count)}
+        table |= {"PARAM": np.where(dry, "DRYWT%", np.char.add("CB", measure.astype(str)))}
+        table |= {"MUNIT": np.where(dry, "%", random.choice(["ug/kg", "mg/kg", "pg/g"], count))}
+        table |= {"BASIS": random.choice(["W", "D"], count), "QFLAG": np.where(sample % 7 + dry, "", "D")}
+        start = time.process_time()
+        fw.summarise(pd.DataFrame(table), "observed", normalise="wet")
+        seconds.append(time.process_time() - start)
+    print(f"summarise, 13,000 rows: {seconds[0]:.2f} s; ten times as many: {seconds[1] / seconds[0]:.1f} times as long")
+
+
 def scaling() -> None:
     random, seconds = np.random.default_rng(1), {}
     with tempfile.TemporaryDirectory() as folder:
@@ -69,5 +85,5 @@ def bootstrap_coverage(species: int = 12, trials: int = 200) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fw.InputWarning)
-    for measure in (coverage, bootstrap_coverage) if "--coverage" in sys.argv else (scaling,):
+    for measure in (coverage, bootstrap_coverage) if "--coverage" in sys.argv else (scaling, long_tables):
         measure()

@@ -128,7 +128,7 @@ class _Summarise(_Measured):
     as_: Annotated[str, Option("--as", metavar="exposure|observed", help="Which rows of a web to make.")]
     medium: Annotated[str, Option(help="For exposure: sediment, particles, water, water_total or pore_water.")] = ""
     zone: Annotated[str, _column("The zone.")] = ""
-    year: Annotated[str, _column("For exposure: give each year its own rows.")] = ""
+    year: Annotated[str, Option(metavar="COL|YEAR", help="For exposure: give each year its own rows.")] = ""
     age: Annotated[str, _column("For observed rows: give each age class its own.")] = ""
     carbon: Annotated[str, _column("Organic carbon, of dry weight; normalises each sample to its own.")] = ""
     error: Annotated[str, Option(metavar="se|sd", help="The _sd: the mean's standard error, or the samples' SD.")] = (

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,12 @@ from foodweb.field.inputs.means import mean_of
 from foodweb.field.inputs.merge import merged
 from foodweb.field.measurements import observations
 from foodweb.field.measurements.contents import FRACTION, NOT_TISSUE, amount_or_none
-from foodweb.field.measurements.observations import Reader
 from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.sample_reader import Reader
 from foodweb.field.measurements.samples import Labels, Source
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key, listing
+from foodweb.io.numbers import parse_date
 from foodweb.io.output.result_base import Output, Tables, recorded
 from foodweb.web.format.save import folder_files
 
@@ -103,7 +105,7 @@ def summarise(
         medium: For exposure: `sediment`, `particles`, `water` (dissolved), `water_total` or `pore_water`.
         zone: The column of zones.
         species: The column of species.
-        year: For exposure: a column of years, which each get their own rows.
+        year: For exposure: a column of years or dates, so that each year gets its own rows; or one year for all.
         age: For observed rows: a column of age classes, in years.
         error: What the `_sd` is: `se`, the standard error of the mean, or `sd`, the spread of the samples.
         nondetects: `mle` (censored likelihood), `half` (the limit) or `drop`.
@@ -153,7 +155,9 @@ def summarise(
     pools = np.array(
         ["\n".join(parts) for parts in zip(*keys.values(), strict=True)] or [""] * len(reader.samples), dtype=object
     )
-    found = reader.points(nondetects, pools, keys.get("species"), apart="", medium="" if observed else what)
+    found = observations.observe(
+        reader, nondetects, pools, keys.get("species"), apart="", medium="" if observed else what
+    )
     points, place = found[found["used"]], Place(reader.samples.table.source)
     if not len(points):
         raise refuse("no sample is left to summarise", f"Rows were left out for: {listing(found['reason'])}", place)
@@ -177,8 +181,14 @@ def _keys(reader: Reader, named: dict[str, str], observed: bool) -> dict[str, La
     keys = {}
     for role, name in named.items():
         with reader.problems.at():
-            if column := reader.column(name, role, in_rows=False):
+            if role == "year" and name.isdigit() and not reader.samples.find(name):
+                keys[role] = np.full(len(reader.samples), name, dtype=object)
+            elif column := reader.column(name, role, in_rows=False):
                 keys[role] = reader.groups([column])
+                if role == "year":
+                    keys[role] = np.array(
+                        column.parsed(partial(_year, dates=column.table.dates or "dmy")), dtype=object
+                    )
             elif role == "species":
                 mend = "Name their column with --species; if it is in another table or sheet, add --join and --on"
                 raise refuse("observed rows need each sample's species", mend, reader.samples.table.place())
@@ -188,9 +198,17 @@ def _keys(reader: Reader, named: dict[str, str], observed: bool) -> dict[str, La
     return keys
 
 
+def _year(text: str, dates: str) -> str:
+    if date := parse_date(text, dates):
+        return str(date.year)
+    if text and not text.isdigit():
+        raise refuse(f"'{text}' is neither a year nor a date", "Write it like 2015")
+    return text
+
+
 def _check_medium(reader: Reader, used: list[int], what: str) -> None:
     """A column may say of all the rows that they are of something else."""
-    for column in (one for one in reader.samples.columns if len(one.counts) < 30):
+    for column in (one for one in reader.samples.columns if one.table is reader.samples.table and len(one.counts) < 30):
         said = set(map(key, column.labels()[used]))
         if len(said) == 1 and (NOT_TISSUE.search(text := said.pop()) or FRACTION.match(text)):
             fits = {

@@ -23,7 +23,7 @@ from foodweb.io.values import cell_text
 from foodweb.processes.inputs import Array
 
 TIMES = ("time", "day", "days", "hours", "t")
-CONCENTRATIONS = ("concentration", "conc")
+CONCENTRATIONS = ("concentration", "conc", "result", "value")
 WEIGHTS = ("weight", "mass", "body_weight", "fish_weight")
 _LONGEST = 20_000  # days; a spreadsheet's dates are larger numbers
 
@@ -253,7 +253,12 @@ def read_assay(
 
     kept = [row for row in rows.treated if not math.isnan(measured[row])]
     if empty := [table.lines[row] for row in rows.treated if math.isnan(measured[row])]:
-        warn(Problem(f"left out, having no concentration: row {listing(empty)}", place=table.place(None, column)))
+        warn(
+            Problem(
+                f"left out, having no concentration or a rejected one: row {listing(empty)}",
+                place=table.place(None, column),
+            )
+        )
     means = None
     if background_rows:
         means = _control_means(time[background_rows], background[background_rows], time[kept], table.place())

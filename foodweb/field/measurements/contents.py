@@ -1,7 +1,7 @@
 """What a header says, and what a column's cells look like, whatever it is called."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,9 +16,37 @@ UNIT = {"unit", "units", "uom", "munit"}
 BASIS = {"basis", "base"}
 LIMIT = {"lod", "mdl", "dl", "loq", "rl", "ql", "lor", "mrl", "pql", "edl", "limit", "detli", "lmqnt"}
 CENSORED = {"cen", "cens", "censored", "censoring", "nd", "nondetect", "bdl", "below", "undetected", "non"}
-DETECTED = {"detected", "detect", "detection", "quantified"}
-FLAG = {"flag", "flags", "qflag", "qualifier", "qualifiers", "qual", "q", "remark", "remarks", "condition", "sign"}
-FILLER = VALUE | {"", "code", "cd", "name", "text", "type", "of", "is", "lab", "laboratory", "res", "data", "1", "2"}
+DETECTED = {"detected", "detect", "detection", "quantified", "det", "hit", "above"}
+FLAG = {
+    "flag",
+    "flg",
+    "flags",
+    "qflag",
+    "qualifier",
+    "qualifiers",
+    "qual",
+    "q",
+    "remark",
+    "remarks",
+    "condition",
+    "sign",
+}
+FILLER = VALUE | {
+    "",
+    "code",
+    "status",
+    "name",
+    "text",
+    "type",
+    "of",
+    "is",
+    "lab",
+    "laboratory",
+    "res",
+    "data",
+    "1",
+    "2",
+}
 
 # What an amount of chemical may be counted in: its unit in tissue, and the matching one in water.
 _KINDS = {"mass": ("ng/g", "ug/L"), "activity": ("Bq/kg", "Bq/L"), "moles": ("nmol/g", "umol/L")}
@@ -32,6 +60,7 @@ _ELEMENTS = (
 )
 _CHEMICAL = re.compile(
     rf"(?i)\b(?:{'|'.join(_ELEMENTS.split())}|pf[a-z]{{2,5}}|dd[detx]s?|hc[bh]|hbcd+|pahs?|p?cbs|pbdes|tbt|teq)\b"
+    r"(?! ?\d)"  # or it is the number of a vial
     r"|(?:\b|_)(?:p?cb|p?bde|pbb|aroclor)[ _#-]*\d|pcb|fts\b|chlor|fluor|brom|drin\b|pyrene|cene\b|threne|mirex|toxaph"
     r"|^\d{2,7}-\d\d-\d$"
 )
@@ -45,6 +74,7 @@ FRACTION = re.compile(r"(?i)^(?:dissolved|filtered|total|unfiltered)$")
 # Columns whose codes are often like those of flags, bases or elements, and are not.
 _DESCRIPTIVE = {"sex", "sexco", "gender", "stage", "maturity", "state", "province", "country", "season", "period"}
 _DESCRIPTIVE |= {"site", "station", "zone", "location", "lake", "river", "species", "taxon", "habitat", "weather"}
+_QUALITY_CODES = {"ms", "msd", "mb", "lb", "fb", "eb", "tb", "rb", "bs", "bsd", "lcsd", "srm"}
 
 
 class Amount(NamedTuple):
@@ -120,6 +150,18 @@ def is_descriptive(column: Column) -> bool:
     return bool(words(column.header) & _DESCRIPTIVE)
 
 
+def no_samples(column: Column, texts: Collection[str]) -> list[str]:
+    """Those of its texts that say that a row is of another medium, a check of quality, or a result not to report."""
+    named, keys = words(column.header), set(map(key, texts))
+    coded = named & {"type", "qc", "qa"} and keys & {"n", "normal", "reg", "sample", "fd", "field"}
+    unreported = {"n", "no", "false"} if "reportable" in named else set()
+    return sorted(
+        text
+        for text in texts
+        if NOT_TISSUE.search(text) or key(text) in unreported or (coded and key(text) in _QUALITY_CODES)
+    )
+
+
 def share_of(column: Column, test: Callable[[str], object], distinct: bool = False) -> float:
     """Of the filled cells, or of the distinct texts; judged by the commonest few hundred."""
     counts = {text: 1 if distinct else count for text, count in column.counts.most_common(400)}
@@ -128,6 +170,10 @@ def share_of(column: Column, test: Callable[[str], object], distinct: bool = Fal
 
 def holds_numbers(column: Column) -> bool:
     return share_of(column, re.compile(r"[<≤]? ?[-+−]?[.,]?\d").match) > 0.5
+
+
+def holds_results(column: Column) -> bool:
+    return holds_numbers(column) or bool(unit_in(column.header)) or all(key(text) == "nd" for text in column.counts)
 
 
 def holds_units(column: Column) -> bool:

@@ -6,13 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import InputError, Problem, Problems, refuse, warn
+from foodweb.errors import Problem, Problems, refuse, warn
 from foodweb.field.measurements import flags
-from foodweb.field.measurements.contents import amount, amount_or_none, basis_in, basis_named, unit_in
-from foodweb.field.measurements.roles import Asked, Sides
+from foodweb.field.measurements.contents import (
+    CENSORED,
+    DETECTED,
+    LIMIT,
+    amount,
+    amount_or_none,
+    basis_in,
+    basis_named,
+    unit_in,
+    words,
+)
+from foodweb.field.measurements.roles import Asked, Sides, is_truth
 from foodweb.field.measurements.samples import Column, Floats, Labels, Mask, Samples, tally
 from foodweb.io import units
-from foodweb.io.names import listing
+from foodweb.io.names import key, listing
 from foodweb.io.numbers import split_quantity
 
 _QUALIFIER = re.compile(r"(?<=[\d ])(UJ|U|J|B|JB|\*)$")
@@ -43,7 +53,7 @@ def reading(text: str, decimal: str) -> Reading:
             text, below = text[word.end() :].strip(" ()[]:=,"), True
         if text[:1] in ("<", "≤", "＜"):
             text, below = text[1:].lstrip("= "), True
-        if not text:
+        if not text or (below and text.isalpha()):  # such as <BG, for a limit in another language
             return Reading(below=True)
         if text[0] in ">≥":
             raise refuse(f"'{text}' is above a limit, which cannot be fitted", "Give a value, or write NA")
@@ -72,8 +82,12 @@ def read_results(
         elif sides.limits and isinstance(sides.limits, str):
             limits = [reading(sides.limits, "" if "," in sides.limits else ".")] * len(samples)
     found.raise_any()
-    marks = flags.marks(sides.flags, samples.layout, flags.given_meanings(asked.flag_means, problems), kept, problems)
+    meanings = flags.given_meanings(asked.flag_means, problems)
+    marks = flags.marks(sides.flags, samples.layout, meanings, kept, problems)
     values, bounds = (np.array([one.value for one in group]) for group in (results, limits))
+    for side in (one for one in sides.flags if is_truth(one) and not meanings.keys() & set(map(key, one.counts))):
+        if not words(side.header) & (CENSORED | DETECTED | LIMIT):
+            flags.check_direction(side, np.where(kept, marks, ""), values, problems)
     stated = np.array([one.below for one in results])
     typed, bases = _units(column, results, _texts(sides.unit, len(samples)), unit_in(column.header))
     bases = _bases(column, sides, asked, bases, kept, problems)
@@ -84,6 +98,9 @@ def read_results(
     usable = ~np.isnan(bounds) if logged else bounds > 0
     censored = stated | (marks == "nondetect") | (absent & usable & (marks != "detect"))
     rejected = marks == "reject"
+    if count := np.count_nonzero(censored & kept & ~stated & (marks == "")):
+        message = f"{count} cells that are empty, zero or negative, and have no flag, are taken as non-detects"
+        warn(Problem(message, "If they were not measured, leave them out with --where", column.place()))
     if not logged:
         _check_not_logarithms(column, np.where(kept & ~rejected & (marks != "nondetect"), values, np.nan))
     needed = kept & ~rejected & ((censored & ~stated) | absent)
@@ -163,10 +180,5 @@ def _ratios(limit: Column, own: Labels, wanted: Labels, needed: Mask, logged: bo
 def _check_not_logarithms(column: Column, values: Floats) -> None:
     negative = np.flatnonzero(values < 0)
     if len(negative) > max(1, 0.05 * np.count_nonzero(~np.isnan(values))):
-        raise InputError(
-            Problem(
-                f"{len(negative)} concentrations are negative",
-                "If they are logarithms, give --log 10 or --log e; if non-detects, write them as <0.05",
-                column.place(int(negative[0])),
-            )
-        )
+        mend = "If they are logarithms, give --log 10 or --log e; if non-detects, write them as <0.05"
+        raise refuse(f"{len(negative)} concentrations are negative", mend, column.place(int(negative[0])))

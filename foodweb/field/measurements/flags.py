@@ -8,7 +8,7 @@ import numpy as np
 
 from foodweb.errors import Place, Problems
 from foodweb.field.measurements.agencies import Layout, layouts
-from foodweb.field.measurements.samples import Column, Labels, Mask
+from foodweb.field.measurements.samples import Column, Floats, Labels, Mask
 from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import choose, key
 
@@ -23,6 +23,14 @@ NOT_DETECTED = re.compile(
 TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "vrai", "wahr"), True)
 TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "faux", "falsch"), False)
 _RANKS = ("", "detect", "nondetect", "reject")  # of several flags on one result, the last of these holds
+
+
+def yes_is_detect(header: str) -> bool:
+    """Of a column of yes and no. Under a header that says neither, yes marks a non-detect."""
+    name = key(header)
+    return bool(re.search("det|quantif|hit|above|over|>", name)) and not re.search(
+        "no[nt]|undet|below|under|less|<", name
+    )
 
 
 def given_meanings(given: Assignments, problems: Problems) -> dict[str, str]:
@@ -45,13 +53,12 @@ class Codes:
             for code in codes
         }
         self.known |= dict.fromkeys(map(key, layout.neutral_in.get(column.header, ()) if layout else ()), "")
-        name = key(column.header)
-        says_detected = re.search("detected|detect(?!ion)|quantified", name) and not re.search("no[nt]|undet", name)
+        says_detected = yes_is_detect(column.header)
         # N, T and X are qualifiers too, so they say yes or no only where nothing else does.
         letters = set(map(key, column.counts)) <= TRUTH.keys()
         for word, true in TRUTH.items():
             if letters or len(word) > 1 or word.isdigit():
-                self.known[word] = "detect" if true == bool(says_detected) else "nondetect"
+                self.known[word] = "detect" if true == says_detected else "nondetect"
         self.known |= given
         self.disputed = {key(code): why for code, why in layouts()["any"].disputed.items()}
 
@@ -75,6 +82,15 @@ class Codes:
         if key(code) in self.known or key(code) in self.disputed:
             return self.known.get(key(code))
         return "nondetect" if NOT_DETECTED.fullmatch(code) else None
+
+
+def check_direction(column: Column, marked: Labels, values: Floats, problems: Problems) -> None:
+    """Under a header such as `flag`, yes may as well mark the detects."""
+    below, seen = (values[(marked == own) & ~np.isnan(values)] for own in ("nondetect", "detect"))
+    if len(below) and (np.median(below) > np.median(seen) if len(seen) else "detect" in marked):
+        code = column.texts()[int(np.argmax(marked == "nondetect"))]
+        mend = f'Say what each means, as with --flag-means "{code}=detect"'
+        problems.add(f"'{code}' would mark non-detects, but its rows have the higher values", mend, column.place())
 
 
 def marks(

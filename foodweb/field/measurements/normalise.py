@@ -58,7 +58,7 @@ class Normaliser:
             if powers.any():
                 if not (column := self.find(role)):
                     raise refuse(f"{change} needs the {role} content", f"Name its column with --{role}", place)
-                shares, of_dry = self._shares(column)
+                shares, of_dry = self._shares(column, role)
                 shift += _log_of(shares, powers, role, left_out)
                 if role == "lipid":
                     of_dry = np.full(len(bases), self.lipid_basis == "dw") if self.lipid_basis else of_dry
@@ -70,7 +70,7 @@ class Normaliser:
             role, column = next(((role, own) for role in roles if (own := self.find(role))), ("", None))
             if not column:
                 raise refuse(f"{change} needs the water content", mend, place)
-            shares = self._shares(column)[0]
+            shares = self._shares(column, role)[0]
             shift += _log_of(1 - shares if role == "moisture" else shares, dry, "dry matter", left_out)
         return shift
 
@@ -81,7 +81,7 @@ def _log_of(shares: Floats, powers: Floats, what: str, left_out: Exclusions) -> 
     return np.asarray(powers * np.log10(np.where(shares > 0, shares, 1.0)))
 
 
-def _shares(column: Column) -> tuple[Floats, Mask]:
+def _shares(column: Column, role: str) -> tuple[Floats, Mask]:
     """Fractions, and which are of dry weight. With no unit, they are percentages if a quarter or more are above 1."""
     unit = units.split_basis(split_header(column.header)[1], column.place())[0]
     if re.search("%|percent|pct", key(column.header)):
@@ -91,6 +91,9 @@ def _shares(column: Column) -> tuple[Floats, Mask]:
         if np.any(bare > 1) and np.sum(bare > 1) >= np.sum(bare <= 1) / 3:
             unit = "%"
             warn(Problem("read as percentages", "Put [%] in the header to say so", column.place()))
+        elif np.any(bare > {"carbon": 0, "lipid": 0.3}.get(role, 1)) and not split_header(column.header)[1]:
+            message = f"read as fractions, so that {np.nanmax(bare):g} is {100 * np.nanmax(bare):g}% {role}"
+            warn(Problem(message, "Put [%] or [fraction] in the header", column.place()))
 
     def convert(number: float, typed: str) -> float:
         used = units.split_basis(typed)[0] or unit

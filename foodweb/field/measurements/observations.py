@@ -2,265 +2,143 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
-from foodweb.field.measurements import contents, joins
-from foodweb.field.measurements.agencies import usual_headers
+from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.measurements.common_unit import in_one_unit
 from foodweb.field.measurements.detection import read_results
 from foodweb.field.measurements.normalise import WORDS, Normaliser
-from foodweb.field.measurements.roles import Asked, SideFinder, is_companion
+from foodweb.field.measurements.roles import SideFinder
+from foodweb.field.measurements.sample_reader import Reader
 from foodweb.field.measurements.samples import (
     Column,
     Exclusions,
     Labels,
     Mask,
     Samples,
-    Source,
     as_list,
     loose,
     stem,
     tally,
 )
 from foodweb.field.measurements.unused import Pools, check_pooled, check_unused, warn_of_repeats
-from foodweb.io.names import choose, key, listing, split_header, suggest
-from foodweb.io.output.run_files import input_hashes
-from foodweb.io.table import ReadOptions, Table
-from foodweb.io.tables.reader import as_table
+from foodweb.io.names import choose, key, listing, split_header
+from foodweb.io.table import Table
 
 _LOG_HEADER = re.compile(r"(?<![a-z])(log_?10|ln|log)(?![a-z])")
 _WIDEST_LOG = 25
-_OF_ANY_TISSUE = ("d15n", "trophic_level", "weight", "factor")  # whereas lipid and water are those of one tissue
 
 
-class Reader:
-    """A table with its join made and its rows picked. A command asks for its own columns, and then for `points`."""
+def observe(
+    reader: Reader,
+    nondetects: str,
+    groups: Labels,
+    species: Labels | None = None,
+    *,
+    apart: str = "--by",
+    medium: str | None = None,
+    one_basis: bool = False,
+) -> pd.DataFrame:
+    """A row for each sample and column of values, whether `used` or not. Raises every problem so far.
 
-    def __init__(self, source: Source, asked: Asked, others: Iterable[str] = ()) -> None:
-        """`others` are the columns that the command's own options name."""
-        if (asked.join is not None) != bool(keys := as_list(asked.on)):
-            raise refuse("a join needs a second table and its key", "Give both --join FILE and --on KEY")
-        wanted = as_list(asked.concentration)
-        named = [*wanted, *others, asked.chemical, asked.lipid, *(part for own in keys for part in own.split("="))]
-        expect = [
-            *filter(None, map(str.strip, named)),
-            *usual_headers("value", "chemical", "species", "site", "weight"),
-        ]
-        options = ReadOptions(asked.decimal, asked.encoding, asked.sheet, wanted=tuple(wanted))
-        self.asked, self.files = asked, input_hashes(source, asked.join, asked.limits)
-        self.samples = samples = Samples(as_table(source, options, expect))
-        self.joined = pd.DataFrame(columns=joins.JOIN_COLUMNS)
-        if asked.join is not None:
-            other = as_table(asked.join, ReadOptions(asked.decimal, asked.encoding, asked.join_sheet), expect)
-            self.joined = joins.join(samples, other, keys, asked.repeats)
-        self._limits = (
-            None if asked.limits is None else as_table(asked.limits, ReadOptions(asked.decimal, asked.encoding), expect)
-        )
-        joins.select(samples, asked.where)
-        self.chemical = samples.choose(asked.chemical, "chemical")
-        if self.chemical and wanted and not any(map(samples.find, wanted)) and all(map(self._rows_of, wanted)):
-            joins.select(
-                samples, [f"{self.chemical.header}={self.chemical.cells[self._rows_of(name)[0]]}" for name in wanted]
-            )
-            self.chemical, wanted = samples.column(self.chemical.header), []
-        self.tissue = samples.choose(asked.tissue, "tissue")
-        self.problems, self.left_out, self.values = Problems(), Exclusions(len(samples)), list[Column]()
-        for name in wanted:
-            with self.problems.at():
-                self.values.append(samples.column(name, "value"))
-        self.values = self.values if wanted else self._usual_values()
-        if len(set(self.values)) < len(self.values):
-            raise refuse("a concentration column is named twice", "Name each once")
+    What is pooled, and so must be alike, is each chemical in each of the `groups`. `apart` is the command's option
+    for more groups. With `one_basis`, all the pools must be on the same. With a `medium`, rows of another are left
+    out, and zeros are kept for a mean, with a log10 of -inf.
+    """
+    samples, asked, problems, count = reader.samples, reader.asked, reader.problems, len(reader.values)
+    given = [repr(asked.limit)] if isinstance(asked.limit, int | float) else as_list(asked.limit)
+    if given and reader.limits is not None:
+        raise refuse("the limits are given twice", "Give either --limit or --limits")
+    normaliser = Normaliser(asked, lambda role: reader.column(getattr(asked, role), role))
+    for role in normaliser.named:
+        with problems.at():
+            normaliser.find(role)
+    each = zip(_one_each(given, count, "--limit"), _one_each(as_list(asked.flag), count, "--flag"), strict=True)
+    chemicals = reader.chemical.labels() if reader.chemical else np.full(len(samples), "", dtype=object)
+    for role in ("lipid", "carbon", "moisture", "dry_matter"):
+        usual = set(map(loose, samples.usual_names(role)))
+        own_rows = np.isin(chemicals, [text for text in set(chemicals) if loose(stem(text)) in usual])
+        reader.left_out.add(own_rows & ~own_rows.all(), f"it gives the sample's {role}")
+    pools = Pools(reader.left_out.kept, chemicals + "\n" + groups, np.zeros(len(samples), dtype=bool), species, apart)
+    pools, parts = pools._replace(medium="water" if "water" in (medium or "") else medium or ""), []
+    for column, name, (limit, flag) in zip(reader.values, _names(reader.values), each, strict=True):
+        with problems.at():
+            bound = _limit(samples, limit) if reader.limits is None else _beside(samples, column, reader.limits)
+            of_basis = pools._replace(pool=np.full(len(samples), ""), apart="") if one_basis else pools
+            part = _read(reader, column, bound, flag, normaliser, of_basis, nondetects, medium)
+            own = np.where(chemicals == "", "", chemicals + f" / {name}" * (count > 1)) if reader.chemical else name
+            parts.append(part.assign(chemical=own))
+    if parts:
+        kept, censored = (np.logical_or.reduce([part[own] for part in parts]) for own in ("compared", "nondetect"))
+        pools = pools._replace(kept=kept, censored=censored)
+    if reader.tissue:
+        check_pooled(reader.tissue, "tissue", pools, problems)
+    check_unused(samples, reader.values, asked, pools, problems)
+    problems.raise_any()
+    if not (asked.chemical or samples.layout) and (identity := reader.identity()):
+        warn_of_repeats(samples, identity[0].labels(), pools)
+    return pd.concat(parts, ignore_index=True)
 
-    def _usual_values(self) -> list[Column]:
-        samples = self.samples
-        if found := samples.choose("", "value"):
-            return [found]
-        own = [one for one in samples.columns if contents.unit_in(one.header) and not is_companion(one.header)]
-        others = {loose(name) for role in ("lipid", "carbon") for name in samples.usual_names(role)}
-        own = [one for one in own if loose(stem(one.header)) not in others and not key(one.header).startswith("lipid")]
-        if not own:
-            raise refuse(
-                "no column is called concentration, or has a unit such as ng/g",
-                f"Name each column of concentrations with --concentration: {listing(samples.table.headers, 30)}",
-                samples.table.place(),
-            )
-        headers = listing((one.header for one in own), 12)
-        warn(Problem(f"the concentrations are taken from {headers}", "Choose with --concentration"))
-        return [samples.use(one, "value", "its header has a unit") for one in own]
 
-    def _rows_of(self, name: str) -> list[int]:
-        """The table's rows whose chemical is called so."""
-        if not self.chemical or self.chemical.table is not self.samples.table:
-            return []
-        texts = {text for text in self.chemical.counts if loose(name) in (loose(text), loose(stem(text)))}
-        return [row for row, cell in enumerate(self.chemical.cells) if cell in texts] if texts else []
-
-    def column(self, name: str, role: str, in_rows: bool = True) -> Column | None:
-        """As `Samples.choose`; but in a long table, the name may be that of other rows of the same sample."""
-        samples = self.samples
-        if key(name) == "none" or (name and samples.find(name)):
-            return samples.choose(name, role)
-        if not name and (usual := samples.choose("", role)):
-            return usual
-        names = [name] if name else samples.usual_names(role) * in_rows
-        found = [rows for own in dict.fromkeys(map(loose, names)) if (rows := self._rows_of(own))]
-        if not found or not self.chemical or len(self.values) != 1:
-            if not name:
-                return None
-            known = [*filter(None, samples.table.headers), *(self.chemical.counts if self.chemical else ())]
-            raise refuse(f"there is no column '{name}'", suggest(name, known), samples.table.place())
-        identity = self.identity()
-        if not identity:
-            mend = "Name the column, or the columns, that the rows of one sample share with --sample"
-            raise refuse(f"{self.chemical.cells[found[0][0]]} stands in rows of its own", mend, self.chemical.place())
-        keys = [[*identity, self.tissue]] if self.tissue else []
-        keys += [identity] * (role in _OF_ANY_TISSUE or not self.tissue)
-        labels = [self.chemical.cells[rows[0]] for rows in found]
-        self.left_out.add(np.isin(self.chemical.texts(), labels), f"it gives the sample's {role}")
-        unit, basis = SideFinder(samples, self.values[0], self.values, self.asked).unit_and_basis()
-        parts = [self.values[0], *(one for one in (unit, basis if role == "lipid" else "") if isinstance(one, Column))]
-        column = joins.from_other_rows(samples, dict(zip(labels, found, strict=True)), parts, keys)
-        return samples.use(column, role, f"rows of '{self.chemical.header}' with the same {identity[0].header}")
-
-    def identity(self) -> list[Column]:
-        """The columns that say which sample a row is of."""
-        samples, names = self.samples, as_list(self.asked.sample)
-        found = [samples.choose(name, "sample") for name in names]
-        if not names:
-            found = [samples.use(one, "sample") for one in samples.named(samples.usual_names("sample"))[:1]]
-        return [one for one in found if one]
-
-    def specimens(self) -> Labels:
-        """Labels that the rows of one sample share. In a table with a row for each sample, all differ."""
-        rows = np.arange(len(self.samples)).astype(str).astype(object)
-        if not (self.chemical and (identity := self.identity())):
-            return rows
-        found = np.array(
-            [" / ".join(parts) for parts in zip(*(one.texts() for one in identity), strict=True)], dtype=object
-        )
-        return np.where(found == "", "\n" + rows, found)
-
-    def groups(self, columns: Sequence[Column]) -> Labels:
-        """Each sample's values of these columns, together. One that lacks any is left out."""
-        labels = [column.labels() for column in columns]
-        for column, values in zip(columns, labels, strict=True):
-            self.left_out.add(values == "", f"no {column.header}")
-        found = [" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)]
-        return np.array(found or ["all"] * len(self.samples), dtype=object)
-
-    def points(
-        self,
-        nondetects: str,
-        groups: Labels,
-        species: Labels | None = None,
-        *,
-        apart: str = "--by",
-        medium: str | None = None,
-        one_basis: bool = False,
-    ) -> pd.DataFrame:
-        """A row for each sample and column of values, whether `used` or not. Raises every problem so far.
-
-        What is pooled, and so must be alike, is each chemical in each of the `groups`. `apart` is the command's option
-        for more groups. With `one_basis`, all the pools must be on the same. With a `medium`, rows of another are left
-        out, and zeros are kept for a mean, with a log10 of -inf.
-        """
-        samples, asked, problems, count = self.samples, self.asked, self.problems, len(self.values)
-        given = [repr(asked.limit)] if isinstance(asked.limit, int | float) else as_list(asked.limit)
-        if given and self._limits is not None:
-            raise refuse("the limits are given twice", "Give either --limit or --limits")
-        normaliser = Normaliser(asked, lambda role: self.column(getattr(asked, role), role))
-        for role in normaliser.named:
-            with problems.at():
-                normaliser.find(role)
-        each = zip(_one_each(given, count, "--limit"), _one_each(as_list(asked.flag), count, "--flag"), strict=True)
-        chemicals = self.chemical.labels() if self.chemical else np.full(len(samples), "", dtype=object)
-        for role in ("lipid", "carbon", "moisture", "dry_matter"):
-            usual = set(map(loose, samples.usual_names(role)))
-            own_rows = np.isin(chemicals, [text for text in set(chemicals) if loose(stem(text)) in usual])
-            self.left_out.add(own_rows & ~own_rows.all(), f"it gives the sample's {role}")
-        pools = Pools(self.left_out.kept, chemicals + "\n" + groups, np.zeros(len(samples), dtype=bool), species, apart)
-        pools, parts = pools._replace(medium="water" if "water" in (medium or "") else medium or ""), []
-        for column, name, (limit, flag) in zip(self.values, _names(self.values), each, strict=True):
-            with problems.at():
-                bound = _limit(samples, limit) if self._limits is None else _beside(samples, column, self._limits)
-                of_basis = pools._replace(pool=np.full(len(samples), ""), apart="") if one_basis else pools
-                part = self._read(column, bound, flag, normaliser, of_basis, nondetects, medium)
-                own = np.where(chemicals == "", "", chemicals + f" / {name}" * (count > 1)) if self.chemical else name
-                parts.append(part.assign(chemical=own))
-        if parts:
-            kept, censored = (np.logical_or.reduce([part[own] for part in parts]) for own in ("compared", "nondetect"))
-            pools = pools._replace(kept=kept, censored=censored)
-        if self.tissue:
-            check_pooled(self.tissue, "tissue", pools, problems)
-        check_unused(samples, self.values, asked, pools, problems)
-        problems.raise_any()
-        if not (asked.chemical or samples.layout) and (identity := self.identity()):
-            warn_of_repeats(samples, identity[0].labels(), pools)
-        return pd.concat(parts, ignore_index=True)
-
-    def _read(
-        self,
-        column: Column,
-        limit: Column | str,
-        flag: str,
-        normaliser: Normaliser,
-        pools: Pools,
-        nondetects: str,
-        medium: str | None,
-    ) -> pd.DataFrame:
-        samples, problems, left_out = self.samples, self.problems, self.left_out.copy()
-        water, zeros = None if medium is None else "water" in medium, medium is not None
-        logged = _log_base(column, str(self.asked.log))
-        sides = SideFinder(samples, column, self.values, self.asked).sides(limit, flag)
-        if self.chemical:
-            left_out.add(self.chemical.labels() == "", f"no {self.chemical.header}")
-        found = read_results(samples, column, sides, self.asked, left_out.kept, problems, bool(logged))
-        left_out.add(found.rejected, "flagged as rejected")
-        left_out.add(np.isnan(found.values) & ~found.censored, "no concentration")
-        side = sides.unit if isinstance(sides.unit, Column) else None
-        scales, unit = in_one_unit(found, column, side, self.chemical, left_out, problems, water, bool(samples.layout))
-        if logged and (scales != 1).any():
-            raise refuse(f"logarithms come in several units ({listing(found.units)})", "Use one", column.place())
-        values = found.values * logged
-        if not logged:
-            _check_zeros(column, (found.values < 0) if zeros else (found.values <= 0), left_out)
-            with np.errstate(all="ignore"):
-                values = np.log10(found.values * scales)
-        if len(wild := np.flatnonzero(left_out.kept & np.isfinite(values) & (np.abs(values) > _WIDEST_LOG))):
-            message = f"a concentration of 10^{values[wild[0]]:.4g} is not possible"
-            raise refuse(message, "Check the number, and whether --log applies", column.place(int(wild[0])))
-        if isinstance(sides.basis, Column) and any(found.bases[left_out.kept]):
-            left_out.add(found.bases == "", f"no {sides.basis.header}")
-        bases, compared = found.bases, left_out.kept.copy()
-        if len(named := set(bases[left_out.kept]) - {""}) == 1:
-            bases = np.full(len(bases), named.pop(), dtype=object)
-        given = bases
-        if normaliser.wanted:
-            values = values + normaliser.shift(bases, left_out, column.place())
-            bases, compared = np.full(len(bases), normaliser.wanted, dtype=object), left_out.kept.copy()
-        elif (rows := pools._replace(kept=compared).mixed(np.where(bases == "", "none given", bases))).any():
-            problems.found.append(_mixed_bases(column, sides.basis or sides.unit, bases, rows, pools))
-        nondetect = found.censored & left_out.kept
-        left_out.add(nondetect & (nondetects == "drop"), "non-detect")
-        lacking = nondetect & np.isnan(found.values) & left_out.kept
-        if samples.layout and 0 < lacking.sum() < nondetect.sum() / 20:  # an agency's file is not the user's to mend
-            warn(Problem(f"{lacking.sum()} non-detects have no limit, and are left out", place=column.place()))
-            left_out.add(lacking, "non-detect with no limit")
-        for sample in np.flatnonzero(lacking & left_out.kept)[:5]:
-            message = "this non-detect has no detection limit" + f" ({lacking.sum():,} have none)" * bool(
-                lacking.sum() > 5
-            )
-            mend = "Write it as <0.05, give --limit a column or a value, or use --nondetects drop"
-            problems.add(message, mend, column.place(int(sample)))
-        values = values - (math.log10(2) if nondetects == "half" else 0.0) * found.censored
-        part = {"sample": np.arange(len(samples)), "row": samples.lines, "log10": values, "nondetect": nondetect}
-        rest = {"used": left_out.kept, "reason": left_out.reasons, "compared": compared, "basis": bases, "given": given}
-        return pd.DataFrame(part | rest).assign(normalisation=[WORDS[basis] for basis in bases], unit=unit)
+def _read(
+    reader: Reader,
+    column: Column,
+    limit: Column | str,
+    flag: str,
+    normaliser: Normaliser,
+    pools: Pools,
+    nondetects: str,
+    medium: str | None,
+) -> pd.DataFrame:
+    samples, problems, left_out = reader.samples, reader.problems, reader.left_out.copy()
+    water, zeros = None if medium is None else "water" in medium, medium is not None
+    logged = _log_base(column, str(reader.asked.log))
+    sides = SideFinder(samples, column, reader.values, reader.asked).sides(limit, flag)
+    if reader.chemical:
+        left_out.add(reader.chemical.labels() == "", f"no {reader.chemical.header}")
+    found = read_results(samples, column, sides, reader.asked, left_out.kept, problems, bool(logged))
+    left_out.add(found.rejected, "flagged as rejected")
+    left_out.add(np.isnan(found.values) & ~found.censored, "no concentration")
+    side = sides.unit if isinstance(sides.unit, Column) else None
+    scales, unit = in_one_unit(found, column, side, reader.chemical, left_out, problems, water, bool(samples.layout))
+    if logged and (scales != 1).any():
+        raise refuse(f"logarithms come in several units ({listing(found.units)})", "Use one", column.place())
+    values = found.values * logged
+    if not logged:
+        _check_zeros(column, (found.values < 0) if zeros else (found.values <= 0), left_out)
+        with np.errstate(all="ignore"):
+            values = np.log10(found.values * scales)
+    if len(wild := np.flatnonzero(left_out.kept & np.isfinite(values) & (np.abs(values) > _WIDEST_LOG))):
+        message = f"a concentration of 10^{values[wild[0]]:.4g} is not possible"
+        raise refuse(message, "Check the number, and whether --log applies", column.place(int(wild[0])))
+    if isinstance(sides.basis, Column) and any(found.bases[left_out.kept]):
+        left_out.add(found.bases == "", f"no {sides.basis.header}")
+    bases, compared = found.bases, left_out.kept.copy()
+    if len(named := set(bases[left_out.kept]) - {""}) == 1:
+        bases = np.full(len(bases), named.pop(), dtype=object)
+    given = bases
+    if normaliser.wanted:
+        values = values + normaliser.shift(bases, left_out, column.place())
+        bases, compared = np.full(len(bases), normaliser.wanted, dtype=object), left_out.kept.copy()
+    elif (rows := pools._replace(kept=compared).mixed(np.where(bases == "", "none given", bases))).any():
+        problems.found.append(_mixed_bases(column, sides.basis or sides.unit, bases, rows, pools))
+    nondetect = found.censored & left_out.kept
+    left_out.add(nondetect & (nondetects == "drop"), "non-detect")
+    lacking = nondetect & np.isnan(found.values) & left_out.kept
+    if samples.layout and 0 < lacking.sum() < nondetect.sum() / 20:  # an agency's file is not the user's to mend
+        warn(Problem(f"{lacking.sum()} non-detects have no limit, and are left out", place=column.place()))
+        left_out.add(lacking, "non-detect with no limit")
+    for sample in np.flatnonzero(lacking & left_out.kept)[:5]:
+        message = "this non-detect has no detection limit" + f" ({lacking.sum():,} have none)" * bool(lacking.sum() > 5)
+        mend = "Write it as <0.05, give --limit a column or a value, or use --nondetects drop"
+        problems.add(message, mend, column.place(int(sample)))
+    values = values - (math.log10(2) if nondetects == "half" else 0.0) * found.censored
+    part = {"sample": np.arange(len(samples)), "row": samples.lines, "log10": values, "nondetect": nondetect}
+    rest = {"used": left_out.kept, "reason": left_out.reasons, "compared": compared, "basis": bases, "given": given}
+    return pd.DataFrame(part | rest).assign(normalisation=[WORDS[basis] for basis in bases], unit=unit)
 
 
 def left_out(points: pd.DataFrame) -> pd.DataFrame:

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 from foodweb.errors import Problem, refuse, warn
 from foodweb.field.measurements import contents
 from foodweb.field.measurements.contents import CENSORED, DETECTED, FILLER, LIMIT, UNIT, amount_or_none, unit_in, words
-from foodweb.field.measurements.flags import TRUTH, Codes
+from foodweb.field.measurements.flags import TRUTH, Codes, yes_is_detect
 from foodweb.field.measurements.samples import Column, Samples, Source
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import key, listing
 
 _Names = str | Sequence[str]
 _OF_LIMITS = LIMIT | {"detection", "reporting", "method", "quantitation", "quantification"}
-_OF_FLAGS = contents.FLAG | CENSORED | DETECTED | {"lod", "dl", "not", "validation", "validator", "interpreted"}
+_OF_FLAGS = (
+    contents.FLAG | CENSORED | DETECTED | {"lod", "loq", "dl", "mdl", "not", "validation", "validator", "interpreted"}
+)
 _OF_BASES = {"weight", "wt", "wet", "dry", "ww", "dw"}
 _PLAIN_FLAGS = ("flag", "qualifier", "qual", "lab_qualifier")
 
@@ -72,15 +74,17 @@ def is_companion(header: str) -> bool:
 
 
 def owner(samples: Samples, side: Column, own_words: Iterable[str]) -> Column | None:
-    """The column that a side column is for: the one that it names, or if its header recurs, the one that it follows."""
+    """The column that a side column is for: the one that it names, or if its header recurs, the one beside it."""
     others = [one for one in samples.columns if one.table is side.table and one.index != side.index]
     headers = [re.sub(r"\.\d+$", "", key(header)) for header in side.table.headers]  # as pandas numbers them
-    twins = [one for one in others if headers[one.index] == headers[side.index]]
-    before = [one for one in others if one.index < side.index and headers.count(headers[one.index]) == 1]
-    if twins and before:
-        followed = {max((i for i in range(one.index) if headers.count(headers[i]) == 1), default=-1) for one in twins}
-        if before[-1].index not in followed:
-            return before[-1]
+    twins = [index for index, header in enumerate(headers) if header == headers[side.index]]
+    single = [one for one in others if headers.count(headers[one.index]) == 1]
+    for step in (-1, 1) if len(twins) > 1 else ():
+        beside = {twin: next((one for one in single[::step] if (one.index - twin) * step > 0), None) for twin in twins}
+        if len(set(beside.values())) == len(twins) and all(
+            one and contents.holds_results(one) for one in beside.values()
+        ):
+            return beside[side.index]
     dropped = {*own_words, *FILLER} - {"1", "2"}
     rest = words(side.header) - dropped
     found = (one for one in others if rest and rest == words(one.header) - (FILLER - {"1", "2"}))
@@ -94,6 +98,8 @@ class SideFinder:
         self.samples, self.column, self.asked, self.alone = samples, column, asked, len(values) == 1
         self.others = [one for one in samples.columns if one.table is column.table and one not in values]
         plain = [one for one in self.others if words(one.header) & contents.VALUE and words(one.header) <= FILLER]
+        # Of several columns, those whose headers have a unit need no other.
+        self.has_unit = bool(unit_in(column.header)) and not all(unit_in(one.header) for one in values)
         listed = column in samples.of_layout("value")
         rivals = [] if listed else [*samples.of_layout("value"), *plain]
         # A table's own column of results, of which ours is then a copy in another unit, or no relation.
@@ -117,7 +123,7 @@ class SideFinder:
             limit_unit = next(iter(named or limit_units or (self._unit_columns() if self.rival else ())), None)
         if limit_unit:
             self.samples.use(limit_unit, "limit unit", "it holds units")
-        return Sides(unit, basis, limits, limit_unit, self._flags(flag))
+        return Sides(unit, basis, limits, limit_unit, self.flags(flag))
 
     def _candidates(self, role: str, own_words: set[str], test: Callable[[Column], bool]) -> list[Column]:
         """The layout's, else those that are this column's own, else those that are no column's."""
@@ -145,7 +151,7 @@ class SideFinder:
 
     def _unit(self, found: list[Column]) -> Column | str:
         samples, column, given = self.samples, self.column, self.asked.unit
-        if key(given) == "none":
+        if key(given) == "none" or self.has_unit:
             return ""
         if given:
             return given if amount_or_none(given) and not samples.find(given) else samples.column(given, "unit")
@@ -198,7 +204,7 @@ class SideFinder:
         found = self._announced(self._candidates("limit", _OF_LIMITS, test), "limit", _OF_LIMITS, "detection limits")
         return found or ""
 
-    def _flags(self, given: str) -> list[Column]:
+    def flags(self, given: str) -> list[Column]:
         if given:
             return [] if key(given) == "none" else [self.samples.column(given, "flag")]
 
@@ -207,7 +213,7 @@ class SideFinder:
             if any(key(column.header).endswith(name) for name in _PLAIN_FLAGS) and named <= FILLER | _OF_FLAGS:
                 return bool(column.counts)
             if is_truth(column):
-                return bool(named & (CENSORED | DETECTED)) or self._is_mine(column, contents.FLAG)
+                return bool(named & (CENSORED | DETECTED | LIMIT)) or self._is_mine(column, contents.FLAG)
             if not named & (contents.FLAG | CENSORED | DETECTED) or contents.holds_numbers(column):
                 return False
             codes = Codes(column, self.samples.layout, {})
@@ -227,11 +233,12 @@ class SideFinder:
         for one in found if role == "flag" or len(found) == 1 else ():
             self.samples.use(one, role)
             if one not in listed:
-                warn(Problem(f"the {what} of {header} are taken from this column", place=one.place()))
+                yes = f", where yes is a {'detect' if yes_is_detect(one.header) else 'non-detect'}" * is_truth(one)
+                warn(Problem(f"the {what} of {header} are taken from this column{yes}", place=one.place()))
         return found
 
 
 def is_truth(column: Column) -> bool:
     """Whether it only says yes or no. A column of ones may be of limits."""
-    texts = set(map(key, column.counts))
-    return bool(texts) and texts <= TRUTH.keys() and (texts != {"1"} or not words(column.header) <= _OF_LIMITS | FILLER)
+    texts, named = set(map(key, column.counts)), words(column.header)
+    return bool(texts) and texts <= TRUTH.keys() and not (texts == {"1"} and named & LIMIT and not named & CENSORED)

@@ -93,10 +93,10 @@ class Column:
         return texts
 
     def labels(self) -> Labels:
-        """Each sample's name, with one spelling for names that differ only in case and spacing."""
+        """Each sample's name, with one spelling for names that differ only in case, spacing or a last stop."""
         texts = self.texts()
         first: dict[str, str] = {}
-        spelling = {text: first.setdefault(key(text), text) for text in dict.fromkeys(texts)}
+        spelling = {text: first.setdefault(key(text).rstrip(".,;"), text) for text in dict.fromkeys(texts)}
         return np.array([spelling[text] for text in texts], dtype=object)
 
     def parsed(self, parse: Callable[[str], Parsed]) -> list[Parsed]:

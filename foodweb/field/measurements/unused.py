@@ -53,10 +53,16 @@ def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) ->
     if not (rows := pools.mixed(labels)).any():
         return
     message, mend = f"the samples differ by this column: {tally(labels[rows])}", pools.mend(column, labels[rows], role)
-    unlike = any(pattern.search(text) for text in set(labels[rows]) for pattern in (ORGAN, NOT_TISSUE, FRACTION))
+    texts = set(labels[rows])
+    others = [text for text in contents.no_samples(column, texts) if key(text) != pools.medium]
+    unlike = others or any(pattern.search(text) for text in texts for pattern in (ORGAN, NOT_TISSUE, FRACTION))
     if unlike or pools.species is None or pools.mixed(labels, pools.species).any():
-        if not pools.medium and (others := sorted(filter(NOT_TISSUE.search, set(labels[rows])))):
-            mend = "Give " + " ".join(f'--where "{column.header}!={text}"' for text in others) + f". Or p{mend[1:]}"
+        if others and not any(pools.medium in key(text) for text in texts if pools.medium):
+            mend = (
+                "Give "
+                + " ".join(f'--where "{column.header}!={text}"' for text in others)
+                + f"; or pool them with --{role} none"
+            )
         problems.add(message, mend, column.place())
     else:
         warn(Problem(f"{message}; each species has one, and they are used together", mend, column.place()))
@@ -96,12 +102,18 @@ def _findings(column: Column, pools: Pools, samples: Samples, values: list[Colum
         yield "basis", "bases that differ", pools.mixed(_mapped(labels, bases))
     if not descriptive and not contents.unit_in(column.header) and _may_flag(column, samples):
         marks = {text: "<" for text in set(labels) if _marks_nondetect(text)}
+        if set(marks) == {"U"} and not set(labels) & {"", "J", "=", "B"}:  # upstream, or unknown
+            marks = {}
         yield "flag", "marks of non-detects", (_mapped(labels, marks) == "<") & pools.kept & ~pools.censored
+    if contents.words(column.header) & {"note", "notes", "comment", "comments"}:
+        return
     if not descriptive and contents.holds_chemicals(column):
         yield "chemical", "several chemicals", pools.mixed(labels)
     used = set(labels[pools.kept]) - {""}
     tissues = sum(len(text) < 40 and bool(BODY.search(text) or ORGAN.search(text)) for text in used) > len(used) / 2
-    if not descriptive and (tissues or any(map(NOT_TISSUE.search, used)) or all(map(FRACTION.match, used))):
+    tissues &= np.mean(labels[pools.kept] != "") > 0.5 if used else False  # or it is a remark
+    fractions = "fraction" in contents.words(column.header) or all(map(FRACTION.match, used))
+    if not descriptive and (tissues or fractions or contents.no_samples(column, used)):
         yield "tissue", "", pools.mixed(labels)
 
 

@@ -13,8 +13,8 @@ from scipy import special
 
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements import observations
-from foodweb.field.measurements.observations import Reader
 from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.sample_reader import Reader
 from foodweb.field.measurements.samples import Floats, Labels, Source, as_list
 from foodweb.field.tmfs.regression import NoLine, fit_line
 from foodweb.io.assignments import Assignments
@@ -165,7 +165,7 @@ def tmf(
             raise refuse("a baseline or a bootstrap needs each sample's species", "Name the column with --species")
         if bootstrap:
             left_out.add(names == "", "no species")
-    found = reader.points(nondetects, groups, names if any(names) else None)
+    found = observations.observe(reader, nondetects, groups, names if any(names) else None)
 
     anchored = np.full(len(samples), not isotope)
     if isotope:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from foodweb.errors import Place, Problems, refuse, warn
 from foodweb.field.measurements import observations
-from foodweb.field.measurements.observations import Reader
 from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.sample_reader import Reader
 from foodweb.field.measurements.samples import Column, Floats, Source, as_list
 from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
@@ -142,7 +142,7 @@ def variance(
             labels = [samples.column(name, "by").labels() for name in as_list(by)]
             joined = [" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)]
             groupings[" / ".join(as_list(by))] = np.array(joined, dtype=object)
-    found = reader.points(nondetects, pools, terms.get("species"), apart="--factor", one_basis=True)
+    found = observations.observe(reader, nondetects, pools, terms.get("species"), apart="--factor", one_basis=True)
     left_out = observations.left_out(found)
 
     place = Place(samples.table.source)

@@ -62,8 +62,8 @@ def matrix_to_long(table: Table, predators: str = "", any_amounts: bool = False)
     corner = table.headers[side]
     marked = bool(re.search(r"%|percent", corner, re.IGNORECASE))
     way = choose(predators, _OTHER, "place for predators") if predators else _way(table, side, entries, flows)
-    if any_amounts and _fit(entries, way) < 0.5 and any(entry.value != 1 for entry in entries):
-        _check_square(table, side)
+    if flows or (any_amounts and _fit(entries, way) < 0.5 and any(entry.value != 1 for entry in entries)):
+        _check_square(table, side, flows)
     bare = _sums([entry for entry in entries if not entry.percent], way)
     percent = marked or (not flows and bool(bare) and median(bare) > 10 and any(entry.value > 1 for entry in entries))
     if way == "columns":
@@ -105,14 +105,14 @@ def _without_attributes(table: Table, side: int) -> tuple[Table, bool, tuple[str
     return table, any(_OF_FLOWS.fullmatch(letters(split_header(name)[0])) for name in extras), lifeless
 
 
-def _check_square(table: Table, side: int) -> None:
+def _check_square(table: Table, side: int, flows: bool) -> None:
     """Where the diets do not add up, nothing else would show that a further row or column is no species."""
     down = {key(row[side]): row[side] for row in table.rows if key(row[side]) not in (*_TOTALS, "import")}
     across = {key(name): name for name in _column_names(table, side, Problems()).values() if key(name) != "import"}
-    if down.keys() < across.keys():
-        extra = listing(name for own, name in across.items() if own not in down)
-        message = f"this looks like a matrix of flows with extra columns, which have no row: {extra}"
-        raise refuse(message, "Delete those that are no species, and give the others a row", table.place())
+    if down.keys() < across.keys() or (flows and down.keys() != across.keys()):
+        extra = listing(name for own, name in (down | across).items() if (own in down) != (own in across))
+        message = f"this looks like a matrix of flows with extra columns or rows, which stand on one side only: {extra}"
+        raise refuse(message, "Delete those that are no species, and give the others a row and a column", table.place())
 
 
 def _is_corner(header: str) -> bool:

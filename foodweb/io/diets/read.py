@@ -33,7 +33,7 @@ _SHARE = [
 ] + ["diet"]
 _AMOUNT = ["weight", "flow", "flux"]  # in any unit, so only their ratios count
 _LIFELESS = re.compile(
-    r"(?!.*(?:bacteri|feed|eat|vor|fauna|_in_))(?:.*_)?\(?(?:\w*detritus|sediments?|[pd]o[cm]|carrion|discards?|offal)\)?(?:_.*)?"
+    r"(?!.*(?:bacteri|feed|eat|vor|fauna|_in_))(?:.*_)?\(?(?:\w*detritus|sediments?|[pd]o[cm]|dic|carrion|discards?|offal)\)?(?:_.*)?"
 )
 _EXPECTED = (*_PREDATOR, *_PREY, "share", "from", "to", "target")
 

@@ -83,7 +83,11 @@ def one_sheet(data: bytes, source: str, options: ReadOptions, expect: Collection
         message = f"the table could be on any of the sheets {listing([*best, *others], 20)}"
         raise refuse(message, "Name one with --sheet", Place(source))
     if sum(map(bool, found.values())) > 1:
-        warn(Problem(f"only the sheet '{best[0]}' was read", "Name another with --sheet", Place(source)))
+        warn(
+            Problem(
+                f"only the sheet '{best[0]}' was read", f"--sheet names another: {listing(sheets, 12)}", Place(source)
+            )
+        )
     _report_faults(sheets[best[0]], expect)
     return _table(sheets[best[0]], options, expect)
 

@@ -131,3 +131,15 @@ def test_observed_rows_by_age_and_on_their_own_bases():
         2000,
         3000,
     ]
+
+
+def test_rows_that_a_web_would_not_read_are_noticed():
+    dated = web(TANK, exposure="zone,chemical,year,water [ug/L]\ntank,x,2000,1\ntank,x,2020,2")
+    samples = WATER.assign(year="2020-06-01").rename(columns={"year": "date"})
+    with pytest.raises(fw.InputError, match="--year"):
+        fw.summarise(samples, "exposure", medium="water", into=dated)
+    for year in ("date", "2020"):
+        site = fw.summarise(samples, "exposure", medium="water", year=year, into=dated).web
+        assert pick(site.solve(year=2020).concentrations, species="trout") == pytest.approx((100 * 0.03 + 0.5) / 0.02)
+    with pytest.warns(fw.InputWarning, match="overrides water"):
+        fw.summarise(samples, "exposure", medium="water", into=web(TANK).set(water="1 ug/L"))

@@ -185,6 +185,11 @@ def test_ordinary_columns_do_not_stop_a_run():
         "PFOS flag": ["U", ""] * 5,
         "outlier_flag": [0, 1] * 5,
     }
+    columns |= {
+        "vial": [f"Hg_{n}" for n in range(10)],
+        "reach": ["U", "D"] * 5,
+        "notes": ["liver lesion", "whole", *[""] * 8],
+    }
     assert tmf({"value": HG, "site": ["W", "D"] * 5, **columns}) == pytest.approx(TMF)
 
 
@@ -325,3 +330,50 @@ def test_ration_reads_units_bases_flags_and_tissues_from_other_columns():
     ):
         with pytest.raises(fw.InputError, match=message):
             fw.ration(bad, "10 degC")
+
+
+@pytest.mark.parametrize(
+    "header", ["detection_flag", "Det_Flag", "above_LOD", "DETECT_FLG", "Detection status", ">LOQ"]
+)
+def test_yes_under_a_header_of_detection_is_a_detect(header):
+    assert tmf({"value": np.where(LOW, 30, HG), header: np.where(LOW, "N", "Y")}) == pytest.approx(CENSORED, rel=1e-5)
+
+
+def test_yes_and_no_that_run_against_the_values_are_refused():
+    columns = {"value": np.where(LOW, 30, HG), "Result flag": np.where(LOW, "N", "Y")}
+    with pytest.raises(fw.InputError, match="'Y' would mark non-detects"):
+        tmf(columns)
+    assert tmf(columns, flag_means={"Y": "detect", "N": "nondetect"}) == pytest.approx(CENSORED, rel=1e-5)
+
+
+def test_another_chemicals_flags_are_not_borrowed_even_if_they_stand_before_it():
+    assert tmf({"Hg": HG, "Cd": 5, "Cd flag": "U", "Cd MDL": 500}, "Hg") == pytest.approx(TMF)
+    parts = [
+        BASE[["d15N", "species"]].assign(Q="J", one=HG),
+        pd.DataFrame({"Q": np.where(LOW, "<", ""), "two": np.where(LOW, 30, HG)}),
+    ]
+    assert fw.tmf(pd.concat(parts, axis=1), ["one", "two"]).tmf["tmf"].tolist() == pytest.approx(
+        [TMF, CENSORED], rel=1e-5
+    )
+
+
+def test_a_rejected_lipid_row_is_not_used():
+    table = long(CB153=(HG, "ng/g", "W"), N15D=(D15N, "ppt", "D"), lipid=(2, "%", "W"))
+    rejected = table[table["determinand"] == "lipid"].head(3).assign(value=40, qualifier="R")
+    assert tmf(pd.concat([table, rejected]), d15n="N15D", lipid="lipid") == pytest.approx(TMF)
+
+
+@pytest.mark.parametrize(
+    ("header", "usual", "odd"),
+    [("sample_type_code", "N", "MS"), ("reportable_result", "Yes", "No"), ("sample", "S1", "Method Blank")],
+)
+def test_checks_of_quality_are_not_pooled_with_samples(header, usual, odd):
+    with pytest.raises(fw.InputError, match=f'--where "{header}!={odd}"'):
+        tmf({"value": HG, header: [usual] * 9 + [odd]})
+
+
+def test_what_is_taken_for_granted_is_said():
+    with pytest.warns(fw.InputWarning, match="4 cells that are empty"):
+        tmf({"value": np.where(LOW, np.nan, HG), "MDL": 1})
+    with pytest.warns(fw.InputWarning, match="0.8 is 80% lipid"):
+        tmf({"value": HG, "lipid": 0.8}, lipid="lipid")

@@ -149,6 +149,8 @@ def test_flows_into_what_is_lifeless_are_no_diet(table, options):
 def test_flows_with_unknown_columns_or_no_direction_are_refused():
     with pytest.raises(fw.InputError, match=r"flows with extra columns.*Stock"):
         fw.levels(FLOWS.drop(columns="IsAlive").rename(columns={"Biomass": "Stock"}), rescale_shares=True)
+    with pytest.raises(fw.InputError, match="one side only: Stock"):
+        fw.levels(FLOWS.rename(index={"Import": "Stock"}), predators="columns")
     with pytest.raises(fw.InputError, match="which way they run"):
         fw.levels(FLOWS[:4])
 
