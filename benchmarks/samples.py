@@ -28,7 +28,7 @@ def simulate(count: int, random: np.random.Generator) -> pd.DataFrame:
 def long_tables() -> None:
     """An agency's layout: 40 chemicals in three units and two bases, with flags, and dry matter in rows of its own."""
     random, seconds = np.random.default_rng(1), []
-    for count in (13_000, 130_000):
+    for count in (13_000, 13_000, 130_000):  # the first pays for the imports
         sample, measure = np.divmod(np.arange(count), 41)
         dry = measure == 0
         table = {"tblBioID": sample, "Species": sample % 30, "MATRX": "MU", "Value": random.lognormal(3, 0.3, count)}
@@ -38,7 +38,7 @@ def long_tables() -> None:
         start = time.process_time()
         fw.summarise(pd.DataFrame(table), "observed", normalise="wet")
         seconds.append(time.process_time() - start)
-    print(f"summarise, 13,000 rows: {seconds[0]:.2f} s; ten times as many: {seconds[1] / seconds[0]:.1f} times as long")
+    print(f"summarise, 13,000 rows: {seconds[1]:.2f} s; ten times as many: {seconds[2] / seconds[1]:.1f} times as long")
 
 
 def scaling() -> None:

@@ -115,6 +115,10 @@ def read_results(
         at = int(np.argmax(clash))
         message = f"a limit per {limit_bases[at]} is mixed with values per {bases[at]}"
         problems.add(message, "Use one basis", (limit or column).place(at))
+    if isinstance(sides.limits, str) and not limits[0].unit and needed.any() and len(set(typed[kept]) - {""}) > 1:
+        problems.add(
+            "the results' units differ, so the limit needs its own", "Write it like '0.05 ng/g'", column.place()
+        )
     bounds = bounds * _ratios(limit or column, limit_units, typed, needed, logged, problems)
     if count := np.count_nonzero((values <= bounds) & ~censored & kept & (marks == "")):
         message = f"{count} values are at or under their limit but not marked, and are used as measured"

@@ -153,8 +153,12 @@ class SideFinder:
         samples, column, given = self.samples, self.column, self.asked.unit
         if key(given) == "none" or self.has_unit:
             return ""
+        if (stated := amount_or_none(given)) and not samples.find(given):
+            if (own := amount_or_none(unit_in(column.header))) and own.scale != stated.scale:
+                raise refuse(f"the header does not agree with --unit {given}", "Keep the right one", column.place())
+            return given
         if given:
-            return given if amount_or_none(given) and not samples.find(given) else samples.column(given, "unit")
+            return samples.column(given, "unit")
         if not found:
             return ""
         header, side = unit_in(column.header), found[0]

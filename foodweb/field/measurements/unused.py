@@ -12,12 +12,13 @@ from foodweb.field.measurements import contents
 from foodweb.field.measurements.contents import BODY, FRACTION, NOT_TISSUE, ORGAN
 from foodweb.field.measurements.flags import NOT_DETECTED
 from foodweb.field.measurements.roles import Asked, owner
-from foodweb.field.measurements.samples import Column, Labels, Mask, Samples, tally
+from foodweb.field.measurements.samples import Column, Labels, Mask, Samples, as_list, tally
 from foodweb.io.names import key
 
 _REMARK = re.compile(
     r"(?i)(?<!non.)\b(?:no[nt][ -]?detect|undetected|below (?:the )?(?:\w+ )?(?:detect|lod|mdl))|<\s?[lm][od]"
 )
+_ROLES = ("unit", "basis", "flag", "chemical", "tissue")
 _MOST_TEXTS = 1000  # a column with more is of numbers or of free text
 
 
@@ -69,8 +70,9 @@ def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) ->
 
 
 def check_unused(samples: Samples, values: list[Column], asked: Asked, pools: Pools, problems: Problems) -> None:
-    settled = {role for role in ("unit", "basis", "chemical", "tissue") if getattr(asked, role)}
-    settled |= {"flag"} if asked.flag else set()
+    """An option that names a column, or none, settles its role. One unit or basis for all does not."""
+    given = ((role, name) for role in _ROLES for name in as_list(getattr(asked, role)))
+    settled = {role for role, name in given if key(name) == "none" or samples.find(name)}
     for column in samples.columns:
         if column.table is not samples.table or not samples.is_free(column) or not 0 < len(column.counts) < _MOST_TEXTS:
             continue

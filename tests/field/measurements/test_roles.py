@@ -377,3 +377,13 @@ def test_what_is_taken_for_granted_is_said():
         tmf({"value": np.where(LOW, np.nan, HG), "MDL": 1})
     with pytest.warns(fw.InputWarning, match="0.8 is 80% lipid"):
         tmf({"value": HG, "lipid": 0.8}, lipid="lipid")
+
+
+def test_one_unit_or_limit_for_all_does_not_hide_units_that_differ():
+    columns = {"value": np.where(LOW, np.nan, np.where(TOP, HG / 1000, HG)), "UOM": np.where(TOP, "mg/kg", "ng/g")}
+    for options, message in (({"unit": "ng/g"}, "units that differ"), ({"limit": 30}, "limit needs its own")):
+        with pytest.raises(fw.InputError, match=message):
+            tmf(columns, **options)
+    assert tmf(columns, limit="0.03 ppm") == pytest.approx(CENSORED, rel=1e-5)
+    with pytest.raises(fw.InputError, match="does not agree"):
+        tmf({"Hg [ng/g]": HG}, "Hg", unit="mg/kg")
