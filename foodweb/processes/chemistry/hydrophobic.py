@@ -108,7 +108,7 @@ CHEMISTRY = Chemistry(
             "log10 of the octanol to water partition coefficient",
             "chemical",
             range="[-5, 14]",
-            source="for a PCB congener, Hawker and Connell 1988",
+            source="for a PCB congener or a pesticide, the chemical library",
             mend="This is a logarithm: for a Kow of 1e6 write 6",
             exact=True,
         ),

@@ -67,7 +67,7 @@ class Layers:
             for name, value in (item for item in known.values.items() if item[0] != "source") if known else ():
                 assert known
                 source = str(known.values.get("source", ""))
-                datum = self._typed(PARAMETERS[name], as_text(value), Place(known.origin), source=source)
+                datum = self._typed(PARAMETERS[name], as_text(value), Place(known.origin), known.note, source)
                 self.add(datum, Target(PARAMETERS[name], chemicals=Members([chemical])), Layer.LIBRARY)
 
     def add_settings(self, settings: Settings) -> None:
