@@ -58,7 +58,7 @@ def dense_steady(tables, chemical):
 
 
 def mercury_years(classes, fixed, temperature, years, factor=lambda year, day: 1.0):
-    """Trudel's mercury model with allometric rations, stepped from nothing. Yields (annual means, year ends).
+    """Trudel's mercury model with 0.4 of the allometric ration, stepped from nothing. Yields (annual means, year ends).
 
     `classes` maps a key to its `weights` (start, end), its `younger` key or None, its `aged` flag, and its
     `stops`: (share of time, zone, {prey key: share}). `temperature` is by zone, then day.
@@ -83,7 +83,7 @@ def mercury_years(classes, fixed, temperature, years, factor=lambda year, day: 1
                 for time, zone, menu in one["stops"]:
                     t = temperature[zone][day]
                     k += time * (0.0029 * weight**-0.2 * math.exp(0.066 * t) + (0 if one["aged"] else 0.002))
-                    ration = 0.022 * (weight / 1000) ** -0.15 * math.exp(0.06 * t)
+                    ration = 0.4 * 0.022 * (weight / 1000) ** -0.15 * math.exp(0.06 * t)
                     u += time * 0.8 * ration * sum(share * now[prey] for prey, share in menu.items())
                 means[key] += now[key] / 365
                 state[key] = (now[key] * weight * math.exp(-k) + u * weight * -math.expm1(-k) / k) / after

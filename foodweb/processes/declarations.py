@@ -122,6 +122,7 @@ class Chemistry:
         chemicals: Values, as typed, for the chemicals that it knows by name; with the key `source`, whom they are from.
             One of these that is run as hydrophobic gets a warning.
         follows_kow: Whether its TMF is worth plotting, and sweeping, against log Kow.
+        usual_bmf: Two ratios of a fish's wet concentration to its diet's. A species outside them gets a warning.
     """
 
     title: str
@@ -134,6 +135,7 @@ class Chemistry:
     defaults: Mapping[str, float] = field(default_factory=dict)
     chemicals: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
     follows_kow: bool = False
+    usual_bmf: tuple[float, float] | None = None
 
     @property
     def _routes(self) -> dict[str, str]:

@@ -61,6 +61,10 @@ def _food(run: Run, solved: Solved) -> Array:
     return run.plan.eat(solved.balance.weights.diet, solved.sources)
 
 
+def bmf(run: Run, solved: Solved) -> Array:
+    return np.asarray(annual(solved.daily) / annual(run.evaluators.mix(_food(run, solved))))
+
+
 def budget(run: Run, solved: Solved) -> Columns:
     """Flows in ng/g/d. Within a day the concentration moves, so each loss takes that day's mean."""
     evaluators, balance, daily = run.evaluators, solved.balance, solved.daily
@@ -114,7 +118,7 @@ def factors(run: Run, solved: Solved) -> Columns:
     return {
         "baf [L/kg]": wet / water,
         "bsaf [g OC/g lipid]": in_lipid / sediment,
-        "bmf": wet / annual(diet),
+        "bmf": bmf(run, solved),
         "bmf_lipid": in_lipid
         / annual(diet / _mixed(run, "diet_lipid"))
         * np.where(annual(_mixed(run, "diet_lipid")) > 0, 1, np.nan),

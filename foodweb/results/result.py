@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue.registry import CHEMISTRIES
-from foodweb.errors import Problems, refuse
+from foodweb.errors import Problem, Problems, refuse, warn
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
 from foodweb.results import agreement, measures, tmf
 from foodweb.results.inputs_used import Usage, inputs_table
 from foodweb.results.tables import WET, chemical_group, finite, names, node_frame, node_keys, zone_frame
+from foodweb.results.unlikely import unlikely_fish
 from foodweb.solvers.prepared import PreparedWeb
 from foodweb.solvers.run import Run, Solved, running
 from foodweb.web.model.model import Model
@@ -36,13 +37,14 @@ class Result(Tables):
         self._web, self._plan, self._model = web, plan, plan.model
         self.solver = "seasonal" if plan.seasonal else "steady"
         self._predicted = np.zeros(len(plan.model.observations))
-        problems, usage = Problems(), Usage(plan)
+        problems, unlikely, usage = Problems(), list[Problem](), Usage(plan)
         watched = any(usage.deliberate())
 
         def measure(run: Run, solved: Solved) -> measures.Columns:
             problems.extend(explain.lacking(run.evaluators))
             if watched:
                 usage.add(run)
+            unlikely.extend(unlikely_fish(run, solved, run.evaluators.chemicals))
             self._predicted += agreement.predict(run, solved)[:, 0]
             return measures.concentrations(run, solved)
 
@@ -52,6 +54,8 @@ class Result(Tables):
             problems.extend(run.problems())
         problems.raise_any()
         usage.warn_of_unused()
+        for problem in unlikely:
+            warn(problem)
         if plan.seasonal:
             warn_of_late_starts(self._model)
         if len(failed := np.flatnonzero(~(self._columns[WET] >= 0).all(axis=1))):

@@ -27,12 +27,6 @@ def _allometric(x: Inputs) -> Array:
 
 
 def _elimination(x: Inputs) -> Array:
-    unbudgeted = x.chosen("physiology", "allometric") & np.isnan(x.optional("ration")) & np.isnan(x.optional("kd"))
-    x.doubtful(
-        unbudgeted & ~np.isnan(x["age"]),
-        "has an allometric ration, which ignores its growth table and often gives far too much mercury;"
-        " give it a ration, or the wisconsin or bioenergetic physiology",
-    )
     return x.select(
         "elimination",
         {
@@ -40,6 +34,22 @@ def _elimination(x: Inputs) -> Array:
             "metabolic": lambda x: metabolic_elimination(x["demand"], x["elimination_per_energy"]),
         },
     )
+
+
+def _kd(x: Inputs) -> Array:
+    """Arnot and Gobas's ration goes with a faecal loss that mercury lacks, and is above what fish eat in the field."""
+    by_rule = x["is_fish"] & x.chosen("physiology", "allometric") & np.isnan(x.optional("ration")[..., :1])
+    x.doubtful(
+        by_rule & ~np.isnan(x["age"]),
+        "has an allometric ration, which ignores its growth table, so its mercury is rough;"
+        " give it a ration, or the wisconsin or bioenergetic physiology",
+    )
+    share = x.branch(by_rule, _share_eaten, lambda x: 1.0)
+    return np.asarray(x.times(x.branch(x["eats"], lambda x: x["ration"], lambda x: 0.0), "diet_efficiency") * share)
+
+
+def _share_eaten(x: Inputs) -> Array:
+    return x.select("feeding", {"allometric": lambda x: x["field_ration_share"], "filter": lambda x: 1.0})
 
 
 def _plant(x: Inputs) -> float:
@@ -54,11 +64,13 @@ def _plant(x: Inputs) -> float:
 CHEMISTRY = Chemistry(
     "Mercury and other dietary tracers",
     rules={
+        "kd": _kd,
         "k2": lambda x: x.branch(x["is_plant"], _plant, _elimination),
         "normaliser": lambda x: x["lipid"] + x["nonlipid"],
         "store": lambda x: x["nonlipid"],
     },
     basis="ng/g dw",
+    usual_bmf=(0.5, 15),  # model-written, well outside the 2 to 11 of Trudel's (1999) fish
     losses={"k2": "elimination"},  # one rate stands for gills and faeces
     defaults={"diet_efficiency": 0.8, "gonad_ratio_female": 0.12, "gonad_ratio_male": 0.59},  # Trudel 1999
     chemicals={
@@ -74,6 +86,15 @@ CHEMISTRY = Chemistry(
             "[0, inf)",
             broad="base",
             chemistry="mercury",
+        ),
+        Parameter(
+            "field_ration_share",
+            "a fish's ration in the field over the allometric one; scales kD where that rule gives the ration",
+            "pair",
+            "fraction",
+            "[0, inf)",
+            default=0.4,
+            source="the 67 rations of Trudel 1999",
         ),
         Parameter(
             "elimination",
