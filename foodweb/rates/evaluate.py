@@ -150,10 +150,15 @@ class RuleInputs:
         return self.branch(np.isnan(given[..., :1]), lambda x: x.worked_out(name, formula), lambda x: given)
 
     def worked_out(self, name: str, formula: Rule) -> Array:
-        value = self.evaluator.perturbed(name, four(formula(self)))
+        plain = four(formula(self))
+        value = self.evaluator.perturbed(name, plain)
         if self.evaluator.is_scaled(name):
-            message = f"has a scaled {name} outside its range, {PARAMETERS[name].range}"
-            self.impossible(value > PARAMETERS[name].limits[1], message, "Give a smaller factor")
+            parameter = PARAMETERS[name]
+            low, high = parameter.limits
+            under = ((value < low) | ((value == low) & (not parameter.allows(low)))) & (plain > low)
+            message = f"has a scaled {name} outside its range, {parameter.range}"
+            self.impossible(value > high, message, "Give a smaller factor")
+            self.impossible(under, message, "Give a larger factor")
         return value
 
     def chosen(self, name: str, option: str) -> Array:

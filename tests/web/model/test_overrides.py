@@ -217,3 +217,8 @@ def test_commands_take_years_and_factors_and_name_the_year(cli, tmp_path):
         *["--species", "trout", "--chemical", "x", "--target", "35ppb", "--with-water", "--set", "water=8ng/L"],
     )
     assert "exposure of year 2010" in ran.out and "by 0.25:" in ran.out
+
+
+def test_a_formula_is_not_scaled_to_a_value_that_could_not_be_typed():
+    with pytest.raises(fw.InputError, match="scaled koc outside its range"):
+        fw.load("detroit_river").scale(koc=0).solve()
