@@ -9,8 +9,8 @@ import numpy as np
 
 from foodweb.errors import Problem, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.joins import label, matching
-from foodweb.io.assignments import Assignments, assignments
+from foodweb.field.measurements.joins import fitting, label
+from foodweb.io.assignments import Assignments
 from foodweb.io.names import key, listing
 from foodweb.processes.inputs import Array
 
@@ -45,19 +45,8 @@ def _is_phase(data: Measurements, column: int) -> bool:
 
 
 def _matching(data: Measurements, conditions: Assignments, option: str) -> dict[int, set[int]]:
-    """For each column that a condition names, the rows that have one of its values."""
-    found: dict[int, set[int]] = {}
-    for name, value in assignments(conditions, option, data.problems):
-        with data.problems.at():
-            column = data.samples.columns[data.named(name.removesuffix("!").strip(), option)]
-            found.setdefault(column.index, set())
-            texts = matching(column, value, option)
-            rows = {row for row, text in enumerate(column.texts()) if text in texts}
-            if name.endswith("!"):
-                found[column.index] = (found[column.index] or set(range(len(data)))) - rows
-            else:
-                found[column.index] |= rows
-    return found
+    found = fitting(data.samples, conditions, option, data.problems)
+    return {column.index: set(np.flatnonzero(rows).tolist()) for column, rows in found.items()}
 
 
 def choose_rows(data: Measurements, where: Assignments, control: Assignments) -> Rows:

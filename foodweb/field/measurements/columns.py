@@ -53,6 +53,10 @@ class Measurements:
                 if any(sides):
                     found = read_results(samples, column, sides, asked, kept, problems)
                     censored |= found.censored
+                    bare = kept & (found.units == "") & ~np.isin(found.bases, ("", "ww"))
+                    if isinstance(sides.basis, Column) and bare.any():  # a cell can only hold a basis after a unit
+                        mend = "Give the unit with --unit, or in the header"
+                        problems.add("these bases are of values that have no unit", mend, sides.basis.place())
                     self.units[column.index] = ""
                     for own, value, unit, basis, below, rejected in zip(cells, *found, strict=True):
                         number = f"{value:.17e}".replace(".", self.table.decimal or ".")

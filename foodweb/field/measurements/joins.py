@@ -10,7 +10,7 @@ import pandas as pd
 
 from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.field.measurements.contents import basis_named
-from foodweb.field.measurements.samples import Column, Samples
+from foodweb.field.measurements.samples import Column, Mask, Samples
 from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import choose, key, listing, suggest
 from foodweb.io.numbers import split_quantity
@@ -29,7 +29,7 @@ def label(text: str, decimal: str) -> str | float:
     return f"{number:g} {key(unit)}" if unit else number
 
 
-def matching(column: Column, value: str, option: str) -> set[str]:
+def _matching(column: Column, value: str, option: str) -> set[str]:
     """The column's texts that are this value, or that fit it as a pattern such as `PCB*`."""
     wanted = label(value, ".")
     found = {text for text in column.counts if text == value or label(text, column.table.decimal) == wanted}
@@ -39,17 +39,25 @@ def matching(column: Column, value: str, option: str) -> set[str]:
     return found or {""}
 
 
-def select(samples: Samples, where: Assignments) -> None:
-    """Keep the rows that have one of the values given for each column, and none of those given with `!=`."""
-    problems, wanted = Problems(), defaultdict[tuple[Column, bool], set[str]](set)
-    for name, value in assignments(where, "--where", problems):
+def fitting(samples: Samples, conditions: Assignments, option: str, problems: Problems) -> dict[Column, Mask]:
+    """For each column named, the rows that have one of its values, and none of those given with `!=`."""
+    wanted = defaultdict[tuple[Column, bool], set[str]](set)
+    for name, value in assignments(conditions, option, problems):
         with problems.at():
-            column = samples.column(name.removesuffix("!").strip(), "where")
-            wanted[column, name.endswith("!")] |= matching(column, value, "--where")
+            column = samples.column(name.removesuffix("!").strip(), option.removeprefix("--"))
+            wanted[column, name.endswith("!")] |= _matching(column, value, option)
+    found: dict[Column, Mask] = {}
+    for (column, refused), texts in wanted.items():
+        found[column] = found.get(column, True) & np.array([(text in texts) != refused for text in column.texts()])
+    return found
+
+
+def select(samples: Samples, where: Assignments) -> None:
+    problems = Problems()
+    found = fitting(samples, where, "--where", problems)
     problems.raise_any()
-    if wanted:
-        tests = [[(text in texts) != refused for text in own.texts()] for (own, refused), texts in wanted.items()]
-        if not (kept := np.logical_and.reduce(tests)).any():
+    if found:
+        if not (kept := np.logical_and.reduce(list(found.values()))).any():
             raise refuse("no row meets all of --where", "Leave out one of its conditions", samples.table.place())
         samples.keep(kept)
 

@@ -318,3 +318,16 @@ def test_every_problem_is_reported_with_its_place():
 )
 def test_bad_input_is_explained(change, options, expected):
     assert expected in refusal(change(plain()) if change else plain(), **options)
+
+
+@pytest.mark.parametrize("where", [["tank=A*", "tank!=A2"], ["tank!=A2", "tank=A*"], ["tank!=A2", "tank=A1"]])
+def test_conditions_hold_in_any_order(where):
+    table = pd.concat([plain(uptake).assign(tank=tank) for tank, uptake in (("A1", 800), ("A2", 100), ("B1", 50))])
+    assert estimates(table, where=where).at["k1", "value"] == pytest.approx(400)
+
+
+def test_a_column_of_bases_is_not_lost_where_the_unit_comes_from_an_option():
+    table = plain().rename(columns={TISSUE: "conc"})
+    table["basis"] = np.where(table[TIME] > 28, "dry", "wet")
+    assert "column 'basis'" in refusal(table, concentration_unit="ng/g")
+    assert "one basis" in refusal(table, unit="ng/g")
