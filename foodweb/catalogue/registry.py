@@ -18,7 +18,7 @@ from foodweb.errors import warn
 from foodweb.io.names import key
 from foodweb.io.units import conversion
 from foodweb.processes.chemistry import hydrophobic, mercury
-from foodweb.processes.declarations import Chemistry, Parameter, Physiology, Quantity
+from foodweb.processes.declarations import Chemistry, Parameter, Physiology, Quantity, defaults_by_kind
 from foodweb.processes.physiology import allometric, bioenergetic, wisconsin
 from foodweb.processes.rules import COMMON, RESOLVED
 
@@ -61,7 +61,7 @@ def _declarations(model: Chemistry | Physiology) -> list[Parameter | Quantity]:
 
 
 def _faults(one: Parameter) -> Iterator[str]:
-    by_kind = one.default if isinstance(one.default, dict) else {} if one.default is None else {"other": one.default}
+    by_kind = defaults_by_kind(one)
     if one.varies_by not in (*OF_SPECIES, "chemical", "zone"):
         yield "must vary by species, chemical, pair or zone"
     if not re.fullmatch(r"[\[(][^,]+,[^,]+[\])]", one.range):
@@ -143,9 +143,7 @@ _add_installed("foodweb.chemistries", CHEMISTRIES, Chemistry)
 _add_installed("foodweb.physiologies", PHYSIOLOGIES, Physiology)
 PARAMETERS["physiology"] = replace(PARAMETERS["physiology"], choices=tuple(PHYSIOLOGIES))
 for _kind, _name, _value in ((k, *pair) for k, own in CHEMISTRIES.items() for pair in own.defaults.items()):
-    _before = PARAMETERS[_name].default
-    _before = _before if isinstance(_before, dict) else {} if _before is None else {"other": _before}
-    PARAMETERS[_name] = replace(PARAMETERS[_name], default={**_before, _kind: _value})
+    PARAMETERS[_name] = replace(PARAMETERS[_name], default={**defaults_by_kind(PARAMETERS[_name]), _kind: _value})
 OF_CHEMISTRY = {name for one in CHEMISTRIES.values() for name in one.rules}
 OF_PHYSIOLOGY = {name for one in PHYSIOLOGIES.values() for name in one.rules}
 

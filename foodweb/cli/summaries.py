@@ -51,7 +51,8 @@ def impossible(table: pd.DataFrame | None) -> None:
 
 def highest_few(table: pd.DataFrame, ranked: list[str], title: str) -> tuple[pd.DataFrame, str]:
     """The rows of the chemicals that `run` would show, and a title that says so."""
-    ranked = [name for name in ranked if name in set(table["chemical"])]
+    present = set(table["chemical"])
+    ranked = [name for name in ranked if name in present]
     title += f", for the {_COLUMNS} highest of {len(ranked)} chemicals" * (len(ranked) > _COLUMNS)
     return table[table["chemical"].isin(ranked[:_COLUMNS])], title
 

@@ -88,6 +88,11 @@ class Parameter:
         return float(str(default).split()[0])
 
 
+def defaults_by_kind(parameter: Parameter) -> dict[str, Any]:
+    default = parameter.default
+    return default if isinstance(default, dict) else {} if default is None else {"other": default}
+
+
 class Quantity(NamedTuple):
     """Something that rules work out, and that users do not type.
 

@@ -7,6 +7,7 @@ import numpy as np
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates.evaluate import RuleInputs
 from foodweb.rates.evaluators import Evaluators
+from foodweb.rates.sums import spans
 from foodweb.web.model.growth import TISSUES
 
 
@@ -68,8 +69,7 @@ class Bodies:
         """A growth-row quantity at the rows before and after each moment."""
         life, aged = self.plan.life, np.flatnonzero(self.plan.aged)
         first, last = life.low[aged, 0], life.high[aged, -1]
-        counts = last - first + 1
-        route = (np.repeat(aged, counts), np.repeat(last - np.cumsum(counts) + 1, counts) + np.arange(counts.sum()))
+        route = np.repeat(aged, last - first + 1), spans(first, last + 1)
         values = x.read(self.evaluators.row, name, route)[:, 0, 0]
         values = np.broadcast_to(values, (self.evaluators.row.size, values.shape[1]))
         return values.take(life.low, axis=0)[:, None], values.take(life.high, axis=0)[:, None]

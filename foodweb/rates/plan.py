@@ -137,7 +137,7 @@ class Plan:
         return Life(low, high, day_low, day_high, moments)
 
     def blocks(self, draws: int, only: Sequence[int] | None = None) -> list[Array]:
-        """The chemicals, in groups of one chemistry that are small enough to occupant in the cache."""
+        """The chemicals, in groups of one chemistry that are small enough to stay in the cache."""
         chemistries = np.array(self.model.inventory.chemistries)
         if only is not None:
             chemistries = np.where(np.isin(np.arange(len(chemistries)), only), chemistries, "")

@@ -55,9 +55,8 @@ def _plots(result: object, species: str | None, chemical: str | None) -> _Plots:
                 yield from _each("zones", plot.zones, result, [name], species=top["species"])
         case Sensitivity():
             table = result.sensitivity.dropna(subset="total" if result.method == "sobol" else "share")
-            yield from _each(
-                "sensitivity", plot.sensitivity, result, [c for c in result.chemicals if c in set(table["chemical"])]
-            )
+            present = set(table["chemical"])
+            yield from _each("sensitivity", plot.sensitivity, result, [c for c in result.chemicals if c in present])
         case Zones():
             if result.zones["tmf"].notna().any():
                 yield "zones tmf", partial(plot.zones, result)

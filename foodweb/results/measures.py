@@ -118,7 +118,7 @@ def factors(run: Run, solved: Solved) -> Columns:
     return {
         "baf [L/kg]": wet / water,
         "bsaf [g OC/g lipid]": in_lipid / sediment,
-        "bmf": bmf(run, solved),
+        "bmf": wet / annual(diet),
         "bmf_lipid": in_lipid
         / annual(diet / _mixed(run, "diet_lipid"))
         * np.where(annual(_mixed(run, "diet_lipid")) > 0, 1, np.nan),

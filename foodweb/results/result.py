@@ -44,7 +44,7 @@ class Result(Tables):
             problems.extend(explain.lacking(run.evaluators))
             if watched:
                 usage.add(run)
-            unlikely.extend(unlikely_fish(run, solved, run.evaluators.chemicals))
+            unlikely.extend(unlikely_fish(run, solved))
             self._predicted += agreement.predict(run, solved)[:, 0]
             return measures.concentrations(run, solved)
 

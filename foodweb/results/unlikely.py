@@ -6,14 +6,13 @@ import numpy as np
 
 from foodweb.errors import Problem
 from foodweb.io.names import listing
-from foodweb.processes.inputs import Array
 from foodweb.results import measures
 from foodweb.solvers.run import Run, Solved
 
 
-def unlikely_fish(run: Run, solved: Solved, chemicals: Array) -> Iterator[Problem]:
+def unlikely_fish(run: Run, solved: Solved) -> Iterator[Problem]:
     """A species is judged by its highest class and zone, since the young start at their diet's concentration."""
-    model, usual = run.model, run.evaluators.chemistry.usual_bmf
+    model, chemicals, usual = run.model, run.evaluators.chemicals, run.evaluators.chemistry.usual_bmf
     if not usual:
         return
     free = np.isnan(solved.balance.held[:, :, 0, 0]) & (model.kind == "fish")[:, None]

@@ -226,7 +226,7 @@ def cleanup(
             warn("the sediment's distribution is not centred on the web's value, so its own centre is today's level")
     elif confidence is not None:
         warn("a confidence needs draws, so this level has none: give --draws too")
-    if prey := question.measured_prey():
+    if prey := question.measured_prey:
         mend = "Let the model work out what feeds on sediment, and keep the measurements as role = observed"
         warn(Problem(f"the concentration of {listing(prey)} is measured, so it does not follow the sediment", mend))
 

@@ -1,5 +1,7 @@
 """A cleanup level in words, with all that it rests on."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,8 @@ class Confidence(NamedTuple):
     left_out: float  # of all the draws; the others are shares of the rest
 
 
-class Question(NamedTuple):
+@dataclass(frozen=True)
+class Question:
     """What a cleanup was asked."""
 
     plan: Plan
@@ -44,6 +47,7 @@ class Question(NamedTuple):
         model = self.plan.model
         return [model.inventory.zones[zone] for zone in np.unique(model.nodes.labels.zone[self.nodes])]
 
+    @cached_property
     def measured_prey(self) -> list[str]:
         """The species of given concentration that the protected nodes feed on, directly or not; or those themselves."""
         plan, arrays = self.plan, self.plan.model.arrays
@@ -70,8 +74,8 @@ class Question(NamedTuple):
         if factor < 0:
             text = f"The target of {target} for {what} cannot be reached{how} by cleaning this {medium}."
             text += f" Even a factor of 0 meets it in only {sure.reachable:.0%} of draws." if sure else ""
-        elif np.isinf(factor) and (self.measured_prey() or not has_sediment):
-            why = "none of it comes from there in this model" if self.measured_prey() else "it holds none now"
+        elif np.isinf(factor) and (self.measured_prey or not has_sediment):
+            why = "none of it comes from there in this model" if self.measured_prey else "it holds none now"
             text = (
                 f"The target of {target} for {what} is met now{how}, but no safe level in this {medium} follows: {why}."
             )
@@ -100,6 +104,6 @@ class Question(NamedTuple):
             f"This is for the {model.exposure.description}." * bool(model.exposure.description),
             sum_of(model, self.label, self.chemicals),
         ]
-        if prey := listing(self.measured_prey(), 12):
+        if prey := listing(self.measured_prey, 12):
             parts.append(f"The measured concentration of {prey} is held as it is, whatever the sediment.")
         return " ".join(filter(None, parts))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq, leastsq
 from scipy.special import stdtrit
 
-from foodweb.field.kinetics.compartment import Experiment, Fit
+from foodweb.field.kinetics.compartment import Fit
 from foodweb.processes.inputs import Array
 
 _Interval = tuple[float, float, float]
@@ -18,13 +18,13 @@ _FURTHEST = 12  # doublings of a step, past which there is no limit
 class Intervals:
     """The test's variance is widened for the growth rates' error, and for scatter that grows with the concentration."""
 
-    def __init__(self, experiment: Experiment, fit: Fit, confidence: float) -> None:
+    def __init__(self, fit: Fit, confidence: float) -> None:
         self.fit, self.test, self.best = fit, fit.scaled, fit.values / fit.unit
-        self.t = float(stdtrit(experiment.spare, (1 + confidence) / 2))
-        self.free = free = np.flatnonzero(experiment.free)
-        seen, residuals = ~experiment.censored, fit.residuals
+        self.t = float(stdtrit(self.test.spare, (1 + confidence) / 2))
+        self.free = free = np.flatnonzero(self.test.free)
+        seen, residuals = ~self.test.censored, fit.residuals
         squares = residuals @ residuals if seen.all() else self.test.scatter**2 * seen.sum()
-        self.least, self.variance = float(residuals @ residuals), float(squares / experiment.spare)
+        self.least, self.variance = float(residuals @ residuals), float(squares / self.test.spare)
         influence = np.zeros((5, len(residuals)))
         influence[free] = np.linalg.pinv(fit.jacobian)
         by_growth = np.vstack([np.zeros((3, 2)), np.eye(2)]) - influence @ fit.slopes[:, 3:]

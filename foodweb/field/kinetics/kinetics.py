@@ -175,7 +175,7 @@ def kinetics(
     fit_checks.check_groups(data, assay, experiment, fit, [assay.rows[i] for i in used])
     fit_checks.check_curve(data, experiment, fit, r2)
 
-    limits = Intervals(experiment, fit, confidence)
+    limits = Intervals(fit, confidence)
     rows = [*_uptake_rows(limits, assay, dose, fed, grown is not NO_GROWTH)] if days else []
     rows[1:1] = _loss_rows(limits, grown, growth == "phases" and days > 0)
     if experiment.fits_initial:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.field.measurements.contents import basis_named
-from foodweb.field.measurements.samples import Column, Mask, Samples
+from foodweb.field.measurements.samples import Column, Mask, Samples, joined
 from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import choose, key, listing, suggest
 from foodweb.io.numbers import split_quantity
@@ -68,7 +68,7 @@ def join(samples: Samples, other: Table, on: Sequence[str], repeats: str) -> pd.
     names = [[part.strip() for part in name.partition("=")] for name in on]
     left = [samples.column(own, "key") for own, _, _ in names]
     right = [second.column(theirs or own) for own, _, theirs in names]
-    left_keys, right_keys = (_keys([column.texts() for column in side]) for side in (left, right))
+    left_keys, right_keys = (joined([column.texts() for column in side]) for side in (left, right))
     matches = _rows_by_key(right_keys)
     found = [matches.get(key(text), [-1]) for text in left_keys]
     if all(rows == [-1] for rows in found):
@@ -108,7 +108,7 @@ def from_other_rows(
     )
     found: list[list[int]] = [[] for _ in samples.rows]
     for columns in keys:
-        identities = [key(text) for text in _keys([column.cells for column in columns])]
+        identities = [key(text) for text in joined([column.cells for column in columns])]
         for kind in kinds:
             matches = _rows_by_key([identities[row] for row in kind])
             matches = {text: [position[kind[index]] for index in own] for text, own in matches.items()}
@@ -117,10 +117,6 @@ def from_other_rows(
         message = f"{len(several):,} rows are of a sample with several rows of {name}, whose numbers are averaged"
         warn(Problem(message, "If other columns tell those apart, name each with --sample", keys[0][0].place()))
     return Column(own, 0, [matched[0] if matched else -1 for matched in found], several)
-
-
-def _keys(columns: Sequence[Sequence[str]]) -> list[str]:
-    return [" / ".join(parts) if all(parts) else "" for parts in zip(*columns, strict=True)]
 
 
 def _rows_by_key(keys: list[str]) -> dict[str, list[int]]:

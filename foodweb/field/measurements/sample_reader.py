@@ -17,6 +17,7 @@ from foodweb.field.measurements.samples import (
     Samples,
     Source,
     as_list,
+    joined,
     loose,
     stem,
 )
@@ -145,5 +146,4 @@ class Reader:
         labels = [column.labels() for column in columns]
         for column, values in zip(columns, labels, strict=True):
             self.left_out.add(values == "", f"no {column.header}")
-        found = [" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)]
-        return np.array(found or ["all"] * len(self.samples), dtype=object)
+        return np.array(joined(labels) or ["all"] * len(self.samples), dtype=object)

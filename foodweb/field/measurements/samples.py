@@ -47,6 +47,11 @@ def tally(texts: Iterable[object], most: int = 8) -> str:
     return listing((f"{text or 'empty'} ({count:,})" for text, count in Counter(texts).most_common()), most)
 
 
+def joined(columns: Iterable[Iterable[str]]) -> list[str]:
+    """Each row's texts as one label, which is empty if any of them is."""
+    return [" / ".join(parts) if all(parts) else "" for parts in zip(*columns, strict=True)]
+
+
 def as_list(names: str | Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) and names else list(names or ())
 

@@ -11,7 +11,7 @@ from foodweb.errors import Place, Problems, refuse, warn
 from foodweb.field.measurements import observations
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.sample_reader import Reader
-from foodweb.field.measurements.samples import Column, Floats, Source, as_list
+from foodweb.field.measurements.samples import Column, Floats, Source, as_list, joined
 from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
@@ -140,8 +140,7 @@ def variance(
     with problems.at():
         if by:
             labels = [samples.column(name, "by").labels() for name in as_list(by)]
-            joined = [" / ".join(parts) if all(parts) else "" for parts in zip(*labels, strict=True)]
-            groupings[" / ".join(as_list(by))] = np.array(joined, dtype=object)
+            groupings[" / ".join(as_list(by))] = np.array(joined(labels), dtype=object)
     found = observations.observe(reader, nondetects, pools, terms.get("species"), apart="--factor", one_basis=True)
     left_out = observations.left_out(found)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from foodweb.processes.declarations import Chemistry, Parameter
 from foodweb.processes.inputs import Array, Inputs, Number
+from foodweb.processes.rules import COMMON
 
 
 def allometric_elimination(
@@ -45,7 +46,7 @@ def _kd(x: Inputs) -> Array:
         " give it a ration, or the wisconsin or bioenergetic physiology",
     )
     share = x.branch(by_rule, _share_eaten, lambda x: 1.0)
-    return np.asarray(x.times(x.branch(x["eats"], lambda x: x["ration"], lambda x: 0.0), "diet_efficiency") * share)
+    return np.asarray(COMMON["kd"](x) * share)
 
 
 def _share_eaten(x: Inputs) -> Array:

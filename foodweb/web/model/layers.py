@@ -12,7 +12,7 @@ from foodweb.catalogue.presets import DEFAULT_PRESET, presets
 from foodweb.catalogue.registry import CHEMISTRIES, INSTALLED, PARAMETERS
 from foodweb.errors import Place, Problems
 from foodweb.io.names import choose, key
-from foodweb.processes.declarations import Parameter
+from foodweb.processes.declarations import Parameter, defaults_by_kind
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.format.rows import Ages, Row
@@ -56,11 +56,10 @@ class Layers:
 
     def add_defaults(self) -> None:
         for parameter in PARAMETERS.values():
-            for kind in parameter.default if isinstance(parameter.default, dict) else ["other"]:
-                if parameter.default is not None:
-                    source = INSTALLED.get(kind, parameter.source)
-                    datum = Datum(parameter.default_for(kind), place=Place("default"), source=source)
-                    self.add(datum, self._by_kind(parameter, kind)._replace(everyone=True), Layer.DEFAULT)
+            for kind in defaults_by_kind(parameter):
+                source = INSTALLED.get(kind, parameter.source)
+                datum = Datum(parameter.default_for(kind), place=Place("default"), source=source)
+                self.add(datum, self._by_kind(parameter, kind)._replace(everyone=True), Layer.DEFAULT)
         for chemical, known in enumerate(
             map(chemicals.find, self.inventory.chemicals.names, self.inventory.chemistries)
         ):

@@ -155,10 +155,7 @@ class Overrider(NamedTuple):
         given = sorted(given, key=lambda one: one.target.narrowness)
         masks = [self._covered(one, array) for one in given]
         before, *masks = np.broadcast_arrays(array.full_index(), *masks)
-        _warn_of_crossings(given, masks)
-        data, index, winner = list(array.data), before.copy(), np.full(before.shape, -1)
-        for position, mask in enumerate(masks):
-            winner[mask] = position
+        data, index, winner = list(array.data), before.copy(), _winners(given, masks)
         for position, one in enumerate(given):
             where, own = winner == position, move or self._of_bodies(one, array, body)
             old = before[where]
@@ -232,8 +229,8 @@ def check_reach(target: Target, datum: Datum, inventory: Inventory, reaches: boo
         problems.add(f"this {parameter.name} is for no node of the web", mend, datum.place)
 
 
-def _warn_of_crossings(given: Sequence[Override], masks: Sequence[Array]) -> None:
-    """Where two names meet and neither is the narrower, say which one holds."""
+def _winners(given: Sequence[Override], masks: Sequence[Array]) -> Array:
+    """Which override holds for each element, or -1. Where two meet and neither is the narrower, a warning says."""
     won = np.full(masks[0].shape, -1)
     for position, (one, mask) in enumerate(zip(given, masks, strict=True)):
         for other in (other for other in np.unique(won[mask]).tolist() if other >= 0):
@@ -246,3 +243,4 @@ def _warn_of_crossings(given: Sequence[Override], masks: Sequence[Array]) -> Non
                 )
                 warn(Problem(message, "To choose, add a name that has the parts of both", one.datum.place))
         won[mask] = position
+    return won

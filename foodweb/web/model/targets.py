@@ -23,7 +23,7 @@ from foodweb.web.model.inventory import Inventory, Labels
 _ALIASES = {"concentration": "fixed"}
 _AGES = re.compile(r"(?:age[ _]?)?(\d+(?:\+|-\d+)?)", re.IGNORECASE)
 
-# What a parameter of each evaluator may differ by, in the order in which an ambiguous name is tried.
+# What a parameter of each `varies_by` may differ by, in the order in which an ambiguous name is tried.
 QUALIFIERS = {
     "body": ("species", "zones", "ages"),
     "gain": ("species", "zones", "ages"),
