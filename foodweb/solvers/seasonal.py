@@ -4,7 +4,7 @@ Over a day the burden follows B' = B·e^−k + u·W·(1 − e^−k)/k. In concen
 C' = kept·C + gained·u, a linear recurrence. Given its prey, a node's year therefore needs no spin-up.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,6 @@ from foodweb.rates.sums import Weights, rows
 from foodweb.solvers.loops import settle
 from foodweb.solvers.steady import Balance, Runaway, hold, runaways
 from foodweb.solvers.trophic_order import Step
-
-_LEAST_KEPT = 1e-17  # below rounding; a floor lets a running product be divided by
 
 
 class Cohorts(NamedTuple):
@@ -38,6 +36,26 @@ def day_factors(loss: Array) -> tuple[Array, Array]:
     minus = -1e-300 - loss  # never 0
     change = np.expm1(minus)
     return change + 1, change / minus
+
+
+def _carry(kept: Array, gain: Array, begin: Callable[[Array, Array], Array]) -> Array:
+    """Solve C' = kept·C + gain in place, with the days first: `gain` becomes C at the end of each. Gives C on day 1.
+
+    Two days make one step of the same form, so the year is halved until it is one step, from which `begin` finds day 1.
+    """
+    if len(kept) == 1:
+        start = begin(kept[0], gain[0])
+        gain += kept * start
+        return start
+    odd = len(kept) % 2  # then the first day has no partner
+    first, second, ends = slice(odd, None, 2), slice(odd + 1, None, 2), slice(1 - odd, None, 2)
+    gain[second] += kept[second] * gain[first]
+    kept[second] *= kept[first]
+    start = _carry(kept[ends], gain[ends], begin)
+    if not odd:
+        gain[0] += kept[0] * start
+    gain[2 - odd :: 2] += kept[2 - odd :: 2] * gain[ends][:-1]
+    return start
 
 
 def walk(steps: Sequence[Step], balance: Balance, cohorts: Cohorts, before: Array | None = None) -> Year:
@@ -92,26 +110,18 @@ class _StepYear:
         return Weights(*(on_day(own, day) for own in self.weights))
 
     def alone(self) -> tuple[Array, Array, Array]:
-        """The recurrence as running products and sums, in spans short enough not to overflow."""
-        kept = np.maximum(self.kept, _LEAST_KEPT)
-        kept = np.broadcast_to(kept, (*kept.shape[:2], YEAR, kept.shape[3]))
-        drive = np.broadcast_to(self.drive, self.shape)
-        span = int(500 / max(-np.log(np.fmin.reduce(kept, axis=None, initial=1.0)), 1.0))
-        path = np.empty((*self.shape[:2], YEAR + 1, self.shape[3]))
-        path[:, :, :1] = self.start
-        for first in range(0, YEAR, span):
-            left = np.cumprod(kept[:, :, first : first + span], axis=2)
-            gathered = drive[:, :, first : first + span] / left
-            gathered[:, :, :1] += path[:, :, first : first + 1]
-            np.multiply(np.cumsum(gathered, axis=2), left, out=path[:, :, first + 1 : first + span + 1])
-        runaway = np.zeros((1, 1, 1, 1), dtype=bool)
-        if self.repeats and self.periodic.any():
-            left = np.cumprod(kept, axis=2)
-            runaway = self.periodic & (left[:, :, -1:] >= 1)
-            start = np.where(self.periodic, path[:, :, -1:] / (1 - left[:, :, -1:]), 0.0)
-            path[:, :, :1] += start
-            path[:, :, 1:] += start * left
-        return path[:, :, :YEAR], path[:, :, YEAR:], runaway
+        """Each day's concentrations, the year's end, and where a repeating year keeps all that it began with."""
+        repeating, runaway = self.periodic & self.repeats, np.zeros((1, 1, 1, 1), dtype=bool)
+        kept, path = np.empty((2, YEAR + 1, *self.shape[:2], 1, self.shape[3]))
+        kept[1:], path[1:] = (values[None].swapaxes(0, 3) for values in (self.kept, self.drive))
+
+        def begin(kept: Array, gain: Array) -> Array:
+            nonlocal runaway
+            runaway = repeating & (kept >= 1)
+            return np.where(repeating, gain / (1 - kept), self.start)
+
+        path[0] = _carry(kept[1:], path[1:], begin)
+        return path[:YEAR].swapaxes(0, 3)[0], path[YEAR], runaway
 
     def _through(self, state: Array, driven: bool, path: Array | None = None) -> Array:
         """Step a loop through the year. Undriven, this is the linear part alone."""
