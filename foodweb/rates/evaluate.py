@@ -15,7 +15,7 @@ import numpy as np
 
 from foodweb.catalogue.registry import OF_PHYSIOLOGY, PARAMETERS
 from foodweb.processes.inputs import Array, Number, Rule
-from foodweb.rates.sums import anywhere
+from foodweb.rates.sums import anywhere, either
 
 # What a quantity depends on, so that it can be forgotten when that changes.
 CHEMICAL, EXPOSURE = 1, 2
@@ -170,7 +170,7 @@ class RuleInputs:
             taken = self._within(self.chosen(name, option))
             if taken.any():
                 own = four(rule(self._where(taken)))
-                value = own if value is None else np.where(taken, own, value)
+                value = own if value is None else either(taken, own, value)
         return four(np.nan) if value is None else value
 
     def branch(self, condition: Array, then: Callable[[Any], Number], otherwise: Callable[[Any], Number]) -> Array:
@@ -180,7 +180,7 @@ class RuleInputs:
         other = self._within(~condition)
         if not other.any():
             return four(then(self))
-        return np.where(condition, then(self._where(taken)), otherwise(self._where(other)))
+        return either(condition, then(self._where(taken)), otherwise(self._where(other)))
 
     def times(self, weight: Array, name: str) -> Array:
         matters = weight[:, :, :1, :1] != 0
@@ -190,7 +190,10 @@ class RuleInputs:
         if not self._within(matters).any():
             return four(0.0)
         value = self._where(self._within(matters))[name]
-        return np.where(matters, weight * value, 0.0) if np.isnan(value[..., :1]).any() else weight * value
+        product = weight * value
+        if not matters.all():  # the value may be NaN there
+            product[np.broadcast_to(~matters[:, :, 0, 0], product.shape[:2])] = 0
+        return np.asarray(product)
 
     def _within(self, condition: Array) -> Array:
         return four(condition if self.mask is None else condition & self.mask)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from foodweb.processes.inputs import Array
-from foodweb.rates.sums import Closure, spans
+from foodweb.rates.sums import spans
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.diet import Diet
 from foodweb.web.model.movement import Visits
@@ -14,6 +14,40 @@ from foodweb.web.model.movement import Visits
 def by_day(daily: Array, seasonal: bool) -> Array:
     """(element, day, draw) values as a solver takes them: the steady one sees the year's mean."""
     return (daily if seasonal else daily.mean(axis=1, keepdims=True))[:, None]
+
+
+class Closure:
+    """Rescales shares to sum to 1 in each group. Groups made of the same data are rescaled once."""
+
+    def __init__(self, array: InputArray, split: Array) -> None:
+        data, group = array.full_index()[:, 0], array.group
+        assert group is not None
+        members: dict[int, list[int]] = {}
+        for element, own in enumerate(group.tolist()):
+            members.setdefault(own, []).append(element)
+        described = list(zip(data.tolist(), split.tolist(), strict=True))
+        starts: dict[tuple[tuple[int, float], ...], int] = {}
+        position, kept = [0] * len(group), list[int]()
+        self._ends: dict[int, int] = {}  # groups of one size lie together, up to here
+        for elements in sorted(members.values(), key=len):
+            start = starts.setdefault(tuple(described[element] for element in elements), len(kept))
+            if start == len(kept):
+                kept += elements
+                self._ends[len(elements)] = len(kept)
+            for offset, element in enumerate(elements):
+                position[element] = start + offset
+        self.position = np.array(position, dtype=np.intp)  # of each element's share in the result
+        self._data, self._split = data[kept], split[kept][:, None]
+
+    def __call__(self, values: Array) -> Array:
+        """(datum, draw) values to (share, 1, 1, draw)."""
+        shares, start = values.take(self._data, axis=0), 0
+        if (self._split != 1).any():
+            shares *= self._split
+        for size, end in self._ends.items():
+            groups, start = shares[start:end].reshape(-1, size, shares.shape[1]), end
+            groups *= 1 / groups.sum(axis=1, keepdims=True)
+        return shares[:, None, None]
 
 
 class DietShares:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.processes.inputs import Array
-from foodweb.web.model.arrays import InputArray
+from foodweb.processes.inputs import Array, Number
 
-_TILE = 30_000  # values gathered at a time, so that they are still in the cache when they are summed
+_TILE = 100_000  # values gathered at a time, so that they are still in the cache when they are summed
+_FEW = 10_000  # values that take less time than a few calls do
 
 
 class Edges(NamedTuple):
@@ -41,6 +41,19 @@ def rows(values: Array, index: Array | slice) -> Array:
     return values[index] if isinstance(index, slice) else values.take(index, axis=0)
 
 
+def either(condition: Array, then: Number, otherwise: Number) -> Array:
+    """`numpy.where`. If the condition goes by element alone, whole rows are copied, which is faster."""
+    both = np.broadcast(condition, then, otherwise)
+    if both.size < _FEW or condition.shape != (both.shape[0], 1, 1, 1):
+        return np.where(condition, then, otherwise)
+    if 2 * np.count_nonzero(condition) > len(condition):
+        condition, then, otherwise = ~condition, otherwise, then
+    out, fewer = np.empty(both.shape, np.result_type(then, otherwise)), np.flatnonzero(condition)
+    out[...] = otherwise
+    out[fewer] = rows(np.array(then, ndmin=4, copy=None), fewer)
+    return out
+
+
 def anywhere(mask: Array, *axes: int) -> Array:
     return np.asarray(mask.any(axis=axes))
 
@@ -48,8 +61,9 @@ def anywhere(mask: Array, *axes: int) -> Array:
 class Sum:
     """out[row] = Σ weights[weight] · values[source] over a list of edges.
 
-    Rows with equally many edges form one block, so the work is a few large array operations. Sources with
-    the same number in `alike` are known to hold the same values, so rows that match are summed once.
+    Rows with the same sources, such as one fish's in each of its home zones, are a group that gathers them once.
+    Groups of one shape form a block, so the work is a few large array operations. Sources with the same number in
+    `alike` are known to hold the same values, so rows that match are summed once.
     """
 
     def __init__(self, size: int, row: Array, source: Array, weight: Array, alike: Array | None = None) -> None:
@@ -57,60 +71,36 @@ class Sum:
         order = np.argsort(row, kind="stable")
         counts = np.bincount(row, minlength=size)
         starts = np.cumsum(counts) - counts
-        self._blocks: list[tuple[slice, Array, Array]] = []
-        self._position = np.full(size, -1)  # of each row among the sums; the last is 0
-        self._sums = 0
+        self._blocks: list[tuple[Array, Array, Array]] = []  # (group, row), (group, source) and (group, row, source)
+        self._empty, twin = np.flatnonzero(counts == 0), np.arange(size)  # the row whose sum each one takes
         for count in np.unique(counts[counts > 0]):
             own = np.flatnonzero(counts == count)
-            edges, twin = order[starts[own][:, None] + np.arange(count)], np.arange(len(own))
+            edges = order[starts[own][:, None] + np.arange(count)]
             if alike is not None:
-                described = np.hstack([alike[source[edges]], weight[edges]])
-                _, first, twin = np.unique(described, axis=0, return_index=True, return_inverse=True)
-                edges = edges[first]
-            self._position[own] = self._sums + twin.ravel()
-            self._blocks.append((slice(self._sums, self._sums + len(edges)), source[edges], weight[edges]))
-            self._sums += len(edges)
-        self._in_order = bool((self._position == np.arange(size)).all())
+                twin[own] = own[_first_equal(np.hstack([alike[source[edges]], weight[edges]]))]
+                own, edges = own[twin[own] == own], edges[twin[own] == own]
+            first = _first_equal(source[edges])
+            grouped, together = np.argsort(first, kind="stable"), np.bincount(first)
+            for width in set(together.tolist()) - {0}:
+                block = grouped[together[first[grouped]] == width].reshape(-1, width)
+                self._blocks.append((own[block], source[edges[block[:, 0]]], weight[edges[block]]))
+        self._twin = None if (twin == np.arange(size)).all() else twin
 
     def __call__(self, weights: Array, values: Array) -> Array:
         if not self._blocks:
             return np.zeros((self.size, 1, 1, 1))
-        out = np.empty((self._sums + 1, *map(max, weights.shape[1:], values.shape[1:])))
-        out[-1] = 0
+        out = np.empty((self.size, *map(max, weights.shape[1:], values.shape[1:])))
+        out[self._empty] = 0
         for own, sources, edges in self._blocks:
-            block, step = out[own], max(1, _TILE // (out[0].size * edges.shape[1]))
+            step = max(1, _TILE // (out[0].size * max(edges.shape[1:])))
             for tile in (slice(start, start + step) for start in range(0, len(edges), step)):
                 taken = values.take(sources[tile], axis=0) if len(values) > 1 else values[None]
-                np.einsum("rk...,rk...->r...", weights.take(edges[tile], axis=0), taken, out=block[tile])
-        return out[:-1] if self._in_order else out.take(self._position, axis=0)
+                shares, lone = weights.take(edges[tile], axis=0), edges.shape[2] == 1
+                out[own[tile]] = shares[:, :, 0] * taken if lone else np.einsum("grs...,gs...->gr...", shares, taken)
+        return out if self._twin is None else out.take(self._twin, axis=0)
 
 
-class Closure:
-    """Rescales shares to sum to 1 in each group. Groups made of the same data are rescaled once."""
-
-    def __init__(self, array: InputArray, split: Array) -> None:
-        data, group = array.full_index()[:, 0], array.group
-        assert group is not None
-        members: dict[int, list[int]] = {}
-        for element, own in enumerate(group.tolist()):
-            members.setdefault(own, []).append(element)
-        described = list(zip(data.tolist(), split.tolist(), strict=True))
-        starts: dict[tuple[tuple[int, float], ...], int] = {}
-        position, kept, groups = [0] * len(group), list[int](), list[int]()
-        for elements in members.values():
-            start = starts.setdefault(tuple(described[element] for element in elements), len(kept))
-            if start == len(kept):
-                kept += elements
-                groups += [len(starts) - 1] * len(elements)
-            for offset, element in enumerate(elements):
-                position[element] = start + offset
-        self.position = np.array(position, dtype=np.intp)  # of each element's share in the result
-        self._data, self._group = data[kept], np.array(groups, dtype=np.intp)
-        self._split = split[kept][:, None, None, None]
-        self._total = Sum(len(starts), self._group, np.arange(len(kept)), np.arange(len(kept)))
-
-    def __call__(self, values: Array) -> Array:
-        """(datum, draw) values to (share, 1, 1, draw)."""
-        shares = values[self._data][:, None, None, :]
-        shares *= (1 / self._total(self._split, shares)).take(self._group, axis=0)
-        return shares if (self._split == 1).all() else shares * self._split
+def _first_equal(table: Array) -> Array:
+    """For each row, the position of the first that equals it."""
+    seen: dict[bytes, int] = {}
+    return np.array([seen.setdefault(own.tobytes(), position) for position, own in enumerate(table)])

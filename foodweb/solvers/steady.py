@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.processes.inputs import Array
-from foodweb.rates.sums import Weights, anywhere, rows
+from foodweb.rates.sums import Weights, anywhere, either, rows
 from foodweb.solvers.loops import settle
 from foodweb.solvers.trophic_order import Step
 
@@ -52,7 +52,7 @@ def runaways(step: Step, where: Array) -> list[Runaway]:
 def hold(held: Array, given: Array | float, values: Array) -> Array:
     """`given` where a node's concentration is held, `values` elsewhere."""
     is_held = ~np.isnan(held[:, :, :1, :1])
-    return np.where(is_held, given, values) if is_held.any() else values
+    return either(is_held, given, values) if is_held.any() else values
 
 
 def walk(steps: Sequence[Step], count: int, balance: Balance) -> tuple[Array, list[Runaway]]:
@@ -69,7 +69,7 @@ def _solve(step: Step, balance: Balance, sources: Array) -> tuple[Array, Array]:
     supply, loss, held = (rows(values, step.nodes) for values in (balance.supply, balance.loss, balance.held))
     kd = step.of_occupants(balance.kd)
     found = hold(held, held, (supply + step.intake(balance.weights, kd, sources)) / loss)
-    runaway = (loss <= 0) & np.isnan(held[:, :, :1, :1])
+    runaway = hold(held, False, loss <= 0)
     if not step.loops:
         return found, runaway
 

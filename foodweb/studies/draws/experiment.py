@@ -13,7 +13,7 @@ from foodweb.io.names import choose, key
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
 from foodweb.rates.plan import Plan, grows_itself
-from foodweb.rates.sums import Closure
+from foodweb.rates.shares import Closure
 from foodweb.results.inputs_used import of_risk, used
 from foodweb.solvers.run import Run, on_draws, running
 from foodweb.solvers.runaways import RUNAWAYS
