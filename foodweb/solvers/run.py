@@ -103,13 +103,19 @@ class Run:
             return np.asarray(np.einsum("...td,...td->...d", daily, 1 / share) / daily.shape[2])
         return annual(daily) if measure.share == "whole" else annual(daily) / share[:, :, 0]
 
-    def measures(self, *measures: Measure, also: Callable[[Solved], None] | None = None) -> Array:
-        """Solve every chemical, and show `also` each block. Gives (measure, node, chemical, draw)."""
-        found = np.zeros((len(measures), self.plan.count, len(self.model.inventory.chemicals), self.draws))
+    def measures(self, *measures: Measure, also: Callable[[Solved], None] | None = None) -> list[Array]:
+        """Solve every chemical, and show `also` each block. Gives each measure by (node, chemical, draw)."""
+        shape = self.plan.count, len(self.model.inventory.chemicals), self.draws
+        found: list[Array] = []
         for chemicals in self.blocks():
             solved = self.solve()
-            for own, measure in zip(found, measures, strict=True):
-                own[:, chemicals] = self.measure(solved, measure)
+            values = [self.measure(solved, measure) for measure in measures]
+            if len(chemicals) == shape[1]:
+                found = [np.broadcast_to(own, shape) for own in values]
+            else:
+                found = found or [np.zeros(shape) for _ in measures]
+                for every, own in zip(found, values, strict=True):
+                    every[:, chemicals] = own
             if also:
                 also(solved)
         return found
@@ -142,7 +148,7 @@ def annual(daily: Array) -> Array:
 def on_draws() -> Iterator[None]:
     """numpy's settings for draws: no warnings, and a buffer shorter than a row, so that rows are not copied."""
     with np.errstate(all="ignore"):  # which restores the buffer's size too
-        np.setbufsize(512)
+        np.setbufsize(256)
         yield
 
 

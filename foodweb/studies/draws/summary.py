@@ -53,17 +53,16 @@ class Summary:
             if np.isnan(sums := away.sum(axis=1)).any():
                 self.count[own] -= np.isnan(away).sum(axis=1)
                 sums = (away := np.nan_to_num(away)).sum(axis=1)
-            self._sums[:, own] += sums, np.einsum("od,od->o", away, away)
+            self._sums[:, own] += sums, np.vecdot(away, away)
         if self._bins is not None:
             self._bin(values, self._bins)
             return
         self._kept.add(values)
-        for ends, pick, among in (
-            (self._least, np.fmin, values),
-            (self._least_positive, np.fmin, np.where(values > 0, values, np.nan)),
-            (self._most, np.fmax, values),
-        ):
-            pick(ends, pick.reduce(among, axis=1, keepdims=True), out=ends)
+        least = np.fmin.reduce(values, axis=1, keepdims=True)
+        positive = np.where(values > 0, values, np.nan) if (least <= 0).any() else least
+        self._least = np.fmin(self._least, least)
+        self._least_positive = np.fmin(self._least_positive, np.fmin.reduce(positive, axis=1, keepdims=True))
+        self._most = np.fmax(self._most, np.fmax.reduce(values, axis=1, keepdims=True))
 
     def _start_histogram(self) -> None:
         self._least, self._most = np.nan_to_num(self._least), np.nan_to_num(self._most)
@@ -79,13 +78,14 @@ class Summary:
         least, scale = np.exp(-self._low), (1 / self._width).astype(np.float32)
         for own in _pieces(values):
             with np.errstate(all="ignore"):  # single precision is far faster, and finer than a bin
-                position = np.log(values[own] * least[own], dtype=np.float32)
+                position = np.log((values[own] * least[own]).astype(np.float32))
             position *= scale[own]
             position.clip(-1, _BINS - 2, out=position)
             if np.isnan(position.max()):
                 position = np.nan_to_num(position, nan=_BINS - 1)
             position += 1
-            index = position.astype(np.int32) + np.arange(len(position), dtype=np.int32)[:, None] * (_BINS + 1)
+            index = position.astype(np.intp)
+            index += np.arange(len(position))[:, None] * (_BINS + 1)
             np.add.at(bins[own].ravel(), index.ravel(), bins.dtype.type(1))
 
     def _quantiles(self, shares: Array) -> Array:

@@ -227,29 +227,25 @@ class Variation:
 
     def arrays(self, variates: Variates, active: Array | None = None) -> dict[str, InputArray]:
         """The drawn arrays. Variables that are not `active` keep the web's values."""
-        found, draws = {}, variates.uniform.shape[1]
+        found, active = {}, np.ones(len(self.variables), dtype=bool) if active is None else active
         for name, groups in self.groups.items():
             array, perturbations = self.model.arrays[name], []
-            drawn = [(group, True if active is None else active[group.variables]) for group in groups]
-            drawn = [(group, on) for group, on in drawn if np.any(on)]
-            values = np.repeat(array.values, draws, axis=1) if any(group.shaped for group, _ in drawn) else array.values
-            for group, on in drawn:
-                own = self._numbers(group, variates)
-                if group.shaped is None:
-                    where = np.zeros(len(values), dtype=bool)
+            parts = [array.values[: groups[0].data.start]]  # the groups' data follow, end to end
+            for group in groups:
+                on, part = active[group.variables], array.values[group.data]
+                if on.any() and group.shaped:
+                    of = group.shaped.of_normal if group.variables[0] < self.counts[0] else group.shaped.of_uniform
+                    drawn = of(self._numbers(group, variates))
+                    part = drawn if on.all() else np.where(on[:, None], drawn, part)
+                elif on.any():
+                    where, own = np.zeros(len(array.values), dtype=bool), self._numbers(group, variates)
                     where[group.data] = on
                     perturbations.append(Perturbation(where, partial(_perturbation, group, own)))
-                else:
-                    new = (
-                        group.shaped.of_normal(own)
-                        if group.variables[0] < self.counts[0]
-                        else group.shaped.of_uniform(own)
-                    )
-                    values[group.data] = (
-                        new if active is None else np.where(np.reshape(on, (-1, 1)), new, values[group.data])
-                    )
+                parts.append(part)
+            width = max(part.shape[1] for part in parts)
+            values = np.concatenate([part if part.shape[1] == width else part.repeat(width, axis=1) for part in parts])
             found[name] = replace(array, values=values, perturbations=tuple(perturbations))
-        for fit in (fit for fit in self.fitted if active is None or active[fit.variables].any()):
+        for fit in (fit for fit in self.fitted if active[fit.variables].any()):
             name = fit.distribution.target.parameter.name
             found[name] = fit.drawn(found.get(name, self.model.arrays[name]), variates)
         return found
