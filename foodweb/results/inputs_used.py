@@ -162,42 +162,55 @@ def _rows(model: Model, array: InputArray, mask: Array) -> Iterator[dict[str, An
     if not len(element):
         return
     labels = labels.take(element)
-    frame = pd.DataFrame(
-        {
-            "species": labels.species,
-            "detail": np.array(array.detail, dtype=object)[element] if len(array.detail) else "",
-            "zone": labels.zone,
-            "age": np.nan_to_num(labels.age, nan=-1),
-            "chemical": chemical if index.shape[1] > 1 else -1,
-            "datum": index[element, chemical],
-        }
-    )
+    table = {
+        "species": labels.species,
+        "detail": np.array(array.detail, dtype=object)[element] if len(array.detail) else np.full(len(element), ""),
+        "zone": labels.zone,
+        "age": np.nan_to_num(labels.age, nan=-1),
+        "chemical": chemical if index.shape[1] > 1 else np.full(len(element), -1),
+        "datum": index[element, chemical],
+    }
     everywhere = np.bincount(np.unique((array.labels.species + 1) * 2**32 + array.labels.zone + 1) >> 32)
     for name in _KEYS:
-        others = [column for column in frame if column not in (name, "datum")]
-        groups = frame.groupby(others, sort=False)
-        same = groups["datum"].transform("nunique") == 1
+        group = _groups(*(values for column, values in table.items() if column not in (name, "datum")))
+        values, own = (np.bincount(group[_firsts(group, table[column])])[group] for column in ("datum", name))
+        same = values == 1  # each is a count of the different ones in a row's group
         if name == "zone":
-            same &= groups["zone"].transform("nunique") == everywhere[frame["species"] + 1]
+            same &= own == everywhere[table["species"] + 1]
         elif name == "chemical" or array.axis in ("diet", "body"):
-            same &= groups[name].transform("nunique") > 1
-        frame[name] = frame[name].where(~same, -1)
-        frame = frame.drop_duplicates()
+            same &= own > 1
+        table[name] = np.where(same, -1, table[name])
+        kept = _firsts(group, table[name], table["datum"])
+        table = {column: values[kept] for column, values in table.items()}
     parameter, inventory = array.parameter, model.inventory.of(array.parameter)
-    data = [array.data[datum] for datum in frame["datum"].tolist()]
+    data = [array.data[datum] for datum in table["datum"].tolist()]
     yield {
-        "parameter": [parameter.name] * len(frame),
-        "species": names(inventory.species.names, frame["species"].to_numpy()),
-        "zone": names(inventory.zones.names, frame["zone"].to_numpy()),
-        "age": ages(frame["age"].where(frame["age"] >= 0).to_numpy()),
-        "chemical": names(inventory.chemicals.names, frame["chemical"].to_numpy()),
-        "detail": frame["detail"].to_numpy(),
+        "parameter": [parameter.name] * len(data),
+        "species": names(inventory.species.names, table["species"]),
+        "zone": names(inventory.zones.names, table["zone"]),
+        "age": ages(np.where(table["age"] >= 0, table["age"], np.nan)),
+        "chemical": names(inventory.chemicals.names, table["chemical"]),
+        "detail": table["detail"].astype(object),
         "value": np.array([_value(array, datum) for datum in data], dtype=object),
         "unit": [parameter._unit_of(datum.basis) if datum.factor == 1 else "" for datum in data],
         "origin": [str(datum.place._replace(column="")) for datum in data],
         "note": [datum.note for datum in data],
         "source": [datum.source for datum in data],
     }
+
+
+def _groups(*columns: Array) -> Array:
+    """A number for each row, equal where all the columns are. `groupby` takes milliseconds, even for one row."""
+    group = np.zeros(len(columns[0]), dtype=np.intp)
+    for column in columns:
+        code, found = pd.factorize(column)
+        group = pd.factorize(group * len(found) + code)[0]
+    return group
+
+
+def _firsts(*columns: Array) -> Array:
+    """The rows that repeat no earlier one, in order."""
+    return np.unique(_groups(*columns), return_index=True)[1]
 
 
 def _value(array: InputArray, datum: Datum) -> object:
