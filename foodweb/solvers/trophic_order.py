@@ -14,11 +14,38 @@ from foodweb.rates.sums import Edges, Sum, Weights, rows, spans
 LARGE_LOOP = 200  # nodes; a loop past this is a step of its own
 
 
-def generations(graph: nx.DiGraph[int]) -> Iterator[list[list[int]]]:
-    """Each generation eats only from earlier ones. It is a list of components: a lone node, or a loop's members."""
+def diet_graph(count: int, visits: _ByRow, links: _ByRow) -> nx.DiGraph[int]:
+    """Edges from prey to predators. Vertices from `count` on are no nodes, and only pass food along.
+
+    Each feeds the nodes that share all their occupants, such as one fish from each home. That saves most edges.
+    """
+    graph: nx.DiGraph[int] = nx.empty_graph(count, nx.DiGraph)
+    alike: dict[bytes, list[int]] = {}
+    for node, occupants in enumerate(np.split(visits.edges.source, visits.starts[1:-1])):
+        alike.setdefault(occupants.tobytes(), []).append(node)
+    fed = np.arange(count)
+    for first, *others in alike.values():
+        if others:
+            fed[first] = count + first
+            graph.add_edges_from((count + first, node) for node in (first, *others))
+    own = visits.of(np.array([nodes[0] for nodes in alike.values()]))
+    prey, predators = links.of(own.source).source, np.repeat(fed[own.row], np.diff(links.starts)[own.source])
+    graph.add_edges_from(zip(prey[prey < count].tolist(), predators[prey < count].tolist(), strict=True))
+    return graph
+
+
+def generations(graph: nx.DiGraph[int], count: int) -> list[list[tuple[list[int], bool]]]:
+    """Each generation eats only from earlier ones. It lists components: their nodes, and whether they are a loop."""
     condensed = nx.condensation(graph)
-    for generation in nx.topological_generations(condensed):
-        yield [sorted(condensed.nodes[component]["members"]) for component in generation]
+    found: dict[int, list[tuple[list[int], bool]]] = {}
+    ready: dict[int, int] = {}  # by component: the first generation that can eat from it
+    for component in nx.topological_sort(condensed):
+        members = condensed.nodes[component]["members"]
+        ready[component] = generation = max((ready[food] for food in condensed.predecessors(component)), default=0)
+        if nodes := sorted(vertex for vertex in members if vertex < count):
+            ready[component] += 1
+            found.setdefault(generation, []).append((nodes, len(members) > 1 or graph.has_edge(nodes[0], nodes[0])))
+    return [sorted(found[generation]) for generation in sorted(found)]
 
 
 def order_of(plan: Plan, by_age: bool = False) -> list[Step]:
@@ -37,18 +64,12 @@ def steps(count: int, occupants: int, visits: Edges, links: Edges, younger: Arra
     Sources from `count` on are detritus. A generation's lone nodes are one step, and its loops another.
     """
     by_node, by_occupant = _ByRow(visits, count), _ByRow(links, occupants)
-    prey, predators = (
-        by_occupant.of(visits.source).source,
-        np.repeat(visits.row, np.diff(by_occupant.starts)[visits.source]),
-    )
-    graph: nx.DiGraph[int] = nx.empty_graph(count, nx.DiGraph)
-    graph.add_edges_from(zip(prey[prey < count].tolist(), predators[prey < count].tolist(), strict=True))
+    graph = diet_graph(count, by_node, by_occupant)
     graph.add_edges_from(
         (own, node) for node, own in enumerate([] if younger is None else younger.tolist()) if own >= 0
     )
-    for components in generations(graph):
-        loops = [own for own in components if len(own) > 1 or graph.has_edge(own[0], own[0])]
-        lone = [own for own in components if len(own) == 1 and not graph.has_edge(own[0], own[0])]
+    for components in generations(graph, count):
+        loops, lone = ([nodes for nodes, is_loop in components if is_loop == wanted] for wanted in (True, False))
         small, large = (
             [own for own in loops if len(own) <= LARGE_LOOP],
             [[own] for own in loops if len(own) > LARGE_LOOP],
