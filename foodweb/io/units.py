@@ -76,6 +76,7 @@ def registry() -> pint.UnitRegistry[Any]:
     return units
 
 
+@lru_cache(maxsize=256)  # a column asks this of every cell
 def split_basis(unit: str, place: Place = NOWHERE) -> tuple[str, str]:
     """`ng/g wet wt` gives `("ng/g", "ww")`. A unit with two bases is refused.
 

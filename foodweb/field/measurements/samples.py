@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -111,6 +111,7 @@ class Column:
     def numbers(self, convert: Callable[[float, str], float]) -> Floats:
         """`convert(number, unit)` of each sample's cell; NaN if missing; the mean where rows repeat."""
 
+        @cache  # most columns repeat a few texts
         def parse(text: str) -> float:
             return convert(*split_quantity(text, self.table.decimal)) if text else np.nan
 

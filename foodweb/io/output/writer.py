@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from types import MappingProxyType
 
@@ -18,19 +19,16 @@ def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     stream = io.StringIO()
     plain = csv.writer(stream, lineterminator="\n")
     quoted = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    texts: dict[str, str] = {}
     awkward: set[str] = set()  # what a spreadsheet that splits at semicolons or tabs could cut in two
 
-    def text(value: object) -> str:
-        typed = cell_text(value)
-        if typed not in texts:
-            texts[typed] = guard(typed)
-            if any(mark in typed for mark in ";\t\r"):
-                awkward.add(texts[typed])
-        return texts[typed]
+    @cache
+    def text(typed: str) -> str:
+        if any(mark in typed for mark in ";\t\r"):
+            awkward.add(guard(typed))
+        return guard(typed)
 
     for row in rows:
-        cells = [float_text(value) if type(value) is float else text(value) for value in row]
+        cells = [float_text(v) if type(v) is float else text(v if type(v) is str else cell_text(v)) for v in row]
         (quoted if awkward and not awkward.isdisjoint(cells) else plain).writerow(cells)
     return stream.getvalue().encode("utf-8", errors="replace")
 
