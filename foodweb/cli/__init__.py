@@ -1,5 +1,6 @@
 """The `foodweb` command. Modules here import the numerical libraries only inside a command."""
 
+import gc
 import os
 import signal
 import sys
@@ -74,6 +75,17 @@ def _tidy_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """At its own pace, the collector spends a quarter of a large run going through rows that are all still needed."""
+    before = gc.get_threshold()
+    gc.set_threshold(20_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exits 0 when done and 2 on bad input."""
     from foodweb.cli import common
@@ -89,7 +101,7 @@ def main(arguments: list[str] | None = None) -> None:
             shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings(), _tidy_termination():
+    with warnings.catch_warnings(), _tidy_termination(), _fewer_collections():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show
         try:

@@ -54,7 +54,8 @@ class _Table:
             if (span := self.nodes.find.get((species, home))) is None:
                 message = f"'{inventory.species[species]}' does not live in {inventory.zones[home]}"
                 raise refuse(message, "Add that zone to its rows in the species table", row.place("home"))
-            check_ages(row, "age", inventory.species[species], self.nodes.labels.age[span.start : span.stop])
+            if "age" in row.words:
+                check_ages(row, "age", inventory.species[species], self.nodes.labels.age[span.start : span.stop])
             if rank >= 0:
                 self._rows.setdefault((species, home), []).append(((rank,), row))
 
