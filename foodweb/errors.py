@@ -100,25 +100,14 @@ class Problems:
         for problem in problems:
             self.add(problem.message, problem.mend, problem.place if any(problem.place) else place)
 
-    def at(self, place: Place = NOWHERE) -> "_Collecting":
+    @contextmanager
+    def at(self, place: Place = NOWHERE) -> Iterator[None]:
         """Collect an `InputError` raised in the block, and carry on after it."""
-        return _Collecting(self, place)
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.problems, place)
 
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
-
-
-class _Collecting(NamedTuple):
-    """It is entered for each row of a table, for which `contextmanager` is slow."""
-
-    problems: Problems
-    place: Place
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if isinstance(error, InputError):
-            self.problems.extend(error.problems, self.place)
-        return isinstance(error, InputError)

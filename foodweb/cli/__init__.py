@@ -1,5 +1,6 @@
 """The `foodweb` command. Modules here import the numerical libraries only inside a command."""
 
+import atexit
 import gc
 import os
 import signal
@@ -80,6 +81,7 @@ def _fewer_collections() -> Iterator[None]:
     """At its own pace, the collector spends a quarter of a large run going through rows that are all still needed."""
     before = gc.get_threshold()
     gc.set_threshold(20_000)
+    atexit.register(gc.freeze)  # nor need it go through the libraries' objects when the process ends
     try:
         yield
     finally:

@@ -218,8 +218,8 @@ def _read_data(rows: list[Row], parameter: Parameter, column: Column, required: 
         if text not in parsed and not required and key(text) != "none" and is_missing(text):
             continue
         place = table.place(i, column.position)
-        data[parameter.name] = Datum(place=place, bad=True)
         if column.bad:
+            data[parameter.name] = Datum(place=place, bad=True)
             continue
         is_limit = parameter.name == "concentration" and is_nondetect(text)
         try:
@@ -233,6 +233,7 @@ def _read_data(rows: list[Row], parameter: Parameter, column: Column, required: 
                 parsed[text] = parse_value(parameter, text, column.unit, table.decimal, table.dates)
         except InputError as error:
             problems.extend(error.problems, place)
+            data[parameter.name] = Datum(place=place, bad=True)
             continue
         value, basis = parsed[text]
         note, source = words.get("note", ""), words.get("source", "")

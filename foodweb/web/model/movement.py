@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue.parsing import SHARE
-from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.io.names import key
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum
@@ -44,20 +44,29 @@ class _Table:
     def __init__(self, inventory: Inventory, nodes: Nodes, rescale: Array, problems: Problems) -> None:
         self.inventory, self.nodes, self.rescale, self.problems = inventory, nodes, rescale, problems
         self.data = [Datum(1.0, place=Place("default")), Datum(bad=True), Datum()]
+        self._homes: dict[tuple[object, ...], tuple[int, int]] = {}
         self._rows: dict[tuple[int, int], list[tuple[tuple[int, ...], Row]]] = {}
         self._stops: dict[tuple[int, ...], list[_Stop]] = {}
 
     def add(self, rank: int, row: Row) -> None:
+        names = row.words["species"], row.words["home"], row.words.get("age")
+        if (
+            found := self._homes.get(names)
+        ) is None or "age" in row.words:  # a row with ages may have a warning of its own
+            with self.problems.at():
+                self._homes[names] = found = self._home(row)
+        if found and rank >= 0:
+            self._rows.setdefault(found, []).append(((rank,), row))
+
+    def _home(self, row: Row) -> tuple[int, int]:
+        """The row's species and home."""
         inventory = self.inventory
-        with self.problems.at():
-            species, home = inventory.species.of(row, "species"), inventory.zones.of(row, "home")
-            if (span := self.nodes.find.get((species, home))) is None:
-                message = f"'{inventory.species[species]}' does not live in {inventory.zones[home]}"
-                raise refuse(message, "Add that zone to its rows in the species table", row.place("home"))
-            if "age" in row.words:
-                check_ages(row, "age", inventory.species[species], self.nodes.labels.age[span.start : span.stop])
-            if rank >= 0:
-                self._rows.setdefault((species, home), []).append(((rank,), row))
+        species, home = inventory.species.of(row, "species"), inventory.zones.of(row, "home")
+        if (span := self.nodes.find.get((species, home))) is None:
+            message = f"'{inventory.species[species]}' does not live in {inventory.zones[home]}"
+            raise refuse(message, "Add that zone to its rows in the species table", row.place("home"))
+        check_ages(row, "age", inventory.species[species], self.nodes.labels.age[span.start : span.stop])
+        return species, home
 
     def stops(self, species: int, home: int, node: int) -> list[_Stop]:
         """Empty if the table says nothing of this node."""
@@ -66,11 +75,14 @@ class _Table:
             before, stops = len(self.problems.found), []
             usable = each_day_sums(rows, _whose, bool(self.rescale[node]), self.problems)
             for row in rows:
-                with self.problems.at():
+                try:
                     zone = self.inventory.zones.of(row, "zone")
-                    if row.data["share"].value > 0:
-                        stops.append((zone, day_of(row), len(self.data)))
-                        self.data.append(row.data["share"])
+                except InputError as error:
+                    self.problems.extend(error.problems)
+                    continue
+                if row.data["share"].value > 0:
+                    stops.append((zone, day_of(row), len(self.data)))
+                    self.data.append(row.data["share"])
             _warn_if_constant(rows)
             usable = usable and len(self.problems.found) == before
             self._stops[identity] = sorted(stops) if usable else [(home, 0.0, _BAD)]
@@ -80,7 +92,7 @@ class _Table:
 def _warn_if_constant(rows: list[Row]) -> None:
     """A run that is typed as only its own days would last all year."""
     by_day: dict[float, dict[str, float]] = {}
-    for row in (row for row in rows if day_of(row) and row.data["share"].value > 0):
+    for row in (row for row in rows if "day" in row.words and row.data["share"].value > 0):
         by_day.setdefault(day_of(row), {})[key(row.words["zone"])] = row.data["share"].value
     if by_day and all(own == next(iter(by_day.values())) for own in by_day.values()):
         message = f"{_whose(rows[0])} is the same on every day that is listed, so it holds all year"
