@@ -13,7 +13,6 @@ from foodweb.processes.inputs import YEAR, Array, Number, on_day
 from foodweb.rates.evaluate import CHEMICAL, EXPOSURE, Evaluator, RuleInputs
 from foodweb.rates.plan import Plan
 from foodweb.rates.rulebook import rule_for
-from foodweb.rates.shares import by_day
 from foodweb.rates.sums import Weights, rows
 from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import InputArray
@@ -67,8 +66,8 @@ class ModelEvaluator(Evaluator):
             tags = CHEMICAL | EXPOSURE
         if array.curve is None:
             return array.values[self.index(name)][:, :, None], tags
-        daily = array.curve.daily(array.values[array.full_index()[:, 0]])
-        return by_day(daily, self.plan.seasonal)[self.elements[array.axis]], tags
+        listed = array.values[array.full_index()[:, 0]]
+        return array.curve.of(listed, self.plan.seasonal)[self.elements[array.axis]], tags
 
     def on_basis(self, name: str, basis: str) -> Array:
         """Where a concentration was given on this basis."""

@@ -11,11 +11,6 @@ from foodweb.web.model.diet import Diet
 from foodweb.web.model.movement import Visits
 
 
-def by_day(daily: Array, seasonal: bool) -> Array:
-    """(element, day, draw) values as a solver takes them: the steady one sees the year's mean."""
-    return (daily if seasonal else daily.mean(axis=1, keepdims=True))[:, None]
-
-
 class Closure:
     """Rescales shares to sum to 1 in each group. Groups made of the same data are rescaled once."""
 
@@ -65,7 +60,7 @@ class DietShares:
 
     def __call__(self, arrays: Mapping[str, InputArray]) -> Array:
         shares, curve = self.closure(arrays[self.name].values), self.diet.curve
-        return by_day(curve.of_shares(shares[self.closure.position, 0, 0]), self.seasonal) if curve else shares
+        return curve.of_shares(shares[self.closure.position, 0, 0], self.seasonal) if curve else shares
 
 
 class TimeShares:
@@ -81,7 +76,7 @@ class TimeShares:
         if not (visits.curve or visits.roaming):
             return shares
         shares = shares[self.closure.position]
-        shares = by_day(visits.curve.of_shares(shares[:, 0, 0]), self.seasonal) if visits.curve else shares
+        shares = visits.curve.of_shares(shares[:, 0, 0], self.seasonal) if visits.curve else shares
         for roaming in visits.roaming:
             own = roaming.shares(arrays)[:, None, None]
             shares = np.repeat(shares, own.shape[3], axis=3) if own.shape[3] > shares.shape[3] else shares

@@ -28,7 +28,7 @@ from foodweb.web.model.plausibility import too_wide_spreads
 from foodweb.web.model.targets import Target
 
 _BATCH_VALUES = 260_000  # in one array; more leave the cache, and fewer leave Python the larger share
-_HELD_VALUES = 3_000_000  # in the concentrations of all chemicals, for the draws that are at hand together
+_HELD_VALUES = 3_000_000  # in all chemicals' concentrations, or one drawn input, for the draws at hand together
 _FEWEST_TOGETHER = 16
 _BELOW_ZERO = "; a temperature's _sd is cut at 0 °C, and a row of the uncertainty table at -2 °C"
 CUT_OFF = 1e-3  # a share of a distribution that must not be lost in silence
@@ -108,7 +108,8 @@ class Experiment:
                     run.terms.balance()
         self._warn()
         self._results = self.plan.count * len(self.model.inventory.chemicals)
-        self.batch = int(np.clip(min(_BATCH_VALUES // self.plan.size(), _HELD_VALUES // self._results), 1, 4096))
+        held = max([self._results, *(self.model.arrays[name].full_index().size for name in self.variation.groups)])
+        self.batch = int(np.clip(min(_BATCH_VALUES // self.plan.size(), _HELD_VALUES // held), 1, 4096))
         self.batch = 1 if self.batch < _FEWEST_TOGETHER and _is_quicker_alone(self.plan) else self.batch
         self.scale: Mapping[str, Array] = {}
         self.only: list[int] | None = None  # the chemicals asked about, so that another's runaway does not count

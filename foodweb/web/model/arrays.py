@@ -21,14 +21,21 @@ class Curve(NamedTuple):
     high: Array
     share: Array
 
-    def daily(self, listed: Array) -> Array:
-        """(listed, draw) to (element, day, draw)."""
-        low = listed[self.low]
-        return np.asarray(low + self.share[:, :, None] * (listed[self.high] - low))
+    def of(self, listed: Array, daily: bool) -> Array:
+        """(listed, draw) to (element, 1, day, draw). If not `daily`, the one day is the year's mean."""
+        if daily:
+            low = listed[self.low]
+            return np.asarray(low + self.share[:, :, None] * (listed[self.high] - low))[:, None]
+        # By stretches between two listed days, since a batch of steady draws has no room for every day.
+        first = np.flatnonzero(np.diff(self.low, prepend=-1) | np.diff(self.high, prepend=-1))
+        days, shares = np.diff(first, append=self.low.size), np.add.reduceat(self.share.ravel(), first)
+        low, high = listed[self.low.flat[first]], listed[self.high.flat[first]]
+        parts = (days / YEAR)[:, None] * low + (shares / YEAR)[:, None] * (high - low)
+        return np.asarray(np.add.reduceat(parts, np.flatnonzero(first % YEAR == 0)))[:, None, None]
 
-    def of_shares(self, listed: Array) -> Array:
+    def of_shares(self, listed: Array, daily: bool) -> Array:
         """The same for shares, which are 0 on a listed day that leaves them out."""
-        return self.daily(np.concatenate([listed, np.zeros_like(listed[:1])]))
+        return self.of(np.concatenate([listed, np.zeros_like(listed[:1])]), daily)
 
 
 def curve_through(points: Sequence[tuple[Sequence[float], Sequence[int], Array]]) -> Curve:

@@ -104,7 +104,7 @@ def _add_diets(graph: nx.DiGraph[str], model: Model, inventory: Inventory, eater
     shares = diet.shares.plain()[:, 0] * diet.split
     shares /= np.bincount(diet.shares.group, shares)[diet.shares.group]
     if diet.curve:
-        shares = diet.curve.of_shares(shares[:, None]).mean(axis=(1, 2))
+        shares = diet.curve.of_shares(shares[:, None], daily=False).ravel()
     sources = [model.inventory.species[s] for s in model.nodes.labels.species] + [
         name for name in DETRITUS for _ in inventory.zones.names
     ]

@@ -1,3 +1,4 @@
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -230,3 +231,27 @@ def test_a_sweep_gives_the_tmfs_of_each_range(cli, tmp_path):
     assert axes.lines[0].get_xdata().tolist() == [1, 20]
     with pytest.raises(fw.InputError, match="not all lengths, or all areas"):
         fw.zones(site, home_range=["1 km", "2 ha"])
+
+
+def test_steady_draws_take_the_years_mean_of_shares_without_holding_every_day():
+    movement = "species,home,zone,day,share\n" + "\n".join(
+        f"trout,{home},{zone},{day},{share if zone == home else (1 - share) / 3}"
+        for home in "abcd"
+        for zone in "abcd"
+        for day, share in ((60, 0.7), (200, 0.1))
+    )
+    site = web(RIVER, movement=movement, uncertainty="parameter,distribution,relative,sd\nmovement,lognormal,true,0.2")
+    tracemalloc.start()
+    try:
+        raw = fw.uncertainty(site, 4000, 0, solver="steady", raw=True).raw
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 16 * 365 * 4000 * 8 / 4
+    # Round a year with two listed days, a straight line gives each the same weight.
+    shares = raw["inputs"].filter(like="movement | trout, a").to_numpy().reshape(4000, 4, 2).mean(axis=2)
+    per_food = pick(site.solve("steady").concentrations, species="trout", zone="a") / (
+        np.array([0.4, 0.2, 0.2, 0.2]) @ FOOD
+    )
+    found = raw["concentrations"].filter(like="a | trout").to_numpy().ravel()
+    np.testing.assert_allclose(found, per_food * shares @ FOOD, rtol=1e-12)
