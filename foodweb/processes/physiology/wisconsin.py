@@ -4,8 +4,8 @@ An age class in the seasonal solver is stepped through its year. Anything else k
 its surplus energy sets its growth rate. A given `ration` leaves growth as the tables have it.
 """
 
-from functools import partial
-from typing import NamedTuple, TypeVar
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from foodweb.processes.inputs import YEAR, Array, Inputs, on_day
 from foodweb.processes.physiology import consumption, energy, respiration
 from foodweb.processes.physiology.fitting import Fit, fit
 
-_Terms = TypeVar("_Terms", consumption.Feeding, respiration.Respiration, energy.Density)
 _STARVED = 1e-6  # of the starting energy; a floor that keeps a trial finite
 
 
@@ -45,14 +44,16 @@ class Budget(NamedTuple):
         left = assimilated * (1 - self.feeding.excretion_share(p) - self.sda) - self.respiration.at(weight)
         return ration, left - self.spawned * self.density.at(weight) if self.spawned.any() else left
 
-    def on(self, day: int) -> "Budget":
-        pick = partial(on_day, day=day)
+    def days(self) -> list["Budget"]:
+        """Each day's, with all its arrays of one shape: on few values, numpy takes longer to broadcast than to add."""
+        parts, others = self[:4], self[4:]
+        shape = np.broadcast_shapes(*(on_day(values, 0).shape for values in chain(*parts, others)))
 
-        def each(terms: _Terms) -> _Terms:
-            return type(terms)(*map(pick, terms))
+        def daily(values: Array) -> list[Array]:
+            by_day = list(np.broadcast_to(values[None].swapaxes(0, 3), (values.shape[2], *shape)).copy())
+            return by_day * (YEAR // len(by_day))
 
-        parts = each(self.feeding), each(self.respiration), each(self.density), each(self.density_next)
-        return Budget(*parts, pick(self.food_energy), self.sda, pick(self.spawned), self.daily_food)
+        return list(map(Budget, *(map(type(part), *map(daily, part)) for part in parts), *map(daily, others)))
 
 
 def _budget(x: Inputs) -> Budget:
@@ -104,9 +105,7 @@ def _report(x: Inputs, found: Fit, nearest: Array, what: str) -> None:
 
 def _cohort(x: Inputs) -> Array:
     """Each class's 366 weights, with its p as one more entry on the day axis."""
-    budget = _budget(x)
-    days = [budget.on(day) for day in range(YEAR)]
-    food = x.optional("food_eaten")
+    days, food = _budget(x).days(), x.optional("food_eaten")
     table_start, target = x["table_weight"][:, :, :1], x["table_weight_next"][:, :, -1:]
     fitted = _is_fitted(x) & x["follows_table"]
     off_table = _feeds_freely(x) & x["follows_table"] & ~(fitted & np.isnan(food))
