@@ -40,11 +40,11 @@ class Result(Tables):
         self.solver = "seasonal" if plan.seasonal else "steady"
         self._predicted = np.zeros(len(plan.model.observations))
         problems, unlikely, usage = Problems(), list[Problem](), Usage(plan)
-        watched = any(usage.deliberate())
+        self._usage = usage if any(usage.deliberate()) else None
 
         def measure(run: Run, solved: Solved) -> measures.Columns:
             problems.extend(explain.lacking(run.evaluators))
-            if watched:
+            if self._usage:
                 usage.add(run)
             unlikely.extend(unlikely_fish(run, solved))
             for one in (one for one in plan.model.observations if one.is_fillet):
@@ -173,8 +173,15 @@ class Result(Tables):
     @cached_property
     def inputs(self) -> pd.DataFrame:
         """Every value used, and where it came from. An empty key means all."""
+        return inputs_table(self._model, self._used)
+
+    @cached_property
+    def _used(self) -> dict[str, Array]:
+        """Where each input is read. That takes another run, unless the first was watched."""
+        if self._usage:
+            return self._usage.masks()
         with running(self._plan) as run:
-            return inputs_table(self._model, used(run))
+            return used(run)
 
     @cached_property
     def observations(self) -> pd.DataFrame:

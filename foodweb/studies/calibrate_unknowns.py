@@ -12,7 +12,6 @@ from foodweb.io.names import key
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array, Number
 from foodweb.rates.plan import Plan
-from foodweb.results.inputs_used import used
 from foodweb.solvers.run import running
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.composition import composition
@@ -70,7 +69,10 @@ class Unknown(NamedTuple):
         return replace(array, values=array.values * factor, factors=np.where(on_formula, before * factor, 1.0))
 
 
-def find_unknowns(plan: Plan, fit: Iterable[str] | str, fit_scale: Iterable[str] | str) -> list[Unknown]:
+def find_unknowns(
+    plan: Plan, fit: Iterable[str] | str, fit_scale: Iterable[str] | str, needed: Mapping[str, Array]
+) -> list[Unknown]:
+    """`needed` says where the plain run reads each input."""
     problems, named = Problems(), dict[str, tuple[str, Target, bool]]()
     for names, scales in ((fit, False), (fit_scale, True)):
         for typed in [names] if isinstance(names, str) else names:
@@ -81,8 +83,6 @@ def find_unknowns(plan: Plan, fit: Iterable[str] | str, fit_scale: Iterable[str]
     problems.raise_any()
     if not named:
         raise refuse("there is nothing to fit", "Name a parameter, such as activity or walleye.diet_efficiency")
-    with running(plan) as run:
-        needed = used(run)
     found = []
     for name, target, scales in named.values():
         where = plan.model.covered(target)
