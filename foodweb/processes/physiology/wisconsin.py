@@ -53,7 +53,8 @@ class Budget(NamedTuple):
             by_day = list(np.broadcast_to(values[None].swapaxes(0, 3), (values.shape[2], *shape)).copy())
             return by_day * (YEAR // len(by_day))
 
-        return list(map(Budget, *(map(type(part), *map(daily, part)) for part in parts), *map(daily, others)))
+        each = [[type(part)(*day) for day in zip(*map(daily, part), strict=True)] for part in parts]
+        return [Budget(*day) for day in zip(*each, *map(daily, others), strict=True)]
 
 
 def _budget(x: Inputs) -> Budget:

@@ -50,9 +50,8 @@ class _Table:
 
     def add(self, rank: int, row: Row) -> None:
         names = row.words["species"], row.words["home"], row.words.get("age")
-        if (
-            found := self._homes.get(names)
-        ) is None or "age" in row.words:  # a row with ages may have a warning of its own
+        found = self._homes.get(names)
+        if found is None or "age" in row.words:  # a row with ages may have a warning of its own
             with self.problems.at():
                 self._homes[names] = found = self._home(row)
         if found and rank >= 0:
