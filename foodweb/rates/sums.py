@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -77,9 +78,9 @@ class Sum:
             own = np.flatnonzero(counts == count)
             edges = order[starts[own][:, None] + np.arange(count)]
             if alike is not None:
-                twin[own] = own[_first_equal(np.hstack([alike[source[edges]], weight[edges]]))]
+                twin[own] = own[first_equal(np.hstack([alike[source[edges]], weight[edges]]))]
                 own, edges = own[twin[own] == own], edges[twin[own] == own]
-            first = _first_equal(source[edges])
+            first = first_equal(source[edges])
             grouped, together = np.argsort(first, kind="stable"), np.bincount(first)
             for width in set(together.tolist()) - {0}:
                 block = grouped[together[first[grouped]] == width].reshape(-1, width)
@@ -100,7 +101,7 @@ class Sum:
         return out if self._twin is None else out.take(self._twin, axis=0)
 
 
-def _first_equal(table: Array) -> Array:
+def first_equal(table: Iterable[Array]) -> Array:
     """For each row, the position of the first that equals it."""
     seen: dict[bytes, int] = {}
     return np.array([seen.setdefault(own.tobytes(), position) for position, own in enumerate(table)])

@@ -9,7 +9,7 @@ import numpy as np
 
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
-from foodweb.rates.sums import Edges, Sum, Weights, rows, spans
+from foodweb.rates.sums import Edges, Sum, Weights, first_equal, rows, spans
 
 LARGE_LOOP = 200  # nodes; a loop past this is a step of its own
 
@@ -20,15 +20,11 @@ def diet_graph(count: int, visits: _ByRow, links: _ByRow) -> nx.DiGraph[int]:
     Each feeds the nodes that share all their occupants, such as one fish from each home. That saves most edges.
     """
     graph: nx.DiGraph[int] = nx.empty_graph(count, nx.DiGraph)
-    alike: dict[bytes, list[int]] = {}
-    for node, occupants in enumerate(np.split(visits.edges.source, visits.starts[1:-1])):
-        alike.setdefault(occupants.tobytes(), []).append(node)
-    fed = np.arange(count)
-    for first, *others in alike.values():
-        if others:
-            fed[first] = count + first
-            graph.add_edges_from((count + first, node) for node in (first, *others))
-    own = visits.of(np.array([nodes[0] for nodes in alike.values()]))
+    first = first_equal(np.split(visits.edges.source, visits.starts[1:-1]))
+    shared = np.bincount(first)[first] > 1
+    fed = first + count * shared
+    graph.add_edges_from(zip(fed[shared].tolist(), np.flatnonzero(shared).tolist(), strict=True))
+    own = visits.of(np.unique(first))
     prey, predators = links.of(own.source).source, np.repeat(fed[own.row], np.diff(links.starts)[own.source])
     graph.add_edges_from(zip(prey[prey < count].tolist(), predators[prey < count].tolist(), strict=True))
     return graph
