@@ -24,7 +24,7 @@ def risk(
     from foodweb.api import LATEST
     from foodweb.cli import summaries
     from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_values
-    from foodweb.results.risk.tables import of_several, worst_quotients
+    from foodweb.results.risk.tables import worst_doses, worst_quotients, worst_sums
     from foodweb.studies.risk import risk as study
 
     web = site.open(output, LATEST)
@@ -34,9 +34,7 @@ def risk(
         columns = ["receptor", "zone", "chemical", "members", "endpoint", "quotient", "level", "cancer_risk"]
         title = f"Quotients, of which {table['exceeds'].sum():,} of {len(table):,} are above their level"
         show(worst_quotients(table, "quotient")[columns], f"{title}; each in its worst zone", 14)
-        several = of_several(found.indices)
-        if len(several):
-            worst = several.sort_values("quotient", ascending=False).drop_duplicates(["receptor", "endpoint"])
+        if len(worst := worst_sums(found.indices)):
             show(worst[["receptor", "zone", "endpoint", "quotient", "cancer_risk"]], "Sums over chemicals", 6)
         if len(found.meals):
             summaries.meals(found.meals)
@@ -46,8 +44,7 @@ def risk(
         for told in caveats(table, found.notes):
             summaries.say(told)
     else:
-        doses = found.doses.sort_values("dose [mg/kg/d]", ascending=False, kind="stable")
-        show(doses.drop_duplicates(["receptor", "chemical"]).iloc[:, :6], "Doses, each in its worst zone", 14)
+        show(worst_doses(found.doses).iloc[:, :6], "Doses, each in its worst zone", 14)
         summaries.say("There are no quotients: those need a row in the toxicity table. See `foodweb list toxicity`.")
     summaries.sums(web, [chemical])
     summaries.assumptions(web)

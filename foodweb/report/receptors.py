@@ -11,7 +11,7 @@ from foodweb.report.blocks import Block, Column, Plot, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import count, name, number, percent, span
 from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_values
-from foodweb.results.risk.tables import ASSESSED, WHOLE_DIET, fewest_meals, of_several, worst_quotients
+from foodweb.results.risk.tables import ASSESSED, WHOLE_DIET, fewest_meals, worst_doses, worst_quotients, worst_sums
 
 _ZONES_ACROSS = 7
 _FEW = 3
@@ -97,8 +97,7 @@ def section(evidence: Evidence) -> Iterator[Block]:
         return
     if not len(found.risk):
         yield "The web has no toxicity values, so its receptors have doses but no quotients."
-        doses = found.doses.sort_values("dose [mg/kg/d]", ascending=False, kind="stable")
-        doses = doses.drop_duplicates(["receptor", "chemical"])
+        doses = worst_doses(found.doses)
         whom = {header: map(name, doses[header.lower()]) for header in ("Receptor", "Zone", "Chemical")}
         amounts = {"In its food (mg/kg ww)": doses["diet [mg/kg ww]"], "Dose (mg/kg/d)": doses["dose [mg/kg/d]"]}
         yield grid("Each in its worst zone.", whom, {header: map(number, own) for header, own in amounts.items()})
@@ -124,8 +123,7 @@ def section(evidence: Evidence) -> Iterator[Block]:
     if "p_exceeds" in worst:
         numbers["Draws above it"] = map(percent, worst["p_exceeds"])
     yield grid("Each quotient in its worst zone. In brackets is the number of chemicals in a sum.", keys, numbers)
-    if len(sums := of_several(found.indices)):
-        sums = sums.sort_values("quotient", ascending=False, kind="stable").drop_duplicates(["receptor", "endpoint"])
+    if len(sums := worst_sums(found.indices)):
         whom = {header: map(name, sums[header.lower()]) for header in ("Receptor", "Zone", "Endpoint", "Chemicals")}
         yield grid("Sums over chemicals, each in its worst zone.", whom, {"Quotient": map(number, sums["quotient"])})
     values = toxicity_values(found.risk)

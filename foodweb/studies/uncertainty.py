@@ -12,7 +12,7 @@ from foodweb.api import Web, load
 from foodweb.errors import refuse
 from foodweb.io.output.result_base import Output, Tables, recorded
 from foodweb.processes.inputs import Array
-from foodweb.results.risk.quotients import Quotients, Tally
+from foodweb.results.risk.quotients import Quotients, Tally, exceeds
 from foodweb.results.tables import node_frame, zone_frame
 from foodweb.results.tmf import zone_tmfs
 from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run, running
@@ -166,7 +166,7 @@ def uncertainty(
         reasons.update(drawn.reasons.tolist())
         values = drawn.values if drawn.possible.all() else drawn.values.compress(drawn.possible, axis=1)
         summary.add(values[:outputs], step % len(pieces) == 0 or step == steps)
-        exceeding += (values[tmfs + nodes : outputs] > levels[rows, None] * (1 + 1e-9)).sum(axis=1)
+        exceeding += exceeds(values[tmfs + nodes : outputs], levels[rows, None]).sum(axis=1)
         if room > 0:
             sample.append(values[:tmfs, :room].copy())
             room -= values.shape[1]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from foodweb.errors import Problem
 from foodweb.processes import doses
-from foodweb.processes.inputs import Array
+from foodweb.processes.inputs import Array, Number
 from foodweb.rates.evaluators import column
 from foodweb.rates.explain import Fault
 from foodweb.rates.plan import Plan
@@ -21,6 +21,11 @@ from foodweb.web.model.toxicity import ENDPOINTS, Assessment, factors
 INDICES = {"hazard_index": "reference_dose", "total_cancer": "slope_factor"}  # and the endpoint that each sums
 _ACUTE_LEVEL = 0.1
 _BACKGROUND = "the background is at or above the reference dose"
+
+
+def exceeds(quotient: Array, level: Number) -> Array:
+    """One that is at its level but for rounding, as after a cleanup, does not."""
+    return np.asarray(quotient > level * (1 + 1e-9))
 
 
 class Benchmarks(NamedTuple):
