@@ -14,9 +14,9 @@ import pandas as pd
 
 from foodweb.catalogue import bundled, library
 from foodweb.catalogue.presets import DEFAULT_PRESET
-from foodweb.errors import Place, Problems, refuse, warn
+from foodweb.errors import Place, Problems, gather_warnings, refuse, warn
 from foodweb.io.diets.read import read_diet
-from foodweb.io.names import listing, suggest
+from foodweb.io.names import LATEST_UNLESS_CHOSEN, key, listing, suggest
 from foodweb.io.output.result_base import recorded
 from foodweb.io.table import ReadOptions, Table
 from foodweb.io.tables.reader import table_from_frame
@@ -26,7 +26,7 @@ from foodweb.solvers.prepared import PreparedWeb
 from foodweb.version import FORMAT
 from foodweb.web.format import save
 from foodweb.web.format.schema import LIBRARY_TABLE
-from foodweb.web.format.settings import POINTERS, TEXTS, Settings, flatten, from_document
+from foodweb.web.format.settings import DEFAULT_YEAR, POINTERS, TEXTS, Settings, flatten, from_document
 from foodweb.web.format.source import KNOWN, Source, Tables, gather, read_source
 from foodweb.web.format.starter import starter
 from foodweb.web.model.graph import exported, from_graph, graphml_file
@@ -36,9 +36,7 @@ from foodweb.web.model.size import refuse_if_too_large
 _SETTINGS = (*(name for name in TEXTS if name not in POINTERS), "parameters", "scenarios", "rescale_shares")
 
 
-LATEST = "latest"
-
-
+@gather_warnings(pass_on=True)
 def load(
     source: str | Path | Web,
     *,
@@ -51,11 +49,11 @@ def load(
     dates: str = "",
     predators: str = "",
 ) -> Web:
-    """Read a web from a folder, a workbook or a bundled name; then apply a year, a scenario, values and factors.
+    """Read a web from a folder, a workbook or a bundled name; then apply a scenario, a year, values and factors.
 
     Args:
         source: A folder, an `.xlsx` workbook, the name of a bundled web, or a web.
-        year: Whose exposure to use. `"latest"` is the last one listed, unless the web has chosen a year already.
+        year: Whose exposure to use: a year, or `"first"` or `"latest"` of those listed.
         scenario: The name of one of the web's scenarios.
         set: Values by name, each with its unit, such as `{"walleye.lipid": "8 %"}`.
         scale: Factors by name, such as `{"sediment": 0.5}`.
@@ -72,14 +70,11 @@ def load(
     """
     options = ReadOptions(decimal=decimal, encoding=encoding, dates=dates)
     read = source._prepared.source if isinstance(source, Web) else read_source(source, options, predators)
-    settings, named = read.settings, year not in (None, LATEST)
-    if year == LATEST:
-        refuse_if_too_large(read.tables)
-        years = (row.words["year"] for row in read.tables.parsed[0]["exposure"] if "year" in row.words)
-        year = max(years, default=None) if settings.year is None else None
-    settings = settings.with_year(year)
+    settings = read.settings
     if scenario:
-        settings = settings.with_change("scenario", {"scenario": scenario}).with_year(year if named else None)
+        settings = settings.with_scenario(scenario, _listed_years(read))
+    if year is not None:
+        settings = _with_year(settings, year, read)
     if set:
         settings = settings.with_change("set", set)
     if scale:
@@ -91,6 +86,22 @@ def load(
     web = object.__new__(Web)
     vars(web).update(_prepared=PreparedWeb(replace(read, settings=settings), source._prepared))
     return web
+
+
+def _listed_years(source: Source) -> list[int]:
+    refuse_if_too_large(source.tables)
+    return sorted({row.words["year"] for row in source.tables.parsed[0]["exposure"] if "year" in row.words})
+
+
+def _with_year(settings: Settings, year: int | str, source: Source) -> Settings:
+    """Choose a year. A web that lists none has no first or latest, and is left as it is."""
+    if (word := key(str(year))) not in ("first", "latest", LATEST_UNLESS_CHOSEN):
+        return settings.with_year(year)
+    if not (years := _listed_years(source)):
+        return settings
+    if word != LATEST_UNLESS_CHOSEN:
+        return settings.with_year(years[0] if word == "first" else years[-1])
+    return settings if settings.year is not None else settings.with_change(DEFAULT_YEAR, {"year": years[-1]})
 
 
 def new_site(title: str) -> Web:
@@ -114,6 +125,7 @@ class Web:
 
     _prepared: PreparedWeb
 
+    @gather_warnings(pass_on=True)
     def __init__(self, source: Source) -> None:
         vars(self).update(_prepared=PreparedWeb(source))
 
@@ -225,18 +237,27 @@ class Web:
         save.save(self._prepared.source, Path(path), lambda: graphml_file(self._graph, Place(str(path))))
 
     @recorded("run")
-    def solve(self, solver: str | None = None, movement: bool = True, *, year: int | str | None = None) -> Result:
+    def solve(
+        self,
+        solver: str | None = None,
+        movement: bool = True,
+        *,
+        year: int | str | None = None,
+        chemical: str | None = None,
+    ) -> Result:
         """Work out every concentration.
 
         Args:
             solver: `steady` or `seasonal`; by default the web's own.
             movement: False keeps every animal in its home zone.
-            year: Whose exposure to use; by default the web's own, which is the first listed unless it has chosen one.
+            year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
+            chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`. The result's
+                `tables` then have its `totals`, and `tmf` has a sum's rows too.
 
         Returns:
             A `Result`, whose concentrations are in ng/g.
         """
-        return Result(load(self, year=year)._prepared, solver, movement)
+        return Result(load(self, year=year)._prepared, solver, movement, chemical or None)
 
     @property
     def title(self) -> str:

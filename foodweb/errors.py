@@ -1,10 +1,18 @@
 """How bad or doubtful input is reported."""
 
+import contextlib
+import functools
+import os
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+_NOT_THE_CALLER = (os.path.dirname(__file__) + os.sep, contextlib.__file__, functools.__file__)
+_MOST_REPEATS = 12  # that a merged warning names
 
 
 class Place(NamedTuple):
@@ -65,22 +73,73 @@ def refuse(message: str, mend: str = "", place: Place = NOWHERE) -> InputError:
     return InputError(Problem(message, mend, place))
 
 
-def warn(message: str | Problem) -> None:
-    warnings.warn(str(message), InputWarning, stacklevel=3)
+@dataclass(frozen=True)
+class Doubt(Problem):
+    """A warning that says how it is ranked and merged with others.
+
+    Attributes:
+        decisive: Whether it could change a decision. Such warnings come first.
+        topic: Warnings with one topic are given as one line.
+        subject: What this one is about, by which that line names it.
+    """
+
+    decisive: bool = False
+    topic: str = ""
+    subject: str = ""
 
 
-@contextmanager
-def heard() -> Iterator[list[str]]:
-    """Fills a list with the block's warnings about the input, in place of giving them. Others are passed on."""
-    found: list[str] = []
+_gathered: ContextVar[list[Doubt] | None] = ContextVar("gathered", default=None)
+
+
+def warn(problem: str | Problem, *, decisive: bool = False) -> None:
+    """Warn about the input. Within a public call, the warning waits for the others until that call ends."""
+    doubt = Doubt(problem) if isinstance(problem, str) else Doubt(**vars(problem))
+    if (gathered := _gathered.get()) is not None:
+        gathered.append(replace(doubt, decisive=decisive or doubt.decisive))
+    else:
+        warnings.warn(str(doubt), InputWarning, stacklevel=_level_of_caller())
+
+
+def warn_of_each(problems: Iterable[str | Problem]) -> None:
+    for problem in problems:
+        warn(problem)
+
+
+def _level_of_caller() -> int:
+    """The `stacklevel`, as `warn` counts it, of the line that called into foodweb."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return next((level for level, file in enumerate(files, 1) if not file.startswith(_NOT_THE_CALLER)), 1)
+
+
+@contextlib.contextmanager
+def gather_warnings(*, pass_on: bool) -> Iterator[list[str]]:
+    """Fill a list with the block's warnings once it ends: the decisive ones first, and repeats as one line.
+
+    With `pass_on`, they then go to any block around this one, or else to Python. Without it, they go no further.
+    """
+    doubts: list[Doubt] = []
+    lines: list[str] = []
+    token = _gathered.set(doubts)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", InputWarning)
-            yield found
+        yield lines
     finally:
-        found += dict.fromkeys(str(one.message) for one in caught if one.category is InputWarning)
-        for one in (one for one in caught if one.category is not InputWarning):
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        _gathered.reset(token)
+        lines += _merged(doubts)
+        if pass_on:
+            warn_of_each(lines if _gathered.get() is None else doubts)
+
+
+def _merged(doubts: list[Doubt]) -> Iterator[str]:
+    by_topic: dict[str, list[Doubt]] = {}
+    for doubt in sorted(dict.fromkeys(doubts), key=lambda doubt: not doubt.decisive):
+        by_topic.setdefault(doubt.topic or doubt.message + doubt.mend, []).append(doubt)
+    for first, *repeats in by_topic.values():
+        places = (repeat.subject or str(repeat.place).removeprefix(f"{first.place.file}, ") for repeat in repeats)
+        others = [other for other in dict.fromkeys(places) if other not in ("", first.subject)]
+        named = "; ".join(others[:_MOST_REPEATS])
+        if len(others) > _MOST_REPEATS:
+            named += f"; and {len(others) - _MOST_REPEATS:,} more"
+        yield f"{first} The same goes for {named}." if named else str(first)
 
 
 class Problems:
@@ -100,7 +159,7 @@ class Problems:
         for problem in problems:
             self.add(problem.message, problem.mend, problem.place if any(problem.place) else place)
 
-    @contextmanager
+    @contextlib.contextmanager
     def at(self, place: Place = NOWHERE) -> Iterator[None]:
         """Collect an `InputError` raised in the block, and carry on after it."""
         try:

@@ -1,26 +1,19 @@
 """Generated webs, in which a site's features meet. A new feature joins `Features` and `site`.
 
-`FOODWEB_EXAMPLES=200 pytest tests/test_invariants.py` searches further than the usual run.
+Each invariant meets one web under each solver, and among the slow tests three more.
+`FOODWEB_EXAMPLES=100 pytest -m slow tests/test_invariants.py` searches further.
 """
 
 import os
+import zlib
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from hypothesis import HealthCheck, Phase, settings
-from hypothesis import strategies as st
+import pytest
 
 import foodweb as fw
 
-seeded = settings(
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=int(os.environ.get("FOODWEB_EXAMPLES", 3)),
-    suppress_health_check=list(HealthCheck),
-    phases=[Phase.explicit, Phase.generate],
-)
 CHEMICALS = {
     "PCB 52": {"group": "PCBs", "metabolism [1/d]": 0.002},
     "PCB153": {"group": "PCBs"},
@@ -65,7 +58,17 @@ def _features(seed, solver):
 
 
 every_feature = Features(1, "steady", *[True] * 8, "OC", "ww", "water", *[True] * 8)
-features = st.builds(_features, st.integers(0, 10**6), st.sampled_from(["steady", "seasonal"]))
+
+
+def on_generated_webs(test):
+    """Gives the test its argument `has`. The webs go by its name, so each test meets others."""
+    first, cases = zlib.crc32(test.__name__.encode()) % 10**6, []
+    for i in range(2 * int(os.environ.get("FOODWEB_EXAMPLES", 4))):
+        has = _features(first + i, "seasonal" if i % 2 else "steady")
+        if i < 2 and (has.solver == "seasonal" or has.years):
+            has = has._replace(loops=False)  # a loop steps through every day, several times over
+        cases.append(pytest.param(has, id=f"{has.solver}-{has.seed}", marks=[pytest.mark.slow] * (i > 1)))
+    return pytest.mark.parametrize("has", cases)(test)
 
 
 def tables(has):

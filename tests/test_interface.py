@@ -95,6 +95,7 @@ def test_a_saved_result_records_the_call_and_the_overrides(tmp_path):
     assert json.loads((tmp_path / "run.json").read_text())["arguments"][:3] == told
 
 
+@pytest.mark.slow
 def test_a_notebook_in_a_real_kernel(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

@@ -8,8 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from generated import YEARS, features, seeded, site, tables
-from hypothesis import given
+from generated import YEARS, on_generated_webs, site, tables
 from sites import KEYS, WET
 
 import foodweb as fw
@@ -57,7 +56,7 @@ def some_inputs(web, has, count):
     )
     found = {}
     for row in chosen.itertuples():
-        age = "" if pd.isna(row.age) else str(row.age)
+        age = "" if pd.isna(row.age) else f"age {row.age}"
         name = ".".join(filter(None, [row.species, row.zone, row.chemical, age, row.parameter]))
         found[name] = f"{row.value!r} {row.unit.replace('fraction', '')}"
     return found
@@ -70,8 +69,7 @@ def target(web, has, **keys):
     return floor + 0.8 * (now - floor)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_an_inputs_own_value_changes_nothing(has):
     web = site(has)
     values = some_inputs(web, has, 12)
@@ -81,8 +79,7 @@ def test_an_inputs_own_value_changes_nothing(has):
     assert levels[0].finding == levels[1].finding
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_a_value_takes_its_spread_and_its_other_years_along(has):
     has = has._replace(overrides=False)
     web, edited = site(has), tables(has)
@@ -97,8 +94,7 @@ def test_a_value_takes_its_spread_and_its_other_years_along(has):
     assert_same(answers(web.set(values | {"pike.lipid": f"{species.loc[4, 'lipid [%]']} %"}), has), expected)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_todays_sediment_cannot_change_the_safe_level(has):
     unit = f"ng/g {has.sediment_basis}"
     row = pd.DataFrame([{"parameter": "sediment", "distribution": "uniform", "min": f"30 {unit}", "max": f"70 {unit}"}])
@@ -109,8 +105,7 @@ def test_todays_sediment_cannot_change_the_safe_level(has):
         assert_same(*(one.cleanup["sediment [ng/g OC]"] for one in found))
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_a_year_is_the_web_with_that_years_rows_alone(has):
     has = has._replace(years=True)
     exposure = tables(has)["exposure"]
@@ -121,8 +116,7 @@ def test_a_year_is_the_web_with_that_years_rows_alone(has):
     assert_same(*(fw.cleanup(one, "pike", "PCBs", "9 ng/g").tissue["now [ng/g ww]"] for one in (site(has), alone)))
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_the_narrower_wins_in_any_order(has):
     names = ["metabolism", "hydrophobic.metabolism", "PCBs.metabolism", "fish.PCBs.metabolism"]
     names += ["pike.PCBs.metabolism", "pike.PCB153.metabolism", "up.pike.PCB153.metabolism"]
@@ -135,8 +129,7 @@ def test_the_narrower_wins_in_any_order(has):
     assert_same(wet(web.replace(scenarios={"all": shuffled}).scenario("all")), wet(one_by_one))
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_a_name_covers_the_same_for_a_factor_a_distribution_and_a_fit(has):
     rows = [("metabolism", None, None), ("ration", "fish", None), ("lipid", "perch", 1 if has.ages else None)]
     rows += [("weight", "perch", "1+" if has.ages else None), (has.water, None, None), ("growth_rate", None, None)]
@@ -155,8 +148,7 @@ def test_a_name_covers_the_same_for_a_factor_a_distribution_and_a_fit(has):
     assert_same(wet(fit.web), truth[WET], 1e-6)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_an_age_means_that_class_alone(has):
     web = site(has._replace(ages=True))
     before, after = (one.solve() for one in (web, web.set({"perch.1.lipid": "12 %", "perch.1.weight": "30 g"})))
@@ -167,8 +159,7 @@ def test_an_age_means_that_class_alone(has):
     assert_same(*others)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_a_cleanup_level_meets_its_target_exactly(has):
     web, zones = site(has), "up" if has.seed % 2 else None
     scope = {"zones": zones, "protect": "up" if has.seed % 3 else None, "year": 2004 if has.years else None}
@@ -182,8 +173,7 @@ def test_a_cleanup_level_meets_its_target_exactly(has):
     assert ("year 2004" in found.finding, "mussel" in found.finding) == (has.years, has.fixed_prey)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_a_level_holds_in_its_share_of_all_the_draws_runaways_included(has):
     rows = pd.DataFrame(
         [{"parameter": "kg", "species": "pike", "distribution": "uniform", "min": "-0.004 1/d", "max": "0.02 1/d"}]
@@ -198,8 +188,7 @@ def test_a_level_holds_in_its_share_of_all_the_draws_runaways_included(has):
     assert chances == pytest.approx([0.3, 0.35])
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_draws_with_no_spread_are_the_plain_run_and_claim_no_confidence(has):
     web = site(has)
     assert_same(drawn(web, spread=0)[:, 0], plain(web, has))
@@ -210,8 +199,7 @@ def test_draws_with_no_spread_are_the_plain_run_and_claim_no_confidence(has):
     assert_same(found.factor, fw.cleanup(web, "pike", "PCBs", goal).factor)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_other_units_give_the_same_web(has):
     found = tables(has)
     per, water = f"sediment [ng/g {has.sediment_basis}]", f"{has.water} [ng/L]"
@@ -225,8 +213,7 @@ def test_other_units_give_the_same_web(has):
     assert_same(answers(site(has, **found), has), answers(site(has), has), 1e-6)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_saving_and_copying_lose_nothing(tmp_path_factory, has):
     web, folder = site(has), tmp_path_factory.mktemp("saved")
     if has.years:
@@ -241,8 +228,7 @@ def test_saving_and_copying_lose_nothing(tmp_path_factory, has):
     assert_same(answers(copy.replace(**copy.tables), has), answers(web, has), 0)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_the_graph_gives_the_same_web_or_says_what_it_lost(tmp_path_factory, has):
     web, path = site(has), tmp_path_factory.mktemp("graph") / "site.graphml"
     rest = {name: table for name, table in tables(has).items() if name not in ("species", "diet", "receptors")}
@@ -257,8 +243,7 @@ def test_the_graph_gives_the_same_web_or_says_what_it_lost(tmp_path_factory, has
         assert len(fw.uncertainty(again, 2, 1).distributions) == len(fw.uncertainty(web, 2, 1).distributions)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_a_pfas_balances_and_changes_no_other_chemical(has):
     has = has._replace(pfas=True)
     others = {name: own[own["chemical"] != "PFOS"] for name, own in tables(has).items() if "chemical" in own}
@@ -273,8 +258,7 @@ def test_a_pfas_balances_and_changes_no_other_chemical(has):
     assert (budget["loss_urine [ng/g/d]"] > 0).tolist() == budget["species"].isin(["perch", "pike"]).tolist()
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_receptors_change_nothing_in_the_web_and_their_sources_add_up(has):
     web, without = site(has._replace(receptors=True)), site(has._replace(receptors=False))
     assert_same(wet(web), wet(without), 0)
@@ -285,24 +269,18 @@ def test_receptors_change_nothing_in_the_web_and_their_sources_add_up(has):
         assert_same(fw.simulate(web, 1).risk["quotient"], quotients, 1e-5)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_a_cleanup_level_from_a_risk_gives_a_quotient_at_its_level(has):
     web = site(has._replace(receptors=True, fixed_prey=False))
-    measured = [
-        f"{name}.{has.water}" for name in tables(has)["exposure"].dropna(subset=f"{has.water} [ng/L]")["chemical"]
-    ]
-    if has.water_follows:
-        with pytest.warns(fw.InputWarning, match="takes both factors"):
-            web.scale(sediment=0.5, water=0.5)
     for receptor in ("angler", "mink", "tern"):
         found = fw.cleanup(web, receptor=receptor, with_water=True)
-        cleaned = web.scale(dict.fromkeys(["sediment", "particles", *measured], found.factor))
+        cleaned = web.scale(
+            dict.fromkeys(["sediment", "particles", "water", "water_total", "pore_water"], found.factor)
+        )
         assert_same(fw.risk(cleaned, receptor).risk.eval("quotient / level").max(), 1)
 
 
-@seeded
-@given(features)
+@on_generated_webs
 def test_overriding_a_web_gives_what_building_it_afresh_does(has):
     web = site(has)
     web.solve()

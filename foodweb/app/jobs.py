@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from foodweb.app.calls import REPORT, Call
 from foodweb.app.draft import Draft
-from foodweb.errors import InputError, heard
+from foodweb.errors import InputError, gather_warnings
+from foodweb.solvers import heap
 
 
 class Done(NamedTuple):
@@ -21,8 +22,9 @@ class Done(NamedTuple):
 
 def _work(call: Call, path: Path, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then ends this
+    heap.claim()
     try:
-        with heard() as warned:
+        with gather_warnings(pass_on=False) as warned:
             result = call.run(path, lambda done, total: pipe.send(done / total))
         page = (path.parent / REPORT).read_bytes() if call.command == "report" else b""
         pipe.send(Done(result, tuple(warned), page=page))

@@ -7,7 +7,7 @@ from shiny import Inputs, reactive, req
 import foodweb as fw
 from foodweb.api import prepared
 from foodweb.app.draft import Draft, Sheet
-from foodweb.errors import heard
+from foodweb.errors import gather_warnings
 
 _UNDOS = 100
 
@@ -86,7 +86,7 @@ class State:
 
     def _solve(self) -> None:
         draft, problems = self.need_draft(), list[str]()
-        with heard() as warned:
+        with gather_warnings(pass_on=False) as warned:
             try:
                 web, loading = fw.Web(draft.source), dict(self.loading())
                 if loading.get("scenario") not in web.scenarios:

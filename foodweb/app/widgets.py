@@ -14,7 +14,7 @@ from shiny import Inputs, reactive, ui
 
 from foodweb.app.calls import Call
 from foodweb.app.draft import Draft
-from foodweb.errors import InputError, heard
+from foodweb.errors import InputError, gather_warnings
 from foodweb.io.output.result_base import Tables
 from foodweb.report import words
 from foodweb.report.plot.canvas import blank, to_bytes
@@ -66,7 +66,7 @@ def table(frame: pd.DataFrame, caption: str) -> Tag:
 def picture(inputs: Inputs, draw: Callable[..., Axes], result: object, **chosen: Any) -> Tag:
     """One of `foodweb.plot`, laid out for the window; or why it does not apply."""
     try:
-        with heard():
+        with gather_warnings(pass_on=False):
             ax = draw(result, **chosen, ax=blank(_NARROW if inputs.narrow() else _WIDE))
             svg = to_bytes(ax, "svg")
     except InputError as error:

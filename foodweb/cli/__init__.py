@@ -9,22 +9,24 @@ import threading
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
+from foodweb.cli import common
+from foodweb.cli.options import COMMANDS
 from foodweb.cli.waiting import working
-from foodweb.errors import InputError, InputWarning, refuse
+from foodweb.errors import InputError, InputWarning, gather_warnings, refuse
+from foodweb.solvers import heap
 from foodweb.version import __version__
 
-_MODULES = ("webs", "run", "studies", "management", "risk", "levels", "samples", "measured_rates", "report", "page")
 _MOST_PROBLEMS = 200
 
 
 class _Command(typer.core.TyperCommand):
-    """An option that takes one value refuses a second, and a long wait shows progress."""
+    """An option that takes one value refuses a second, a long wait shows progress, and warnings come last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
@@ -33,14 +35,16 @@ class _Command(typer.core.TyperCommand):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        with working(f"foodweb {self.name}"):
+        warnings_last = nullcontext() if self.name == "app" else gather_warnings(pass_on=True)  # the page has no end
+        with warnings_last, working(f"foodweb {self.name}"):
             return super().invoke(ctx)
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in _MODULES:
-    for _command in import_module(f"foodweb.cli.{_module}").app.registered_commands:
-        app.command(_command.name, cls=_Command)(_command.callback)
+for _module in ("webs", "studies", "samples", "measured_rates", "page"):  # in the order of --help
+    import_module(f"foodweb.cli.{_module}")
+for _name, _command in COMMANDS.items():
+    app.command(_name, cls=_Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -90,22 +94,14 @@ def _fewer_collections() -> Iterator[None]:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exits 0 when done and 2 on bad input."""
-    from foodweb.cli import common
-
+    heap.claim()
     common.ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    shown: set[str] = set()
-
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
-
     with warnings.catch_warnings(), _tidy_termination(), _fewer_collections():
         warnings.simplefilter("always", InputWarning)
-        warnings.showwarning = show
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
             app(common.ARGUMENTS[:], prog_name="foodweb")
         except InputError as error:

@@ -1,54 +1,60 @@
 """Commands that turn measurements into rates: `ration` and `kinetics`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option, Typer
-
+import foodweb as fw
 from foodweb.cli.common import show, show_reading
-from foodweb.cli.options import Dates, Out, Reading, Roles, Seed, grouped
+from foodweb.cli.options import ONE_TABLE, OUT, ROLES, Keywords, Out, command
+from foodweb.io.options import Option
 from foodweb.io.table import ReadOptions
+from foodweb.studies.declaration import DATES, SEED
 
-app = Typer()
+_TABLE = Option("", kind=Path, default=..., flag="TABLE")
+_FLAGGED = {**ROLES, "flag": Option("Marks non-detects.", "COL")}
+_RATION = {
+    "table": _TABLE._replace(help="Fish by age: age, weight, hg, hg_diet, mature; site, species, sex."),
+    **_FLAGGED,
+    "temperature": Option("Such as '10 degC', or a table of day, temperature and zone.", "T|FILE"),
+    "settings": Option(
+        "A parameter, as diet_efficiency=0.7 or cisco.gsi=0.1.", "NAME=VALUE", repeats=True, flag="--set"
+    ),
+    "tracer": Option("The tracer's column; its diet's is NAME_diet."),
+    "by": Option("Another column that names populations.", "COLUMN", repeats=True),
+    "smooth": Option("The rows are single fish: smooth them by age.", "curve|means"),
+    "draws": Option("Monte Carlo draws; 1000 if any input has an error.", kind=int),
+    "spread": Option("The error of measurements that have no _sd, such as '10 %'."),
+    "seed": SEED["seed"]._replace(default=0),
+    "food_energy": Option("Such as '3350 J/g'. Adds the energy budget."),
+    "library": Option("The library species whose Wisconsin terms the budget takes."),
+}
+_KINETICS = {
+    "table": _TABLE._replace(help="Samples of one test: time, concentration, and weight if known."),
+    **_FLAGGED,
+    "limit": Option("The detection limit.", "COL|VALUE"),
+    "exposure": Option("In the water ('2 ug/L') or in the food ('2 ug/g').", "Q"),
+    "uptake_days": Option("How long the exposure lasted; 0 for depuration alone.", "N"),
+    "ration": Option("Food eaten, such as '0.02 g/g/d'. Gives the assimilation efficiency."),
+    "route": Option("Where the exposure's unit does not say.", "water|diet"),
+    "time": Option("The column of time since uptake began.", "COLUMN"),
+    "concentration": Option("The column of concentrations.", "COLUMN"),
+    "weight": Option("The column of weights, to correct for growth.", "COLUMN"),
+    "time_unit": Option("Where the header has none."),
+    "concentration_unit": Option("Where the header has none."),
+    "control": Option("These rows are controls.", "COLUMN=VALUE", repeats=True),
+    "pool": Option("Fit rows of several levels or groups as one test.", kind=bool, default=False),
+    "growth": Option(
+        "One growth rate, one for each phase, or no correction.", "constant|phases|none", default="constant"
+    ),
+    "growth_rate": Option("Such as '0.01 1/d', in place of weights."),
+    "log": Option("Least squares on the logarithms.", kind=bool, default=False),
+    "confidence": Option("The level of the intervals.", kind=float, default=0.95),
+}
 
-_ROWS = "COLUMN=VALUE"
 
-
-class _Flagged(Roles):
-    flag: Annotated[str, Option(metavar="COL", help="Marks non-detects.")] = ""
-
-
-class _Ration(_Flagged):
-    temperature: Annotated[
-        str | None, Option(metavar="T|FILE", help="Such as '10 degC', or a table of day, temperature and zone.")
-    ] = None
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A parameter, as diet_efficiency=0.7 or cisco.gsi=0.1."),
-    ] = None
-    tracer: Annotated[str, Option(help="The tracer's column; its diet's is NAME_diet.")] = ""
-    by: Annotated[list[str] | None, Option(metavar="COLUMN", help="Another column that names populations.")] = None
-    smooth: Annotated[str, Option(metavar="curve|means", help="The rows are single fish: smooth them by age.")] = ""
-    draws: Annotated[int | None, Option(help="Monte Carlo draws; 1000 if any input has an error.")] = None
-    spread: Annotated[str | None, Option(help="The error of measurements that have no _sd, such as '10 %'.")] = None
-    seed: Seed = 0
-    food_energy: Annotated[str | None, Option(help="Such as '3350 J/g'. Adds the energy budget.")] = None
-    library: Annotated[str, Option(help="The library species whose Wisconsin terms the budget takes.")] = ""
-
-
-@app.command()
-@grouped
-def ration(
-    table: Annotated[Path, Argument(help="Fish by age: age, weight, hg, hg_diet, mature; site, species, sex.")],
-    asked: _Ration,
-    reading: Reading,
-    output: Out,
-    dates: Dates = "",
-) -> None:
+@command("ration", _RATION, {**ONE_TABLE, **DATES}, OUT)
+def _ration(asked: Keywords, reading: Keywords, output: Keywords) -> None:
     """Feeding rates from the mercury in fish of successive ages."""
-    from foodweb.field.rations.ration import ration as estimate
-
-    result = estimate(table, **asked, options=ReadOptions(**reading, dates=dates))
+    result = fw.ration(asked.pop("table"), **asked, options=ReadOptions(**reading))
     show_reading(result.columns)
     rations, budget = result.rations, result.budget
     keys = list(rations.loc[:, :"age"])
@@ -63,49 +69,14 @@ def ration(
     if len(budget):
         shown = ["intake [kJ/d]", "conversion_efficiency [%]", "respiration_share [%]", "activity"]
         show(budget[[*keys, *shown]], "Energy budget", most=100)
-    output.write(result)
+    Out(**output).write(result)
 
 
-class _Kinetics(_Flagged):
-    limit: Annotated[str, Option(metavar="COL|VALUE", help="The detection limit.")] = ""
-    exposure: Annotated[str | None, Option(metavar="Q", help="In the water ('2 ug/L') or in the food ('2 ug/g').")] = (
-        None
-    )
-    uptake_days: Annotated[
-        str | None, Option(metavar="N", help="How long the exposure lasted; 0 for depuration alone.")
-    ] = None
-    ration: Annotated[
-        str | None, Option(help="Food eaten, such as '0.02 g/g/d'. Gives the assimilation efficiency.")
-    ] = None
-    route: Annotated[str, Option(metavar="water|diet", help="Where the exposure's unit does not say.")] = ""
-    time: Annotated[str, Option(metavar="COLUMN", help="The column of time since uptake began.")] = ""
-    concentration: Annotated[str, Option(metavar="COLUMN", help="The column of concentrations.")] = ""
-    weight: Annotated[str, Option(metavar="COLUMN", help="The column of weights, to correct for growth.")] = ""
-    time_unit: Annotated[str, Option(help="Where the header has none.")] = ""
-    concentration_unit: Annotated[str, Option(help="Where the header has none.")] = ""
-    control: Annotated[list[str] | None, Option(metavar=_ROWS, help="These rows are controls.")] = None
-    pool: Annotated[bool, Option("--pool", help="Fit rows of several levels or groups as one test.")] = False
-    growth: Annotated[
-        str, Option(metavar="constant|phases|none", help="One growth rate, one for each phase, or no correction.")
-    ] = "constant"
-    growth_rate: Annotated[str | None, Option(help="Such as '0.01 1/d', in place of weights.")] = None
-    log: Annotated[bool, Option("--log", help="Least squares on the logarithms.")] = False
-    confidence: Annotated[float, Option(help="The level of the intervals.")] = 0.95
-
-
-@app.command()
-@grouped
-def kinetics(
-    table: Annotated[Path, Argument(help="Samples of one test: time, concentration, and weight if known.")],
-    asked: _Kinetics,
-    reading: Reading,
-    output: Out,
-) -> None:
+@command("kinetics", _KINETICS, ONE_TABLE, OUT)
+def _kinetics(asked: Keywords, reading: Keywords, output: Keywords) -> None:
     """Rate constants, half-life and BCF or BMF from an uptake and depuration test."""
-    from foodweb.field.kinetics.kinetics import kinetics as estimate
-
-    result = estimate(table, **asked, options=ReadOptions(**reading))
+    result = fw.kinetics(asked.pop("table"), **asked, options=ReadOptions(**reading))
     show_reading(result.columns)
-    show(result.parameters, f"Estimates, with {100 * asked.confidence:g}% intervals")
+    show(result.parameters, f"Estimates, with {100 * asked['confidence']:g}% intervals")
     show(result.fit.drop(columns="confidence"), "The fit")
-    output.write(result)
+    Out(**output).write(result)

@@ -1,27 +1,24 @@
 """The command that opens the page."""
 
+from dataclasses import replace
 from importlib.util import find_spec
-from typing import Annotated
-
-from typer import Argument, Option, Typer
 
 from foodweb.cli import waiting
-from foodweb.cli.options import Dates, Predators, Reading, grouped
+from foodweb.cli.options import ONE_TABLE, Keywords, command
 from foodweb.errors import refuse
+from foodweb.io.options import Option
+from foodweb.studies.declaration import DATES, PREDATORS
 
-app = Typer()
+_APP = {
+    "web": Option("A web to open; its files are never changed.", flag="[WEB]"),
+    "port": Option("By default any free one.", kind=int, default=0, least=0, most=65535),
+    "no_browser": Option("Only print the address.", kind=bool, default=False),
+    **PREDATORS,
+}
 
 
-@app.command("app")
-@grouped
-def app_(
-    reading: Reading,
-    web: Annotated[str | None, Argument(metavar="[WEB]", help="A web to open; its files are never changed.")] = None,
-    port: Annotated[int, Option(min=0, max=65535, help="By default any free one.")] = 0,
-    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
-    dates: Dates = "",
-    predators: Predators = "",
-) -> None:
+@command("app", _APP, {**ONE_TABLE, **DATES})
+def _app(asked: Keywords, reading: Keywords) -> None:
     """Build and explore a web in your browser. The page is served to this machine alone."""
     if not find_spec("shiny"):
         raise refuse("the page needs Shiny for Python", 'Get it with: pip install "foodweb[app]"; in a clone, ".[app]"')
@@ -31,11 +28,8 @@ def app_(
     from foodweb.web.format.source import read_source
 
     first = None
-    if web:
-        source = read_source(
-            web, ReadOptions(decimal=reading.decimal, encoding=reading.encoding, dates=dates), predators
-        )
-        as_it_is = not (reading.decimal or reading.encoding or dates or predators)
-        first = Draft.of(source, source.name, web * as_it_is)
+    if web := asked.get("web"):
+        source = read_source(web, replace(ReadOptions(**reading), sheet=""), asked.get("predators", ""))
+        first = Draft.of(source, source.name, "" if reading or "predators" in asked else web)
     waiting.finish()
-    serve(first, port, not no_browser)
+    serve(first, asked["port"], not asked["no_browser"])

@@ -1,201 +1,103 @@
-"""Commands for uncertainty, sensitivity and the comparison of zones."""
+"""The commands of the studies, made from their declarations. `printouts.py` has what each of them prints."""
 
-import re
-from typing import Annotated
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
 
-from typer import Option, Typer
-
-from foodweb.cli.common import show
-from foodweb.cli.options import (
-    Chemical,
-    Drawing,
-    OutWithPlots,
-    Sampling,
-    Site,
-    Threshold,
-    Totals,
-    grouped,
-    pairs,
-    split,
-)
+import foodweb as fw
+from foodweb.cli.common import ARGUMENTS
+from foodweb.cli.options import OUT, OUT_WITH_PLOTS, SITE, Keywords, Out, command
 from foodweb.cli.waiting import progress
 from foodweb.errors import refuse
+from foodweb.io.options import Option, names
+from foodweb.studies.declaration import STUDIES, TOTALS
 
-app = Typer()
+_OF_RUN = {
+    **TOTALS,
+    "no_movement": Option("Keep every animal in its home zone.", kind=bool, default=False),
+    "daily": Option("Write daily.csv too: each cohort's life, day by day.", kind=bool, default=False),
+    "species": Option("With --daily: only this species; may be repeated.", repeats=True),
+}
+_MORE_NAMES = {"more": Option("", repeats=True, flag="NAME")}  # after --fit or --fit-scale
+_PAGE = {"path": Option("The page to write.", "FILE.html", kind=Path, default=..., flag="--out")}
 
 
-class _Uncertainty(Drawing):
-    draws: Annotated[int, Option(help="How many draws.")] = 1000
-    sampling: Sampling = "random"
-    threshold: Threshold = None
-    totals: Totals = None
-    chemical: Chemical = None
-    raw: Annotated[bool, Option("--raw", help="Write every draw's inputs and outputs too.")] = False
+def _open(study: str, site: Keywords, out: Out) -> "fw.Web":
+    """Open the web in the study's year, which is then the year of any value that is `--set`."""
+    from foodweb.api import prepared
+
+    web = fw.load(site.pop("web"), **{"year": STUDIES[study].default_year, **site})
+    out.check(prepared(web).source.files)
+    return web
 
 
-@app.command()
-@grouped
-def uncertainty(site: Site, asked: _Uncertainty, output: OutWithPlots) -> None:
-    """Monte Carlo: the spread of each TMF and concentration, and the chance that TMF > 1."""
+def _study(name: str, site: Keywords, asked: Keywords, output: Keywords) -> None:
+    from foodweb.cli import printouts
+
+    out, steps = Out(**output), STUDIES[name].steps
+    web = _open(name, site, out)
+    with progress(steps or f"foodweb {name}") as report:
+        result = getattr(fw, name)(web, **asked, **({"progress": report} if steps else {}))
+    getattr(printouts, name)(web, result, asked)
+    out.write(result)
+
+
+@command("run", SITE, STUDIES["run"].options, _OF_RUN, OUT_WITH_PLOTS, summary=STUDIES["run"].summary)
+def _run(site: Keywords, asked: Keywords, more: Keywords, output: Keywords) -> None:
+    import pandas as pd
+
     from foodweb.cli import summaries
-    from foodweb.results.risk.tables import worst_quotients
-    from foodweb.studies.uncertainty import uncertainty as study
 
-    web = site.open(output)
-    with progress("Draws") as report:
-        found = study(web, progress=report, **asked)
-    summaries.heading(web, f"{found.draws:,} draws of {len(found.distributions):,} inputs, seed {found.seed}")
-    if len(tmf := found.tmf[found.tmf["n"] > 0]):
-        ranked = tmf.sort_values("plain", ascending=False, kind="stable")["chemical"].unique().tolist()
-        tmf, title = summaries.highest_few(tmf, ranked, "TMF")
-        show(tmf[["zone", "chemical", "plain", "mean", "sd", "p05", "p50", "p95", "p_above_1"]], title, 28)
-    if asked.threshold or asked.chemical or not len(tmf):
-        columns = ["zone", "species", "age", "chemical", *(f"{name} [ng/g ww]" for name in ("p05", "p50", "p95"))]
-        table = found.concentrations.sort_values("p50 [ng/g ww]", ascending=False, kind="stable")
-        show(table[columns + ["p_above_threshold"] * bool(asked.threshold)], "Highest concentrations", 10)
-    if found.risk is not None:
-        columns = ["receptor", "zone", "chemical", "members", "endpoint", "plain", "p05", "p50", "p95", "p_exceeds"]
-        show(worst_quotients(found.risk, "p50")[columns], "Quotients, each in its worst zone", 10)
-    summaries.sums(web, [asked.chemical, *(asked.totals or ())])
-    summaries.impossible(found.impossible)
-    output.write(found)
+    web = _open("run", site, out := Out(**output))
+    if (more["daily"] and not out.out) or ("species" in more and not more["daily"]):
+        raise refuse("daily series are written, not printed", "Give --daily with --out")
+    result, tables = web.solve(**asked, movement=not more["no_movement"]), {}
+    if sums := summaries.sums_asked_for(asked | more):
+        tables["totals"] = pd.concat(map(result.totals, dict.fromkeys(sums)), ignore_index=True)
+    if more["daily"]:
+        tables["daily"] = result.daily(more.get("species"), asked.get("chemical"))
+    summaries.run_summary(web, result, tables.get("totals"))
+    summaries.sums(web, asked | more)
+    out.write(result, **tables)
 
 
-class _Sensitivity(Drawing):
-    method: Annotated[str, Option(help="sobol, oat (one at a time) or rank.")] = "sobol"
-    of: Annotated[str, Option(help="tmf, a species or a receptor.")] = "tmf"
-    age: Annotated[int | None, Option(help="The species' age class; by default its oldest.")] = None
-    measure: Annotated[str, Option(help="A column of concentrations.csv, such as wet, normalised or wet_end.")] = "wet"
-    chemical: Chemical = None
-    endpoint: Annotated[str | None, Option(help="Of a receptor; by default its highest for each chemical.")] = None
-    by: Annotated[str | None, Option(help="Factors by parameter or by input; by default by input if they are few.")] = (
-        None
-    )
-    draws: Annotated[int | None, Option(help="By default 2,048 for sobol, 1,000 for oat and 10,000 for rank.")] = None
+for _name, _declared in STUDIES.items():
+    if _name not in ("run", "calibrate", "report"):
+        _output = OUT_WITH_PLOTS if _declared.has_plots else OUT
+        command(_name, SITE, _declared.options, _output, summary=_declared.summary)(partial(_study, _name))
 
 
-@app.command()
-@grouped
-def sensitivity(
-    site: Site,
-    asked: _Sensitivity,
-    output: OutWithPlots,
-    group: Annotated[list[str] | None, Option(metavar="NAME=A,B", help="Merge factors; may be repeated.")] = None,
-) -> None:
-    """Rank what drives a TMF or a concentration."""
+@command(
+    "calibrate",
+    SITE,
+    {**STUDIES["calibrate"].options, **_MORE_NAMES},
+    OUT_WITH_PLOTS,
+    summary=STUDIES["calibrate"].summary,
+)
+def _calibrate(site: Keywords, asked: Keywords, output: Keywords) -> None:
+    typed = {keyword: list(asked.get(keyword, ())) for keyword in ("fit", "fit_scale")}
+    for keyword, name in _trailing(list(asked.pop("more", ()))):
+        typed[keyword].append(name)
+    asked |= {keyword: [name for text in texts for name in names(text)] for keyword, texts in typed.items()}
+    _study("calibrate", site, asked, output)
+
+
+def _trailing(waiting: list[str]) -> Iterator[tuple[str, str]]:
+    """Give each further name on the command line, after the keyword of the option that it follows."""
+    keyword, keywords = "fit", {"--fit": "fit", "--fit-scale": "fit_scale"}
+    for before, argument in pairwise(["", *ARGUMENTS]):
+        keyword = keywords.get(argument.partition("=")[0], keyword)
+        if waiting and argument == waiting[0] and before not in keywords:
+            yield keyword, waiting.pop(0)
+
+
+@command("report", SITE, STUDIES["report"].options, _PAGE, summary=STUDIES["report"].summary)
+def _report(site: Keywords, asked: Keywords, page: Keywords) -> None:
     from foodweb.cli import summaries
-    from foodweb.studies.sensitivity import sensitivity as study
 
-    web = site.open(output)
-    groups = {name: split(members) or [] for name, members in pairs(group, "--group").items()}
-    with progress("Draws") as report:
-        found = study(web, groups=groups, progress=report, **asked)
-    what = "the TMF" if asked.of == "tmf" else asked.of
-    summaries.heading(web, f"what drives {what} ({found.method}, {found.draws:,} draws, seed {found.seed})")
-    columns = {
-        "sobol": ["first", "total", "total_low", "total_high"],
-        "oat": ["share", "plain", "mean", "sd"],
-        "rank": ["share"],
-    }
-    table = found.sensitivity.dropna(subset=columns[found.method][0])
-    if len(table):
-        first = table[table["zone"] == table["zone"].iloc[0]].groupby("chemical", sort=False).head(6)
-        first, title = summaries.highest_few(first, found.chemicals, f"Leading factors in {first['zone'].iloc[0]}")
-        more = "; --out writes every zone and factor" * (len(first) < len(table))
-        show(first[["chemical", "factor", *columns[found.method]]].round(4), title + more, 24)
-    else:
-        summaries.say("It does not change with anything that varies.")
-    summaries.sums(web, [asked.chemical])
-    summaries.impossible(found.impossible)
-    output.write(found)
-
-
-def _sweep(typed: str, option: str) -> list[float]:
-    try:
-        if ":" not in typed:
-            return [float(value) for value in typed.split(",")]
-        first, last, step = map(float, typed.split(":"))
-        return [round(first + i * step, 9) for i in range(min(int((last - first) / step + 1e-9) + 1, 1001))]
-    except (ValueError, ArithmeticError):
-        raise refuse(
-            f"{option} {typed} is no sweep", "Write FIRST:LAST:STEP, as 4:9:0.5, or a list, as 5,6,7"
-        ) from None
-
-
-def _ranges(typed: str) -> list[str]:
-    """A unit at the end is for every number that has none."""
-    parts = [
-        re.split(r"(?<=[\d.])\s*(?=[A-Za-z])(?![eE][-+]?\d)", part.strip(), maxsplit=1) for part in typed.split(",")
-    ]
-    unit = "".join(parts[-1][1:])
-    return [
-        f"{value:.12g} {''.join(own) or unit}".strip()
-        for numbers, *own in parts
-        for value in _sweep(numbers, "--home-range")
-    ]
-
-
-class _Zones(Drawing):
-    reference: Annotated[str, Option(help="A zone to compare with, or pooled for all zones in one line.")] = "pooled"
-    draws: Annotated[int, Option(help="Draws, for the chances of error.")] = 0
-    sampling: Sampling = "random"
-    margin: Annotated[float, Option(help="The miss that counts, in TMF units.")] = 1.0
-    predator: Annotated[
-        str | None, Option(help="Whose range to pool over; by default the widest-ranging at the top.")
-    ] = None
-    samples: Annotated[int | None, Option(min=1, help="Samples of each species, for the power to show TMF > 1.")] = None
-    error: Annotated[str, Option(help="One sample's coefficient of variation.")] = "30%"
-    ranging: Annotated[
-        str | None,
-        Option(metavar="A,B", callback=split, help="Whose home range to sweep; by default all that have one, or fish."),
-    ] = None
-    benchmark: Annotated[str | None, Option(help="Give each TMF relative to this chemical's too.")] = None
-
-
-@app.command()
-@grouped
-def zones(
-    site: Site,
-    asked: _Zones,
-    output: OutWithPlots,
-    multiply: Annotated[
-        list[str] | None, Option(metavar="ZONE=FACTOR", help="Scale a zone's or group's exposure.")
-    ] = None,
-    log_kow: Annotated[str | None, Option(metavar="FIRST:LAST:STEP", help="Sweep log Kow.")] = None,
-    home_range: Annotated[
-        str | None, Option(metavar="VALUES", help="Sweep the home range, as '1,5,20 km' or '0:20:5 km'.")
-    ] = None,
-) -> None:
-    """Compare zones' TMFs, with and without movement, and ways to sample them."""
-    from foodweb.cli import summaries
-    from foodweb.results.movement_bias import in_words
-    from foodweb.studies.zones import zones as study
-
-    web, sweep = site.open(output), _sweep(log_kow, "--log-kow") if log_kow else None
-    ranges, factors = _ranges(home_range) if home_range else None, pairs(multiply, "--multiply")
-    with progress("Draws") as report:
-        found = study(web, multiply=factors, log_kow=sweep, home_range=ranges, progress=report, **asked)
-    summaries.heading(web, f"TMF by zone, against {found.reference}{summaries.drawn(found.draws, found.seed)}")
-    table = found.zones.assign(tmf_range=found.designs.query("design == 'range'")["tmf"].to_numpy())
-    columns = ["tmf_resident", "tmf", "tmf_range", "tmf_reference", "tmf_over_benchmark", "power"]
-    columns += ["p_overstated", "p_understated", "p_misclassified"]
-    if table["tmf"].notna().any():
-        table = table.dropna(subset="tmf").sort_values(
-            "chemical", kind="stable", key=lambda names: names.factorize()[0]
-        )
-        show(table[["chemical", "zone", *(name for name in columns if name in table)]].round(3), "TMF", 24)
-        summaries.say(
-            "tmf_resident: no one moves. tmf: all sampled in that zone. "
-            "tmf_range: lower levels pooled over the top predator's range."
-        )
-        summaries.say(
-            f"{in_words(table, 6)}." if web.moves else "No animal moves: give a home_range, or a movement table."
-        )
-    else:
-        summaries.say("No zone has a TMF; `foodweb run` says why.")
-    if found.sweep is not None:
-        summaries.swept(found.sweep, "log_kow", "TMF by log Kow, at the exposure of")
-    if (own := found.range_sweep) is not None:
-        summaries.swept(own, str(own.columns[3]), f"With that range for {own['ranging'].iloc[0]}: the TMF of")
-    summaries.impossible(found.impossible)
-    output.write(found)
+    with progress(STUDIES["report"].steps) as report:
+        findings = fw.write_report(**site, **asked, **page, progress=report)
+    for i, sentence in enumerate(findings):
+        summaries.say(sentence, gap=bool(i))
+    print(f"\nWrote {page['path']}")

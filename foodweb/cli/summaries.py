@@ -1,21 +1,23 @@
 """Results cut down to fit one screen. A command imports this when it runs, as it does the numerical libraries."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, prepared
 from foodweb.cli.common import show
-from foodweb.io.names import key, listing
+from foodweb.io.names import listing
+from foodweb.report.choices import living
 from foodweb.results.agreement import most_biased, overall
+from foodweb.results.chemicals import Chemicals
 from foodweb.results.result import Result
 from foodweb.results.risk.tables import fewest_meals
-from foodweb.results.tables import chemical_group, sum_of
+from foodweb.results.tables import WET
 from foodweb.web.model.notes import no_metabolism
 
-_WET = "wet [ng/g ww]"
 _ROWS, _COLUMNS = 7, 4
 
 
@@ -32,11 +34,16 @@ def drawn(draws: int, seed: int | None) -> str:
     return f" ({draws:,} draws, seed {seed})" if draws else ""
 
 
-def sums(web: Web, groups: Iterable[str | None]) -> None:
-    """Name the members of each sum."""
-    for group in (own for own in groups if own and key(own) != "teq"):
-        if sentence := sum_of(prepared(web).model, *chemical_group(prepared(web).model, group)):
-            say(sentence)
+def sums_asked_for(asked: Mapping[str, Any]) -> list[str]:
+    """The names given to `--chemical` and `--total`."""
+    return list(filter(None, [asked.get("chemical"), *asked.get("totals", ())]))
+
+
+def sums(web: Web, asked: Mapping[str, Any]) -> None:
+    """Name the members of each sum that was asked for."""
+    model = prepared(web).model
+    for total in Chemicals.named(model, None, sums_asked_for(asked)).sums:
+        say(total.in_words(model))
 
 
 def assumptions(web: Web) -> None:
@@ -49,7 +56,7 @@ def assumptions(web: Web) -> None:
 
 
 def impossible(table: pd.DataFrame | None) -> None:
-    from foodweb.studies.draws.experiment import what_became_of
+    from foodweb.studies.draws.impossible import what_became_of
 
     if table is not None and len(table):
         say(f"{table['draws'].sum():,} draws ({table['share'].sum():.2%}) are impossible. {what_became_of(table)}")
@@ -114,25 +121,22 @@ def fit(result: Result) -> None:
         say(text, gap=False)
 
 
-def run_summary(web: Web, result: Result) -> None:
+def run_summary(web: Web, result: Result, totals: pd.DataFrame | None) -> None:
     heading(web, f"{prepared(web).contents} ({prepared(web).model.preset}, {result.solver})")
-    tmf, table = result.tmf, result.concentrations
+    tmf, table = result.tmf, living(result.concentrations)
     if tmf["tmf"].notna().any():
         across_chemicals(tmf, ["zone"], "tmf", "Trophic magnification factor (TMF)")
     if len(missing := tmf[tmf["tmf"].isna()]):
         say(f"No TMF for {listing(missing['chemical'], 3)}: {listing(missing['reason'], 1)}.")
-    living = table[table["kind"] != "food"] if (table["kind"] != "food").any() else table
-    order = living.groupby("species")[_WET].max().nlargest(_ROWS if tmf["zone"].nunique() < 4 else 5).index
-    highest = living.groupby(["species", "chemical"], sort=False)[_WET].max().loc[order].reset_index()
-    spread = len(living) > living["species"].nunique() * living["chemical"].nunique()
-    title = (
-        ("Highest in any zone or age" if spread else "Concentration")
-        + ", ng/g ww"
-        + (" (annual mean)" * (result.solver == "seasonal"))
-    )
-    across_chemicals(
-        highest, ["species"], _WET, title + (f", top {len(order)} species" * (len(order) < living["species"].nunique()))
-    )
+    order = table.groupby("species")[WET].max().nlargest(_ROWS if tmf["zone"].nunique() < 4 else 5).index
+    highest = table.groupby(["species", "chemical"], sort=False)[WET].max().loc[order].reset_index()
+    has_several = len(table) > table["species"].nunique() * table["chemical"].nunique()
+    title = "Highest in any zone or age, ng/g ww" if has_several else "Concentration, ng/g ww"
+    annual = " (annual mean)" if result.solver == "seasonal" else ""
+    top = f", top {len(order)} species" if len(order) < table["species"].nunique() else ""
+    across_chemicals(highest, ["species"], WET, title + annual + top)
     if len(result.observations):
         fit(result)
     assumptions(web)
+    if totals is not None:
+        show(totals.nlargest(5, WET)[["zone", "species", "age", "chemical", WET]], "Highest totals")

@@ -1,19 +1,34 @@
-"""Commands that list, make and check webs."""
+"""Commands that list, make and check webs, and find trophic levels."""
 
 import textwrap
 import tomllib
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option, Typer
-
-from foodweb.cli.options import Dates, Predators, Reading, RescaleShares, Site, Solver, grouped
+import foodweb as fw
+from foodweb.cli.common import show
+from foodweb.cli.options import ONE_TABLE, OUT, SITE, Keywords, Out, command
 from foodweb.errors import InputError, refuse
 from foodweb.io.names import choose
+from foodweb.io.options import Option
+from foodweb.studies.declaration import DATES, PREDATORS, SOLVER
 
-app = Typer()
+_RESCALE = {"rescale_shares": Option("Rescale diets that do not sum to 1.", kind=bool, default=False)}
+_LIST = {
+    "what": Option("webs, presets, species, receptors, toxicity, parameters or quantities.", flag="[WHAT]"),
+    "name": Option("Only this one. A species shows its values and their sources.", flag="[NAME]"),
+    "markdown": Option("Print the manual's page of parameters, or quantities.", kind=bool, default=False),
+}
+_NEW = {
+    "path": Option("A new folder, or a name ending .xlsx or .graphml.", kind=Path, default=..., flag="DIR"),
+    "source": Option(
+        "The web to copy, such as bluegill_starter for one fish; by default the pond.", "WEB", flag="--from"
+    ),
+    "diet": Option("Take the species and diets from this file, in any diet format.", kind=Path),
+    **_RESCALE,
+}
+_DIETS = {"source": Option("A diet table, matrix, link list or GraphML file; or a web.", default=..., flag="FILE|WEB")}
 
 
 def _lines(what: str) -> Iterator[tuple[str, str]]:
@@ -60,22 +75,14 @@ def _print_entry(name: str) -> None:
         print(*(f"  {name} = {value}" for block in blocks for name, value in block.typed.items()), sep="\n")
 
 
-@app.command("list")
-def list_(
-    what: Annotated[
-        str | None, Argument(help="webs, presets, species, receptors, toxicity, parameters or quantities.")
-    ] = None,
-    name: Annotated[str | None, Argument(help="Only this one. A species shows its values and their sources.")] = None,
-    markdown: Annotated[
-        bool, Option("--markdown", help="Print the manual's page of parameters, or quantities.")
-    ] = False,
-) -> None:
+@command("list", _LIST)
+def _list(asked: Keywords) -> None:
     """List the bundled webs, the libraries, presets, parameters and derived quantities."""
     from foodweb.web.format import manual_pages
 
     kinds = ("webs", "presets", "species", "receptors", "toxicity", "parameters", "quantities")
-    what = what and choose(what, kinds, "list")
-    if markdown:
+    what, name = asked.get("what") and choose(asked["what"], kinds, "list"), asked.get("name")
+    if asked["markdown"]:
         return print(manual_pages.glossary() if what == "quantities" else manual_pages.markdown(), end="")
     if name and what == "species":
         return _print_entry(name)
@@ -92,33 +99,20 @@ def list_(
     return None
 
 
-@app.command()
-@grouped
-def new(
-    path: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a name ending .xlsx or .graphml.")],
-    reading: Reading,
-    source: Annotated[
-        str | None,
-        Option(
-            "--from", metavar="WEB", help="The web to copy, such as bluegill_starter for one fish; by default the pond."
-        ),
-    ] = None,
-    diet: Annotated[Path | None, Option(help="Take the species and diets from this file, in any diet format.")] = None,
-    predators: Predators = "",
-    dates: Dates = "",
-    rescale_shares: RescaleShares = False,
-) -> None:
+@command("new", _NEW, {**ONE_TABLE, **PREDATORS, **DATES})
+def _new(asked: Keywords, reading: Keywords) -> None:
     """Make an editable web that runs, or convert one between folder, workbook and GraphML."""
-    from foodweb.api import Web, load, new_site, prepared
+    from foodweb.api import new_site, prepared
 
+    path, source, diet, rescale_shares = asked["path"], asked.get("source"), asked.get("diet"), asked["rescale_shares"]
     if diet and source:
         raise refuse("a web starts either from another web or from a diet", "Give --from or --diet, not both")
     if rescale_shares and not diet:
         raise refuse("--rescale-shares is for --diet", "In a web, write rescale_shares = true in web.toml")
     if diet:
-        web = Web.from_diet(diet, predators, rescale_shares=rescale_shares, **reading)
+        web = fw.Web.from_diet(diet, rescale_shares=rescale_shares, **reading)
     elif source:
-        web = load(source, decimal=reading.decimal, encoding=reading.encoding, dates=dates, predators=predators)
+        web = fw.load(source, **{name: text for name, text in reading.items() if name != "sheet"})
     else:
         web = new_site(path.resolve().stem)
     web.save(path)
@@ -131,18 +125,27 @@ def new(
         print(f"Edit it, then run: foodweb check {path}")
 
 
-@app.command()
-@grouped
-def check(site: Site, solver: Solver = None) -> None:
+@command("check", SITE, SOLVER)
+def _check(site: Keywords, asked: Keywords) -> None:
     """Report every problem in a web at once, with its place and its mend."""
     from foodweb.api import prepared
-    from foodweb.studies.risk import assess
+    from foodweb.results.risk.assessment import assess
     from foodweb.web.model.plausibility import too_wide_spreads
 
-    web = site.open()
-    web.solve(solver)
+    web = fw.load(site.pop("web"), **site)
+    web.solve(**asked)
     if prepared(web).model.receptors.any():
-        assess(prepared(web).plan(solver))
+        assess(prepared(web).plan(**asked))
     if objections := list(too_wide_spreads(prepared(web).model.arrays.values(), prepared(web).model.distributions)):
         raise InputError(*objections)
     print(f"{web.title}: no problems found ({prepared(web).contents}).")
+
+
+@command("levels", {**_DIETS, **ONE_TABLE, **PREDATORS, **_RESCALE}, OUT)
+def _levels(asked: Keywords, output: Keywords) -> None:
+    """Trophic levels of any diet table, or of a web."""
+    from foodweb.studies.levels import SavedLevels
+
+    table = fw.levels(**asked)
+    show(table, "Trophic levels", most=40 if output else 1000)
+    Out(**output).write(SavedLevels(table, input_files=table.input_files))

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from foodweb.errors import refuse
 
+LATEST_UNLESS_CHOSEN = "latest_unless_chosen"  # as a year: the default of the studies that lead to a decision
 _HEADER = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))\s*", re.DOTALL)
 
 

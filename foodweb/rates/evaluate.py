@@ -72,6 +72,10 @@ class Evaluator(ABC):
         """A formula's value, times any factor, and with any random change that a study has asked for."""
         return formula
 
+    def unscaled(self, name: str, plain: Array, formula: Callable[[Any], Array]) -> Array:
+        """What a factor on a formula multiplies. `formula` works the `plain` value out again, for any evaluator."""
+        return plain
+
     def is_scaled(self, name: str) -> bool:
         return False
 
@@ -150,7 +154,10 @@ class RuleInputs:
         return self.branch(np.isnan(given[..., :1]), lambda x: x.worked_out(name, formula), lambda x: given)
 
     def worked_out(self, name: str, formula: Rule) -> Array:
-        plain = four(formula(self))
+        def work_out(evaluator: Evaluator) -> Array:
+            return four(formula(RuleInputs(Evaluated(evaluator), self.mask, self.physiology)))
+
+        plain = self.evaluator.unscaled(name, four(formula(self)), work_out)
         value = self.evaluator.perturbed(name, plain)
         if self.evaluator.is_scaled(name):
             parameter = PARAMETERS[name]

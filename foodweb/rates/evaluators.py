@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import closing
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from foodweb.rates.sums import Weights, rows
 from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import TISSUES
+from foodweb.web.model.overrides import without_factors
 
 _OF_BODY = (
     "table_weight",
@@ -84,6 +86,22 @@ class ModelEvaluator(Evaluator):
     def is_scaled(self, name: str) -> bool:
         return self.evaluators.arrays[name].factors is not None
 
+    def unscaled(self, name: str, plain: Array, formula: Callable[[Any], Array]) -> Array:
+        """A factor multiplies the value that the formula had without the other factors that were given with it.
+
+        So factors on a value and on what it is worked out from do not compound.
+        """
+        if name not in self.plan.model.jointly_scaled:
+            return plain
+        layers = [tuple(layer for layer, _ in datum.joint_factors) for datum in self.evaluators.arrays[name].data]
+        for given_in in filter(None, set(layers)):
+            where = np.array([own == given_in for own in layers])[self.data(name)][:, :, None, None]
+            with self.evaluators.without_factors(given_in) as before:
+                twins = dict(zip(self.evaluators.each, before.each, strict=True))
+                twin = twins.get(self) or ModelEvaluator(before, self.name, self.elements)
+                plain = np.where(where, formula(twin), plain)
+        return plain
+
     def perturbed(self, name: str, formula: Array) -> Array:
         array = self.evaluators.arrays[name]
         if array.factors is not None:
@@ -114,8 +132,8 @@ class ModelEvaluator(Evaluator):
 class Evaluators:
     """The evaluators of one run. They are turned to one block of chemicals at a time."""
 
-    def __init__(self, plan: Plan, arrays: Mapping[str, InputArray]) -> None:
-        self.plan, self.arrays = plan, arrays
+    def __init__(self, plan: Plan, arrays: Mapping[str, InputArray], add_bodies: Callable[[Evaluators], Any]) -> None:
+        self.plan, self.arrays, self._add_bodies = plan, arrays, add_bodies
         self.chemicals: Array = np.zeros(1, dtype=np.intp)
         self.chemistry = CHEMISTRIES["hydrophobic"]
         self.scale: Mapping[str, Array] = {}
@@ -132,6 +150,15 @@ class Evaluators:
             self._add_common(evaluator)
         self._add_media()
         self._add_diets()
+        self.each = self.zone, self.node, self.occupant, self.row, self.end
+        add_bodies(self)
+
+    def without_factors(self, layers: Collection[int]) -> closing[Evaluators]:
+        """Evaluators of the same chemicals and draws, without the joint factors of some layers of overrides."""
+        unscaled = {name: without_factors(self.arrays[name], layers) for name in self.plan.model.jointly_scaled}
+        evaluators = Evaluators(self.plan, {**self.arrays, **unscaled}, self._add_bodies)
+        evaluators.turn_to(self.chemicals)
+        return closing(evaluators)
 
     def turn_to(self, chemicals: Array) -> None:
         self.chemicals = chemicals
@@ -149,7 +176,7 @@ class Evaluators:
 
     def close(self) -> None:
         """Free the arrays now; the evaluators refer to one another, so the collector would be slow to."""
-        for evaluator in (self.zone, self.node, self.occupant, self.row, self.end):
+        for evaluator in self.each:
             evaluator.known = {}
         self.arrays = {}
         self.__dict__.pop("weights", None)
@@ -205,6 +232,7 @@ class Evaluators:
         for name in ("zone_water", "zone_pore_water", "zone_sediment_per_oc"):
             evaluator.own[name] = partial(self._from, evaluator=self.zone, elements=zones, name=name)
         evaluator.own |= {
+            "is_filleted": partial(_is_filleted, evaluator),
             "zone_temperature": lambda x: x.required("temperature"),
             "given_energy_density": lambda x: x.optional("energy_density"),
             "given_energy_density_next": lambda x: np.roll(x.optional("energy_density"), -1, axis=2),
@@ -258,3 +286,9 @@ class Evaluators:
 
 def _constant(x: RuleInputs, values: Array) -> Array:
     return column(values)
+
+
+def _is_filleted(evaluator: ModelEvaluator, x: RuleInputs) -> Array:
+    """A fish; or a food that must be one, since its fillet's concentration or lipid is given."""
+    given_in_fillet = ~np.isnan(x.optional("fixed")[..., :1]) & evaluator.on_basis("fixed", "fillet")
+    return x.branch(x["is_fish"] | given_in_fillet, lambda x: True, lambda x: x.optional("fillet_lipid")[..., :1] > 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from foodweb.catalogue.chemicals import find, isomers, listed_of
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
-from foodweb.errors import Place, Problem
+from foodweb.errors import Doubt, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, four, narrowed, trace
@@ -32,7 +32,8 @@ class Fault(NamedTuple):
 
     problem: Problem
     reason: str
-    draws: Array
+    chemicals: Array  # the positions of those that it may concern
+    where: Array  # a mask that broadcasts to (those chemicals, draw)
     is_warning: bool = False
 
 
@@ -151,14 +152,16 @@ def faults(evaluators: Evaluators) -> Iterator[Fault]:
         if evaluator is evaluators.occupant:
             used = used & ~evaluator.plan.bad_diet[:, None]
         for event in quantity.events:
-            where = event.where & (used if event.where.shape[1] > 1 else anywhere(used, 1)[:, None])[:, :, None, None]
+            reads = used if event.where.shape[1] > 1 or (used != used[:, :1]).any() else used[:, :1]
+            where = event.where & reads[:, :, None, None]
             elements = np.flatnonzero(where.any(axis=(1, 2, 3)))
             if not len(elements):
                 continue
             if evaluator is evaluators.zone:
                 zones = listing(evaluator.plan.model.inventory.zones[zone] for zone in elements.tolist())
                 problem = Problem(f"{zones} {event.message}", event.mend or "")
-                yield Fault(problem, f"a zone {event.message}", anywhere(where, 0, 1, 2), event.mend is None)
+                reason = f"a zone {event.message}"
+                yield Fault(problem, reason, evaluators.chemicals, anywhere(where, 0, 2), event.mend is None)
                 continue
             species = _species(evaluator, elements)
             for one in np.unique(species):
@@ -170,7 +173,8 @@ def _fault(evaluator: ModelEvaluator, event: Event, where: Array, elements: Arra
     _, day, draw = (axis[0] for axis in np.nonzero(where[first]))
     figure = np.broadcast_to(four(event.figure)[:, :1, :1], (len(where), 1, 1, where.shape[3]))[first, 0, 0, draw]
     bodies, zones = evaluator.elements["body"][elements], evaluator.elements.get("zone")
-    text = f"{model.describe(bodies, None if zones is None else zones[elements])} {event.message.format(figure)}"
+    who = model.describe(bodies, None if zones is None else zones[elements])
+    text = f"{who} {event.message.format(figure)}"
     if where.shape[2] > 1 and zones is not None:
         text += f", first on day {model.calendars[zones[first]][day]} of the calendar year"
     place = model.inventory.species.places[_species(evaluator, elements)[0]]
@@ -178,5 +182,6 @@ def _fault(evaluator: ModelEvaluator, event: Event, where: Array, elements: Arra
         own = evaluator.evaluators.arrays[event.parameter].data[_data(evaluator, event.parameter)[first, 0]].place
         place = own if own.row else place
     reason = event.message.partition(":")[0].partition(", so")[0]
-    draws = anywhere(where[elements], 0, 1, 2)
-    return Fault(Problem(text, event.mend or "", place), f"a species {reason}", draws, event.mend is None)
+    problem = Problem(text, event.mend, place) if event.mend else Doubt(text, "", place, topic=reason, subject=who)
+    ruled_out = anywhere(where[elements], 0, 2)
+    return Fault(problem, f"a species {reason}", evaluator.evaluators.chemicals, ruled_out, event.mend is None)

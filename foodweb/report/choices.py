@@ -6,8 +6,9 @@ import pandas as pd
 
 from foodweb.errors import refuse
 from foodweb.io.names import choose, listing
+from foodweb.results.chemicals import ChemicalSum
 from foodweb.results.result import Result, model_of
-from foodweb.results.tables import WET, chemical_group
+from foodweb.results.tables import WET
 
 MEDIAN = "p50 [ng/g ww]"
 FEW_CHEMICALS = 4
@@ -60,10 +61,15 @@ def concentrations(result: Result, chemical: str | None) -> pd.DataFrame:
     table = result.concentrations
     if chemical is None:
         return table
-    label, _ = chemical_group(model_of(result), chemical)
+    label = ChemicalSum.named(model_of(result), chemical).label
     if label in model_of(result).inventory.chemicals.names:
         return table[table["chemical"] == label]
     return result.totals(chemical).assign(kind=model_of(result).kind)
+
+
+def median(table: pd.DataFrame) -> str:
+    """The header of the medians in a table of drawn concentrations, which has their unit."""
+    return next(str(header) for header in table if str(header).startswith("p50 ["))
 
 
 def with_tmf(result: Result) -> pd.DataFrame:

@@ -73,7 +73,11 @@ def beside(result: Result, subject: Subject) -> str:
     nodes = labels.matching([inventory.species.position(top["species"])], [inventory.zones.position(top["zone"])], None)
     nodes &= True if pd.isna(top["age"]) else labels.age == top["age"]
     members = {inventory.chemicals.position(member) for member in subject.members}
-    covers = [bool(nodes[one.nodes].any()) and members >= set(one.chemicals) for one in model.observations]
+    years = (None, model.exposure.year_in_force)
+    covers = [
+        nodes[one.nodes].any() and members >= set(one.chemicals) and (one.year in years or not model.exposure.years)
+        for one in model.observations
+    ]
     own = table.assign(
         nodes=[len(one.nodes) for one in model.observations],
         whole=[set(one.chemicals) == members for one in model.observations],

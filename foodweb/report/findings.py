@@ -12,7 +12,7 @@ from foodweb.report.evidence import Evidence, Subject
 from foodweb.report.words import count, name, number, percent, span
 from foodweb.results.movement_bias import BIASED, biased
 from foodweb.results.tables import WET
-from foodweb.studies.draws.experiment import what_became_of
+from foodweb.studies.draws.impossible import what_became_of
 from foodweb.studies.sensitivity import Sensitivity
 from foodweb.web.model.notes import no_metabolism
 
@@ -22,8 +22,7 @@ _BASES = {"ww": "wet weight", "dw": "dry weight"}
 _SHIFTED_BY = {
     "declared": "the declared distributions shift the answer as well as spreading it. Do not rely on those figures"
     " alone",
-    "spread": "a spread on every input shifts the answer too, mostly because shares cannot pass 100%. The ranges show"
-    " how wide the doubt is, not where it lies",
+    "spread": "a spread this wide shifts the answer too. The ranges show how wide the doubt is, not where it lies",
 }
 _DRIVES = 0.05  # the least share of a spread that is worth naming
 _ROUGH = 200  # with fewer draws than this, the outer percentiles rest on a handful
@@ -52,15 +51,15 @@ def whom(evidence: Evidence, row: "pd.Series[float]") -> str:
 
 def _cleanup(evidence: Evidence) -> Iterator[str]:
     if plain := evidence.cleanup:
-        request, sure = evidence.request, evidence.confident_cleanup
+        options, sure = evidence.options, evidence.confident_cleanup
         yield "With every input at its given value: " * bool(sure) + name(plain.finding)
         if sure:
             yield f"Allowing for uncertainty: {name(sure.verdict)}"
-        where = words.names(plain.cleanup["zone"], 12) if request.zones else "every zone"
-        water = "are scaled by the same factor" if request.with_water else "are taken to stay as they are"
+        where = words.names(plain.cleanup["zone"], 12) if options["zones"] else "every zone"
+        water = "are scaled by the same factor" if options["with_water"] else "are taken to stay as they are"
         measured = "any measured " * bool(prepared(evidence.web).model.water_follows_sediment.any())
         given = evidence.subjects[0].sources.sources["medium"].isin(["fixed", "initial"]).any().item()
-        ages = f"age {request.age}" if request.age is not None else "every age"
+        ages = f"age {options['age']}" if options["age"] is not None else "every age"
         ages = "the annual mean at " * (evidence.result.solver == "seasonal") + ages
         yield (
             f"This cleans the sediment and its pore water in {where}; {measured}water and suspended particles {water}."
@@ -73,10 +72,10 @@ def _highest(evidence: Evidence, subject: Subject) -> str:
     top, many = subject.top, len(subject.members)
     what = name(subject.label) + f" (the sum of {many} in this web: {words.names(subject.members)})" * (many > 1)
     if not top[WET] > 0:
-        return f"The model gives no {what} in {name(top['species']) if evidence.request.species else 'any species'}."
-    text = f"The highest level of {what}" + f" in any {name(top['species'])}" * bool(evidence.request.species)
+        return f"The model gives no {what} in {name(top['species']) if evidence.options['species'] else 'any species'}."
+    text = f"The highest level of {what}" + f" in any {name(top['species'])}" * bool(evidence.options["species"])
     text += f" is {number(top[WET])} ng/g wet weight" + " as an annual mean" * (evidence.result.solver == "seasonal")
-    if not evidence.request.species:
+    if not evidence.options["species"]:
         text += f", in {whom(evidence, top)}"
     else:
         text += whom(evidence, top).removeprefix(name(top["species"])).replace(" ", ", ", 1)
@@ -196,7 +195,7 @@ def _trust(evidence: Evidence) -> Iterator[str]:
                 )
                 yield f"The spread of {driven(evidence, study, own.iloc[0])} comes most from {words.joined(parts)}."
         if off := _off_centre(evidence):
-            why = _SHIFTED_BY["declared" if evidence.request.spread is None else "spread"]
+            why = _SHIFTED_BY["declared" if evidence.options["spread"] is None else "spread"]
             yield f"For {words.names(off)}, the draws are not centred on the figures of the given inputs: {why}."
     else:
         why = "No draws were asked for" if evidence.declares_uncertainty else "The web declares no uncertainty"

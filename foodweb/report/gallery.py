@@ -12,8 +12,8 @@ from foodweb.io.names import key
 from foodweb.report import choices, plot
 from foodweb.report.plot.canvas import blank, to_bytes
 from foodweb.results.result import Result
+from foodweb.results.risk.assessment import Risk
 from foodweb.studies.calibrate import Calibration
-from foodweb.studies.risk import Risk
 from foodweb.studies.sensitivity import Sensitivity
 from foodweb.studies.simulate import Simulation
 from foodweb.studies.sources import Sources
@@ -24,10 +24,10 @@ _Plots = Iterator[tuple[str, Callable[..., Axes]]]
 _MOST_FITS = 24
 
 
-def plot_files(result: object, kind: str, species: str | None = None, chemical: str | None = None) -> dict[str, bytes]:
-    """By file name. Of many chemicals the highest few are drawn; `species` and `chemical` narrow the sources."""
+def plot_files(result: object, kind: str) -> dict[str, bytes]:
+    """By file name. Of many chemicals the highest few are drawn."""
     files: dict[str, bytes] = {}
-    for title, draw in _plots(result, species, chemical):
+    for title, draw in _plots(result):
         stem = re.sub(r"[\W_]+", "_", key(title))[:60].strip("_")
         stem += f"_{len(files) + 1}" * (f"{stem}.{kind}" in files)
         files[f"{stem}.{kind}"] = to_bytes(draw(ax=blank()), kind)
@@ -41,7 +41,7 @@ def _each(name: str, draw: Callable[..., Axes], result: object, chemicals: list[
         yield f"{name} {chemical}", partial(draw, result, chemical=chemical, **more)
 
 
-def _plots(result: object, species: str | None, chemical: str | None) -> _Plots:
+def _plots(result: object) -> _Plots:
     match result:
         case Result():
             yield from _of_run(result)
@@ -57,8 +57,8 @@ def _plots(result: object, species: str | None, chemical: str | None) -> _Plots:
                     choices.ranked(result.tmf.dropna(subset="p50"), "chemical", "p50"),
                 )
             table = result.concentrations
-            for name in choices.ranked(table, "chemical", choices.MEDIAN)[: choices.FEW_CHEMICALS]:
-                top = choices.highest(choices.only(table, chemical=name), choices.MEDIAN)
+            for name in choices.ranked(table, "chemical", choices.median(table))[: choices.FEW_CHEMICALS]:
+                top = choices.highest(choices.only(table, chemical=name), choices.median(table))
                 yield from _each("zones", plot.zones, result, [name], species=top["species"])
             if result.risk is not None and (result.risk["p50"] > 0).any():
                 yield "risk", partial(plot.risk, result)
@@ -76,7 +76,7 @@ def _plots(result: object, species: str | None, chemical: str | None) -> _Plots:
                 if sweep is not None:
                     yield from _each(name, draw, result, list(sweep.dropna(subset="tmf")["chemical"].unique()))
         case Sources():
-            yield from _of_sources(result, species, chemical)
+            yield from _of_sources(result)
         case Calibration():
             yield "observed", partial(plot.observed, result)
         case FieldTmf():
@@ -101,10 +101,8 @@ def _of_run(result: Result) -> _Plots:
         yield "observed", partial(plot.observed, result)
 
 
-def _of_sources(result: Sources, species: str | None, chemical: str | None) -> _Plots:
-    table = result.sources
-    for column, typed in (("species", species), ("chemical", chemical)):
-        table = table[table[column].map(key) == key(typed)] if typed else table
+def _of_sources(result: Sources) -> _Plots:
+    table, species = result._selected(), result._about.get("species")
     chemicals = choices.ranked(table, "chemical")
     yield from _each("sources by medium", plot.sources, result, chemicals, species=species, by="medium")
     if (table["zone"] != table["source_zone"]).any():

@@ -1,9 +1,7 @@
 """What a report's numbers rest on: assumptions, references, and how to repeat the run."""
 
-import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +15,12 @@ from foodweb.io.table import ReadOptions
 from foodweb.report.blocks import Block, Code, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import name, names
+from foodweb.studies.declaration import command_line
 from foodweb.version import __version__
-from foodweb.web.format.settings import Change
+from foodweb.web.format.settings import DEFAULT_YEAR, SCENARIO_YEAR, Change
 from foodweb.web.format.source import read_source
 
-_FLAGS = ("year", "scenario", "set", "scale")  # in the order in which a command applies them
+_FLAGS = ("scenario", "year", "set", "scale")  # in the order in which a command applies them
 _UNPUBLISHED = "model-written"
 
 
@@ -82,43 +81,32 @@ def _call(web: Web, changes: list[Change], options: Mapping[str, object], readin
     """A command; or Python, if overrides came in an order that a command cannot give."""
     first = next(iter(prepared(web).source.files))
     source = first.resolve().parent.name if first.name == "web.toml" else first.name
-    origins = [change.origin for change in changes]
+    origins = [change.origin for change in changes if change.origin != SCENARIO_YEAR]
     if origins != [origin for origin in _FLAGS if origin in origins]:
         loaded = ", ".join([repr(source), *(f"{key}={value!r}" for key, value in reading.items())])
         chain = "".join(f".set({dict(change.typed)!r})" for change in changes)
         given = "".join(f", {key}={value!r}" for key, value in options.items())
         return f"foodweb.write_report(foodweb.load({loaded}){chain}, {out!r}{given})"
-    typed = ["foodweb", "report", source]
-    for change in changes:
-        for key, value in change.typed.items():
-            named = f"{key}={value.removeprefix('x ') if change.origin == 'scale' else value}"
-            typed += [f"--{change.origin}", value if change.origin in ("year", "scenario") else named]
-    return shlex.join([*typed, *flags({**reading, **options}), "--out", out])
-
-
-def flags(keywords: Mapping[str, object]) -> Iterator[str]:
-    """Python's keywords, as a command takes them."""
-    for keyword, value in keywords.items():
-        flag = f"--{keyword.replace('_', '-')}"
-        if isinstance(value, Mapping):
-            yield from (word for pair in value.items() for word in (flag, "{}={}".format(*pair)))
-        else:
-            yield from [flag] if value is True else [flag, ",".join(value) if isinstance(value, list) else str(value)]
+    loading: dict[str, Any] = {change.origin: change.typed.get(change.origin, change.typed) for change in changes}
+    loading["scale"] = {name: factor.removeprefix("x ") for name, factor in loading.get("scale", {}).items()}
+    loading.pop(SCENARIO_YEAR, None)  # the scenario brings it again
+    return command_line("report", source, {**loading, **reading, **options}, out)
 
 
 def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterator[Block]:
     """`reading` holds the options that the files were read with."""
     web, drawn, settings = evidence.web, evidence.uncertainty, prepared(evidence.web).source.settings
-    options = asdict(evidence.request) | {
-        "draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None
-    }
+    options = dict(evidence.options) | {"draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None}
     unused = ["seed"] * (not drawn) + ["confidence"] * (not evidence.confident_cleanup)
     options = {
         key: value for key, value in options.items() if value is not None and value is not False and key not in unused
     }
     on_disk = _matches_its_files(web, reading)
     if on_disk:
-        changes = [change for change in settings.changes if change.origin in _FLAGS]
+        changes = [
+            change._replace(origin="year") if change.origin == DEFAULT_YEAR else change for change in settings.changes
+        ]
+        changes = [change for change in changes if change.origin in (*_FLAGS, SCENARIO_YEAR)]
         yield Code(_call(web, changes, options, reading, path.name))
     else:
         yield (
@@ -140,5 +128,9 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
 
 def overrides(web: Web) -> list[str]:
     """Those of any scenario too; but not the year, which the heading names."""
-    changes = (change for change in prepared(web).source.settings.applied() if change.origin != "year")
+    changes = (
+        change
+        for change in prepared(web).source.settings.applied()
+        if change.origin not in ("year", DEFAULT_YEAR, SCENARIO_YEAR)
+    )
     return [f"{key} = {value}" for change in changes for key, value in change.typed.items()]

@@ -18,6 +18,7 @@ _FEW = 3
 _ASKED_FOR = {
     "receptor_weight": "weight",
     "intake": "fish eaten",
+    "site_meals": "meals a month from the site",
     "meal_size": "size of a meal",
     "site_share": "share from the site",
     "target_risk": "accepted cancer risk",

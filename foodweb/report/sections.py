@@ -131,7 +131,7 @@ def sources(evidence: Evidence) -> Iterator[Block]:
     for subject in subjects:
         top, split = subject.top, subject.sources
         table = choices.like(split.sources, top, "species", "age")
-        species = top["species"] if split.sources["zone"].nunique() > 1 or evidence.request.species else None
+        species = top["species"] if split.sources["zone"].nunique() > 1 or evidence.options["species"] else None
         if table.groupby("medium")["share"].max().gt(_VISIBLE).sum() > 1:
             yield Plot("The media that it came from.", partial(plot.sources, split, species=species, by="medium"))
         if (table["zone"] != table["source_zone"]).any():

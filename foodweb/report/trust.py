@@ -59,7 +59,7 @@ def uncertainty(evidence: Evidence) -> Iterator[Block]:
     if not (drawn := evidence.uncertainty):
         return
     how = "inputs drawn from the distributions that the web declares"
-    if (spread := evidence.request.spread) is not None:
+    if (spread := evidence.options["spread"]) is not None:
         how = f"every input varied by {percent(relative_spread(spread, 'spread'))}, which is chosen and not measured"
     yield (
         f"The model was solved {drawn.draws:,} times (seed {drawn.seed}), each time with {how}."

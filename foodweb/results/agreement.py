@@ -1,36 +1,52 @@
 """How well a model's predictions agree with its observed rows."""
 
+from collections.abc import Iterator, Mapping
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from foodweb.errors import Problem
 from foodweb.processes.inputs import Array
+from foodweb.results.risk.doses import unknown_fillets
 from foodweb.results.tables import finite
-from foodweb.solvers.run import Measure, Run, Solved
+from foodweb.solvers.measures import ON_BASIS, Measure
+from foodweb.solvers.run import Run, Solved
+from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.model import Model
 from foodweb.web.model.observations import Observation
 
 _COLUMNS = ("zone", "species", "age", "chemical", "observed", "predicted", "unit", "origin", "detected")
 
 
-def predict(run: Run, solved: Solved) -> Array:
+def predict(run: Run, solved: Solved, exposures: Mapping[int, Mapping[str, InputArray]]) -> Array:
     """(observation, draw): the current chemicals' part of each prediction, on the observation's basis.
 
-    A sample with its own lipid or moisture has the model's concentration in the part that carries the chemical.
+    The web is solved again for the rows of each year that has its own `exposures`.
     """
+    years = [one.year if one.year in exposures else None for one in run.model.observations]
+    predicted, own_arrays = _predict(run, solved, [year is None for year in years]), run.evaluators.arrays
+    for year, exposure in exposures.items():
+        run.evaluators.expose({}, exposure)
+        predicted += _predict(run, run.solve(), [own == year for own in years])
+        run.evaluators.expose({}, own_arrays)
+    return predicted
+
+
+def _predict(run: Run, solved: Solved, wanted: list[bool]) -> Array:
+    """A sample with its own lipid or moisture has the model's concentration in the part that carries the chemical."""
     columns = {chemical: column for column, chemical in enumerate(run.evaluators.chemicals.tolist())}
     found, arrays = np.zeros((len(run.model.observations), run.draws)), dict[Measure, Array]()
     carrier = run.evaluators.chemistry._carrier
 
     def per(share: str, one: Observation, own: list[int]) -> Array:
-        if (measure := Measure(share, one.moment)) not in arrays:
+        if (measure := Measure(share, "", share, one.moment)) not in arrays:
             arrays[measure] = np.broadcast_to(run.measure(solved, measure), (run.plan.count, len(columns), run.draws))
         return np.asarray(arrays[measure][one.nodes][:, own].sum(axis=1).mean(axis=0))
 
     for i, one in enumerate(run.model.observations):
-        if own := [columns[chemical] for chemical in one.chemicals if chemical in columns]:
-            basis, shares = Measure.on_basis(one.datum.basis).share, {"whole": 1.0, **one.shares}
+        if wanted[i] and (own := [columns[chemical] for chemical in one.chemicals if chemical in columns]):
+            basis, shares = ON_BASIS[one.datum.basis].share, {"whole": 1.0, **one.shares}
             held = carrier if carrier in shares else "whole"
             if one.is_fillet and not (
                 carrier == "lipid" and "lipid" in (basis, *shares)
@@ -44,6 +60,14 @@ def predict(run: Run, solved: Solved) -> Array:
                 wet = np.maximum(per("whole", one, own), 1e-300)
                 found[i] = per(held, one, own) * shares[held] * (per(basis, one, own) / wet)
     return found
+
+
+def unknown_observed_fillets(run: Run) -> Iterator[Problem]:
+    """Where the whole body stands for an observed fillet. Per lipid, a hydrophobic chemical is the same in both."""
+    by_lipid = run.evaluators.chemistry._carrier == "lipid"
+    for one in run.model.observations:
+        if one.is_fillet and not (by_lipid and "lipid" in (one.datum.basis, *one.shares)):
+            yield from unknown_fillets(run, one.nodes, one.chemicals)
 
 
 def observations(model: Model, predicted: Array) -> pd.DataFrame:
@@ -63,7 +87,9 @@ def observations(model: Model, predicted: Array) -> pd.DataFrame:
                 one.detected,
             )
         )
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"detected": bool})
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"detected": bool})
+    years = pd.array([one.year for one in model.observations], dtype="Int64")
+    return table if years.isna().all() else table.assign(year=years)
 
 
 def compared(table: pd.DataFrame) -> pd.DataFrame:

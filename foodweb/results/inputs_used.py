@@ -96,9 +96,9 @@ class Usage:
         for name, place in (own for own, read in matters.items() if not read):
             message = f"this {name} has no effect: the mass balance, as set up here, never reads it"
             mend = "Check the physiology, the solver, and any value that is given outright"
-            warn(
-                Problem(message, "Rows of the movement table win over a home range" if name in SHAPING else mend, place)
-            )
+            if name in SHAPING:
+                mend = "Rows of the movement table win over a home range"
+            warn(Problem(message, mend, place), decisive=True)
 
     def _read(self, array: InputArray, masks: Mapping[str, Array]) -> set[int]:
         """The data of an array that are read."""
@@ -130,6 +130,8 @@ def of_receptors(model: Model) -> dict[str, Array]:
             name == "tef" and any(one.is_teq for one in assessments)
         ):
             found[name] = np.ones(len(array.labels.zone), dtype=bool)
+    by_intake = np.isnan(model.arrays["site_meals"].plain()[:, 0]) | ~person
+    found |= {name: found[name] & by_intake for name in ("intake", "site_share")}
     return {name: mask[:, None] for name, mask in found.items() if mask.any()}
 
 

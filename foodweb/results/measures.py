@@ -4,23 +4,13 @@ import numpy as np
 
 from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.results.tables import WET, WET_END
-from foodweb.solvers.run import NORMALISED, WHOLE, Measure, Run, Solved, annual
+from foodweb.rates.plan import Plan
+from foodweb.solvers.measures import FILLET, MEASURES, PER_LIPID, Measure
+from foodweb.solvers.run import Run, Solved, annual
 from foodweb.solvers.seasonal import day_factors
 
 Columns = dict[str, Array]
 
-CONCENTRATIONS = {
-    WET: WHOLE,
-    "normalised": NORMALISED,
-    "lipid [ng/g lipid]": Measure("lipid"),
-    "dry [ng/g dw]": Measure("dry"),
-    "lean_dry [ng/g nonlipid]": Measure("nonlipid"),
-    WET_END: Measure("whole", "end"),
-    "normalised_end": Measure("normaliser", "end"),
-    "lean_dry_end [ng/g nonlipid]": Measure("nonlipid", "end"),
-}
-FILLET = {"fillet [ng/g ww]": Measure("fillet_share")}  # empty where its ratio is not known
 RATES = {
     "ventilation": "ventilation [L/kg/d]",
     "k1": "k1 [L/kg/d]",
@@ -46,9 +36,10 @@ def _routes(run: Run) -> dict[str, str]:
     return {name: route for name, route in run.evaluators.chemistry._routes.items() if shown or name != "kr"}
 
 
-def concentrations(run: Run, solved: Solved) -> Columns:
-    wanted = (CONCENTRATIONS | FILLET if run.model.has_fillets else CONCENTRATIONS).items()
-    return {label: run.measure(solved, m) for label, m in wanted if run.plan.seasonal or m.moment == "mean"}
+def reported(plan: Plan) -> list[Measure]:
+    """The measures that a web's concentrations are given in."""
+    measures = [*MEASURES, FILLET] if plan.model.has_fillets else MEASURES
+    return [measure for measure in measures if plan.seasonal or measure.moment == "mean"]
 
 
 def rates(run: Run) -> Columns:
@@ -120,7 +111,7 @@ def factors(run: Run, solved: Solved) -> Columns:
     """BAF and BSAF are against the home zone; BMF is against the diet, wherever it is eaten."""
     evaluators = run.evaluators
     water, sediment = (annual(evaluators.node[name]) for name in ("zone_water", "zone_sediment_per_oc"))
-    wet, in_lipid = annual(solved.daily), run.measure(solved, Measure("lipid"))
+    wet, in_lipid = annual(solved.daily), run.measure(solved, PER_LIPID)
     diet = evaluators.mix(_food(run, solved))
     return {
         "baf [L/kg]": wet / water,

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue.registry import CHEMISTRIES
-from foodweb.errors import InputError, Problem, Problems, refuse, warn
+from foodweb.errors import InputError, Problem, Problems, refuse, warn_of_each
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
 from foodweb.results import agreement, measures, tmf
+from foodweb.results.chemicals import Chemicals, ChemicalSum
 from foodweb.results.inputs_used import Usage, inputs_table, used
-from foodweb.results.risk.doses import unknown_fillets
-from foodweb.results.tables import WET, chemical_group, finite, movement_frame, names, node_frame, node_keys, zone_frame
+from foodweb.results.tables import WET, finite, movement_frame, names, node_frame, node_keys, zone_frame
 from foodweb.results.unlikely import unlikely_fish
 from foodweb.solvers.prepared import PreparedWeb
 from foodweb.solvers.run import Run, Solved, running
@@ -30,37 +30,39 @@ class Result(Tables):
     """A solved web. `concentrations` and `tmf` are ready at once; other tables are worked out when asked for.
 
     A column's unit is in its header. With the seasonal solver, figures are means of the daily ones unless their name
-    ends `_end`. `solver` says which was used. `input_files` has the SHA-256 of each file that was read.
+    ends `_end`. `solver` says which was used. `input_files` has the SHA-256 of each file that was read, and `warnings`
+    what the solve warned of.
     """
 
-    def __init__(self, web: PreparedWeb, solver: str | None = None, movement: bool = True) -> None:
+    def __init__(
+        self, web: PreparedWeb, solver: str | None = None, movement: bool = True, chemical: str | None = None
+    ) -> None:
         super().__init__(input_files=web.source.files)
         plan = web.plan(solver, movement)
         self._web, self._plan, self._model = web, plan, plan.model
+        self._chemical, self._lines = chemical, tmf.Lines(Chemicals.named(plan.model, chemical).with_every_chemical())
         self.solver = "seasonal" if plan.seasonal else "steady"
         self._predicted = np.zeros(len(plan.model.observations))
-        problems, unlikely, usage = Problems(), list[Problem](), Usage(plan)
+        problems, doubts, usage = Problems(), list[Problem](), Usage(plan)
         self._usage = usage if any(usage.deliberate()) else None
 
         def measure(run: Run, solved: Solved) -> measures.Columns:
             problems.extend(explain.lacking(run.evaluators))
             if self._usage:
                 usage.add(run)
-            unlikely.extend(unlikely_fish(run, solved))
-            for one in (one for one in plan.model.observations if one.is_fillet):
-                if not ("lipid" in (one.datum.basis, *one.shares) and run.evaluators.chemistry._carrier == "lipid"):
-                    unlikely.extend(unknown_fillets(run, one.nodes, one.chemicals))
-            self._predicted += agreement.predict(run, solved)[:, 0]
-            return measures.concentrations(run, solved)
+            doubts.extend((*unlikely_fish(run, solved), *agreement.unknown_observed_fillets(run)))
+            self._predicted += agreement.predict(run, solved, plan.model.observed_exposures)[:, 0]
+            return {measure.label: run.measure(solved, measure) for measure in measures.reported(plan)}
 
+        if not web.source.settings.has_chosen_year:
+            plan.model.exposure.warn_of_default()
         with running(plan) as run:
             self._columns = self._gather(run, measure)
             self._level, self._time = run.levels(), run.evaluators.mean_time_in_zones()
             problems.extend(run.problems())
         problems.raise_any()
         usage.warn_of_unused()
-        for problem in dict.fromkeys(unlikely):
-            warn(problem)
+        warn_of_each(doubts)
         if plan.seasonal:
             warn_of_late_starts(self._model)
         if len(failed := np.flatnonzero(~(self._columns[WET] >= 0).all(axis=1))):
@@ -84,39 +86,41 @@ class Result(Tables):
         model, columns = self._model, self._columns
         basis = np.array([CHEMISTRIES[name].basis for name in model.inventory.chemistries], dtype=object)
         first = {"trophic_level": self._level, WET: columns[WET], "normalised": columns["normalised"], "basis": basis}
-        return node_frame(model, {**first, **columns, "kind": model.kind[:, None], "in_tmf": tmf.counted_nodes(model)})
+        last = {"kind": model.kind[:, None], "in_tmf": tmf.counted_nodes(Chemicals(model))}
+        return node_frame(model, first | columns | last)
 
     @cached_property
     def tmf(self) -> pd.DataFrame:
         """Each zone's TMF = 10^slope. Where there is no line, `reason` says why."""
-        model, normalised = self._model, self._columns["normalised"]
-        counted = np.broadcast_to(tmf.counted_nodes(model), normalised.shape)
-        rows = []
-        for points in tmf.points_by_zone(model):
-            line = tmf.line_through(model, points, self._level, normalised[:, :, None])
+        lines = self._lines
+        normalised = lines.chemicals.add_up(self._columns["normalised"][:, :, None])[:, :, 0]
+        counted, rows = np.broadcast_to(lines.counted, normalised.shape), []
+        for points in lines.points_by_zone:
+            line = lines.through(points, self._level, normalised[:, :, None])
             own, n = counted[points], counted[points].sum(axis=0)
             with np.errstate(all="ignore"):
                 logs = np.where(own, np.log10(normalised[points]), 0.0)
                 total = (np.where(own, logs - logs.sum(axis=0) / n, 0.0) ** 2).sum(axis=0)
                 r2 = np.where(total > 1e-20, (line.slope**2 * line.spread)[:, 0] / total, np.nan)
             reasons = [
-                self._no_line(points[own[:, c]], c) if np.isnan(s) else "" for c, s in enumerate(line.slope[:, 0])
+                self._no_line(points[own[:, c]], normalised[:, c]) if np.isnan(s) else ""
+                for c, s in enumerate(line.slope[:, 0])
             ]
             slope, intercept = line.slope[:, 0], line.intercept[:, 0]
             rows.append((line.tmf[:, 0], np.minimum(r2, 1), slope, intercept, n, np.array(reasons, dtype=object)))
         columns = zip(("tmf", "r2", "slope", "intercept", "n", "reason"), zip(*rows, strict=True), strict=True)
-        return zone_frame(model, {name: np.stack(values) for name, values in columns})
+        return zone_frame(self._model, {name: np.stack(values) for name, values in columns}, lines.chemicals.labels)
 
     @cached_property
     def _tmf_with_residents(self) -> pd.DataFrame:
         if self._web.moves:
             with suppress(InputError):  # an animal may be unable to live in a home that it never visits
-                resident = tmf.solved_tmfs(self._web.plan(self.solver, movement=False))
+                resident = self._lines.solve(self._web.plan(self.solver, movement=False))
                 return self.tmf.assign(tmf_resident=resident.ravel())
         return self.tmf
 
-    def _no_line(self, points: Array, chemical: int) -> str:
-        values = self._columns["normalised"][points, chemical]
+    def _no_line(self, points: Array, normalised: Array) -> str:
+        values = normalised[points]
         if len(points) < 2 or np.ptp(self._level[points]) < 1e-7:
             return "fewer than two trophic levels"
         if np.isnan(values).any():
@@ -219,15 +223,15 @@ class Result(Tables):
         """Sum concentrations over chemicals.
 
         Args:
-            group: A group of the chemicals table, a pattern such as `PCB*`, or `total`.
+            group: A group of the chemicals table, a family, a pattern such as `PCB*`, `total` or `TEQ`.
 
         Returns:
             A table like `concentrations`, in ng/g.
         """
-        label, members = chemical_group(self._model, group)
-        sums = {name: values[:, members].sum(axis=1, keepdims=True) for name, values in self._columns.items()}
-        basis = np.array(CHEMISTRIES[self._model.inventory.chemistries[members[0]]].basis, dtype=object)
-        return node_frame(self._model, {"trophic_level": self._level, **sums, "basis": basis}, [label])
+        model, total = self._model, ChemicalSum.named(self._model, group)
+        sums = {name: total.add_up(model, values[:, :, None])[:, :, 0] for name, values in self._columns.items()}
+        basis = np.array(CHEMISTRIES[model.inventory.chemistries[total.members[0]]].basis, dtype=object)
+        return node_frame(model, {"trophic_level": self._level, **sums, "basis": basis}, [total.label])
 
     def daily(self, species: Iterable[str] | str | None = None, chemical: str | None = None) -> pd.DataFrame:
         """Concentrations at the start of each day, from the seasonal solver.
@@ -244,22 +248,11 @@ class Result(Tables):
         chosen = [species] if isinstance(species, str) else species
         wanted = None if chosen is None else [s for name in chosen for s in inventory.species.select(name)]
         nodes = np.flatnonzero(model.nodes.labels.matching(wanted, None, None))
-        label, members = chemical_group(model, chemical) if chemical else ("", list(range(len(inventory.chemicals))))
-        labels = [label] if chemical else inventory.chemicals.names
+        chemicals = Chemicals.named(model, chemical or None)
+        labels = chemicals.labels
         if len(nodes) * len(labels) * YEAR > MAX_DAILY_ROWS:
             raise refuse(f"that is more than {MAX_DAILY_ROWS:,} daily rows", "Name a species or a chemical")
-        values = np.zeros((4, len(nodes), len(labels), YEAR))
-        with running(self._plan) as run:
-            for block in (block for block in run.blocks() if np.isin(block, members).any()):
-                solved, node = run.solve(), run.evaluators.node
-                whole = self._plan.count, len(block), YEAR, 1
-                found = (solved.daily, solved.daily / node["normaliser"], node["node_weight"], node["lipid"])
-                for own, array in zip(range(4), found, strict=True):
-                    part = np.broadcast_to(array, whole)[..., 0][nodes][:, np.isin(block, members)]
-                    if not chemical:
-                        values[own][:, block] = part
-                    else:
-                        values[own] = values[own] + part.sum(axis=1, keepdims=True) if own < 2 else part[:, :1]
+        values = self._by_day(nodes, chemicals)
         row, column, day = (axis.ravel() for axis in np.indices(values.shape[1:]))
         own_labels = model.nodes.labels.take(nodes[row])
         table = pd.DataFrame(
@@ -274,6 +267,23 @@ class Result(Tables):
         )
         return table.iloc[np.lexsort((day, row, column, own_labels.species, own_labels.zone))].reset_index(drop=True)
 
+    def _by_day(self, nodes: Array, chemicals: Chemicals) -> Array:
+        """The wet and normalised concentrations, the weight and the lipid, each by (node, label, day)."""
+        values, total = np.zeros((4, len(nodes), len(chemicals.labels), YEAR)), chemicals.asked
+        with running(self._plan) as run:
+            run.only = total.members if total else None
+            for block in run.blocks():
+                daily, node = run.solve().daily, run.evaluators.node
+                arrays = daily, daily / node["normaliser"], node["node_weight"], node["lipid"]
+                shape = self._plan.count, len(block), YEAR
+                parts = np.array([np.broadcast_to(array[..., 0], shape)[nodes] for array in arrays])
+                if total:
+                    values[:2] += [total.add_up(self._model, part, block=block) for part in parts[:2]]
+                    values[2:] = parts[2:, :, :1]
+                else:
+                    values[:, :, block] = parts
+        return values
+
     def _need_days(self) -> None:
         if not self._plan.seasonal:
             raise refuse("the steady solver has no days or lives", "Use the seasonal solver")
@@ -286,7 +296,8 @@ class Result(Tables):
         names += ["observations", "statistics", "statistics_by_species", "statistics_by_zone"] * bool(
             len(self._predicted)
         )
-        return {name: getattr(self, name) for name in names}
+        totals = {"totals": self.totals(self._chemical)} if self._chemical else {}
+        return {name: getattr(self, name) for name in names} | totals
 
     def _output(self) -> Output:
         return Output(self.tables | {"notes": notes(self._web.source, self._web.model)})

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.web.model.groups import members_of
+from foodweb.solvers.measures import WHOLE
 from foodweb.web.model.model import Model
 
-WET, WET_END = "wet [ng/g ww]", "wet_end [ng/g ww]"
+WET = WHOLE.label
 
 
 def names(known: list[str], positions: Array) -> Array:
@@ -68,16 +67,3 @@ def movement_frame(model: Model, shares: Array) -> pd.DataFrame:
 def finite(values: Array) -> Array:
     """A ratio with nothing below it is empty, not infinite."""
     return np.where(np.isfinite(values), values, np.nan)
-
-
-def sum_of(model: Model, label: str, members: list[int], most: int = 12) -> str:
-    """A sentence that names the members of a sum; empty for a single chemical under its own name."""
-    known = model.inventory.chemicals
-    if label in known.names:
-        return ""
-    what = "The total" if label == "total" else label[0].upper() + label[1:]
-    return f"{what} is the sum of {len(members)} in this web: {listing((known[c] for c in members), most)}."
-
-
-def chemical_group(model: Model, name: str) -> tuple[str, list[int]]:
-    return members_of(model.inventory, name)

@@ -1,7 +1,6 @@
 """Trophic magnification factors: 10^slope of log10(normalised concentration) on trophic level."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,10 @@ import numpy as np
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import anywhere
-from foodweb.solvers.run import NORMALISED, running
+from foodweb.results.chemicals import Chemicals
+from foodweb.solvers.measures import NORMALISED
+from foodweb.solvers.run import Run, running
 from foodweb.web.model.arrays import InputArray
-from foodweb.web.model.model import Model
 
 _FLAT = 1e-16  # a sum of squares below this is rounding
 
@@ -44,46 +44,50 @@ def line(level: Array, logs: Array, counted: Array) -> Line:
     return Line(slope, logs.sum(axis=0) / points - slope * mean, spread)
 
 
-def counted_nodes(model: Model) -> Array:
-    """(node, chemical or 1): the living nodes that have not been left out."""
-    return np.asarray((model.kind != "food")[:, None] & (model.arrays["in_tmf"].plain() == 1))
+def counted_nodes(chemicals: Chemicals) -> Array:
+    """(node, label or 1): the living nodes that have not been left out, for any member of a sum."""
+    model = chemicals.model
+    counted = (model.kind != "food")[:, None] & (model.arrays["in_tmf"].plain() == 1)
+    return np.asarray(counted if counted.shape[1] == 1 else ~(~counted @ chemicals.members.T))
 
 
-def points_by_zone(model: Model) -> list[Array]:
-    counted, zones = anywhere(counted_nodes(model), 1), model.nodes.labels.zone
-    edges = np.searchsorted(zones, np.arange(len(model.inventory.zones) + 1))
-    return [start + np.flatnonzero(counted[start:stop]) for start, stop in pairwise(edges)]
+class Lines:
+    """Fits the lines of some chemicals or sums, from (node, draw) levels and (node, label, draw) concentrations."""
 
+    def __init__(self, chemicals: Chemicals) -> None:
+        model = chemicals.model
+        self.chemicals, self.counted = chemicals, counted_nodes(chemicals)
+        nodes = np.flatnonzero(anywhere(self.counted, 1))
+        zones = model.nodes.labels.zone[nodes]
+        self.points_by_zone = [nodes[zones == zone] for zone in range(len(model.inventory.zones))]
 
-def line_through(model: Model, points: Array, level: Array, normalised: Array, counted: Array | None = None) -> Line:
-    """The line through some nodes, from (node, draw) levels and (node, chemical, draw) concentrations."""
-    counted = counted_nodes(model) if counted is None else counted
-    with np.errstate(all="ignore"):
-        own = slice(points[0], points[-1] + 1) if len(points) and np.ptp(points) + 1 == len(points) else points
-        logs = np.log(normalised[own])  # and then scaled: log10 takes twice as long
-        slope, intercept, spread = line(level[points][:, None], logs, counted[points][:, :, None])
-    return Line(slope / np.log(10), intercept / np.log(10), spread)
+    def through(self, points: Array, level: Array, normalised: Array) -> Line:
+        """The line through some nodes."""
+        with np.errstate(all="ignore"):
+            rows = slice(points[0], points[-1] + 1) if len(points) and np.ptp(points) + 1 == len(points) else points
+            logs = np.log(normalised[rows])  # and then scaled: log10 takes twice as long
+            slope, intercept, spread = line(level[points][:, None], logs, self.counted[points][:, :, None])
+        return Line(slope / np.log(10), intercept / np.log(10), spread)
 
+    def tmfs(self, level: Array, normalised: Array) -> Array:
+        """(zone, label, draw)."""
+        return np.stack([self.through(points, level, normalised).tmf for points in self.points_by_zone])
 
-def zone_tmfs(model: Model, level: Array, normalised: Array, summed: list[int] | None = None) -> Array:
-    """(zone, chemical, draw); or with one chemical, the TMFs of the sum of those `summed`."""
-    counted = counted_nodes(model)
-    if summed is not None:
-        normalised = normalised[:, summed].sum(axis=1, keepdims=True)
-        counted = counted if counted.shape[1] == 1 else ~anywhere(~counted[:, summed], 1)[:, None]
-    return np.stack([line_through(model, own, level, normalised, counted).tmf for own in points_by_zone(model)])
+    def of_run(self, run: Run, normalised: Array) -> Array:
+        """The same, from a run's concentrations of all the web's chemicals."""
+        return self.tmfs(run.levels(), self.chemicals.add_up(normalised, run.evaluators.arrays))
 
-
-def solved_tmfs(
-    plan: Plan,
-    scale: Mapping[str, Array] | None = None,
-    changed: Mapping[str, InputArray] | None = None,
-    draws: int = 1,
-) -> Array:
-    """(zone, chemical, draw), from a run of its own. With `changed` arrays, what is impossible is NaN and no error."""
-    with running(plan, changed, draws) as run:
-        run.evaluators.expose(scale or {})
-        found = zone_tmfs(plan.model, run.levels(), run.measures(NORMALISED)[0])
-        if changed is None:
-            run.raise_any()
-    return found
+    def solve(
+        self,
+        plan: Plan,
+        scale: Mapping[str, Array] | None = None,
+        changed: Mapping[str, InputArray] | None = None,
+        draws: int = 1,
+    ) -> Array:
+        """The same, from a run of its own. With `changed` arrays, what is impossible is NaN and no error."""
+        with running(plan, changed, draws) as run:
+            run.evaluators.expose(scale or {})
+            tmfs = self.of_run(run, run.measures(NORMALISED)[0])
+            if changed is None:
+                run.raise_any()
+        return tmfs

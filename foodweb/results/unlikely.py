@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from foodweb.errors import Problem
+from foodweb.errors import Doubt, Problem
 from foodweb.io.names import listing
 from foodweb.results import measures
 from foodweb.solvers.run import Run, Solved
@@ -23,8 +23,9 @@ def unlikely_fish(run: Run, solved: Solved) -> Iterator[Problem]:
     for chemical, own in zip(chemicals, highest.T, strict=True):
         if len(odd := np.flatnonzero((own > usual[1]) | ((own >= 0) & (own < usual[0])))):
             fish = listing(f"{model.inventory.species[species]} ({own[species]:.3g} times)" for species in odd.tolist())
-            yield Problem(
+            yield Doubt(
                 f"the {model.inventory.chemicals[chemical]} in these fish, over that in their diet, is implausible:"
                 f" {fish}. Fish in the field lie well within {usual[0]:g} to {usual[1]:g} times",
                 "Check their ration, growth and elimination; a measured ration or an energy budget is best",
+                decisive=True,
             )

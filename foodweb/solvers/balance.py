@@ -8,11 +8,10 @@ from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import RuleInputs, four
 from foodweb.rates.evaluators import Evaluators, column
 from foodweb.rates.sums import Weights, rows
+from foodweb.solvers.measures import ON_BASIS
 from foodweb.solvers.seasonal import Cohorts
 from foodweb.solvers.steady import Balance
 from foodweb.web.format.schema import DETRITUS
-
-BASES = {"dw": "dry", "lipid": "lipid", "fillet": "fillet_or_whole"}  # what a wet concentration is divided by
 
 
 class Terms:
@@ -40,8 +39,8 @@ class Terms:
     def _wet(self, x: RuleInputs, name: str) -> Array:
         """A tissue concentration per wet weight, from whichever basis it was given on."""
         node, given = self.evaluators.node, x.optional(name)
-        for basis, share in BASES.items():
-            given = given * x.branch(node.on_basis(name, basis), itemgetter(share), lambda x: 1.0)
+        for basis, measure in ON_BASIS.items():
+            given = given * x.branch(node.on_basis(name, basis), itemgetter(measure.share), lambda x: 1.0)
         return given
 
     def _held(self, x: RuleInputs) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import InputError, Problem, Problems, warn
+from foodweb.errors import InputError, Problem, Problems, warn_of_each
 from foodweb.processes.inputs import Array
 from foodweb.rates import explain
 from foodweb.rates.bodies import Bodies
@@ -17,7 +18,8 @@ from foodweb.rates.evaluators import Evaluators
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import anywhere
 from foodweb.solvers import heap, seasonal, steady
-from foodweb.solvers.balance import BASES, Terms
+from foodweb.solvers.balance import Terms
+from foodweb.solvers.measures import Measure
 from foodweb.solvers.runaways import loop_place, no_steady_state
 from foodweb.solvers.trophic_levels import baseless, walk_levels
 from foodweb.solvers.trophic_order import order_of
@@ -39,25 +41,10 @@ class Solved(NamedTuple):
         return self.sources[: len(self.end)]
 
 
-class Measure(NamedTuple):
-    """A concentration per some share of the body, as the year's `mean` or at its `start` or `end`."""
-
-    share: str = "whole"
-    moment: str = "mean"
-
-    @classmethod
-    def on_basis(cls, basis: str, moment: str = "mean") -> Measure:
-        return cls("whole" if basis == "ww" else BASES[basis], moment)
-
-
-WHOLE, NORMALISED = Measure(), Measure("normaliser")
-
-
 class Run:
     def __init__(self, plan: Plan, changed: Mapping[str, InputArray], draws: int) -> None:
         self.plan, self.model, self.draws = plan, plan.model, draws
-        self.evaluators = Evaluators(plan, {**plan.model.arrays, **changed})
-        Bodies(self.evaluators)
+        self.evaluators = Evaluators(plan, {**plan.model.arrays, **changed}, Bodies)
         self.terms = Terms(self.evaluators)
         self.faults: list[explain.Fault] = []
         self.only: list[int] | None = None  # the chemicals to solve; None is all
@@ -89,7 +76,8 @@ class Run:
         levels, failed = walk_levels(order_of(plan), plan.count, 2 * plan.zones, self.evaluators.weights, given)
         for loop in failed:
             problem = replace(baseless(self.model.describe(loop.nodes)), place=loop_place(self.model, loop.nodes))
-            self.faults.append(explain.Fault(problem, "a loop has no base", anywhere(loop.where, 0)))
+            every_chemical = np.arange(len(self.model.inventory.chemicals))
+            self.faults.append(explain.Fault(problem, "a loop has no base", every_chemical, anywhere(loop.where, 0)))
         return levels
 
     def measure(self, solved: Solved, measure: Measure) -> Array:
@@ -121,17 +109,17 @@ class Run:
         return found
 
     def impossible(self) -> dict[str, Array]:
-        """For each reason, the draws that it rules out."""
-        found: dict[str, Array] = {}
+        """For each reason, a (chemical, draw) mask of what it rules out."""
+        shape = len(self.model.inventory.chemicals), self.draws
+        ruled_out: dict[str, Array] = defaultdict(lambda: np.zeros(shape, dtype=bool))
         for fault in self.faults:
             if not fault.is_warning:
-                found[fault.reason] = found.get(fault.reason, np.zeros(self.draws, dtype=bool)) | fault.draws
-        return found
+                ruled_out[fault.reason][fault.chemicals] |= fault.where
+        return ruled_out
 
     def problems(self) -> list[Problem]:
         """What is impossible. What is only doubtful becomes a warning."""
-        for problem in dict.fromkeys(fault.problem for fault in self.faults if fault.is_warning):
-            warn(problem)
+        warn_of_each(fault.problem for fault in self.faults if fault.is_warning)
         return [fault.problem for fault in self.faults if not fault.is_warning]
 
     def raise_any(self) -> None:

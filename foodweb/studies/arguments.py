@@ -1,41 +1,36 @@
 """Quantities that a study is given as arguments, such as "0.3 mg/kg" or "25%"."""
 
-from __future__ import annotations
+from dataclasses import replace
 
-from collections.abc import Iterable
-from typing import NamedTuple
-
-import numpy as np
-
-from foodweb.errors import InputError, Place, Problems, refuse
+from foodweb.errors import InputError, Place, refuse
 from foodweb.io.numbers import split_quantity
 from foodweb.io.units import concentration, conversion, is_bare
 from foodweb.io.values import cell_text
-from foodweb.processes.inputs import Array
-from foodweb.results.tables import chemical_group
+from foodweb.solvers.measures import MEASURES, ON_BASIS, Measure
 from foodweb.web.model.distributions import too_wide
-from foodweb.web.model.model import Model
 
 
-def _split(typed: object, what: str, target: str) -> tuple[float, str]:
-    problems = Problems()
-    with problems.at(Place(what)):
+def _split(typed: object, what: str, unit_wanted: str) -> tuple[float, str]:
+    """A number of 0 or more, in the unit that is wanted; and for a concentration, its basis."""
+    try:
         number, unit = split_quantity(cell_text(typed), ".")
         if number < 0:
             raise refuse(f"{typed} is negative", "Give 0 or more")
-        if target == "ng/g":
-            convert = concentration(unit, ("ww", "dw", "lipid", "fillet"))
-            return convert(number), convert.basis
-        if target and is_bare(unit):
-            raise refuse(f"{typed} needs a unit", f'Write it like "{number:g} {target}"')
-        return conversion(unit, target)(number), ""
-    problems.raise_any()
-    raise AssertionError
+        if unit_wanted and unit_wanted != "ng/g" and is_bare(unit):
+            raise refuse(f"{typed} needs a unit", f'Write it like "{number:g} {unit_wanted}"')
+        convert = concentration(unit, tuple(ON_BASIS)) if unit_wanted == "ng/g" else conversion(unit, unit_wanted)
+    except InputError as error:
+        raise InputError(*(replace(problem, place=Place(what)) for problem in error.problems)) from None
+    return convert(number), convert.basis
 
 
-def tissue(typed: object, what: str) -> tuple[float, str]:
-    """In ng/g, with its basis."""
-    return _split(typed, what, "ng/g")
+def tissue(typed: object, what: str) -> tuple[float, Measure]:
+    """A limit in an animal, and the measure that its unit names."""
+    for measure in MEASURES:
+        if measure.unit and (text := cell_text(typed)).endswith(f" {measure.unit}"):
+            return _split(text.removesuffix(measure.unit), what, "")[0], measure
+    value, basis = _split(typed, what, "ng/g")
+    return value, ON_BASIS[basis]
 
 
 def years(typed: object, what: str) -> float:
@@ -56,34 +51,3 @@ def relative_spread(typed: object, what: str) -> float:
     if (value := _split(typed, what, "")[0]) > 1 and is_bare(split_quantity(cell_text(typed), ".")[1]):
         raise InputError(too_wide(value, Place(what)))
     return fraction(typed, what, most=10)
-
-
-class Totals(NamedTuple):
-    """What a study reports: every chemical or the one asked for, followed by sums over groups."""
-
-    labels: list[str]
-    groups: list[list[int]]
-    asked: list[int] | None  # the members of the one asked for
-
-    @classmethod
-    def of(cls, model: Model, names: Iterable[str] | str, chemical: str | None = None) -> Totals:
-        asked = dict([chemical_group(model, chemical)] if chemical else [])
-        every = [] if asked else model.inventory.chemicals.names
-        found = asked | dict(chemical_group(model, name) for name in ([names] if isinstance(names, str) else names))
-        found = {label: members for label, members in found.items() if label not in every}
-        return cls([*every, *found], list(found.values()), next(iter(asked.values()), None))
-
-    @property
-    def of_tmfs(self) -> list[str]:
-        """The labels that get a TMF."""
-        return self.labels[: 1 if self.asked else len(self.labels) - len(self.groups)]
-
-    @property
-    def solved(self) -> list[int] | None:
-        """The chemicals that these need; None is all."""
-        return self.asked and [chemical for members in self.groups for chemical in members]
-
-    def of_chemicals(self, values: Array) -> Array:
-        """From an array with every chemical on its second axis."""
-        sums = [values[:, members].sum(axis=1, keepdims=True) for members in self.groups]
-        return np.concatenate(sums if self.asked else [values, *sums], axis=1) if sums else values

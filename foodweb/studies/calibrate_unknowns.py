@@ -62,7 +62,10 @@ class Unknown(NamedTuple):
         """Its array in a web that was set to the `probe`, with a trial in each draw."""
         own = np.array([datum.place == Place(f"set, {self.name}") for datum in array.data])[:, None]
         if not self.scales:
-            return replace(array, values=np.where(own, self.value(scaled), array.values))
+            values = self.value(scaled)
+            if self.parameter.varies_by == "exposure":  # another year's moves in proportion, or from 0 by as much
+                values = values + (array.values - self.probe) if self.guessed else values * (array.values / self.probe)
+            return replace(array, values=np.where(own, values, array.values))
         factor = np.where(own, self.value(scaled) / self.probe, 1.0)
         before = 1.0 if array.factors is None else array.factors
         on_formula = np.isnan(array.values[:, :1])

@@ -1,36 +1,31 @@
 """A cleanup level in words, with all that it rests on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from foodweb.io.names import listing
 from foodweb.rates.plan import Plan
-from foodweb.studies.cleanup_goals import Goal, Wording
+from foodweb.studies.cleanup_goals import Cleaning, Confidence, Goal, Level, Wording, figure
 
 LAXER = "it is laxer than the level with no uncertainty, because most draws lie below the plain run"
 
 
-class Confidence(NamedTuple):
-    """Shares of the draws."""
-
-    wanted: float
-    reachable: float
-    runaway: float
-    left_out: float  # of all the draws; the others are shares of the rest
-    is_laxer: bool = False  # than the plain run's level, though it was asked to be safer than even odds
-
-
 @dataclass(frozen=True)
-class Question:
-    """What a cleanup was asked."""
+class Finding:
+    """What a cleanup was asked, from which its sentences come."""
 
     plan: Plan
     goal: Goal
     words: Wording  # of the amount that limits
-    medium: str
+    cleaning: Cleaning
+
+    @property
+    def medium(self) -> str:
+        return "sediment, water and particles" if self.cleaning.with_water else "sediment"
 
     @cached_property
     def measured_prey(self) -> list[str]:
@@ -54,42 +49,58 @@ class Question:
                 return [plan.model.inventory.species[one] for one in species]
             reached = more
 
-    def verdict(self, factor: float, sure: Confidence | None, has_sediment: bool) -> str:
-        what, target, medium = self.words.what, self.words.target, self.medium
-        how = f" with {sure.wanted * 100:.4g}% confidence" if sure else ""
-        if factor < 0:
-            text = f"The target of {target} for {what} cannot be reached{how} by cleaning this {medium}."
-            if sure:
-                share = f"only {sure.reachable:.0%}" if sure.reachable >= 0.01 else "under 1%"
-                text += f" Even a complete cleanup meets it in {share if sure.reachable else 'none'} of the draws."
-        elif np.isinf(factor) and (self.measured_prey or not has_sediment):
-            why = "none of it comes from there in this model" if self.measured_prey else "it holds none now"
-            text = (
-                f"The target of {target} for {what} is met now{how}, but no safe level in this {medium} follows: {why}."
-            )
-        elif np.isinf(factor):
-            text = f"The target of {target} for {what} is met{how} at any level in this {medium}."
-        elif factor >= 1:
-            text = f"The target of {target} for {what} is already met{how}, up to {factor:.4g} times this {medium}."
-        else:
-            cut = f"a cut of {1 - factor:.1%}"
-            text = f"To keep {what} at or under {target}{how}, multiply the {medium} by {factor:.4g}: {cut}."
+    def verdict(self, level: Level, has_sediment: bool) -> str:
+        """The answer, and what qualifies it."""
+        sentences, sure = [self._answer(level.factor, level.confidence, has_sediment)], level.confidence
         if sure and sure.is_laxer:
-            text += f" Do not rely on this: {LAXER}."
+            sentences.append(f"Do not rely on this: {LAXER}.")
         if sure and sure.runaway:
-            text += f" The {sure.runaway:.1%} of draws that run away count as failing it."
-        if sure and sure.left_out and factor >= 0:
-            text += (
-                f" Should the impossible draws all fail too, the confidence is {sure.wanted * (1 - sure.left_out):.1%}."
-            )
-        return text
+            sentences.append(f"The {sure.runaway:.1%} of draws that run away count as failing it.")
+        if sure and sure.left_out and level.factor >= 0:
+            least = sure.wanted * (1 - sure.left_out)
+            sentences.append(f"Should the impossible draws all fail too, the confidence is {least:.1%}.")
+        if (factor := self.cleaning.water_factor) != 1:
+            follows = self.plan.model.water_follows_sediment[self.cleaning.zones][:, self.words.members].any()
+            which = "any measured" if follows else "the"
+            sentences.append(f"This takes {which} water and particles there to be {factor:g} times as high.")
+        return " ".join(sentences)
 
-    def grounds(self) -> str:
+    def _answer(self, factor: float, sure: Confidence | None, has_sediment: bool) -> str:
+        what, target, medium = self.words.what, self.words.target, self.medium
+        how, opening = (
+            f" with {sure.wanted * 100:.4g}% confidence" if sure else "",
+            f"The target of {target} for {what}",
+        )
+        if factor < 0 and sure:
+            share = f"only {sure.reachable:.0%}" if sure.reachable >= 0.01 else "under 1%"
+            even_so = f"Even a complete cleanup meets it in {share if sure.reachable else 'none'} of the draws."
+            return f"{opening} cannot be reached{how} by cleaning this {medium}. {even_so}"
+        if factor < 0:
+            return f"{opening} cannot be reached by cleaning this {medium}."
+        if np.isinf(factor) and (self.measured_prey or not has_sediment):
+            why = "none of it comes from there in this model" if self.measured_prey else "it holds none now"
+            return f"{opening} is met now{how}, but no safe level in this {medium} follows: {why}."
+        if np.isinf(factor):
+            return f"{opening} is met{how} at any level in this {medium}."
+        if factor >= 1:
+            return f"{opening} is already met{how}, up to {factor:.4g} times this {medium}."
+        cut = f"a cut of {1 - factor:.1%}"
+        return f"To keep {what} at or under {target}{how}, multiply the {medium} by {factor:.4g}: {cut}."
+
+    def why_not(self, level: Level, floor: pd.DataFrame, row: int) -> str:
+        """What holds up the goal's `row`, from the table of its `floor`."""
+        largest, lowest = floor.iloc[0], f"{figure(floor.iloc[:, -1].sum())} {self.goal.unit}".removesuffix(" quotient")
+        return (
+            f"With that {self.medium} at 0, the {'model' if level.impossible is None else 'plain run'}'s floor is"
+            f" {lowest} for {self.goal.wording(row).whose}. The source that holds it up most is"
+            f" {largest['medium'].replace('_', ' ')} in {largest['source_zone']} ({largest['share']:.0%})."
+        )
+
+    def grounds(self) -> Iterator[str]:
         """Where the target holds, for which year and sum, and what cuts the link to the sediment."""
-        model, parts = self.plan.model, list(self.words.grounds)
-        if (follows := model.water_follows_sediment[:, self.words.members]).any():
+        yield from self.words.grounds
+        if (follows := self.plan.model.water_follows_sediment[:, self.words.members]).any():
             which = "The water" if follows.all() else "Where no water is given, it"
-            parts.append(f"{which} follows the sediment by sediment_water_ratio, and falls with it.")
+            yield f"{which} follows the sediment by sediment_water_ratio, and falls with it."
         if prey := listing(self.measured_prey, 12):
-            parts.append(f"The measured concentration of {prey} is held as it is, whatever the sediment.")
-        return " ".join(filter(None, parts))
+            yield f"The measured concentration of {prey} is held as it is, whatever the sediment."

@@ -28,9 +28,9 @@ class SavedLevels(Tables):
 
 
 class Levels(pd.DataFrame):
-    """A DataFrame of each `species` and its `trophic_level`, with the `save` and `input_files` of any result."""
+    """A DataFrame of each `species` and its `trophic_level`, with `save`, `warnings` and `input_files`."""
 
-    _metadata = ["input_files", "_call"]  # noqa: RUF012, as pandas asks
+    _metadata = ["input_files", "warnings", "_call"]  # noqa: RUF012, as pandas asks
     input_files: Mapping[Path, str]
 
     def save(self, path: str | Path) -> None:

@@ -19,6 +19,7 @@ def _varies(values: Array) -> Array:
     return np.asarray(np.ptp(values, axis=-1) > _ROUNDING * np.abs(values).max(axis=-1))
 
 
+@np.errstate(all="ignore")
 def sobol(runs: Array, rng: np.random.Generator) -> dict[str, Array]:
     """From (run, output, draw): A, B, then A with each factor from B. The intervals are 95% bootstraps.
 
@@ -44,6 +45,7 @@ def sobol(runs: Array, rng: np.random.Generator) -> dict[str, Array]:
     return found
 
 
+@np.errstate(all="ignore")
 def one_at_a_time(runs: Array, plain: Array) -> dict[str, Array]:
     """From (factor, output, draw) runs in which that factor alone varied (McLeod 2014); NaN is impossible."""
     with warnings.catch_warnings():
@@ -62,6 +64,7 @@ def one_at_a_time(runs: Array, plain: Array) -> dict[str, Array]:
     }
 
 
+@np.errstate(all="ignore")
 def rank(values: Array, possible: Array, quantiles: Iterable[Array], members: Array, signs: Array) -> dict[str, Array]:
     """Signed shares of variance from squared rank correlations (Li 2018, chapter 5).
 

@@ -1,27 +1,25 @@
 """Whose contamination is in each node. Concentrations are linear in exposure, so the split is exact."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from foodweb.api import Web, load, prepared
-from foodweb.io.output.result_base import Tables, recorded
+from foodweb.io.output.result_base import Tables
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates.evaluate import four
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import Sum
+from foodweb.results.chemicals import Chemicals
 from foodweb.results.risk.doses import Doses
-from foodweb.results.risk.quotients import Quotients
 from foodweb.results.tables import WET, names, node_keys
 from foodweb.solvers import seasonal, steady
-from foodweb.solvers.run import MEDIA, WHOLE, Run, Solved, annual, running
+from foodweb.solvers.measures import WHOLE
+from foodweb.solvers.run import MEDIA, Run, Solved, annual, running
 from foodweb.solvers.trophic_order import steps
-from foodweb.studies.risk import assess
+from foodweb.studies.question import Question
 from foodweb.web.format.schema import DETRITUS
-from foodweb.web.model.model import Model
 
 _BATCH_VALUES = 600_000
 
@@ -39,6 +37,13 @@ class Sources(Tables):
     sources: pd.DataFrame
     pathways: pd.DataFrame
     risk: pd.DataFrame | None = None
+    _about: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # the species and chemical to show first
+
+    def _selected(self) -> pd.DataFrame:
+        return self.sources.loc[self.sources[list(self._about)].eq(pd.Series(self._about, dtype=object)).all(axis=1)]
+
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return super()._headline()[0], self._selected()
 
 
 def by_source(
@@ -96,21 +101,36 @@ def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
         )
 
 
-def _table(model: Model, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd.DataFrame, Array]:
-    """From (node, chemical, part's number, amount) columns; gives the part's number beside the table."""
-    node, chemical, part, amount = map(np.concatenate, zip(*parts, strict=True))
-    order = np.lexsort((-amount, chemical, node))
-    node, chemical, amount = node[order], chemical[order], amount[order]
-    keys = {**node_keys(model, node), "chemical": names(model.inventory.chemicals.names, chemical)}
-    return pd.DataFrame({**keys, "share": amount / wet[node, chemical], WET: amount}), part[order]
+def _table(chemicals: Chemicals, parts: list[tuple[Array, ...]], wet: Array) -> tuple[pd.DataFrame, Array]:
+    """Make a table of (node, chemical, part's number, amount) columns, with the sums' rows too.
+
+    `wet` has the whole concentrations, by (node, chemical). The part's number is given beside the table.
+    """
+    model, columns = chemicals.model, tuple(map(np.concatenate, zip(*parts, strict=True)))
+    sums = (
+        _summed(columns, total.weights(model)[:, 0], chemicals.labels.index(total.label)) for total in chemicals.sums
+    )
+    node, label, part, amount = map(np.concatenate, zip(columns, *sums, strict=True))
+    order = np.lexsort((-amount, label, node))
+    node, label, amount = node[order], label[order], amount[order]
+    keys = {**node_keys(model, node), "chemical": names(chemicals.labels, label)}
+    whole = chemicals.add_up(wet[:, :, None])[node, label, 0]
+    return pd.DataFrame({**keys, "share": amount / whole, WET: amount}), part[order]
 
 
-def _of_quotients(plan: Plan) -> pd.DataFrame | None:
-    """An acute quotient is split as it is on its worst day."""
-    if not plan.model.receptors.assessments:
+def _summed(columns: tuple[Array, ...], weights: Array, label: int) -> tuple[Array, ...]:
+    """The same four columns, for a sum in which each chemical has some weight."""
+    node, chemical, part, amount = columns
+    total = pd.Series(amount * weights[chemical]).groupby([node, part]).sum().loc[lambda amounts: amounts > 0]
+    nodes, parts = (total.index.get_level_values(level).to_numpy() for level in (0, 1))
+    return nodes, np.full(len(total), label), parts, total.to_numpy()
+
+
+def _of_quotients(question: Question) -> pd.DataFrame | None:
+    """Split each quotient by source. An acute one is split as it is on its worst day."""
+    plan, quotients = question.plan, question.quotients()
+    if not quotients.count:
         return None
-    assess(plan)
-    quotients = Quotients(plan)
     parts = np.zeros((len(quotients.keys), YEAR if quotients.by_day else 1, plan.zones * len(MEDIA)))
     for _, batch, found in by_source(plan, quotients):
         parts[:, :, batch] += found
@@ -130,36 +150,40 @@ def _of_quotients(plan: Plan) -> pd.DataFrame | None:
     )
 
 
-@recorded("sources")
-def sources(web: Web | str | Path, solver: str | None = None, *, year: int | str | None = None) -> Sources:
-    """Split each node's wet concentration (the annual mean, if seasonal) by source and by pathway.
+def find_sources(question: Question) -> Sources:
+    selection = question.selection
+    chemicals = selection.chemicals.with_every_chemical()
+    wet = question.result.concentrations[WET].to_numpy().reshape(question.plan.count, -1)
+    about = {"species": selection.species, "chemical": selection.chemicals.asked and selection.chemicals.asked.label}
+    return Sources(
+        sources=_sources(question.plan, chemicals, wet),
+        pathways=_pathways(question.plan, chemicals, wet),
+        risk=_of_quotients(question),
+        input_files=question.files,
+        _about={column: name for column, name in about.items() if name},
+    )
 
-    Args:
-        web: A web, or anything that `load` reads.
-        solver: `steady` or `seasonal`; by default the web's own.
-        year: Whose exposure to use; by default the web's own, which is the first listed unless it has chosen one.
 
-    Returns:
-        A `Sources`.
-    """
-    web = load(web, year=year)
-    plan = prepared(web).plan(solver)
-    model, wet = plan.model, web.solve(solver).concentrations[WET].to_numpy().reshape(plan.count, -1)
+def _sources(plan: Plan, chemicals: Chemicals, wet: Array) -> pd.DataFrame:
     parts: list[tuple[Array, ...]] = []
-    for chemicals, batch, found in by_source(plan, lambda run, solved: run.measure(solved, WHOLE)):
-        node, column, source = np.nonzero(found > 0)
-        parts.append((node, chemicals[column], batch[source], found[node, column, source]))
-    table, source = _table(model, parts, wet)
-    table.insert(4, "source_zone", names(model.inventory.zones.names, source // len(MEDIA)))
+    for block, sources, amounts in by_source(plan, lambda run, solved: run.measure(solved, WHOLE)):
+        node, column, source = np.nonzero(amounts > 0)
+        parts.append((node, block[column], sources[source], amounts[node, column, source]))
+    table, source = _table(chemicals, parts, wet)
+    table.insert(4, "source_zone", names(plan.model.inventory.zones.names, source // len(MEDIA)))
     table.insert(5, "medium", names(list(MEDIA), source % len(MEDIA)))
-    parts, labels = [], dict[str, int]()
+    return table
+
+
+def _pathways(plan: Plan, chemicals: Chemicals, wet: Array) -> pd.DataFrame:
+    parts, last_steps = list[tuple[Array, ...]](), dict[str, int]()
     with running(plan) as run:
-        for chemicals in run.blocks():
-            for label, amounts in _by_pathway(run):
-                found = np.broadcast_to(amounts, (plan.count, len(chemicals)))
-                node, column = np.nonzero(found > 0)
-                number = labels.setdefault(label, len(labels))
-                parts.append((node, chemicals[column], np.full(len(node), number), found[node, column]))
-    pathways, through = _table(model, parts, wet)
-    pathways.insert(4, "through", names(list(labels), through))
-    return Sources(table, pathways, _of_quotients(plan), input_files=prepared(web).source.files)
+        for block in run.blocks():
+            for last_step, part in _by_pathway(run):
+                amounts = np.broadcast_to(part, (plan.count, len(block)))
+                node, column = np.nonzero(amounts > 0)
+                number = last_steps.setdefault(last_step, len(last_steps))
+                parts.append((node, block[column], np.full(len(node), number), amounts[node, column]))
+    table, through = _table(chemicals, parts, wet)
+    table.insert(4, "through", names(list(last_steps), through))
+    return table

@@ -8,7 +8,7 @@ from scipy.special import ndtr, stdtrit
 from foodweb.errors import refuse
 from foodweb.processes.inputs import Array
 from foodweb.rates.sums import Sum
-from foodweb.results import tmf
+from foodweb.results.tmf import Lines
 from foodweb.web.model.model import Model
 
 ALPHA = 0.05  # of the one-sided test of TMF > 1
@@ -66,17 +66,23 @@ class Survey(NamedTuple):
     error: float
 
     def power(
-        self, model: Model, points: Array, level: Array, normalised: Array, rng: np.random.Generator, trials: int
+        self, lines: Lines, level: Array, normalised: Array, rng: np.random.Generator, trials: int
+    ) -> list[Array]:
+        """For each zone, by (label, draw): the chance that the t test of the slope finds TMF > 1."""
+        return [self._power(lines, points, level, normalised, rng, trials) for points in lines.points_by_zone]
+
+    def _power(
+        self, lines: Lines, points: Array, level: Array, normalised: Array, rng: np.random.Generator, trials: int
     ) -> Array:
-        """(chemical, draw): the chance that the t test of the slope finds TMF > 1.
+        """The power of the line through some nodes.
 
         The slope's error is normal, and the residual sum of squares, which holds the web's own scatter
         about its line, is a noncentral chi-square. Only the second is simulated.
         """
         if self.samples < 1:
             raise refuse("there must be samples to test", "Give 1 or more a species")
-        line = tmf.line_through(model, points, level, normalised)
-        counted = tmf.counted_nodes(model)[points][:, :, None]
+        line = lines.through(points, level, normalised)
+        counted = lines.counted[points][:, :, None]
         missed = np.log10(normalised[points]) - line.intercept - line.slope * level[points][:, None]
         scatter = np.nan_to_num(self.samples * (np.where(counted, missed, 0.0) ** 2).sum(axis=0))
         freedom = self.samples * counted.sum(axis=0) - 2

@@ -25,6 +25,7 @@ def download(page, name, folder):
     return path
 
 
+@pytest.mark.slow
 def test_editing_the_detroit_river(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
@@ -95,6 +96,7 @@ def test_editing_the_detroit_river(page, cli, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_an_uploaded_web_to_its_risk_and_report(page, tmp_path):
     fish = "<img src=x onerror=alert(1)>"
     site = web({name: text.replace("trout", fish) for name, text in TANK.items()}, title="<b>Tank</b>")
@@ -133,6 +135,7 @@ def test_an_uploaded_web_to_its_risk_and_report(page, tmp_path):
     assert asked.value.type == "beforeunload"
 
 
+@pytest.mark.slow
 def test_the_grid_by_keyboard_with_no_pause(page, tmp_path):
     def paste(text):
         page.evaluate(

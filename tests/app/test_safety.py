@@ -65,6 +65,7 @@ def test_neither_an_upload_nor_a_grid_can_name_another_file(tmp_path, setting):
 
 
 @pytest.mark.parametrize("name", [name for name in bundled.webs() if name not in ("ottawa_river", "lake_michigan")])
+@pytest.mark.slow
 def test_the_grids_and_their_workbook_hold_the_whole_web(tmp_path, name):
     site = fw.load(name).scale({"fish.lipid": 1.1})
     draft = Draft.of(prepared(site).source, name)

@@ -35,6 +35,7 @@ def test_an_own_entry_replaces_the_bundled_one(tmp_path):
     assert pick(own.solve().inputs, "value", parameter="weight") == 250
 
 
+@pytest.mark.slow
 def test_the_whole_bundled_library_survives_as_a_users_own_with_ages_overrides_and_draws(tmp_path):
     plain = web(LAKE).set(physiology="wisconsin").scale({"perch.lipid": 1.2})
     plain.replace(species_library=bundled.folder("species_library")).save(tmp_path / "own.xlsx")

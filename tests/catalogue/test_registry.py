@@ -50,6 +50,7 @@ def test_every_name_that_a_rule_is_written_to_read_is_declared():
     assert len(names) > 100 and not (names | rules.COMMON.keys()) - DECLARED
 
 
+@pytest.mark.slow
 def test_every_name_that_a_run_works_out_is_declared(monkeypatch):
     asked, quantity = set(), Evaluator.quantity
     monkeypatch.setattr(Evaluator, "quantity", lambda self, name: asked.add(name) or quantity(self, name))

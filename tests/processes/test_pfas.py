@@ -129,6 +129,7 @@ def test_an_acid_as_a_hydrophobic_chemical_or_per_lipid_draws_a_warning(name):
         fw.tmf(samples, concentration=f"{name} [ng/g ww]", lipid="lipid [%]")
 
 
+@pytest.mark.slow
 def test_a_group_named_like_its_kind_counts_each_member_once(tmp_path):
     site = fw.load("gironde")
     grouped = site.replace(chemicals=site.tables["chemicals"].assign(group="PFAS"))

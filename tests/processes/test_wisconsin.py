@@ -52,6 +52,7 @@ def test_runs_of_fish_bioenergetics_4(arguments, given, weight, eaten):
 
 
 @pytest.mark.parametrize(("temperature", "target"), [(15, 3750), (4, 1140)])
+@pytest.mark.slow
 def test_targets_that_a_bisection_from_p_5_overshoots(temperature, target):
     result = fish("lake_trout", [1000, target], {1: temperature}).solve()
     assert result.budget["weight_end [g]"].item() == pytest.approx(target, rel=1e-9)
@@ -59,6 +60,7 @@ def test_targets_that_a_bisection_from_p_5_overshoots(temperature, target):
 
 
 @pytest.mark.parametrize(("target", "words"), [(30_000, "cannot reach its target: the most"), (5, "even with no food")])
+@pytest.mark.slow
 def test_a_target_out_of_reach_is_said_plainly(target, words):
     with pytest.raises(fw.InputError, match=f"'eater' .age 0. .*{words}"):
         fish("lake_trout", [1000, target], {1: 4}).solve()
@@ -116,6 +118,7 @@ def test_a_held_weight_fits_p_to_the_growth_rate_in_a_pcb_web():
     assert kept * (1 - 0.0292 * 15**0.58 * np.exp(-0.299 * p)) - oxygen_energy == pytest.approx(0.001 * 4.186)
 
 
+@pytest.mark.slow
 def test_a_moving_fish_grows_on_the_mean_of_its_zones():
     site = web(
         LAKE,
@@ -130,6 +133,7 @@ def test_a_moving_fish_grows_on_the_mean_of_its_zones():
     assert resident["eaten [g]"][0] < moving["eaten [g]"][1] < resident["eaten [g]"][1]
 
 
+@pytest.mark.slow
 def test_a_users_own_fb4_table(tmp_path):
     from sites import folder
 

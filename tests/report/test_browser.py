@@ -34,6 +34,7 @@ def measure(browser, page):
     return {one["width"]: one for one in json.loads(unescape(re.search("<pre>(.*?)</pre>", ran.stdout)[1]))}
 
 
+@pytest.mark.slow
 def test_the_page_reads_well_wide_and_narrow(tmp_path):
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not browser:

@@ -52,6 +52,7 @@ def test_the_pond_has_only_what_applies(page):
     assert "declares no uncertainty" in text and "side by side" not in text and "KABAM 1.0" in text
 
 
+@pytest.mark.slow
 def test_bluegill_has_no_tmf_and_owns_up_to_its_draws(page):
     text = page("bluegill", distributions="published", draws=12, seed=3)
     lost = re.search(r"(\d+) of 12 draws .* are impossible", text.partition("<h2>Warnings")[2])[1]
@@ -105,6 +106,7 @@ def test_the_page_says_how_to_repeat_it(page, cli, tmp_path):
     assert read(tmp_path / "page.html") == text
 
 
+@pytest.mark.slow
 def test_users_text_is_escaped_in_the_page_and_its_plots(awkward, tmp_path, monkeypatch):
     monkeypatch.delitem(blocks._WIDTHS, "wide")  # one size of each plot is enough
     fw.write_report(awkward, tmp_path / "page.html")
@@ -160,6 +162,7 @@ def test_a_share_is_never_rounded_to_all_or_nothing():
     assert [words.percent(share) for share in (0, 0.001, 0.5, 0.999, 1)] == ["0%", "<1%", "50%", ">99%", "100%"]
 
 
+@pytest.mark.slow
 def test_a_report_says_how_movement_biases_a_tmf_and_what_drives_it(tmp_path):
     web = fw.load("detroit_river")
     found = " ".join(fw.write_report(web, tmp_path / "r.html", chemical="PCB 153", spread="10%", draws=20))
@@ -170,6 +173,7 @@ def test_a_report_says_how_movement_biases_a_tmf_and_what_drives_it(tmp_path):
         assert text in page
 
 
+@pytest.mark.slow
 def test_the_headline_stands_beside_its_own_observation(tmp_path):
     rows = ["large_fish,5000", "large_fish,7000", "large_fish,<9", "small_fish,34713", "benthos,236780"]
     table = frame("\n".join(["species,concentration [ng/g]", *rows])).assign(chemical="pesticide", role="observed")

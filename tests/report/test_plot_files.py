@@ -17,6 +17,7 @@ import pytest
         ("tmf samples.csv --concentration Hg --trophic-level level --by site", ["trophic_a_hg", "trophic_a_hg_2"]),
     ],
 )
+@pytest.mark.slow
 def test_commands_write_the_plots_that_apply(cli, tmp_path, monkeypatch, command, plots):
     monkeypatch.chdir(tmp_path)
     rows = [f"{site},{level},{level**2}" for site in ("../a", "a?") for level in (2, 3, 4)]
@@ -33,6 +34,7 @@ def test_bad_options_write_nothing(cli, tmp_path, monkeypatch, options):
     assert (ran.code, ran.out, list(tmp_path.iterdir())) == (2, "", [])
 
 
+@pytest.mark.slow
 def test_libraries_are_imported_only_when_needed(tmp_path):
     script = """
 import contextlib, sys

@@ -35,6 +35,7 @@ def test_the_walk_equals_a_dense_solve(seed):
 
 
 @seeded
+@pytest.mark.slow
 def test_the_order_of_rows_and_columns_changes_nothing(seed):
     assume(settles(tables := random_site(seed)))
     shuffled = {name: table.sample(frac=1, random_state=seed).iloc[:, ::-1] for name, table in tables.items()}
@@ -46,6 +47,7 @@ def test_the_order_of_rows_and_columns_changes_nothing(seed):
 
 
 @seeded
+@pytest.mark.slow
 def test_the_choice_of_units_changes_nothing(seed):
     assume(settles(tables := random_site(seed)))
     other = {name: table.copy() for name, table in tables.items()}
@@ -64,6 +66,7 @@ def test_the_choice_of_units_changes_nothing(seed):
 
 
 @seeded
+@pytest.mark.slow
 def test_doubling_exposure_doubles_concentrations_and_uptake_equals_loss(seed):
     assume(settles(tables := random_site(seed)))
     result = fw.Web.from_tables(**tables).solve()

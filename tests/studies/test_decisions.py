@@ -164,6 +164,7 @@ def test_cuts_at_0_degrees_and_of_a_formula_are_reported():
     assert found.distributions["cut_off"].tolist() == pytest.approx([stats.norm.cdf(-1), 0.5])
 
 
+@pytest.mark.slow
 def test_the_bundled_sets_describe_their_webs():
     river = fw.uncertainty("detroit_river", 300, 0, distributions="centred")
     for table, unit in ((river.tmf, ""), (river.concentrations, " [ng/g ww]")):

@@ -145,6 +145,7 @@ def test_a_draw_equals_the_web_solved_with_its_inputs():
     np.testing.assert_allclose(found.raw["tmf"].iloc[0, 2:].to_numpy(float), again.tmf["tmf"], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_seasonal_draw_equals_the_web_solved_with_its_inputs():
     table = "parameter,distribution,relative,min,max\nactivity,uniform,,1,2\ntemperature,uniform,true,0.9,1.1"
     for physiology in ("bioenergetic", "wisconsin"):
@@ -199,10 +200,10 @@ def test_impossible_draws_are_counted_and_reported(changes, reason, share):
 
 
 def test_a_distribution_that_leaves_its_range_is_not_cut_in_silence():
-    with pytest.warns(fw.InputWarning, match=r"cut off.*lipid_absorption \(up to 32.2%\)"):
+    with pytest.warns(fw.InputWarning, match=r"cut off.*lipid_absorption \(up to 73.5%\)"):
         found = fw.uncertainty("pond", 500, 0, spread="25%", raw=True)
     assert pick(found.distributions.query("value == 0.92"), "cut_off", parameter="lipid_absorption") == pytest.approx(
-        lognormal(0.92, 0.23).sf(1)
+        2 * stats.lognorm(np.log1p(0.25**2) ** 0.5, scale=0.92).sf(1)
     )
     assert found.raw["inputs"].filter(like="lipid_absorption").max().max() < 1
 
@@ -227,6 +228,7 @@ def test_a_growth_row_for_all_zones_is_one_draw():
 
 
 @pytest.mark.parametrize("draws", [300, 1500])
+@pytest.mark.slow
 def test_a_chunk_in_pieces_that_wait_in_a_file_gives_the_same_statistics(monkeypatch, draws):
     monkeypatch.setattr(summary, "_KEPT_VALUES", 1)
     whole = fw.uncertainty("detroit_river", draws, 3)

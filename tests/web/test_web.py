@@ -123,6 +123,7 @@ def test_a_graph_made_by_hand_needs_units():
 
 
 @pytest.mark.parametrize("name", bundled.webs())
+@pytest.mark.slow
 def test_a_web_survives_a_workbook_and_a_folder(name, tmp_path):
     first = fw.load(name)
     first = first.scenario(first.scenarios[-1]) if first.scenarios else first

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Iterator
 from htmltools import TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
-from foodweb.app import study, widgets
+from foodweb.app import forms, study, widgets
 from foodweb.app.calls import Call
 from foodweb.app.state import State
 from foodweb.app.views import cleanup
@@ -25,13 +25,7 @@ def panel() -> TagChild:
             "One page for a site's manager. It leads with the species and chemical that are chosen at the side, and"
             " with any target in the Cleanup tab."
         ),
-        widgets.form(
-            ui.input_text(
-                "report_spread",
-                "For ranges, if the web has no uncertainty: vary every input by",
-                placeholder="such as 25%",
-            )
-        ),
+        forms.controls("report"),
         study.panel("report", "Make the report"),
     )
 
@@ -58,8 +52,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         yield widgets.tables_of(state.need_good().result)
 
     def asked() -> Call:
-        return Call.of(
-            "report", state.need_good().loading, **cleanup.for_a_species(inputs, state), spread=inputs.report_spread()
-        )
+        options = cleanup.for_a_species(inputs, state) | forms.keywords("report", inputs)
+        return Call("report", state.need_good().loading, options)
 
     study.serve("report", state, asked, lambda findings: TagList(*map(tags.p, findings)))

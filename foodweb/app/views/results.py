@@ -55,5 +55,5 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 " Some inputs are assumed: see the tables' notes." * bool(good.web.notes["assumed"].any()),
                 class_="quiet",
             ),
-            widgets.repeat(Call.of("run", good.loading), good.draft),
+            widgets.repeat(Call("run", good.loading), good.draft),
         )

@@ -4,13 +4,16 @@ from htmltools import TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
 from foodweb import plot
+from foodweb.api import prepared
 from foodweb.app import study, widgets
 from foodweb.app.calls import Call
 from foodweb.app.state import State
 from foodweb.catalogue import risk_library
+from foodweb.results.chemicals import ChemicalSum
+from foodweb.results.risk.assessment import Risk
 from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_values
 from foodweb.results.risk.tables import fewest_meals, of_several, worst_quotients
-from foodweb.studies.risk import Risk
+from foodweb.studies.selection import usual_sums
 
 TITLE = "Risk"
 
@@ -38,12 +41,12 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.effect
     def _offer() -> None:
         good = state.need_good()
-        chemicals = good.names("chemical")
-        totals = ["total PCBs"] * (sum("PCB" in name for name in chemicals) > 1)
-        chosen = state.chosen("chemical")
-        ui.update_select(
-            "assessed", choices=totals + chemicals, selected=totals[0] if totals and "PCB" in chosen else chosen
+        model, chosen = prepared(good.web).model, state.chosen("chemical")
+        sums, position = usual_sums(model), model.inventory.chemicals.position(chosen)
+        its_sums = (
+            name for name in sums if position in ChemicalSum.named(model, name).members and "PCB" in name.upper()
         )
+        ui.update_select("assessed", choices=sums + good.names("chemical"), selected=next(its_sums, chosen))
 
     @reactive.effect
     @reactive.event(state.opened)
@@ -93,4 +96,4 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             *map(tags.p, caveats(found.risk, found.notes)),
         )
 
-    study.serve("risk", state, lambda: Call.of("risk", state.need_good().loading), show)
+    study.serve("risk", state, lambda: Call("risk", state.need_good().loading), show)

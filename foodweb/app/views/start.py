@@ -14,7 +14,7 @@ from foodweb.app.draft import Draft
 from foodweb.app.state import State
 from foodweb.app.views import results, tables
 from foodweb.catalogue import bundled
-from foodweb.errors import InputError, heard, refuse
+from foodweb.errors import InputError, gather_warnings, refuse
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import read_toml
 from foodweb.web.format.source import read_source
@@ -61,7 +61,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
 
     def ask(read: Callable[[], Draft], view: str) -> None:
         try:
-            with heard() as warned:
+            with gather_warnings(pass_on=False) as warned:
                 draft = read()
         except InputError as error:
             refused.set([str(problem) for problem in error.problems])

@@ -1,17 +1,16 @@
 """Monte Carlo draws of the TMFs and concentrations."""
 
 from htmltools import TagChild, TagList, tags
-from shiny import Inputs, Session, ui
+from shiny import Inputs, Session
 
 from foodweb import plot
-from foodweb.app import study, widgets
+from foodweb.app import forms, study, widgets
 from foodweb.app.calls import Call
 from foodweb.app.state import State
 from foodweb.results.risk.tables import worst_quotients
 from foodweb.studies.uncertainty import Uncertainty
 
 TITLE = "Uncertainty"
-SPREAD = "Or vary every input by"
 
 
 def panel() -> TagChild:
@@ -19,27 +18,16 @@ def panel() -> TagChild:
         tags.p(
             "The web is solved many times, with random values from its _sd columns and its uncertainty table. If it"
             " has neither, give one spread for every input. p05, p50 and p95 are percentiles of the draws, and"
-            " plain is the result with no draws. A spread on every input also shifts the draws, usually down, because"
-            " shares cannot pass 100%."
+            " plain is the result with no draws."
         ),
-        widgets.form(
-            ui.input_numeric("draws", "Draws", 1000, min=2, step=100),
-            ui.input_numeric("seed", "Seed", 1, min=0),
-            ui.input_text("spread", SPREAD, placeholder="such as 25%"),
-        ),
+        forms.controls("uncertainty"),
         study.panel("uncertainty", "Run the draws"),
     )
 
 
 def serve(inputs: Inputs, session: Session, state: State) -> None:
     def asked() -> Call:
-        return Call.of(
-            "uncertainty",
-            state.need_good().loading,
-            draws=inputs.draws() or 0,
-            seed=inputs.seed(),
-            spread=inputs.spread(),
-        )
+        return Call("uncertainty", state.need_good().loading, {"draws": 0} | forms.keywords("uncertainty", inputs))
 
     def show(found: Uncertainty) -> TagChild:
         species, chemical, zone = map(state.chosen, ("species", "chemical", "zone"))

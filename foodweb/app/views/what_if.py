@@ -7,13 +7,15 @@ from htmltools import TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, req, ui
 
 import foodweb as fw
+from foodweb.api import prepared
 from foodweb.app import widgets
 from foodweb.app.calls import Call
 from foodweb.app.state import State
-from foodweb.errors import heard
+from foodweb.errors import gather_warnings
 from foodweb.report.choices import only
 from foodweb.results.tables import WET
 from foodweb.web.format import guide
+from foodweb.web.model.targets import spell
 
 TITLE = "What if"
 _KEYS = ["species", "zone", "chemical", "age"]
@@ -61,8 +63,9 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         req(inputs.view() == TITLE)
         table = state.need_good().result.inputs
         table = table[(table["detail"] == "") & table["value"].map(lambda value: isinstance(value, float))]
-        parts = table[_KEYS].astype("string").fillna("").to_numpy()
-        return table.assign(of=[".".join(filter(None, own)) for own in parts])
+        inventory, rows = prepared(state.need_good().web).model.inventory, table[_KEYS].astype("string").fillna("")
+        parts = (zip(("species", "zones", "chemicals", "ages"), words, strict=True) for words in rows.to_numpy())
+        return table.assign(of=[".".join(spell(inventory, kind, word) for kind, word in row if word) for row in parts])
 
     @reactive.effect
     def _offer() -> None:
@@ -109,7 +112,8 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.effect
     @reactive.event(inputs.scale_sediment)
     def _scale() -> None:
-        add("scale", inputs.cleaned() or "", "sediment", "" if inputs.factor() is None else inputs.factor())
+        zone = inputs.cleaned() and spell(prepared(state.need_good().web).model.inventory, "zones", inputs.cleaned())
+        add("scale", zone or "", "sediment", "" if inputs.factor() is None else inputs.factor())
 
     @reactive.effect
     @reactive.event(inputs.clear, state.opened)
@@ -129,7 +133,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             ),
         )
         try:
-            with heard() as warned:
+            with gather_warnings(pass_on=False) as warned:
                 after = fw.load(good.web, set=changes().get("set"), scale=changes().get("scale")).solve()
         except fw.InputError as error:
             return TagList(tried, widgets.notices(map(str, error.problems), "problem"))
@@ -148,5 +152,5 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 widgets.table(tmfs, f"The TMF of {chemical}."),
             ),
             widgets.side_by_side(*plots),
-            widgets.repeat(Call.of("run", good.loading | changes()), good.draft),
+            widgets.repeat(Call("run", good.loading | changes()), good.draft),
         )

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, ParamSpec, TypeVar
 
 import pandas as pd
 
+from foodweb.errors import gather_warnings
 from foodweb.io.output.run_files import Written, write_results
 
 _P = ParamSpec("_P")
@@ -30,9 +31,11 @@ class Tables:
 
     Attributes:
         input_files: The SHA-256 of each file that it was made from, as it was when it was read.
+        warnings: What the call that made it warned of. Those that could change a decision come first.
     """
 
     input_files: Mapping[Path, str] = field(default_factory=dict, kw_only=True)
+    warnings: list[str] = field(default_factory=list, kw_only=True)
     _call: ClassVar[Sequence[str]] = ("python",)  # as `recorded` sets it
 
     @property
@@ -68,14 +71,16 @@ class Tables:
 
 
 def recorded(command: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """Have a function's result keep the call, for the record that `save` writes in place of a command line."""
+    """Have a public function's result keep its warnings, and the call, which `save` writes in its record."""
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         @wraps(function)
         def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
-            result, given = function(*arguments, **keywords), signature(function).bind(*arguments, **keywords).arguments
+            with gather_warnings(pass_on=True) as warned:
+                result = function(*arguments, **keywords)
+            given = signature(function).bind(*arguments, **keywords).arguments
             told = (f"{name}={_told(value)}".removeprefix("self=") for name, value in given.items())
-            vars(result)["_call"] = [command, *told]
+            vars(result).update(_call=[command, *told], warnings=warned)
             return result
 
         return call

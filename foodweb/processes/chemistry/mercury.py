@@ -64,12 +64,17 @@ def _plant(x: Inputs) -> float:
     return np.nan
 
 
+def _fillet_ratio(x: Inputs) -> Array:
+    """1.3 in fish (Rüdel et al. 2020, from 340 of them). That of any other food is not known."""
+    return np.where(x["is_filleted"], 1.3, np.nan)
+
+
 CHEMISTRY = Chemistry(
     "Mercury and other dietary tracers",
     rules={
         "kd": _kd,
         "k2": lambda x: x.branch(x["is_plant"], _plant, _elimination),
-        "fillet_ratio": lambda x: fillet(x, lambda x: 1.3),  # Rüdel et al. 2020, from 340 fish
+        "fillet_ratio": lambda x: fillet(x, _fillet_ratio),
         "normaliser": lambda x: x["lipid"] + x["nonlipid"],
         "store": lambda x: x["nonlipid"],
     },

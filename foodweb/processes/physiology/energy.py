@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.processes.declarations import Parameter
-from foodweb.processes.inputs import Array, Inputs, Rule
+from foodweb.processes.inputs import Array, Inputs, Number, Rule
 
 DETRITUS_ENERGY = 41.0  # kJ per gram of organic carbon
 
@@ -42,12 +42,14 @@ def from_composition(x: Inputs, when: str = "") -> Array:
 
 def terms(x: Inputs, when: str = "") -> Density:
     """Energy density at the start of the day, or with `when = "_next"` at its end."""
+    return _terms(x, when, _factor(x))
+
+
+def _terms(x: Inputs, when: str, factor: Number) -> Density:
     given = x[f"given_energy_density{when}"]
     formed = np.isnan(given) & ~x.chosen("energy_form", "composition")
     linear = formed & x.chosen("energy_form", "linear")
     cutoff = x.branch(linear, lambda x: x.optional("energy_break"), lambda x: np.nan)
-
-    factor = _factor(x)
 
     def where(condition: Array, name: str) -> Array:
         return x.branch(condition, lambda x: x[name], lambda x: 0.0)
@@ -66,12 +68,16 @@ def terms(x: Inputs, when: str = "") -> Density:
 
 
 def _factor(x: Inputs) -> Array:
-    """What the user multiplies an energy density by that is not given outright."""
-    return x.worked_out("energy_density", lambda x: 1.0)
+    """What the user multiplies an energy density by that is not given outright. The product must be in range."""
+
+    def unscaled(x: Inputs) -> Array:
+        return _at(x, _terms(x, "", 1.0), "table_weight")
+
+    is_scaled = (x.worked_out("energy_density", lambda x: 1.0) != 1).any(axis=3, keepdims=True)
+    return x.branch(is_scaled, lambda x: x.worked_out("energy_density", unscaled) / unscaled(x), lambda x: 1.0)
 
 
-def _density(x: Inputs, weight: str) -> Array:
-    density = terms(x)
+def _at(x: Inputs, density: Density, weight: str) -> Array:
     uses_weight = (density.exponent != 0) | (density.slope != 0) | (density.cutoff > 0)
     return x.branch(uses_weight, lambda x: density.at(x[weight]), lambda x: density.intercept)
 
@@ -88,8 +94,8 @@ def _stated(x: Inputs, then: Rule, otherwise: Rule) -> Array:
 
 
 RULES: dict[str, Rule] = {
-    "energy_density": lambda x: _density(x, "weight"),
-    "table_energy_density": lambda x: _density(x, "table_weight"),
+    "energy_density": lambda x: _at(x, terms(x), "weight"),
+    "table_energy_density": lambda x: _at(x, terms(x), "table_weight"),
     "stated_energy": lambda x: _stated(x, lambda x: x["table_energy_density"], lambda x: 0.0),
     "unstated_lipid": lambda x: _stated(x, lambda x: 0.0, lambda x: _factor(x) * x["lipid"]),
     "unstated_nonlipid": lambda x: _stated(x, lambda x: 0.0, lambda x: _factor(x) * x["nonlipid"]),

@@ -138,8 +138,8 @@ def _concentrations(result: Result | Uncertainty, chemical: str | None, species:
     if isinstance(result, Result):
         table, middle = choices.concentrations(result, chemical), WET
     else:
-        table, middle = choices.only(result.concentrations, chemical=chemical), choices.MEDIAN
-    table = choices.only(table, species=species)
+        table, middle = choices.only(result.concentrations, chemical=chemical), choices.median(result.concentrations)
+    table, unit = choices.only(table, species=species), split_header(middle)[1]
     top = choices.highest(table, middle)
     every = choices.highest_of_each(choices.like(table, top, "species", "chemical"), "zone", middle)
     own = every.head(_MOST_ZONES)
@@ -148,12 +148,12 @@ def _concentrations(result: Result | Uncertainty, chemical: str | None, species:
         ax.plot(own[WET], y, **style.series(0))[0].set_markersize(7)
         ax.grid(axis="y", color=style.PALE, linewidth=0.6)
     else:
-        bars = ax.hlines(y, own["p05 [ng/g ww]"], own["p95 [ng/g ww]"], color=style.COLOURS[0], linewidth=1.4)
-        fixed = np.isclose(own["p05 [ng/g ww]"], own["p95 [ng/g ww]"], rtol=1e-9, atol=0).any()
+        bars = ax.hlines(y, own[f"p05 [{unit}]"], own[f"p95 [{unit}]"], color=style.COLOURS[0], linewidth=1.4)
+        fixed = np.isclose(own[f"p05 [{unit}]"], own[f"p95 [{unit}]"], rtol=1e-9, atol=0).any()
         interval = _INTERVAL + "\n(none where nothing was varied)" * bool(fixed)
         style.legend(ax, {"median": ax.plot(own[middle], y, **style.series(0))[0], interval: bars})
     style.rows(ax, map(words.aged, map(style.short, own["zone"]), own["age"]))
     scale = style.amounts(ax, "x", own[middle])
     title = f"{style.short(top['chemical'])} in {style.short(top['species'])}"
     title += ", highest age class" * bool(own["age"].notna().any()) + _cut(len(every))
-    return style.finish(ax, title, f"Concentration (ng/g ww{scale})")
+    return style.finish(ax, title, f"Concentration ({unit}{scale})")

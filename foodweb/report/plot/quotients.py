@@ -8,8 +8,8 @@ from foodweb.errors import refuse
 from foodweb.report import choices, words
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
+from foodweb.results.risk.assessment import Risk
 from foodweb.results.risk.tables import ASSESSED, worst_quotients
-from foodweb.studies.risk import Risk
 from foodweb.studies.uncertainty import Uncertainty
 
 _MOST = 20

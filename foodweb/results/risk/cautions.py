@@ -8,7 +8,7 @@ import pandas as pd
 
 from foodweb.catalogue import risk_library
 from foodweb.catalogue.chemicals import congeners, find
-from foodweb.errors import Problem
+from foodweb.errors import Doubt, Problem
 from foodweb.io.names import listing
 from foodweb.results.risk.quotients import INDICES, Quotients
 from foodweb.solvers.run import Run
@@ -130,15 +130,16 @@ def doubts(model: Model) -> Iterator[Problem]:
     for position, one in enumerate(assessments):
         if np.isnan(datum_of(model, position, "coverage").value) and (why := _partial(model, one)):
             message = f"{why}, but the toxicity value is for the whole mixture, so the risk is understated"
-            yield Problem(
-                message, "Give the row a coverage: the share of the mixture that these make up", one.row.place()
-            )
+            mend = "Give the row a coverage: the share of the mixture that these make up"
+            yield Doubt(message, mend, one.row.place(), decisive=True)
     for one, other in combinations(
         (own for own in assessments if own.endpoint in INDICES.values() and not own.is_teq), 2
     ):
         if (one.receptor, one.endpoint) == (other.receptor, other.endpoint) and set(one.members) & set(other.members):
             message = f"{one.label} and {other.label} share members, which count twice in the sum over chemicals"
-            yield Problem(message, "Keep one of the two, or read only their own quotients", other.row.place())
+            yield Doubt(
+                message, "Keep one of the two, or read only their own quotients", other.row.place(), decisive=True
+            )
     kinds, tef = {one.kind in ("mammal", "person") for one in assessments if one.is_teq}, model.arrays["tef"]
     if len(kinds) > 1 and tef.layers.max() > Layer.DEFAULT:
         message = "the web's own tef serves mammals and people too, in place of WHO's, though birds' and fishes' differ"

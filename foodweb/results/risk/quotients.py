@@ -15,8 +15,9 @@ from foodweb.rates.plan import Plan
 from foodweb.rates.sums import Sum, anywhere
 from foodweb.results.risk.doses import Doses, Values
 from foodweb.results.tables import ages, names
-from foodweb.solvers.run import Measure, Run, Solved
-from foodweb.web.model.toxicity import ENDPOINTS, Assessment, factors
+from foodweb.solvers.measures import ON_BASIS
+from foodweb.solvers.run import Run, Solved
+from foodweb.web.model.toxicity import ENDPOINTS, Assessment, toxic_equivalents
 
 INDICES = {"hazard_index": "reference_dose", "total_cancer": "slope_factor"}  # and the endpoint that each sums
 _ACUTE_LEVEL = 0.1
@@ -78,31 +79,44 @@ class Quotients:
         self._is_acute = column(np.array([ENDPOINTS[own].is_acute for own in self.endpoint], dtype=bool))
         self.by_day = plan.seasonal and bool(self._is_acute.any())
 
+    def chemicals_of(self, rows: Array) -> Array:
+        """(row, chemical): whether that chemical counts towards each of some quotients."""
+        chemicals = np.arange(len(self.model.inventory.chemicals))
+        return np.array([np.isin(chemicals, list(self.members[row])) for row in rows]).reshape(-1, len(chemicals))
+
     def _values(self, run: Run) -> Values:
         eaters = np.where(self.in_web, 0, self.node)  # a limit in the web's own tissue reads none of a receptor's
-        return Values(
+        return Values.of(
             run, "quotient", toxicity=self.assessment, **({"receptor": eaters} if len(self.doses.nodes) else {})
         )
 
     def benchmarks(self, run: Run) -> Benchmarks:
         """Those of the assessments' rows. One whose dose cannot be scaled is NaN."""
+        if not self.count:
+            return Benchmarks(*np.ones((3, 0, 1, 1, 1)))
         own, endpoint = self._values(run), column(self.endpoint)
         parameter = column(np.array([one.parameter for one in self.assessments], dtype=object))
-        value = np.zeros((self.count, 1, 1, 1))
-        for name in dict.fromkeys(parameter.ravel()):
-            value = np.where(parameter == name, own[name], value)
+
+        def typed(values: Values) -> Array:
+            """A mammal's `noael` may follow from its `noaec`, and the reverse."""
+            value = np.select([parameter == name for name in typed_names], [values[name] for name in typed_names])
+            return np.asarray(value * doses.NOAEC_OVER_NOAEL ** ((parameter == "noael") * 1.0 - (endpoint == "noael")))
+
+        typed_names = list(dict.fromkeys(parameter.ravel()))
+        value = typed(own)
         if not self.in_web.all():
             is_mammal = column(np.array([one.kind == "mammal" for one in self.assessments]))
-            value = value * doses.NOAEC_OVER_NOAEL ** ((parameter == "noael") * 1.0 - (endpoint == "noael"))
             for name in ("noael", "noaec"):  # one that follows from the other can still be overridden
-                value = np.where((endpoint == name) & (parameter != name), own.given_or(name, value), value)
-            scaling = own.given_or("scaling", np.where(is_mammal, 0.75, np.where(endpoint == "ld50", 1.15, 1.0)))
+                value = np.where((endpoint == name) & (parameter != name), own.given_or(name, typed), value)
+            scaling = own.given_or(
+                "scaling", lambda _: np.where(is_mammal, 0.75, np.where(endpoint == "ld50", 1.15, 1.0))
+            )
             scaled = doses.scaled(value, own["receptor_weight"], own["tested_weight"], scaling)
             allowed = doses.allowed_for_cancer(own["target_risk"], value, own["exposed_share"])
             kinds = [np.isin(endpoint, ("ld50", "noael")), endpoint == "reference_dose", endpoint == "slope_factor"]
             value = np.select(kinds, [scaled, value - own["background"], allowed], value)
-        level = own.given_or("level", np.where(self._is_acute, _ACUTE_LEVEL, 1.0))
-        found = np.broadcast_arrays(value, level, own.given_or("coverage", np.ones((1, 1, 1, 1))))
+        level = own.given_or("level", lambda _: np.where(self._is_acute, _ACUTE_LEVEL, 1.0))
+        found = np.broadcast_arrays(value, level, own.given_or("coverage", lambda _: np.ones((1, 1, 1, 1))))
         return Benchmarks(*found)
 
     def levels(self, run: Run) -> Array:
@@ -111,14 +125,12 @@ class Quotients:
 
     def weights(self, run: Run) -> Array:
         """(assessment, chemical, draw): what each of the current chemicals counts for in its sum."""
-        model, array = self.model, run.evaluators.arrays["tef"]
+        model, tefs = self.model, run.evaluators.arrays["tef"]
         found = model.inventory.assessed[:, :, None] * 1.0
-        given = array.values[np.broadcast_to(array.index[0], found.shape[1])]
         for kind in {one.kind for one in model.receptors.assessments if one.is_teq}:
             own = np.array([one.is_teq and one.kind == kind for one in model.receptors.assessments])[:, None, None]
-            found = np.where(
-                own, found * np.nan_to_num(factors(model.inventory, given, model.receptors.tef_scheme, kind)), found
-            )
+            factors = toxic_equivalents(model.inventory, tefs, model.receptors.tef_scheme, kind)
+            found = np.where(own, found * np.nan_to_num(factors), found)
         return np.asarray(found[:, run.evaluators.chemicals])
 
     def _exposures(self, run: Run, solved: Solved) -> Iterator[tuple[Array, Array]]:
@@ -133,7 +145,7 @@ class Quotients:
             for basis in np.unique(bases[self.in_web]).tolist():
                 yield (
                     np.flatnonzero(self.in_web & (bases == basis)),
-                    run.measure(solved, Measure.on_basis(basis or "ww"))[:, :, None],
+                    run.measure(solved, ON_BASIS[basis or "ww"])[:, :, None],
                 )
 
     def __call__(self, run: Run, solved: Solved) -> Array:
@@ -149,7 +161,9 @@ class Quotients:
         for rows, own in parts:
             found[rows] = own
         if (spent := benchmarks.value <= 0).any():
-            run.faults.append(Fault(Problem(_BACKGROUND), _BACKGROUND, anywhere(spent, 0, 1, 2)))
+            for row in np.flatnonzero(anywhere(spent, 1, 2, 3)):
+                members = np.array(self.assessments[row].members)
+                run.faults.append(Fault(Problem(_BACKGROUND), _BACKGROUND, members, spent[row, 0]))
         return self._with_indices(np.ones((1, 1, 1, 1)), found)[:, 0]
 
 

@@ -1,27 +1,26 @@
 """A web and its distributions, made ready to be solved for any random numbers."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, prepared
-from foodweb.errors import InputError, Place, Problem, refuse, warn
+from foodweb.errors import InputError, Place, Problem, refuse, warn, warn_of_each
 from foodweb.io.names import choose, key
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
 from foodweb.rates.plan import Plan, grows_itself
 from foodweb.rates.shares import Closure
 from foodweb.results.inputs_used import of_risk, used
-from foodweb.solvers.run import Run, on_draws, running
-from foodweb.solvers.runaways import RUNAWAYS
+from foodweb.solvers.run import running
 from foodweb.solvers.trophic_order import order_of
 from foodweb.studies.arguments import relative_spread
 from foodweb.studies.draws.fit_errors import fitted_values
 from foodweb.studies.draws.sampling import Design, Variates, design
 from foodweb.studies.draws.variation import SD_COLUMN, Variation
+from foodweb.studies.draws.workers import Backend, Progress
 from foodweb.web.model.distributions import Distribution, sets
 from foodweb.web.model.model import Model
 from foodweb.web.model.plausibility import too_wide_spreads
@@ -34,20 +33,21 @@ _BELOW_ZERO = "; a temperature's _sd is cut at 0 °C, and a row of the uncertain
 CUT_OFF = 1e-3  # a share of a distribution that must not be lost in silence
 
 
-class Drawn(NamedTuple):
-    """(output, draw) values; and for each draw, why it is impossible, or ""."""
+class Drawing(NamedTuple):
+    """The options of every Monte Carlo study."""
 
-    values: Array
-    reasons: Array
+    draws: int | None = 0
+    seed: int | None = None
+    distributions: str | None = None
+    spread: str | float | None = None
+    sampling: str = "random"
+    workers: int = 1
+    scheduler: str | None = None
+    progress: Progress | None = None
 
     @property
-    def possible(self) -> Array:
-        return np.asarray(self.reasons == "")
-
-    @property
-    def runaways(self) -> int:
-        """The draws whose concentrations grow without bound. They fail every target and pass every threshold."""
-        return sum(reason in RUNAWAYS for reason in self.reasons[~self.possible])
+    def backend(self) -> Backend:
+        return Backend(self.workers, self.scheduler, self.progress)
 
 
 def declared(model: Model, chosen: str | None) -> list[Distribution]:
@@ -75,44 +75,48 @@ def blanket(model: Model, spread: str | float) -> list[Distribution]:
     sd = relative_spread(spread, "spread")
     varied = (array.parameter for array in model.arrays.values())
     return [
-        Distribution(Target(p, everyone=True), "lognormal", True, sd=sd, place=Place("spread"))
+        Distribution(Target(p, everyone=True), "lognormal", True, sd=sd, place=Place("spread"), keeps_median=True)
         for p in varied
         if p.can_vary and not p.exact
     ]
 
 
-class Experiment:
-    def __init__(self, web: Web, solver: str | None, distributions: str | None, spread: str | float | None) -> None:
-        if distributions and spread is not None:
-            raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
-        plain, self.files = prepared(web).plan(solver), prepared(web).source.files
-        web.solve(solver)  # a web that is impossible as it stands is refused as such
-        chosen = declared(plain.model, distributions) if spread is None else blanket(plain.model, spread)
-        if objections := list(too_wide_spreads(plain.model.arrays.values(), chosen)) if spread is None else []:
+def _distributions(model: Model, drawing: Drawing) -> list[Distribution]:
+    """The web's own, or else the blanket's."""
+    if drawing.spread is None:
+        chosen = declared(model, drawing.distributions)
+        if objections := list(too_wide_spreads(model.arrays.values(), chosen)):
             raise InputError(*objections)
-        if spread is not None and fitted_values(plain.model):
-            warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
-        drawn = (*chosen, *(fit.distribution for fit in fitted_values(plain.model)))
+        return chosen
+    if drawing.distributions:
+        raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
+    if fitted_values(model):
+        warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
+    return blanket(model, drawing.spread)
+
+
+class Experiment:
+    def __init__(self, web: Web, solver: str | None, drawing: Drawing) -> None:
+        self.drawing, with_fits = drawing, drawing.spread is None
+        chosen = _distributions(prepared(web).model, drawing)
+        drawn = (*chosen, *(fit.distribution for fit in fitted_values(prepared(web).model)))
         plain = prepared(web).plan(solver, varying=(one.target.parameter.name for one in drawn))
         # A draw can take a branch that the plain run does not, so a few draws show which inputs matter.
-        self._prepare(plain, Variation(plain.model, chosen, None, spread is None))
+        self._prepare(plain, Variation(plain.model, chosen, None, with_fits))
         trial = design(2 if plain.seasonal else 16, 0, "lhs", 16).variates(0, *self.variation.counts)
         with running(self.plan, self.variation.arrays(trial), trial.uniform.shape[1]) as run:
             if lacking := [problem for _ in run.blocks() for problem in explain.lacking(run.evaluators)]:
                 raise InputError(*lacking)
-            needed = used(run) | of_risk(plain.model)
-            self._prepare(plain, Variation(plain.model, chosen, needed, spread is None))
+            self._prepare(plain, Variation(plain.model, chosen, used(run) | of_risk(plain.model), with_fits))
         if watching := self.variation.watching():
             with running(self.plan, watching) as run:
                 for _ in run.blocks():
                     run.terms.balance()
         self._warn()
-        self._results = self.plan.count * len(self.model.inventory.chemicals)
-        held = max([self._results, *(self.model.arrays[name].full_index().size for name in self.variation.groups)])
+        results = self.plan.count * len(self.model.inventory.chemicals)
+        held = max([results, *(self.model.arrays[name].full_index().size for name in self.variation.groups)])
         self.batch = int(np.clip(min(_BATCH_VALUES // self.plan.size(), _HELD_VALUES // held), 1, 4096))
         self.batch = 1 if self.batch < _FEWEST_TOGETHER and _is_quicker_alone(self.plan) else self.batch
-        self.scale: Mapping[str, Array] = {}
-        self.only: list[int] | None = None  # the chemicals asked about, so that another's runaway does not count
 
     def _prepare(self, plain: Plan, variation: Variation) -> None:
         self.variation, self.model = variation, variation.model
@@ -123,16 +127,17 @@ class Experiment:
             if one.place.row:
                 message = f"this varies nothing: no {one.target.parameter.name} that it is for is given and used"
                 warn(Problem(message, place=one.place))
-        for clash in self.variation.clashes:
-            warn(clash)
+        warn_of_each(self.variation.clashes)
         table = self.inputs()
-        if len(beyond := table[table["cut_off"] > 1 - 1e-6]):
+        if len(beyond := table[table["cut_off"] > 1 - 1e-6]) and self.drawing.spread is None:
             message = f"a distribution of {beyond['parameter'].iloc[0]} lies wholly outside the parameter's range"
             mend = "Check its numbers and units" + _BELOW_ZERO * (beyond["parameter"].iloc[0] == "temperature")
             raise refuse(message, mend, Place(beyond["origin"].iloc[0]))
         if len(cut := table[table["cut_off"] > CUT_OFF].groupby("parameter", sort=False)["cut_off"].max()):
             parts = ", ".join(f"{name} (up to {share:.1%})" for name, share in cut.items())
-            how = _BELOW_ZERO * ("temperature" in cut)
+            how = _BELOW_ZERO if "temperature" in cut else ""
+            if self.drawing.spread is not None:
+                how = "; half of that is taken from each end, so that the medians stay where they are"
             warn(f"distributions are cut off where they leave their parameter's range: {parts}{how}")
 
     def inputs(self) -> pd.DataFrame:
@@ -177,36 +182,16 @@ class Experiment:
                     parts.append(arrays[name].values[group.data] if group.shaped else quantiles[group.variables])
         return np.concatenate([*parts, *(fit.quantiles(variates)[None] for fit in self.variation.fitted)])
 
-    def design(self, draws: int, seed: int | None, sampling: str) -> Design:
+    def design(self) -> Design:
         """The chunks go by the count of nodes, which no override changes, so a seed gives it the same numbers."""
-        values = self.plan.count * (YEAR if self.plan.seasonal else 1)
-        return design(draws, seed, sampling, int(np.clip(_BATCH_VALUES // values, 16, 4096)))
+        drawing, values = self.drawing, self.plan.count * (YEAR if self.plan.seasonal else 1)
+        return design(
+            drawing.draws or 0, drawing.seed, drawing.sampling, int(np.clip(_BATCH_VALUES // values, 16, 4096))
+        )
 
-    def pieces(self, design: Design) -> list[slice]:
-        """Of a chunk, so that a piece's concentrations are not too many to hold."""
-        return list(_batches(design.size, max(_HELD_VALUES // self._results, 1)))
-
-    def plain(self, observe: Callable[[Run], Array]) -> Array:
-        """The outputs with nothing drawn."""
-        with running(self.plan) as run:
-            run.only = self.only
-            run.evaluators.expose(self.scale)
-            return observe(run)[:, 0]
-
-    def solve(self, variates: Variates, observe: Callable[[Run], Array], active: Array | None = None) -> Drawn:
-        """`observe` gives a run's (output, draw) values."""
-        total = variates.uniform.shape[1]
-        values, reasons = [], np.full(total, "", dtype=object)
-        for batch in _batches(total, self.batch):
-            part, draws = variates.part(batch), batch.stop - batch.start
-            with on_draws(), running(self.plan, self.variation.arrays(part, active), draws) as run:
-                run.only = self.only
-                run.evaluators.expose(self.scale)
-                found = observe(run)
-                values.append(np.broadcast_to(found, (len(found), run.draws)))
-                for reason, failed in reversed(run.impossible().items()):
-                    reasons[batch][failed] = reason
-        return Drawn(values[0] if len(values) == 1 else np.concatenate(values, axis=1), reasons)
+    def pieces(self, design: Design, outputs: int) -> list[slice]:
+        """Split a chunk, so that a piece of so many outputs is not too large to hold."""
+        return list(batches(design.size, max(_HELD_VALUES // outputs, 1)))
 
 
 def _is_quicker_alone(plan: Plan) -> bool:
@@ -219,38 +204,6 @@ def _is_quicker_alone(plan: Plan) -> bool:
     return not (grows_itself(plan.model).any() or any(step.loops for step in order_of(plan, by_age=True)))
 
 
-def _batches(total: int, most: int) -> Iterator[slice]:
+def batches(total: int, most: int) -> Iterator[slice]:
     size = -(-total // -(-total // most))
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
-
-
-def flag_not_finite(run: Run, wet: Array) -> None:
-    """Count as impossible the draws whose (node, chemical, draw) concentrations are no numbers."""
-    if (failed := ~np.isfinite(wet.sum(axis=(0, 1)))).any():
-        run.faults.append(explain.Fault(Problem(RUNAWAYS[2]), RUNAWAYS[2], failed))
-
-
-def impossible_table(reasons: Counter[str], draws: int) -> pd.DataFrame:
-    """Counts by reason. Says so if there are any, and refuses if too few draws are left."""
-    counts = [(reason, count, count / draws) for reason, count in reasons.most_common() if reason]
-    total = sum(count for _, count, _ in counts)
-    why = "; ".join(f"in {count:,} {reason}" for reason, count, _ in counts)
-    if draws - total < 2:
-        raise refuse(f"{total:,} of {draws:,} draws are impossible: {why}", "Narrow the distributions")
-    table = pd.DataFrame(counts, columns=["reason", "draws", "share"])
-    if total:
-        warn(f"{total:,} of {draws:,} draws ({total / draws:.2%}) are impossible: {why}. {what_became_of(table)}")
-    return table
-
-
-def what_became_of(impossible: pd.DataFrame) -> str:
-    """Of the impossible draws, in words."""
-    runaways = int(impossible["draws"][impossible["reason"].isin(RUNAWAYS)].sum())
-    if not runaways:
-        return "They are left out of every figure."
-    return (
-        f"The {runaways:,} that run away fail every target and pass every threshold. Means and percentiles leave"
-        " them out, and so are too low."
-        + " The others are left out of every figure."
-        * bool(runaways < impossible["draws"].sum())
-    )

@@ -79,7 +79,7 @@ def shape(one: Distribution, value: Array, sd: Array | float, times: Number = 1.
         if one.family == "lognormal":
             per = centre
             variance = np.log1p(np.where(centre == 0, 0.0, sd / centre) ** 2)
-            a, b, c = -variance / 2, np.sqrt(variance), centre
+            a, b, c = np.zeros(()) if one.keeps_median else -variance / 2, np.sqrt(variance), centre
         elif one.family == "normal":
             a, b, c = centre, np.asarray(sd), centre
         elif one.family == "uniform":
@@ -98,6 +98,9 @@ def shape(one: Distribution, value: Array, sd: Array | float, times: Number = 1.
 
         lowest, highest = one.target.parameter.limits
         first, last = between(max(lowest, one.floor), highest, scale * per)
+        if one.keeps_median:
+            first = np.minimum(np.maximum(first, 1 - last), 0.5)
+            last = 1 - first
         asked = np.zeros(()), np.ones(())
         if one.family.endswith("normal"):
             asked = between(-np.inf if np.isnan(one.low) else least, np.inf if np.isnan(one.high) else most, per)

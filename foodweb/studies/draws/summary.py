@@ -21,13 +21,15 @@ def _pieces(values: Array) -> Iterator[slice]:
 
 
 class Summary:
-    """Of (output, draw) chunks of values that are not negative. NaN is no value, and is not counted.
+    """Of (…, draw) chunks of values that are not negative. NaN is no value, and is not counted.
 
     Past the first draws, each output goes into a histogram of logarithms that spans those draws.
     """
 
-    def __init__(self, outputs: int, draws: int) -> None:
-        """There will be at most so many `draws`."""
+    def __init__(self, shape: int | tuple[int, ...], draws: int, all_outputs: int = 0) -> None:
+        """There will be at most so many `draws`. Summaries that share the memory say how many outputs they all have."""
+        self._shape, outputs = shape, int(np.prod(shape))
+        self._most_kept = max(_KEPT_VALUES // (all_outputs or outputs), _KEPT_DRAWS)
         self.count, self._draws = np.zeros(outputs, dtype=np.int64), draws
         self._sums = np.zeros((2, outputs))
         self._shift: Array | None = None
@@ -38,8 +40,8 @@ class Summary:
     def add(self, values: Array, ends_chunk: bool = True) -> None:
         """A chunk may come in pieces, which make no difference."""
         with on_draws():
-            self._add(values)
-        if ends_chunk and self._bins is None and self._kept.draws > max(_KEPT_VALUES // len(values), _KEPT_DRAWS):
+            self._add(values.reshape(len(self.count), values.shape[-1]))
+        if ends_chunk and self._bins is None and self._kept.draws > self._most_kept:
             self._start_histogram()
 
     def _add(self, values: Array) -> None:
@@ -112,7 +114,7 @@ class Summary:
         return np.where(counts > 0, np.where(found == 0, least, value), np.nan)
 
     def statistics(self) -> dict[str, Array]:
-        """Each statistic, then its Monte Carlo standard error, reckoned as for independent draws. Ask only once."""
+        """Each statistic, its Monte Carlo standard error as for independent draws, and `n`. Ask only once."""
         assert self._shift is not None
         with np.errstate(all="ignore"):
             n = np.where(self.count > 0, self.count, np.nan)
@@ -124,12 +126,25 @@ class Summary:
             middle, low, high = np.split(self._quantiles(np.clip(wanted, 0, 1)), 3, axis=1)
             found = {"mean": mean + self._shift[:, 0], "sd": sd, **dict(zip(QUANTILES, middle.T, strict=True))}
             errors = {"mean": sd / np.sqrt(n), **dict(zip(QUANTILES, (high - low).T / 2, strict=True))}
-        return found | {f"{name}_se": values for name, values in errors.items()}
+        found |= {f"{name}_se": values for name, values in errors.items()} | {"n": self.count}
+        return {name: values.reshape(self._shape) for name, values in found.items()}
 
 
-def chance(hits: Array, count: Array, name: str, runaways: int = 0) -> dict[str, Array]:
-    """A share of the draws, and its standard error. Runaway draws are hits, wherever there is a value at all."""
-    extra = runaways * (count > 0)
-    with np.errstate(all="ignore"):
-        share = (hits + extra) / (count + extra)
-        return {name: share, f"{name}_se": np.sqrt(share * (1 - share) / (count + extra))}
+class Chance:
+    """The share of a stream of draws in which something holds. It holds in a draw that runs away."""
+
+    def __init__(self) -> None:
+        self._hits = self._count = self._runaways = np.zeros((), dtype=np.int64)
+
+    def add(self, holds: Array, values: Array, runaway: Array | None = None) -> None:
+        """Add (…, draw) arrays. Only the draws that have `values` count."""
+        self._hits = self._hits + np.sum(holds, axis=-1)
+        self._count = self._count + np.sum(~np.isnan(values), axis=-1)
+        self._runaways = self._runaways + (0 if runaway is None else runaway.sum(axis=-1))
+
+    def columns(self, name: str) -> dict[str, Array]:
+        """The share and its standard error; NaN where there was never a value."""
+        runaways = np.where(self._count > 0, self._runaways, 0)
+        with np.errstate(all="ignore"):
+            share = (self._hits + runaways) / (self._count + runaways)
+            return {name: share, f"{name}_se": np.sqrt(share * (1 - share) / (self._count + runaways))}

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from foodweb.errors import Place, refuse
+from foodweb.solvers import heap
 
 Progress = Callable[[int, int], None]
 _T = TypeVar("_T")
@@ -57,6 +58,7 @@ def _adopt(job: Callable[[int], Any]) -> None:
 
     global _job
     _job = job
+    heap.claim()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

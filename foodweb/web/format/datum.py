@@ -50,3 +50,5 @@ class Datum(NamedTuple):
     root: int = -1  # that datum's position in its array
     factor: float = 1.0  # on the formula, where there is no value
     error: FitError | None = None
+    joint_factors: tuple[tuple[int, float], ...] = ()  # those given together with another parameter's, by layer
+    without_joint: float = math.nan  # the value, or a formula's `factor`, had those not been given

@@ -55,6 +55,7 @@ _COLUMNS = {
     "scenario": "rows that replace the others under this scenario",
     "group": "a name that stands for all the rows that carry it",
     "role": f"one of {', '.join(ROLES)}",
+    "concentrations.year": "of an observation: it is set against that year's exposure",
     "moment": "of an observation: the year's mean (the default), start or end",
     "concentration": "in tissue, per wet weight unless the unit says dw or lipid; an observed one may be like <0.5",
     "detected": "of an observation: false if it is a non-detect, whose concentration is then its limit",

@@ -1,5 +1,6 @@
 """A movement table with zones across the top, as the long table."""
 
+import re
 from dataclasses import replace
 
 from foodweb.errors import refuse
@@ -24,6 +25,12 @@ def _zone(header: str) -> tuple[str, str]:
     return header, ""
 
 
+def _holds_only_words(table: Table, column: int) -> bool:
+    """Such a column is no zone. It goes on into the long table, which warns of any that it does not know."""
+    cells = [row[column] for row in table.rows if not is_missing(row[column])]
+    return bool(cells) and not any(re.fullmatch(r"[\d\s.,%+-]+(e[+-]?\d+)?", cell, re.IGNORECASE) for cell in cells)
+
+
 def movement_to_long(table: Table) -> Table:
     """Each row is one species and home. An empty cell is 0, and a column of totals is left out."""
     names = [split_header(header)[0] for header in table.headers]
@@ -31,7 +38,7 @@ def movement_to_long(table: Table) -> Table:
         mend = "Give species, home, zone and share; or species, home, and a column for each zone"
         raise refuse("no column home", mend, table.place())
     words = ("species", "date", *TABLES["movement"].optional_keys, *FREE_TEXT)
-    kept = [i for i, name in enumerate(names) if name in words]
+    kept = [i for i, name in enumerate(names) if name in words or (i != home and _holds_only_words(table, i))]
     zones = {
         i: _zone(header)
         for i, header in enumerate(table.headers)

@@ -178,7 +178,7 @@ def read_rows(table: Table, name: str, problems: Problems) -> list[Row]:
     bad: set[int] = set()
     for column_name, column in columns.items():
         if column_name.removesuffix("_sd") not in schema.values:
-            _read_words(table, column_name, column, column_name in schema.keys, words, bad, problems)
+            _read_words(table, column_name, column, schema, words, bad, problems)
     rows = [Row(table, i, found, {}, i in bad) for i, found in enumerate(words)]
     for column_name, column in columns.items():
         if parameter := schema.values.get(column_name):
@@ -192,12 +192,12 @@ def _read_words(
     table: Table,
     name: str,
     column: Column,
-    required: bool,
+    schema: Schema,
     words: list[dict[str, Any]],
     bad: set[int],
     problems: Problems,
 ) -> None:
-    read = _word_reader(name, column.unit, table)
+    read, required = None if name in schema.texts else _word_reader(name, column.unit, table), name in schema.keys
     for i, row in enumerate(table.rows):
         text = row[column.position]
         if text and (required or text not in ("NA", "N/A", "NaN", "nan")):

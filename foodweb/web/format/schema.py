@@ -73,9 +73,9 @@ TABLES = {
         "measured concentrations in tissue",
         ("species", "chemical", "role"),
         ("zone", "age"),
-        ("moment", "detected", "tissue", *COUNTS),
+        ("moment", "detected", "tissue", "year", *COUNTS),
         required=_CONCENTRATION,
-        later=("lipid", "moisture"),
+        later=("lipid", "moisture", "year"),
     ),
     "rates": Schema("values for one species and chemical", ("species", "chemical"), ("zone", "age"), (), ("pair",)),
     "uncertainty": Schema(

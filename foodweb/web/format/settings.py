@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -18,6 +18,8 @@ SOLVERS = ("steady", "seasonal")
 POINTERS = ("wisconsin_table", "species_library")  # to files that may lie outside the web
 TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", "tef", *POINTERS)
 SWITCHES = ("preset", "solver", "uncertainty", "tef", "year")  # settings that a scenario or an override may change
+DEFAULT_YEAR = "default year"  # the origin of a change of year that nobody asked for
+SCENARIO_YEAR = "year of the scenario"  # and that of the changes that tie a scenario's values to one year
 ERROR = ".error"  # after a calibrated name: the error of its fit
 _SECTIONS = ("parameters", "scenarios", "overrides")
 
@@ -27,12 +29,14 @@ class Change(NamedTuple):
 
     origin: str
     typed: Mapping[str, str]
+    is_scenario: bool = False
 
     def year(self, before: int | None) -> int | None:
         """The year whose exposure is in force from this change on; None is the web's default."""
         for text in (text for name, text in self.typed.items() if key(name) == "year"):
             if key(text) != "none" and not (text.isdecimal() and YEAR.allows(int(text))):
-                raise refuse(f"'{text}' is not a year", "Give a whole year, such as 2010", Place(self.origin))
+                words = ", or first or latest" if self.origin == "year" else ""
+                raise refuse(f"'{text}' is not a year", f"Give a whole year, such as 2010{words}", Place(self.origin))
             before = None if key(text) == "none" else int(text)
         return before
 
@@ -51,8 +55,18 @@ class Settings:
     def with_year(self, year: object) -> Settings:
         return self if year is None or as_text(year) == str(self.year) else self.with_change("year", {"year": year})
 
+    def with_scenario(self, name: str, years: Sequence[int]) -> Settings:
+        """Apply a scenario. Its exposure is that of its own year, the chosen one, or else the last of `years`."""
+        applied = self.with_change("scenario", {"scenario": name})
+        names = self.scenarios[choose(name, self.scenarios, "scenario")]
+        parameters = (PARAMETERS.get(key(typed.rpartition(".")[2])) for typed in names)
+        if applied.year is not None or not years or not any(one and one.varies_by == "exposure" for one in parameters):
+            return applied
+        dated = self.with_change(SCENARIO_YEAR, {"year": years[-1]}).with_change("scenario", {"scenario": name})
+        return dated.with_change(SCENARIO_YEAR, {"year": "none"})
+
     def scenario_change(self, name: str) -> Change:
-        return Change(f"{self.file}, scenario {name}", self.scenarios[name])
+        return Change(f"{self.file}, scenario {name}", self.scenarios[name], is_scenario=True)
 
     def active_scenarios(self) -> list[str]:
         chosen = [change.typed["scenario"] for change in self.changes if "scenario" in change.typed]
@@ -68,6 +82,11 @@ class Settings:
     @property
     def year(self) -> int | None:
         return reduce(lambda year, change: change.year(year), self.applied(), cast("int | None", None))
+
+    @property
+    def has_chosen_year(self) -> bool:
+        """Whether the web, a scenario or the user has named the year."""
+        return replace(self, changes=tuple(one for one in self.changes if one.origin != DEFAULT_YEAR)).year is not None
 
     def text(self, name: str) -> tuple[str, Place]:
         """A setting's value after any overrides, and where that was given."""

@@ -106,15 +106,14 @@ def _build(source: Source, problems: Problems, movement: bool, wide: bool) -> Mo
     layers.add_defaults()
     layers.add_settings(settings)
     layers.add_tables(rows)
-    start_days = np.nan_to_num(layers.in_force("start_day"), nan=1).astype(int)
+    start_days = np.nan_to_num(layers.in_force("start_day").plain()[:, 0], nan=1).astype(int)
     calendars = [calendar(day) for day in start_days]
     nodes = find_nodes(inventory, rows["growth"], start_days, problems)
     if not len(nodes):
         raise InputError
     layers.place_nodes(nodes)
     eaters, scheme = receptor_nodes(inventory.receptors), check_scheme(*settings.text("tef"), problems)
-    tefs = np.broadcast_to(layers.in_force("tef", by_chemical=True)[0], len(inventory.chemicals))[:, None]
-    assessments = read_toxicity(inventory, rows["toxicity"], tefs, scheme, problems)
+    assessments = read_toxicity(inventory, rows["toxicity"], layers.in_force("tef"), scheme, problems)
     inventory.assessed = np.zeros((len(assessments), len(inventory.chemicals)), dtype=bool)
     for members, one in zip(inventory.assessed, assessments, strict=True):
         members[list(one.members)] = True

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue.parsing import RECEPTOR_KINDS, SHARE
-from foodweb.errors import InputError, Problem, Problems, refuse, warn
+from foodweb.errors import InputError, Problem, Problems, gather_warnings, refuse, warn
 from foodweb.io.names import key, listing
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum
@@ -131,6 +131,29 @@ def _whose(row: Row) -> str:
     words = row.words
     where = [f"{text} {words[name]}" for name, text in (("zone", "in"), ("predator_age", "at age")) if name in words]
     return " ".join([f"the diet of '{words['predator']}'", *where])
+
+
+@gather_warnings(pass_on=False)  # `find_diet` reports on the rows that are used
+def feeding_grounds(
+    receptors: Inventory,
+    nodes: Nodes,
+    rows: Iterable[tuple[int, Row]],
+    rescale: bool,
+    calendars: Sequence[Array],
+    prey: tuple[Inventory, Nodes],
+) -> list[list[int]]:
+    """By receptor: its homes, and every other zone with the same calendar where it has a diet and all its prey live."""
+    menus = _Menus(receptors, nodes, prey, Problems())
+    for rank, row in rows:
+        menus.add(rank, row)
+
+    def can_feed(receptor: int, zone: int) -> bool:
+        homes = receptors.lives_in(receptor)
+        same_calendar = all(calendars[zone][0] == calendars[home][0] for home in homes)
+        return zone in homes or (same_calendar and isinstance(menus.entries(receptor, zone, math.nan, rescale), list))
+
+    zones = range(len(receptors.zones))
+    return [[zone for zone in zones if can_feed(receptor, zone)] for receptor in range(len(receptors.species))]
 
 
 def find_diet(

@@ -46,6 +46,7 @@ class Distribution(NamedTuple):
     draw: str = ""
     place: Place = NOWHERE
     floor: float = -math.inf  # a cut of the program's own, inside the parameter's range
+    keeps_median: bool = False  # of a lognormal: the value is its median, not its mean, however it is cut off
     objection: Problem | None = None  # why it must not be drawn; the web still opens
 
     @property

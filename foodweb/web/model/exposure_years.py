@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from foodweb.errors import Problem, Problems, refuse, warn
+from foodweb.errors import Doubt, Problem, Problems, refuse, warn
 from foodweb.io.names import listing
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.format.rows import Row
@@ -51,7 +51,7 @@ class Exposure:
     history: Mapping[tuple[int, int], Years]  # by zone and chemical
     general: Mapping[str, Sequence[Assignment]]  # what the settings give
     overrides: Sequence[Sequence[Override]]
-    year: int | None  # the one that was chosen
+    year: int | None  # the one that is in force, if any was named
 
     @cached_property
     def years(self) -> list[int]:
@@ -99,29 +99,46 @@ class Exposure:
                     how = "that of the row with no year" if None in rows else "taken from the other years"
                     warn(Problem(f"this year gives no {listing(sorted(left_out))}, so it is {how}", place=row.place()))
 
+    def warn_of_default(self) -> None:
+        """Say which year is taken, when nobody has chosen one and it makes a difference."""
+        others = [str(year) for year in self.years if year != self.year_in_force]
+        if self.year_in_force is not None and any(None in rows and len(rows) > 1 for rows in self.history.values()):
+            others.append("rows with no year")
+        if others and any(len(rows) > 1 for rows in self.history.values()):
+            message = f"no year is chosen, so the {self.description} is taken. The web also has {listing(others, 30)}"
+            warn(Problem(message, "Choose with --year: a year, first or latest"), decisive=True)
+
     def warn_of_year(self, arrays: Mapping[str, InputArray]) -> None:
-        """Of a chosen year that the table cannot give, or that an override was not meant for."""
-        if self.year is None:
-            return
-        if not self.years:
+        """Warn of a chosen year that the table cannot give, and of values that were set for another year."""
+        if self.year is not None and not self.years:
             warn(f"the exposure table has no years, so {self.year} is like any other")
-            return
-        self.warn_of_gaps()
-        if not self.years[0] <= self.year <= self.years[-1]:
-            warn(f"the exposure table runs from {self.years[0]} to {self.years[-1]}, so it is held for {self.year}")
-        for one in (one for change in self.overrides for one in change if one.year is None and not one.scales):
-            array = arrays.get(one.target.parameter.name)
-            for datum in (array.data[datum] for datum in np.unique(array.index)) if array else ():
-                if (
-                    datum.place == one.datum.place
-                    and datum.typed
-                    and datum.value not in (one.datum.value, datum.typed.value)
-                ):
-                    message = (
-                        f"this is the value of the web's default year, and that of {self.year} moves in proportion"
-                    )
-                    warn(Problem(message, f"If it is for {self.year}, choose that year before it is set", datum.place))
-                    break
+        elif self.year is not None:
+            self.warn_of_gaps()
+            self.warn_if_not_listed(self.year)
+        taken = self.year_in_force or "the rows with no year"
+        for override in (one for change in self.overrides for one in change if one.year != self.year):
+            if _is_moved(override, arrays):
+                whose = "the web's default year" if override.year is None else override.year
+                message = f"this is the value of {whose}, and that of {taken} moves in proportion"
+                mend = f"If it is for {taken}, choose that year before it is set; a scenario can name its own year"
+                warn(Problem(message, mend, override.datum.place), decisive=True)
+
+    def warn_if_not_listed(self, year: int) -> None:
+        if self.years and not self.years[0] <= year <= self.years[-1]:
+            message = f"the exposure table runs from {self.years[0]} to {self.years[-1]}, so it is held for {year}"
+            warn(Doubt(message, topic="a year outside the exposure table", subject=str(year)))
+
+
+def _is_moved(override: Override, arrays: Mapping[str, InputArray]) -> bool:
+    """Whether the exposure that an override sets has another value in the year of these arrays."""
+    if override.scales or override.target.parameter.name not in MEDIA:
+        return False
+    array = arrays[override.target.parameter.name]
+    data = (array.data[position] for position in np.unique(array.index))
+    return any(
+        datum.place == override.datum.place and datum.typed and abs(datum.value - override.datum.value) > 0
+        for datum in data
+    )
 
 
 def _data(rows: Years, year: int | None) -> Iterator[tuple[str, Datum]]:
@@ -170,7 +187,8 @@ def _move(
     if one.scales or math.isnan(value):
         return moved(one, old)
     (source, now), (source_then, then) = (_source(typed[own], name, *pair) for own in (year, one.year))
-    if not math.isnan(now.value + then.value) and now[:4] != then[:4]:
+    clears_every_year = value == 0 and one.is_of_scenario  # even if its own year had none already
+    if not (math.isnan(now.value + then.value) or clears_every_year) and now[:4] != then[:4]:
         units = {(source, now.basis), (source_then, then.basis)} | (
             {(name, one.datum.basis)} if not then.value else set()
         )

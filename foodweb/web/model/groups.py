@@ -18,6 +18,11 @@ def _in_family(chemical: str, family: str) -> bool:
     return bool(named) or (stem == "pcb" and is_pcb(chemical))
 
 
+def means_teq(inventory: Inventory, name: str) -> bool:
+    """Whether a name asks for the sum of toxic equivalents, and is not that of one of the web's chemicals."""
+    return key(name) == "teq" and "teq" not in inventory.chemicals.positions
+
+
 def members_of(inventory: Inventory, name: str) -> tuple[str, list[int]]:
     """A label, and the chemicals that `name` means: one, a group, a pattern such as `PCB*`, or `total`."""
     known = inventory.chemicals
@@ -30,8 +35,11 @@ def members_of(inventory: Inventory, name: str) -> tuple[str, list[int]]:
     if members and bare.removesuffix("s").strip("_*") == "pcb":
         others = [own for c, own in enumerate(known.names) if is_pcb(own) and c not in members]
         if others:
-            warn(f"'{name}' leaves out {listing(others)}, which {'is a PCB' if len(others) == 1 else 'are PCBs'} too")
-    if bare in ("", "all"):
+            warn(
+                f"'{name}' leaves out {listing(others)}, which {'is a PCB' if len(others) == 1 else 'are PCBs'} too",
+                decisive=True,
+            )
+    if bare in ("", "all") and key(name):
         name, members = "total", list(range(len(known)))
     if not members:
         raise refuse(f"unknown chemical or group '{name}'", suggest(name, [*known.names, *known.groups, "total"]))

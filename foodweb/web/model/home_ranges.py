@@ -1,11 +1,11 @@
 """Home ranges and the zones' sizes to the zones that each node can reach, and its time in them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.errors import Problem, Problems, warn
+from foodweb.errors import Doubt, Problem, Problems, warn
 from foodweb.io.names import key, listing
 from foodweb.processes.home_range import along_a_river, over_an_area
 from foodweb.processes.inputs import Array
@@ -51,7 +51,11 @@ class Roaming(NamedTuple):
 
 
 class Ranges:
-    """Finds the habitat of each node that has a home range. With `wide`, a node may reach all of it."""
+    """Finds the habitat of each node that has a home range. With `wide`, a node may reach all of it.
+
+    A species ranges over the zones where it lives. A receptor's zones are only its homes, so it ranges over all its
+    `feeding_grounds`, which are by receptor.
+    """
 
     def __init__(
         self,
@@ -61,8 +65,9 @@ class Ranges:
         arrays: Mapping[str, InputArray],
         wide: bool,
         problems: Problems,
-        parameter: str = "home_range",
+        feeding_grounds: Sequence[Collection[int]] | None = None,
     ) -> None:
+        self.feeding_grounds, parameter = feeding_grounds, "receptor_home_range" if feeding_grounds else "home_range"
         self.inventory, self.nodes, self.wide, self.problems = inventory, nodes, wide, problems
         self.array, self.index = arrays[parameter], arrays[parameter].full_index()[:, 0]
         self.sizes = {name: arrays[name].plain()[:, 0] for name in SIZES.values()}
@@ -103,7 +108,12 @@ class Ranges:
                 message = f"{listing(self.inventory.zones[z] for z in every)} are one stretch, so they are taken to"
                 mend = "If the zones between them divide them, give each part a stretch of its own"
                 self._warnings[Problem(f"{message} adjoin", mend, self.inventory.zones.places[every[0]])] = None
-            lived = set(self.inventory.lives_in(species))
+            lived = set(self.feeding_grounds[species] if self.feeding_grounds else self.inventory.lives_in(species))
+            if self.feeding_grounds and (closed := listing(self.inventory.zones[z] for z in every if z not in lived)):
+                name, place = self.inventory.species[species], self.inventory.species.places[species]
+                message = f"'{name}' cannot feed in {closed}, so its home range does not take it there"
+                mend = "If it does go there, give it a diet of prey that live there, and the zones one start_day"
+                self._warnings[Doubt(message, mend, place, decisive=True)] = None
             self._found[species, size, stretch] = Habitat(size, tuple(zone for zone in every if zone in lived))
         return self._found[species, size, stretch]
 

@@ -128,6 +128,7 @@ class Inventory:
     entries: list[library.Entry | None]
     homes: list[set[int] | None]  # None is every zone
     relatives: dict[int, library.Entry] = field(default_factory=dict)  # by species: the energetics that it borrows
+    ages: dict[int, list[float]] = field(default_factory=dict)  # by species: those in its growth table
     eaters: set[int] = field(default_factory=set)  # the species that have a diet
     receptors: Inventory = field(init=False, repr=False)  # of the same zones and chemicals, with receptors for species
     assessed: Array = field(init=False, repr=False)  # (assessment, chemical): the members of each toxicity value's sum
@@ -202,6 +203,9 @@ def take_inventory(rows: Mapping[str, list[Row]], typed: Mapping[str, Table], pr
         chemicals.groups.setdefault(
             chemistry, [chemical for chemical, own in enumerate(chemistries) if own == chemistry]
         )
+    for row in good(rows["growth"]):
+        if (aged := inventory.species.positions.get(key(row.words["species"]))) is not None:
+            inventory.ages.setdefault(aged, []).append(row.words["age"].first)
     predators = {key(row.words["predator"]) for row in good(rows["diet"])}
     inventory.eaters = {species for name, species in inventory.species.positions.items() if name in predators}
     return inventory

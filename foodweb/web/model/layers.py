@@ -154,7 +154,8 @@ class Layers:
         for species, borrowed in self.inventory.relatives.items():  # a web's own physiology still wins
             datum = self._typed(PARAMETERS["physiology"], "wisconsin", borrowed.place)
             self.add(datum, Target(PARAMETERS["physiology"], Members([species])), Layer.DEFAULT)
-        physiology, own_set = self.in_force("physiology"), self.array(PARAMETERS["respiration_intercept"]).plain()[:, 0]
+        physiology = self.in_force("physiology").plain()[:, 0]
+        own_set = self.array(PARAMETERS["respiration_intercept"]).plain()[:, 0]
         for species, entry in enumerate(self.inventory.entries):
             relative = self.inventory.relatives.get(species)
             # A set that came after format 1 must not fill the gaps of one that a web of that time gave itself.
@@ -223,8 +224,7 @@ class Layers:
             parameter, axis, self.axes[axis], len(self.inventory.chemicals), self.assignments(parameter.name)
         )
 
-    def in_force(self, name: str, by_chemical: bool = False) -> Array:
-        """By element, with overrides: for the few values that the rest is laid out by."""
+    def in_force(self, name: str) -> InputArray:
+        """An array with its overrides: for the few values that the rest is laid out by."""
         overrider = Overrider(self.inventory, self.nodes, self.problems)
-        values = overrider.apply({name: self.array(PARAMETERS[name])}, self.overrides)[name].plain()
-        return values if by_chemical else values[:, 0]
+        return overrider.apply({name: self.array(PARAMETERS[name])}, self.overrides)[name]

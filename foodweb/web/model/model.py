@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from foodweb.errors import Problems
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Layer
@@ -64,6 +65,20 @@ class Model:
         """Whether anything in the web asks about them."""
         given = any(self.arrays[name].layers.max() > Layer.DEFAULT for name in ("fillet_ratio", "fillet_lipid"))
         return given or "person" in self.inventory.receptors.kinds or any(one.is_fillet for one in self.observations)
+
+    @cached_property
+    def jointly_scaled(self) -> set[str]:
+        """The parameters that have a factor which was given together with another parameter's."""
+        return {one.target.parameter.name for one in self.overrides if one.scales and one.is_joint}
+
+    @cached_property
+    def observed_exposures(self) -> dict[int, dict[str, InputArray]]:
+        """The exposure of each year that an observed row names, other than the year that is chosen."""
+        problems = Problems()
+        years = {one.year for one in self.observations if self.exposure.years} - {self.exposure.year}
+        exposures = {year: self.exposure.arrays(year, problems) for year in years if year is not None}
+        problems.raise_any()
+        return exposures
 
     def covered(self, target: Target) -> Array:
         """The (element, chemical) mask of a target, over its parameter's array."""

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from foodweb.catalogue.parsing import FLAG, parse_value
-from foodweb.errors import Problem, Problems, refuse, warn
+from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, listing
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum
 from foodweb.web.format.rows import Row
+from foodweb.web.model.groups import members_of
 from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import Inventory, good
 
@@ -29,6 +31,7 @@ class Observation(NamedTuple):
     detected: bool
     shares: dict[str, float]  # of the sample's wet weight, where they were measured: `lipid` and `dry`
     is_fillet: bool
+    year: int | None  # whose exposure it is set against; None is the year of the run
 
 
 def read_observations(inventory: Inventory, nodes: Nodes, rows: list[Row], problems: Problems) -> Iterator[Observation]:
@@ -47,10 +50,35 @@ def read_observations(inventory: Inventory, nodes: Nodes, rows: list[Row], probl
                 moment = choose(row.words.get("moment", "mean"), ("mean", "start", "end"), "moment")
                 name, is_fillet = row.words["chemical"], _is_fillet(row) or datum.basis == "fillet"
                 datum = datum._replace(basis="ww") if datum.basis == "fillet" else datum
-                chemicals = inventory.chemicals.members(name) or [inventory.chemicals.of(row, "chemical")]
+                chemicals = inventory.chemicals.members(name) or _members(inventory, row)
                 yield Observation(
-                    _nodes(inventory, nodes, row), chemicals, datum, moment, row, detected, _shares(row), is_fillet
+                    _nodes(inventory, nodes, row),
+                    chemicals,
+                    datum,
+                    moment,
+                    row,
+                    detected,
+                    _shares(row),
+                    is_fillet,
+                    _year(row),
                 )
+
+
+def _members(inventory: Inventory, row: Row) -> list[int]:
+    """The chemicals of a sum that is no group of the chemicals table, such as `total PCBs`."""
+    with suppress(InputError):
+        return members_of(inventory, row.words["chemical"])[1]
+    return [inventory.chemicals.of(row, "chemical")]  # which refuses it, with the row's place
+
+
+def _year(row: Row) -> int | None:
+    """A cell that is no year gets only a warning, since older webs could keep any text in this column."""
+    if match := re.fullmatch(r"(\d{1,4})([.,]0+|-\d\d-\d\d\b.*)?", row.words.get("year", "")):
+        return int(match[1])
+    if "year" in row.words:
+        message = "this is not a year, so the row is set against the exposure of the run's own year"
+        warn(Problem(message, "Give a whole year, such as 2010", row.place("year")), decisive=True)
+    return None
 
 
 def _is_fillet(row: Row) -> bool:
@@ -74,6 +102,9 @@ def _check_input(row: Row, detected: bool) -> None:
     ):
         message = f"only an observed row has a tissue, so this {row.words['role']} one counts as the whole body's"
         warn(Problem(message, "For a fillet, write its unit like ng/g fillet", row.place("tissue")))
+    if "year" in row.words:
+        message = f"only an observed row has a year, so this {row.words['role']} concentration holds in every year"
+        warn(Problem(message, place=row.place("year")))
     if not detected:
         mend = f"A {row.words['role']} concentration needs the value to use, such as half the detection limit"
         raise refuse("this is a non-detect", mend, row.place("concentration"))

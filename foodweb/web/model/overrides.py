@@ -6,7 +6,8 @@ draw and its relative spread.
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ from foodweb.web.model.growth import TISSUES, Nodes
 from foodweb.web.model.inventory import Inventory
 from foodweb.web.model.targets import Target, chemicals_of, covered, parse_target
 
+CALIBRATED = "calibrated to the observed rows"  # the note of the overrides that a fit leaves
 _FACTOR = re.compile(r"[x×*]\s*(?=[\d.,+-])(.*)", re.IGNORECASE)
 
 
@@ -36,6 +38,8 @@ class Override(NamedTuple):
     datum: Datum  # the new value, or with `scales` the factor
     scales: bool = False
     year: int | None = None  # whose exposure the value is; None is the web's default
+    is_joint: bool = False  # whether factors on several parameters were given together
+    is_of_scenario: bool = False
 
 
 # The new datum, from an override, the datum that it covers, and that one's element and chemical.
@@ -49,7 +53,12 @@ def read_overrides(settings: Settings, inventory: Inventory, problems: Problems)
     changes, year = [], None
     for layer, change in enumerate(settings.applied(), Layer.OVERRIDE):
         year = change.year(year)
-        changes.append([one._replace(year=year) for one in read_change(change, layer, inventory, problems)])
+        overrides = list(read_change(change, layer, inventory, problems))
+        scaled = {one.target.parameter for one in overrides if one.scales}
+        is_joint = len(scaled) > 1 and change.typed.get("note") != CALIBRATED  # a fit's factors were fitted to multiply
+        changes.append(
+            [one._replace(year=year, is_joint=is_joint, is_of_scenario=change.is_scenario) for one in overrides]
+        )
     return changes
 
 
@@ -60,7 +69,8 @@ def read_change(change: Change, layer: int, inventory: Inventory, problems: Prob
             continue
         datum = Datum(layer=layer, place=Place(f"{change.origin}, {name}"), note=change.typed.get("note", ""))
         with problems.at(datum.place):
-            target, factor = parse_target(name, inventory), _FACTOR.fullmatch(text)
+            saved_at = None if change.origin in ("set", "scale") else datum.place
+            target, factor = parse_target(name, inventory, saved_at), _FACTOR.fullmatch(text)
             found = Override(target, datum._replace(bad=True))
             with problems.at(datum.place):
                 parameter, scales = target.parameter, bool(factor)
@@ -102,13 +112,42 @@ def moved(override: Override, old: Datum, value: float | None = None) -> Datum:
     """`old` at the override's value, or at another. A factor on a formula is kept for when that is worked out."""
     new, typed = override.datum, old.typed or old
     if override.scales:
-        value = (old.value if value is None else value) * new.value
-        new = new._replace(basis=old.basis, note=new.note or old.note, source=old.source, bad=old.bad)
-        new = new._replace(factor=old.factor * new.value if math.isnan(value) else 1.0)
+        before = old.value if value is None else value
+        value = before * new.value
+        new = _scaled(override, old, before)
     elif value is None:
         value = new.value
     sd = math.nan if math.isnan(value) else typed.sd * movement_of(override.target.parameter, typed.value, value)[0]
     return new._replace(value=value, sd=sd, typed=typed, error=new.error or old.error)
+
+
+def _scaled(override: Override, old: Datum, before: float) -> Datum:
+    """The datum that a factor makes of `old`, whose value was `before`, but for its value and spread."""
+    new, factor, is_formula = override.datum, override.datum.value, math.isnan(before)
+    without_joint = old.without_joint if old.joint_factors else old.factor if is_formula else before
+    return new._replace(
+        basis=old.basis,
+        note=new.note or old.note,
+        source=old.source,
+        bad=old.bad,
+        factor=old.factor * factor if is_formula else 1.0,
+        joint_factors=(*old.joint_factors, (new.layer, factor)) if override.is_joint else old.joint_factors,
+        without_joint=without_joint if override.is_joint else without_joint * factor,
+    )
+
+
+def without_factors(array: InputArray, layers: Collection[int]) -> InputArray:
+    """An array, drawn or not, as it would be without the joint factors of some layers."""
+    data, undone = list(array.data), np.ones((len(array.data), 1))
+    for position, datum in enumerate(array.data):
+        kept = tuple(pair for pair in datum.joint_factors if pair[0] not in layers)
+        if kept != datum.joint_factors:
+            undone[position] = math.prod(factor for layer, factor in datum.joint_factors if layer in layers)
+            number = datum.without_joint * math.prod(factor for _, factor in kept)
+            restored = datum._replace(factor=number) if math.isnan(datum.value) else datum._replace(value=number)
+            data[position] = restored._replace(joint_factors=kept)
+    plain = with_data(array, data, array.index)
+    return replace(plain, values=np.where(undone == 0, plain.values, array.values / undone))
 
 
 def changes(array: InputArray, where: Array | bool = True) -> list[Place]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foodweb.catalogue import chemicals
 from foodweb.catalogue.presets import presets
-from foodweb.errors import Place, Problem, warn
+from foodweb.errors import Doubt, Place, Problem, warn
 from foodweb.io.names import listing
 from foodweb.web.format.datum import Layer
 from foodweb.web.format.schema import ANIMALS
@@ -33,8 +33,13 @@ def warn_if_implausible(model: Model, changed: Collection[str] | None = None) ->
     for chemical, (name, chemistry) in enumerate(zip(inventory.chemicals.names, inventory.chemistries, strict=True)):
         if chemistry == "hydrophobic" and (known := chemicals.find(name, chemistry)) and known.chemistry != chemistry:
             message = f"'{name}' is being modelled as a hydrophobic chemical"
-            warn(Problem(message, f"Give it kind = {known.chemistry}", inventory.chemicals.places[chemical]))
+            warn(
+                Problem(message, f"Give it kind = {known.chemistry}", inventory.chemicals.places[chemical]),
+                decisive=True,
+            )
     model.exposure.warn_of_year(arrays)
+    for year in sorted({one.year for one in model.observations if one.year is not None}):
+        model.exposure.warn_if_not_listed(year)
     _salinity(model)
     _shared_between_chemistries(model)
     _odd_samples(model)
@@ -48,11 +53,6 @@ def warn_if_implausible(model: Model, changed: Collection[str] | None = None) ->
     for place in dict.fromkeys(changes(arrays["sediment"], given)):
         message = "the pore water is given, and does not follow this sediment; their ratio decides a cleanup level"
         warn(Problem(message, "To keep the ratio, scale pore_water, and the sediment too if that is given", place))
-    water = arrays["water"]
-    scaled = np.array([datum.factor != 1 for datum in water.data])[water.full_index()] & model.water_follows_sediment
-    for place in dict.fromkeys(changes(water, scaled)) if changes(arrays["sediment"], scaled) else ():
-        message = "some of this water follows the sediment, which is changed too, so it takes both factors"
-        warn(Problem(message, "To scale it once, name only the chemicals or zones whose water is measured", place))
     total = arrays["water_total"]
     carbon = (arrays["poc"].plain() > 0) | (arrays["doc"].plain() > 0)
     unsorbed = carbon & np.isnan(arrays["water"].plain()) & np.isnan(arrays["log_kow"].plain())
@@ -131,13 +131,14 @@ def warn_of_late_starts(model: Model) -> None:
     late = (nodes.younger < 0) & (nodes.labels.age >= _LATE) & free.any(axis=1)
     for species in np.unique(nodes.labels.species[late]):
         first = np.flatnonzero(late & (nodes.labels.species == species))[0]
+        name = model.inventory.species[species]
         message = (
-            f"the growth table of '{model.inventory.species[species]}' starts at age {nodes.labels.age[first]:g}"
+            f"the growth table of '{name}' starts at age {nodes.labels.age[first]:g}"
             " with no initial concentration, so those fish start at their diet's, which is usually far too low"
         )
         row = nodes.rows[nodes.point_row[np.searchsorted(nodes.point_node, first)]].row
         mend = "Add the younger ages, or a row with role = initial to the concentrations table"
-        warn(Problem(message, mend, row.place("age")))
+        warn(Doubt(message, mend, row.place("age"), decisive=True, topic=mend, subject=f"'{name}'"))
 
 
 def _unusual(array: InputArray, model: Model) -> None:
@@ -158,4 +159,4 @@ def _unusual(array: InputArray, model: Model) -> None:
         parameter, first = array.parameter, odd[0]
         shown = f"{first.value * 100:.4g}%" if parameter.unit == "fraction" else f"{first.value:.4g} {parameter.unit}"
         message = f"{parameter.name} of {shown.strip()} is unusual" + f", as are {len(odd) - 1} more" * (len(odd) > 1)
-        warn(Problem(message, parameter.mend or "Check the number against its unit", first.place))
+        warn(Problem(message, parameter.mend or "Check the number against its unit", first.place), decisive=True)

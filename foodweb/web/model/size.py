@@ -1,11 +1,10 @@
 """Refusing a web of too many nodes and chemicals, before its long tables are parsed."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from foodweb.errors import InputError, InputWarning, Problems
+from foodweb.errors import InputError, Problems, gather_warnings
 from foodweb.io.names import key
 from foodweb.io.table import Table
 from foodweb.web.format.source import Tables
@@ -22,8 +21,7 @@ def refuse_if_too_large(tables: Tables) -> None:
         return
     whole = {name: table for name, table in tables.typed.items() if name not in ("diet", "movement", "rates")}
     short = Tables(whole | {name: _first_mentions(whole[name]) for name in _NAMING if name in whole})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
+    with gather_warnings(pass_on=False):
         rows = short.parsed[0]
         try:
             inventory = take_inventory(rows, short.typed, Problems())

@@ -4,14 +4,15 @@ Tables, settings, overrides, distributions and fits all find what they cover her
 """
 
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from foodweb.catalogue.parsing import KINDS, RECEPTOR_KINDS
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
-from foodweb.errors import refuse
+from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.io.names import key, suggest
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
@@ -24,7 +25,7 @@ from foodweb.web.model.inventory import Inventory, Labels
 _ALIASES = {"concentration": "fixed", "tissue": "tissue_limit"}
 _AGES = re.compile(r"(?:age[ _]?)?(\d+(?:\+|-\d+)?)", re.IGNORECASE)
 
-# What a parameter of each `varies_by` may differ by, in the order in which an ambiguous name is tried.
+# What a parameter of each `varies_by` may differ by, in the order in which a saved, ambiguous name is read.
 QUALIFIERS = {
     "body": ("species", "zones", "ages"),
     "gain": ("species", "zones", "ages"),
@@ -40,6 +41,7 @@ QUALIFIERS = {
     "toxicity": ("species", "chemicals"),
     "site": ("chemicals", "zones"),
 }
+_KINDS = ("species", "chemicals", "zones", "ages")
 NAME, GROUP, KIND = 2, 1, 0  # how members were named, the narrowest highest
 
 
@@ -155,36 +157,86 @@ def names_receptor(inventory: Inventory, words: Iterable[str]) -> bool:
     return any(receptors.members(word) and not inventory.species.members(word) for word in words)
 
 
-def parse_target(name: str, inventory: Inventory) -> Target:
+class _Reading(NamedTuple):
+    """One way to read a name: what it covers, and each of its words with the kind of thing that it is taken for."""
+
+    target: Target
+    words: tuple[tuple[str, str], ...] = ()
+
+
+def parse_target(name: str, inventory: Inventory, saved_at: Place | None = None) -> Target:
+    """Find what a name covers. One that could mean two things is refused.
+
+    A name that is `saved_at` some place in a web's files gets a warning instead, so that the web still opens.
+    """
     *parts, last = name.split(".")
     parameter = find_parameter(last)
-    if names_receptor(inventory, [*parts, ".".join(parts)]):
+    if names_receptor(inventory, [part.removeprefix("receptor ") for part in (*parts, ".".join(parts))]):
         parameter = PARAMETERS.get(PREFIX + parameter.name, parameter)
     inventory = inventory.of(parameter)
     if parameter.varies_by == "gain":
         raise refuse(f"{parameter.name} follows from the growth table", "Change the weights there")
-    target = Target(parameter)
-    while parts:
-        for length in range(len(parts), 0, -1):  # a name may itself hold a full stop
-            if narrowed := _narrow(target, ".".join(parts[:length]), inventory):
-                target, parts = narrowed, parts[length:]
-                break
-        else:
-            allowed = QUALIFIERS[parameter.varies_by]
-            known = [name for kind in allowed if kind != "ages" for name in getattr(inventory, kind).names]
-            by = " or ".join(allowed).replace("species", inventory.species.what)
-            message = f"{parameter.name} may be set by {by}, and '{parts[0]}' is none of those"
-            raise refuse(message, suggest(parts[0], known))
-    return target
+    readings = list(_readings(_Reading(Target(parameter)), parts, inventory))
+    if not readings:
+        raise _not_understood(parameter, parts, inventory)
+    possible = [reading for reading in readings if _has_the_ages(reading.target, inventory)] or readings[:1]
+    if any(reading.target != possible[0].target for reading in possible):
+        spellings = [
+            ".".join([*(spell(inventory, kind, word) for kind, word in reading.words), last]) for reading in possible
+        ]
+        message, mend = f"'{name}' could mean more than one thing", "Write '" + "' or '".join(spellings) + "'"
+        if saved_at is None:
+            raise refuse(message, mend)
+        warn(Problem(f"{message}, and is read as '{spellings[0]}'", mend, saved_at), decisive=True)
+    return possible[0].target
 
 
-def _narrow(target: Target, word: str, inventory: Inventory) -> Target | None:
-    for kind in QUALIFIERS[target.parameter.varies_by]:
-        if getattr(target, kind) is not None:
-            continue
-        if kind == "ages":
-            if match := _AGES.fullmatch(word.strip()):
-                return target._replace(ages=parse_ages(match[1]))
-        elif found := members(inventory, kind, word):
-            return target._replace(**{kind: found})  # type: ignore[arg-type]
-    return None
+def spell(inventory: Inventory, kind: str, word: str) -> str:
+    """A part of a name that can mean only this: `zone 2` for a zone called 2, but `walleye` as it is."""
+    meanings = [other for other in _KINDS if _meaning(inventory, other, word)]
+    return word if meanings == [kind] and not word.isdecimal() else f"{_prefix(inventory, kind)} {word}"
+
+
+def _prefix(inventory: Inventory, kind: str) -> str:
+    return "age" if kind == "ages" else str(getattr(inventory, kind).what)
+
+
+def _meaning(inventory: Inventory, kind: str, word: str) -> Members | Ages | None:
+    """What a word names among things of one kind. It may begin by saying the kind, as in `zone 2`."""
+    if kind == "ages":
+        match = _AGES.fullmatch(word.strip())
+        with suppress(InputError):  # 2020 may be a zone's name, but it is no age
+            return match and parse_ages(match[1])
+        return None
+    without_prefix = key(word).removeprefix(f"{_prefix(inventory, kind)}_")
+    return members(inventory, kind, word) or members(inventory, kind, without_prefix)
+
+
+def _readings(so_far: _Reading, parts: list[str], inventory: Inventory) -> Iterator[_Reading]:
+    """Every way to read the remaining parts. A name may itself hold a full stop, so the longest that fits is taken."""
+    if not parts:
+        yield so_far
+    open_kinds = [kind for kind in QUALIFIERS[so_far.target.parameter.varies_by] if not getattr(so_far.target, kind)]
+    for length in range(len(parts), 0, -1):
+        word = ".".join(parts[:length])
+        meanings: dict[str, Any] = {kind: _meaning(inventory, kind, word) for kind in open_kinds}
+        for kind in filter(meanings.get, open_kinds):
+            narrowed = _Reading(so_far.target._replace(**{kind: meanings[kind]}), (*so_far.words, (kind, word)))
+            yield from _readings(narrowed, parts[length:], inventory)
+        if any(meanings.values()):
+            return
+
+
+def _has_the_ages(target: Target, inventory: Inventory) -> bool:
+    """Whether any species that a target is for has one of its ages."""
+    species = target.species.positions if target.species else inventory.ages
+    listed = [inventory.ages[position] for position in species if position in inventory.ages]
+    return not (ages := target.ages) or any(ages.first <= max(own) and min(own) < ages.last + 1 for own in listed)
+
+
+def _not_understood(parameter: Parameter, parts: list[str], inventory: Inventory) -> InputError:
+    allowed = QUALIFIERS[parameter.varies_by]
+    word = next((part for part in parts if not any(_meaning(inventory, kind, part) for kind in allowed)), parts[-1])
+    known = [name for kind in allowed if kind != "ages" for name in getattr(inventory, kind).names]
+    by = " or ".join(allowed).replace("species", inventory.species.what)
+    return refuse(f"{parameter.name} may be set by {by}, and '{word}' is none of those", suggest(word, known))

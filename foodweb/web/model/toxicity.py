@@ -15,7 +15,8 @@ from foodweb.io.numbers import is_missing
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.format.rows import Row
-from foodweb.web.model.groups import members_of
+from foodweb.web.model.arrays import InputArray
+from foodweb.web.model.groups import means_teq, members_of
 from foodweb.web.model.inventory import Inventory, good
 
 TEQ = "TEQ"
@@ -51,10 +52,7 @@ class Assessment(NamedTuple):
     data: dict[str, Datum]  # by parameter
     library: str
     row: Row
-
-    @property
-    def is_teq(self) -> bool:
-        return self.label == TEQ
+    is_teq: bool  # whether its members are weighted by their toxic equivalency factors
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -63,12 +61,15 @@ class Assessment(NamedTuple):
         return self.parameter, parameter_of(self.endpoint), "level", "coverage", *own.get(self.endpoint, ())
 
 
-def factors(inventory: Inventory, given: Array, scheme: str, kind: str) -> Array:
-    """(chemical, draw) toxic equivalency factors, NaN for none: those `given`, and for mammals and people WHO's."""
+def toxic_equivalents(inventory: Inventory, tefs: InputArray, scheme: str, kind: str) -> Array:
+    """(chemical, draw) toxic equivalency factors, NaN for none: the web's own, and for mammals and people WHO's."""
     known = risk_library.tef_schemes()[scheme] if kind in ("mammal", "person") else {}
     numbers = map(congeners, inventory.chemicals.names)
-    listed = np.array([known.get(own[0], np.nan) if len(own) == 1 else np.nan for own in numbers])
-    return np.where(np.isnan(given), listed[:, None], given)
+    looked_up = np.array([known.get(own[0], np.nan) if len(own) == 1 else np.nan for own in numbers])[:, None]
+    data = np.broadcast_to(tefs.index[0], len(inventory.chemicals))
+    if tefs.factors is not None and ((looked_up := looked_up * tefs.factors[data]) > tefs.parameter.limits[1]).any():
+        raise refuse(f"a factor takes a tef outside its range, {tefs.parameter.range}", "Give a smaller one")
+    return np.where(np.isnan(tefs.values[data]), looked_up, tefs.values[data])
 
 
 def _whom(inventory: Inventory, row: Row, endpoint: str) -> tuple[int, list[tuple[int, int, str]]]:
@@ -137,16 +138,11 @@ def _typed(row: Row, name: str) -> Datum:
     return datum._replace(sd=sd)
 
 
-def _chemicals(inventory: Inventory, row: Row, tefs: Array, scheme: str, kind: str) -> tuple[str, list[int]]:
+def _chemicals(inventory: Inventory, row: Row, tefs: InputArray, scheme: str, kind: str) -> tuple[str, list[int]]:
     name, library = row.words["chemical"], key(row.words.get("library", ""))
-    is_teq = key(name) == "teq" and "teq" not in inventory.chemicals.positions
-    if is_teq:
-        label, members = TEQ, np.flatnonzero(~np.isnan(factors(inventory, tefs, scheme, kind)[:, 0])).tolist()
-        if not members:
-            message = f"no chemical of the web has a toxic equivalency factor for a {kind}"
-            raise refuse(message, "Give the chemicals table a column tef; WHO's are only for mammals and people")
-    else:
-        label, members = members_of(inventory, name)
+    label, members = (
+        teq_members(inventory, tefs, scheme, kind) if means_teq(inventory, name) else members_of(inventory, name)
+    )
     if library:
         kinds = {inventory.chemistries[member] for member in members}
         if kinds - {risk_library.toxicity()[library].kind, ""} or (key(name) == "teq") != (library == "teq"):
@@ -154,8 +150,16 @@ def _chemicals(inventory: Inventory, row: Row, tefs: Array, scheme: str, kind: s
     return label, members
 
 
+def teq_members(inventory: Inventory, tefs: InputArray, scheme: str, kind: str) -> tuple[str, list[int]]:
+    """The label TEQ, and the chemicals that have a toxic equivalency factor for this kind of receptor."""
+    if members := np.flatnonzero(~np.isnan(toxic_equivalents(inventory, tefs, scheme, kind)[:, 0])).tolist():
+        return TEQ, members
+    message = f"no chemical of the web has a toxic equivalency factor for a {kind}"
+    raise refuse(message, "Give the chemicals table a column tef; WHO's are only for mammals and people")
+
+
 def _of_row(
-    inventory: Inventory, row: Row, tefs: Array, scheme: str, problems: Problems
+    inventory: Inventory, row: Row, tefs: InputArray, scheme: str, problems: Problems
 ) -> Iterator[tuple[tuple[int, bool], Assessment]]:
     library, unknown = "", Problems()
     with unknown.at(row.place("library")):
@@ -175,12 +179,13 @@ def _of_row(
             label, members = _chemicals(inventory, row, tefs, scheme, kind)
             name = parameter_of(endpoint)
             data = settings | {name: datum}
-            one = Assessment(receptor, species, kind, label, tuple(members), endpoint, name, data, library, row)
+            is_teq = means_teq(inventory, row.words["chemical"])
+            one = Assessment(receptor, species, kind, label, tuple(members), endpoint, name, data, library, row, is_teq)
             yield (rank, "endpoint" in row.words), one
 
 
 def read_toxicity(
-    inventory: Inventory, rows: list[Row], tefs: Array, scheme: str, problems: Problems
+    inventory: Inventory, rows: list[Row], tefs: InputArray, scheme: str, problems: Problems
 ) -> list[Assessment]:
     """The narrower row wins. A mammal's missing chronic endpoint follows from its other one."""
     found: dict[tuple[int, int, bool, tuple[int, ...], str], tuple[tuple[int, bool], Assessment]] = {}

@@ -103,7 +103,7 @@ def test_the_written_rows_are_a_webs_table_as_they_stand(cli, tmp_path):
         == 0
     )
     site = folder(tmp_path / "site", TANK, exposure=(tmp_path / "o" / "exposure.csv").read_text())
-    assert not cli("check", site).err
+    assert not cli("check", site, "--year", "first").err
     assert pick(fw.load(site, year=2010).solve().concentrations, species="trout") == pytest.approx(
         (100 * 0.04 + 0.5) / 0.02
     )

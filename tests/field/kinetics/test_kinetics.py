@@ -99,6 +99,7 @@ def test_noisy_samples_give_the_least_squares_answer(log):
     assert estimates(table, log=log).loc[["k1", "k2"], "value"].tolist() == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_say():
     exact = pd.concat([plain()] * 3, ignore_index=True)
     rng, truth = np.random.default_rng(0), np.array([400, 0.08, np.log(2) / 0.08, 5000])

@@ -50,6 +50,7 @@ def test_an_edit_made_after_a_kill_is_kept_and_so_is_the_earlier_file(tmp_path):
     assert [path.read_text() for path in tmp_path.glob("recovered_*/*")] == ["old a"]
 
 
+@pytest.mark.slow
 def test_sigterm_undoes_the_write_at_once(tmp_path):
     script = "from foodweb.cli import main; main(['run', 'pond', '--out', sys.argv[1]])"
     assert stop(tmp_path, 1, int(signal.SIGTERM), script) == 143

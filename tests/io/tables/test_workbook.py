@@ -130,6 +130,7 @@ def test_a_calculated_zero_is_read(tmp_path, calculation, chain):
 
 
 @pytest.mark.parametrize("command", ["new x.xlsx", "run pond --out x.xlsx"])
+@pytest.mark.slow
 def test_a_full_disk_gives_one_line(tmp_path, command):
     pytest.importorskip("resource")
     script = (

@@ -28,11 +28,13 @@ def assert_same(first, second):
 
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
+@pytest.mark.slow
 def test_any_number_of_workers(river, alone):
     assert_same(alone, fw.uncertainty(river, DRAWS, 0, workers=3))
     assert not fw.uncertainty(river, 50, 1).tmf.equals(fw.uncertainty(river, 50, 0).tmf)
 
 
+@pytest.mark.slow
 def test_a_dask_worker_killed_in_mid_run(river, alone):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}

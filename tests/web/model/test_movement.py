@@ -4,8 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from generated import seeded
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from sites import LAKE, TANK, WET, pick, web
 
@@ -21,7 +20,9 @@ RIVER = TANK | {
     + "\n".join(f"feed,x,fixed,{zone},{food}" for zone, food in zip("abcd", FOOD, strict=True)),
 }
 sizes = st.lists(st.floats(0.01, 100), min_size=1, max_size=6).map(np.array)
-many = settings(seeded, max_examples=60)
+many = settings(
+    derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
 
 
 def river(lengths, home_range):
@@ -157,6 +158,7 @@ def test_a_spawning_run_equals_a_daily_step():
     assert fw.sources(site).pathways.groupby(["zone", "species"])["share"].sum().to_numpy() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_fish_that_follows_the_warmth_grows_as_in_one_zone_that_has_it():
     """It is in the north until day 100 and from day 301, and only while it is two years old or more."""
     moves = [("perch", "north", "2+", day, zone, 1) for day, zone in [(100, "north"), (101, "south")]]
