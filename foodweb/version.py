@@ -1,4 +1,4 @@
 """The release, and the newest web format that it reads."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 FORMAT = 1

@@ -12,7 +12,9 @@ from generated import YEARS, on_generated_webs, site, tables
 from sites import KEYS, WET
 
 import foodweb as fw
+from foodweb.report import blocks, words
 
+QUOTIENT = ["zone", "receptor", "chemical", "endpoint"]
 COLUMNS = {"ww": WET, "dw": "dry [ng/g dw]", "lipid": "lipid [ng/g lipid]"}
 
 
@@ -289,3 +291,69 @@ def test_overriding_a_web_gives_what_building_it_afresh_does(has):
             web = web.set({name: value}).scale({name: 0.9})
     web = fw.load(web, year=2004 if has.years else None).scale({"up.perch.lipid": 1.1, "particles": 2})
     assert_same(answers(web, has), answers(pickle.loads(pickle.dumps(web)), has), 0)
+
+
+@on_generated_webs
+def test_every_study_gives_the_same_answer_to_the_same_question(has, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks.Plot, "svgs", lambda *_: {})
+    has = has._replace(receptors=True, years=True)
+    chemical, year = ["PCBs", "PCB*", "PCB153", "TEQ"][has.seed % 4], ["first", "latest", 2004][has.seed % 3]
+    web = site(has, scenarios={"dredged": {"up.sediment": f"20 ng/g {has.sediment_basis}"}}).scenario("dredged")
+    if chemical == "TEQ":
+        limit = pd.DataFrame([{"chemical": "TEQ", "library": "teq"}])
+        web = web.set({"PCB 52.tef": 0.001, "PCB153.tef": 0.03}).replace(
+            toxicity=pd.concat([web.tables["toxicity"], limit])
+        )
+    asked = {"chemical": chemical, "year": year}
+
+    def of_pike(table, column):
+        return table[table["species"] == "pike"].groupby("zone", sort=False)[column].sum()
+
+    run = web.solve(**asked)
+    each = run.concentrations.pivot_table(WET, "zone", ["species", "chemical"], sort=False)["pike"]
+    weights = {"PCB153": [0, 1], "TEQ": [0.001, 0.03]}.get(chemical, [1, 1])
+    expected, label = each[["PCB 52", "PCB153"]] @ weights, run.tables["totals"]["chemical"][0]
+    draws, split = fw.uncertainty(web, 2, 0, spread=0, **asked), fw.sources(web, **asked)
+    assert_same(of_pike(run.tables["totals"], WET), expected)
+    assert_same(of_pike(draws.concentrations, "p50 [ng/g ww]"), expected)
+    assert_same(of_pike(split.sources[split.sources["chemical"] == label], WET), expected)
+    assert_same(fw.cleanup(web, "pike", target="1 ng/g", **asked).tissue["now [ng/g ww]"], expected)
+    for tmf in (draws.tmf["plain"], fw.zones(web, **asked).zones["tmf"]):
+        assert_same(tmf, run.tmf[run.tmf["chemical"] == label]["tmf"])
+
+    risk = fw.risk(web, **asked).risk
+    assert_same(draws.risk["plain"], risk["quotient"])
+    assert_same(split.risk.merge(risk[QUOTIENT]).groupby(QUOTIENT, sort=False)["quotient"].sum(), risk["quotient"])
+    whose = risk["receptor"][0]
+    now = fw.cleanup(web, receptor=whose, **asked).tissue["now [quotient]"]
+    assert_same(now, risk[risk["receptor"] == whose]["quotient"])
+    findings = " ".join(fw.write_report(web, tmp_path / "r.html", species="pike", draws=0, **asked))
+    assert f"in any pike is {words.number(expected.max())} ng/g" in findings
+    if has.solver == "seasonal":
+        first_year = fw.simulate(web, 1, **asked)
+        assert_same(of_pike(first_year.history, WET), expected, 1e-5)
+        assert_same(first_year.risk["quotient"], risk["quotient"], 1e-5)
+
+
+@on_generated_webs
+def test_an_observed_row_is_set_against_its_own_year(has):
+    has = has._replace(years=True)
+    web = site(has).scale(sediment=1.4)
+    truth = [web.solve(year=year).concentrations.query("species == 'pike'").assign(year=year) for year in (2002, 2010)]
+    seen = (
+        pd.concat(truth)[[*KEYS, "year", WET]].rename(columns={WET: "concentration [ng/g ww]"}).assign(role="observed")
+    )
+    observed = site(has, concentrations=pd.concat([tables(has).get("concentrations"), seen]))
+    assert_same(observed.scale(sediment=1.4).solve().observations["predicted"], seen["concentration [ng/g ww]"])
+    assert fw.calibrate(observed, fit_scale="sediment").fit["value"].item() == pytest.approx(1.4, rel=1e-6)
+
+
+@on_generated_webs
+def test_factors_on_a_value_and_on_its_source_count_once(has):
+    web = site(has._replace(fixed_prey=False))
+    media = dict.fromkeys(["water", "water_total", "sediment", "pore_water", "particles"], 0.5)
+    assert_same(drawn(web.scale(media)), 0.5 * drawn(web), 1e-6)
+    before, after = (one.solve().rates for one in (web, web.scale(k1=2, k2=3, ration=0, kd=0.5, metabolism=5, km=2)))
+    for column, factor in {"k1 [L/kg/d]": 2, "k2 [1/d]": 3, "kD [g/g/d]": 0.5, "kM [1/d]": 2}.items():
+        animals = before["species"] != "algae"
+        assert_same(after[column][animals], factor * before[column][animals])

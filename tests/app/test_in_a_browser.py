@@ -3,7 +3,7 @@ import shlex
 
 import pandas as pd
 import pytest
-from sites import TANK, WET, pick, web
+from sites import LAKE, TANK, WET, pick, web
 
 import foodweb as fw
 
@@ -183,3 +183,33 @@ def test_the_grid_by_keyboard_with_no_pause(page, tmp_path):
         [2004, 0.5],
     ]
     assert saved["diet"]["predator"].tolist() == ["char"]
+
+
+@pytest.mark.slow
+def test_a_receptors_cleanup_keeps_its_zones_and_an_age_is_not_a_zone(page, tmp_path):
+    site = web(
+        LAKE,
+        zones="zone,sediment_oc\n1,0.05\n2,0.05",
+        diet="predator,prey,share\nperch,feed,0.5\nperch,sediment,0.5\nangler,perch,1",
+        exposure="zone,chemical,sediment [ng/g dw]\n1,mercury,400\n2,mercury,10",
+        toxicity="chemical,library\nmercury,methylmercury",
+        rates="species,chemical,age,metabolism [1/d]\nperch,mercury,2,0.001",
+    )
+    site.save(tmp_path / "lake.xlsx")
+    page.set_input_files("#upload", tmp_path / "lake.xlsx")
+    expect(page.locator("#level")).to_be_visible()
+    tab(page, "Cleanup")
+    page.select_option("#protected", "angler")
+    page.select_option("#cleanup_zones", "1")
+    page.check("#with_water")
+    press(page, "Find the level")
+    expect(page.locator("#cleanup-found .finding")).to_have_text(
+        fw.cleanup(site, zones="1", receptor="angler", with_water=True).finding
+    )
+    assert "--zones 1 --with-water" in page.locator("#cleanup-found .command").text_content()
+
+    tab(page, "What if")
+    page.select_option("#parameter", "metabolism")
+    page.select_option("#whose", "perch.age 2")
+    press(page, "Try this value")
+    assert "perch.age 2.metabolism=" in page.locator("#compared .command").text_content()

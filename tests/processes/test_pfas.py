@@ -54,6 +54,14 @@ def test_the_girondes_fish_with_and_without_the_pairs_left_out():
     assert pick(result.tmf, "tmf", chemical="PFOS") == pytest.approx(2.12, abs=0.005)
 
 
+def test_faeces_carry_off_what_the_undigested_protein_holds():
+    all_else_digested = web(ACID).set(
+        lipid_absorption=1, nonlipid_absorption=1, moisture_absorption=1, binding_protein=0.01
+    )
+    rates = [all_else_digested.set(protein_absorption=share).solve().rates["kE [1/d]"].item() for share in (0.5, 0.75)]
+    assert rates[0] == pytest.approx(2 * rates[1]) and rates[1] > 0
+
+
 def test_urine_is_a_route_of_its_own_for_any_chemistry():
     result = web(ACID).solve()
     assert result.budget["loss_urine [ng/g/d]"].item() == pytest.approx(

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sites import LAKE, TANK, WET, pick, web
+from sites import LAKE, TANK, WET, frame, pick, web
 
 import foodweb as fw
 from foodweb.studies.draws import experiment, kept, summary
@@ -200,12 +200,28 @@ def test_impossible_draws_are_counted_and_reported(changes, reason, share):
 
 
 def test_a_distribution_that_leaves_its_range_is_not_cut_in_silence():
-    with pytest.warns(fw.InputWarning, match=r"cut off.*lipid_absorption \(up to 73.5%\)"):
-        found = fw.uncertainty("pond", 500, 0, spread="25%", raw=True)
+    site = fw.load("pond").replace(uncertainty=frame("parameter,relative,sd\nlipid_absorption,true,25%"))
+    with pytest.warns(fw.InputWarning, match=r"cut off.*lipid_absorption \(up to 32.2%\)"):
+        found = fw.uncertainty(site, 500, 0, raw=True)
     assert pick(found.distributions.query("value == 0.92"), "cut_off", parameter="lipid_absorption") == pytest.approx(
-        2 * stats.lognorm(np.log1p(0.25**2) ** 0.5, scale=0.92).sf(1)
+        lognormal(0.92, 0.23).sf(1)
     )
     assert found.raw["inputs"].filter(like="lipid_absorption").max().max() < 1
+
+
+def test_a_blanket_spread_varies_a_large_share_by_what_it_lacks():
+    inputs = fw.uncertainty("pond", 2000, 0, spread="25%", sampling="lhs", raw=True).raw["inputs"]
+    unabsorbed = 1 - inputs.filter(regex="^lipid_absorption").loc[:, lambda table: table.median() > 0.9].iloc[:, 0]
+    assert unabsorbed.median() == pytest.approx(0.08, rel=1e-3)
+    assert unabsorbed.std() / unabsorbed.mean() == pytest.approx(0.25, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name", ["detroit_river", "gironde", "pond", pytest.param("california_bay", marks=pytest.mark.slow)]
+)
+def test_a_blanket_spread_centres_on_the_plain_run(name):
+    table = fw.uncertainty(name, 600, 1, spread="25%").concentrations
+    np.testing.assert_allclose(table["p50 [ng/g ww]"], table["plain [ng/g ww]"], rtol=0.15)
 
 
 def test_the_histogram_gives_the_percentiles_of_all_the_draws(monkeypatch):

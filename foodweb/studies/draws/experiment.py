@@ -72,13 +72,15 @@ def declares_any(model: Model, chosen: str | None) -> bool:
 
 
 def blanket(model: Model, spread: str | float) -> list[Distribution]:
-    sd = relative_spread(spread, "spread")
-    varied = (array.parameter for array in model.arrays.values())
-    return [
-        Distribution(Target(p, everyone=True), "lognormal", True, sd=sd, place=Place("spread"), keeps_median=True)
-        for p in varied
-        if p.can_vary and not p.exact
-    ]
+    """A lognormal for every input. One that its range would cut off, and so shift, is drawn about its median."""
+    sd, distributions = relative_spread(spread, "spread"), []
+    for parameter in (array.parameter for array in model.arrays.values()):
+        if parameter.can_vary and not parameter.exact:
+            target, is_bounded = Target(parameter, everyone=True), parameter.limits[0] != 0 or parameter.limits[1] == 1
+            distributions.append(
+                Distribution(target, "lognormal", True, sd=sd, place=Place("spread"), keeps_median=is_bounded)
+            )
+    return distributions
 
 
 def _distributions(model: Model, drawing: Drawing) -> list[Distribution]:
@@ -137,7 +139,7 @@ class Experiment:
             parts = ", ".join(f"{name} (up to {share:.1%})" for name, share in cut.items())
             how = _BELOW_ZERO if "temperature" in cut else ""
             if self.drawing.spread is not None:
-                how = "; half of that is taken from each end, so that the medians stay where they are"
+                how = "; they are cut at both ends, to stay centred"
             warn(f"distributions are cut off where they leave their parameter's range: {parts}{how}")
 
     def inputs(self) -> pd.DataFrame:

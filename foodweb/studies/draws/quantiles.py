@@ -26,6 +26,7 @@ class Shaped(NamedTuple):
     first: Array
     last: Array
     lost: Array  # the share that lay outside the parameter's own range
+    from_the_top: Array | None = None  # of shares: where `scale` is what one lacks of 100%, and that is drawn
 
     @property
     def takes_normal(self) -> bool:
@@ -38,7 +39,9 @@ class Shaped(NamedTuple):
         # Seven digits are ample for a random multiplier, and four times as fast.
         logs = z.astype(np.float32, copy=False) * self.b.astype(np.float32)
         logs += self.a.astype(np.float32)
-        return np.asarray(np.multiply(self.scale, np.exp(logs, out=logs), dtype=float))
+        multipliers = np.exp(logs, out=logs)
+        drawn = np.asarray(np.multiply(self.scale, multipliers, dtype=float))
+        return drawn if self.from_the_top is None else np.where(self.from_the_top, 1 - self.scale / multipliers, drawn)
 
     def of_uniform(self, u: Array) -> Array:
         if self.first.any() or (self.last != 1).any():
@@ -70,6 +73,9 @@ def shape(one: Distribution, value: Array, sd: Array | float, times: Number = 1.
 
     Numbers of its own in the parameter's unit are first moved by `times` and `plus`, as an override moved the value.
     """
+    from_the_top = None
+    if one.keeps_median and one.target.parameter.limits[1] == 1 and (value > 0.5).any():
+        from_the_top, value = value > 0.5, np.minimum(value, 1 - value)
     with np.errstate(all="ignore"):
         scale, own = (value, np.ones(())) if one.relative else (np.ones(()), value)
         times, plus = (1.0, 0.0) if one.relative else (times, plus)
@@ -106,4 +112,4 @@ def shape(one: Distribution, value: Array, sd: Array | float, times: Number = 1.
             asked = between(-np.inf if np.isnan(one.low) else least, np.inf if np.isnan(one.high) else most, per)
         first, last = np.maximum(first, asked[0]), np.minimum(last, asked[1])
         lost = 1 - np.maximum(last - first, 0) / np.maximum(asked[1] - asked[0], 1e-300)
-        return whole._replace(first=first, last=last, lost=lost)
+        return whole._replace(first=first, last=last, lost=lost, from_the_top=from_the_top)

@@ -14,7 +14,7 @@ from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import TABLES
 from foodweb.web.model.arrays import Assignment, InputArray, resolve, with_data
 from foodweb.web.model.inventory import Inventory, good
-from foodweb.web.model.overrides import Override, Overrider, moved
+from foodweb.web.model.overrides import CALIBRATED, Override, Overrider, moved
 
 Years = Mapping[int | None, Row]  # one zone and chemical's rows; None is the row with no year
 
@@ -121,6 +121,8 @@ class Exposure:
                 whose = "the web's default year" if override.year is None else override.year
                 message = f"this is the value of {whose}, and that of {taken} moves in proportion"
                 mend = f"If it is for {taken}, choose that year before it is set; a scenario can name its own year"
+                if override.datum.note == CALIBRATED:
+                    mend = f"If undated observed rows are from {taken}, give them that year and calibrate again"
                 warn(Problem(message, mend, override.datum.place), decisive=True)
 
     def warn_if_not_listed(self, year: int) -> None:

@@ -122,6 +122,19 @@ def test_rows_go_into_a_web_with_its_other_values_and_overrides_kept(tmp_path):
     assert found.web.tables["exposure"]["sediment [ug/g OC]"].tolist() == [5]
 
 
+def test_a_new_whole_water_takes_the_place_of_the_dissolved():
+    found = fw.summarise(WATER, "exposure", medium="water_total", year="none", into=web(TANK))
+    assert pick(found.web.solve().concentrations, species="trout") == pytest.approx((100 * 0.03 + 0.5) / 0.02)
+
+
+def test_a_web_that_gains_years_chooses_the_latest(tmp_path):
+    with pytest.warns(fw.InputWarning, match="has chosen the year 2010, the latest of 2000, 2010"):
+        fw.summarise(WATER, "exposure", medium="water", year="year", into=web(TANK)).save(tmp_path)
+    result = fw.load(tmp_path / "web").solve()
+    assert pick(result.concentrations, species="trout") == pytest.approx((100 * 0.04 + 0.5) / 0.02)
+    assert not any("no year is chosen" in warning for warning in result.warnings)
+
+
 def test_observed_rows_by_age_and_on_their_own_bases():
     fish = pd.DataFrame({"species": "Perch", "age": [1, 1, 2], "mercury [mg/kg ww]": [0.04, 0.06, 0.08]})
     seen = fw.summarise(fish, "observed", zone="none", age="age", into=web(LAKE)).web.solve().observations
