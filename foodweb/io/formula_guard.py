@@ -6,13 +6,10 @@ _RISKY = re.compile(r"'*\s*[=+\-@]")
 _HARMLESS = re.compile(r"-+|[+-](?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?(?: ?[%‰]| ?°?[^\W\d_][A-Za-z/ ]*)?")
 
 
-def _needs_guard(text: str) -> bool:
-    return bool(_RISKY.match(text)) and not _HARMLESS.fullmatch(text)
-
-
 def guard(text: str) -> str:
     """`text`, behind an apostrophe if it could be taken for a formula."""
-    return "'" + text if _needs_guard(text) else text
+    needs_guard = _RISKY.match(text) and not _HARMLESS.fullmatch(text)
+    return "'" + text if needs_guard else text
 
 
 def unguard(text: str) -> str:

@@ -1,7 +1,6 @@
 """The table and the options of an uptake and depuration test, as checked numbers."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.kinetics import treatments
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.measurements.contents import Amount, amount
-from foodweb.field.measurements.detection import reading
+from foodweb.field.measurements.detection import Reading, reading
 from foodweb.field.measurements.roles import Asked
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
@@ -25,6 +24,7 @@ from foodweb.processes.inputs import Array
 TIMES = ("time", "day", "days", "hours", "t")
 CONCENTRATIONS = ("concentration", "conc", "result", "value")
 WEIGHTS = ("weight", "mass", "body_weight", "fish_weight")
+_SIDES = ("unit", "basis", "limit", "limit unit", "flag")  # roles that go with the concentrations
 _LONGEST = 20_000  # days; a spreadsheet's dates are larger numbers
 
 
@@ -127,15 +127,17 @@ def _times(data: Measurements, column: int, given_unit: str, rows: list[int]) ->
     return time
 
 
+def _cell(data: Measurements, row: int, column: int) -> Reading:
+    """A bad cell reads as empty here. `_concentrations` reports it, if the row is used."""
+    try:
+        return reading(data.text(row, column), data.table.decimal)
+    except InputError:
+        return Reading()
+
+
 def _first_unit(data: Measurements, column: int, rows: list[int]) -> str:
     """The unit of a column whose cells carry their own."""
-    for row in rows:
-        try:
-            if unit := reading(data.text(row, column), data.table.decimal).unit:
-                return unit
-        except InputError:
-            continue
-    return ""
+    return next(filter(None, (_cell(data, row, column).unit for row in rows)), "")
 
 
 def _concentrations(
@@ -169,16 +171,7 @@ def _concentrations(
 
 
 def _below(data: Measurements, column: int) -> Array:
-    found = np.zeros(len(data), dtype=bool)
-    for row in range(len(data)):
-        with suppress(InputError):  # which has been reported, if the row is used
-            found[row] = reading(data.text(row, column), data.table.decimal).below
-    return found
-
-
-def _is_side(data: Measurements, column: int) -> bool:
-    role = data.samples.roles.get(data.samples.columns[column].identity, ("", ""))[1]
-    return role in ("unit", "basis", "limit", "limit unit", "flag")
+    return np.array([_cell(data, row, column).below for row in range(len(data))])
 
 
 def _weights(data: Measurements, column: int, rows: list[int]) -> Array:
@@ -265,7 +258,7 @@ def read_assay(
     weighed = None
     if weight is not None and (known := ~np.isnan(weight) & ~np.isnan(time)).any():
         weighed = time[known], weight[known]
-    others = [other for other in range(len(data.names)) if other not in used and not _is_side(data, other)]
+    others = [other for other in range(len(data.names)) if other not in used and data.role(other) not in _SIDES]
     for other in others:
         if weighed is None and "weight" in data.names[other]:
             mend = "To correct for growth, name it with --weight"

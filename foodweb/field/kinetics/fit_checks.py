@@ -18,7 +18,7 @@ _SURE = 0.002  # the p below which a pattern in the residuals is reported
 _MOST_GROUPS = 50
 
 
-def _improves(experiment: Experiment, fit: Fit, groups: list[object], scale: Array) -> bool:
+def _improves(fit: Fit, groups: list[object], scale: Array) -> bool:
     """Whether a term for each group lowers the residuals by more than chance (an F test)."""
     names = list(dict.fromkeys(groups))
     if not 2 <= len(names) <= _MOST_GROUPS:
@@ -39,7 +39,7 @@ def check_groups(data: Measurements, assay: Assay, experiment: Experiment, fit: 
     scale = np.ones(len(rows)) if experiment.log else fit.fitted
     for column in assay.other_columns:
         groups: list[object] = [label(data.text(row, column), data.table.decimal) for row in rows]
-        if _improves(experiment, fit, groups, scale):
+        if _improves(fit, groups, scale):
             message = "the rows differ by this column more than chance allows, yet are fitted as one test"
             mend = f"If they had different exposures, pick one with --where {data.names[column]}=VALUE"
             warn(Problem(message, mend, data.table.place(None, column)))
@@ -50,7 +50,7 @@ def check_curve(data: Measurements, experiment: Experiment, fit: Fit, r2: float)
     if r2 < 0.5:
         mend = "Check --uptake-days, and that the rows are of one exposure level"
         warn(Problem(f"the curve explains little of the samples (R² = {r2:.2f})", mend, place))
-    elif _improves(experiment, fit, list(experiment.time), np.ones(len(experiment.time))):
+    elif _improves(fit, list(experiment.time), np.ones(len(experiment.time))):
         mend = "Check --uptake-days; otherwise the loss may have a fast and a slow phase"
         warn(Problem("the curve misses the samples by more than replicates differ", mend, place))
     if experiment.time.max() <= experiment.uptake_days:

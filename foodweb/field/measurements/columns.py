@@ -34,8 +34,8 @@ class Measurements:
         if column is not None:
             self.samples.use(self.samples.columns[column], role, "named by an option" * bool(option))
 
-    def has_role(self, column: int) -> bool:
-        return self.samples.columns[column].identity in self.samples.roles
+    def role(self, column: int) -> str:
+        return self.samples.role_of(self.samples.columns[column])
 
     def settle(self, columns: Sequence[int], asked: Asked, rows: Iterable[int], pools: Labels | None) -> None:
         """Write into each cell of these columns of values what other columns say of it, as in `<2 ng/g dw`.

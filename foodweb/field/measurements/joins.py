@@ -59,7 +59,7 @@ def select(samples: Samples, where: Assignments) -> None:
     if found:
         if not (kept := np.logical_and.reduce(list(found.values()))).any():
             raise refuse("no row meets all of --where", "Leave out one of its conditions", samples.table.place())
-        samples.keep(kept)
+        samples.keep(np.flatnonzero(kept).tolist())
 
 
 def join(samples: Samples, other: Table, on: Sequence[str], repeats: str) -> pd.DataFrame:
@@ -75,9 +75,9 @@ def join(samples: Samples, other: Table, on: Sequence[str], repeats: str) -> pd.
         message = f"none of these keys is in the column '{listing(one.header for one in right)}' of {other.source}"
         raise refuse(message, "Name the two key columns with --on THIS=THAT", left[0].place())
     pairs = [(row, match) for row, rows in enumerate(found) for match in (rows if repeats == "all" else rows[:1])]
-    samples.rows, partners = [row for row, _ in pairs], [match for _, match in pairs]
+    samples.keep([row for row, _ in pairs])
+    partners = [match for _, match in pairs]
     several = {row: rows for row, rows in enumerate(found) if len(rows) > 1 and repeats == "mean"}
-    samples.columns = [column.of(samples.rows) for column in samples.columns]
     samples.columns += [
         Column(second.table, one.index, partners, several) for one in second.columns if one not in right
     ]

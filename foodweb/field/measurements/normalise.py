@@ -47,7 +47,7 @@ class Normaliser:
         shift, rows = np.zeros(len(bases)), left_out.kept & (bases != self.wanted)
         if "lipid" in self.named and self.wanted == "lipid" and (bases[left_out.kept] == "lipid").any():
             warn(Problem("already per lipid, so not divided by lipid again", place=place))
-        if not self.wanted or not rows.any():
+        if not rows.any():
             return shift
         if self.wanted == "OC" and (bases[rows] == "").any():
             raise refuse("this does not say whether it is per dry or wet weight", "Give --basis dry or wet", place)

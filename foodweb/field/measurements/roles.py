@@ -129,13 +129,10 @@ class SideFinder:
         """The layout's, else those that are this column's own, else those that are no column's."""
         if found := [one for one in self.samples.of_layout(role) if one.counts]:
             return found if role == "flag" else found[:1]
-        free = (one for one in self.others if self.samples.is_free(one) or self._has(one, role))
+        free = (one for one in self.others if self.samples.is_free(one) or role in self.samples.role_of(one))
         owners = {one: owner(self.samples, one, own_words) for one in free if test(one)}
         mine = [one for one, own in owners.items() if own is self.column]
         return mine or [one for one, own in owners.items() if own is None or own is self.rival]
-
-    def _has(self, column: Column, role: str) -> bool:
-        return role in self.samples.roles[column.identity][1]
 
     def _is_mine(self, column: Column, own_words: set[str]) -> bool:
         return owner(self.samples, column, own_words) is self.column

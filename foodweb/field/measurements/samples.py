@@ -171,8 +171,7 @@ class Samples:
     def lines(self) -> NDArray[np.int64]:
         return np.array(self.table.lines)[list(self.rows)]
 
-    def keep(self, wanted: Mask) -> None:
-        kept = np.flatnonzero(wanted).tolist()
+    def keep(self, kept: list[int]) -> None:
         self.rows, self.unmatched = [self.rows[sample] for sample in kept], self.unmatched[kept]
         self.columns = [column.of(kept) for column in self.columns]
 
@@ -222,9 +221,12 @@ class Samples:
         self.roles[column.identity] = column.header, ", ".join(dict.fromkeys([*earlier.split(", "), role])), why
         return column
 
+    def role_of(self, column: Column) -> str:
+        return self.roles[column.identity][1] if column.identity in self.roles else ""
+
     def is_free(self, column: Column) -> bool:
         """Whether it has no role, or only picks or joins rows."""
-        return set(self.roles.get(column.identity, ("", "where"))[1].split(", ")) <= {"where", "key", "by"}
+        return set(self.role_of(column).split(", ")) <= {"", "where", "key", "by"}
 
     def reading(self) -> pd.DataFrame:
         """How the table was read: a row for each of its columns, and for what is taken from elsewhere."""

@@ -14,7 +14,7 @@ from foodweb.field.measurements.flags import NOT_DETECTED
 from foodweb.field.rations.tracer import COEFFICIENTS
 from foodweb.io.names import key, listing, nearest, split_header
 from foodweb.io.numbers import split_quantity
-from foodweb.io.units import is_bare, split_basis
+from foodweb.io.units import in_force, is_bare, split_basis
 from foodweb.processes.declarations import Parameter
 
 SITES = ("site", "zone", "lake")
@@ -110,7 +110,7 @@ def check_others(data: Measurements, layout: Layout) -> None:
     words = (*KEYS, *layout.keys, "sex", "library", "note", "source")
     for column, name in enumerate(data.names):
         place = data.table.place(None, column)
-        if data.has_role(column) or name in words or any(name in inner_names(other) for other in present):
+        if data.role(column) or name in words or any(name in inner_names(other) for other in present):
             continue
         if name.endswith(("_sd", "_se")) and name[:-3] in known:
             warn(Problem(f"{name[:-3]} is not varied, so this column is not used", place=place))
@@ -123,8 +123,7 @@ def check_others(data: Measurements, layout: Layout) -> None:
 class Reader:
     """Reads values by inner name, and notes what the tracer is counted in."""
 
-    def __init__(self) -> None:
-        self.amount: Amount | None = None
+    amount: Amount | None = None
 
     def read(self, name: str, text: str, unit: str, decimal: str, dates: str = "") -> float:
         base, is_error = name.removesuffix("_sd"), name.endswith("_sd")
@@ -151,7 +150,7 @@ class Reader:
                 "this is a non-detect, which gives no ration", "Put the value to use in its place, with no flag"
             )
         number, own = split_quantity(text, decimal)
-        unit = f"{own} {'' if split_basis(own)[1] else split_basis(header)[1]}".strip() if own else header
+        unit = in_force(own, header)
         if is_bare(split_basis(unit)[0]):
             raise refuse("a concentration needs a unit", "Write one like [ug/g ww] or [Bq/kg] in the header")
         if key(split_basis(unit)[0]) in ("%", "percent"):

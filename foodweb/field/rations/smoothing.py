@@ -13,7 +13,6 @@ class Smoothed(NamedTuple):
 
     mean: Array
     covariance: Array
-    form: str
 
     def sd(self, at: int) -> float:
         return float(self.mean[at] * math.sqrt(math.expm1(self.covariance[at, at])))
@@ -32,7 +31,7 @@ def class_means(ages: Array, values: Array, wanted: Array) -> Smoothed:
     used = member.any(axis=1) & (own > 0)
     spare = used.sum() - np.count_nonzero(means > 0)
     scatter = np.sum((values[used] / own[used] - 1) ** 2) / spare if spare > 0 else 0.0
-    return Smoothed(means, np.diag(np.log1p(scatter / np.maximum(counts, 1))), "means")
+    return Smoothed(means, np.diag(np.log1p(scatter / np.maximum(counts, 1))))
 
 
 def curve(ages: Array, values: Array, wanted: Array) -> Smoothed:
@@ -58,5 +57,4 @@ def curve(ages: Array, values: Array, wanted: Array) -> Smoothed:
     return Smoothed(
         np.exp(at @ coefficients) * np.mean(np.exp(residuals)),
         variance * at @ np.linalg.pinv(design.T @ design) @ at.T,
-        ("linear", "quadratic", "cubic")[len(coefficients) - 2],
     )

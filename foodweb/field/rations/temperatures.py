@@ -10,7 +10,7 @@ import pandas as pd
 
 from foodweb.catalogue.parsing import parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
-from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.errors import Place, Problem, Problems, refuse, warn, warn_of_each
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.measurements.samples import Samples
 from foodweb.field.rations.known_columns import SITES
@@ -29,20 +29,16 @@ _DAY = Parameter("day", "calendar day", "table", unit="day of year", range="[1, 
 _WIDTH = Parameter("width", "width of the summer peak", "table", unit="day", range="(0, 1000]", bare=True)
 _BELL = ("base", "rise", "peak_day", "width")
 _LONGEST_GAP = 130  # days; a longer one may hide a summer or a winter
-_OPTION = Place("--temperature")
 
 
 def read_water(source: str | float | Path | pd.DataFrame, options: ReadOptions) -> dict[str, Array]:
     """365 temperatures by site name. The empty name holds for sites that have none of their own."""
     if isinstance(source, pd.DataFrame) or (isinstance(source, str | Path) and names_a_file(source)):
         return _from_table(source, options)
-    problems = Problems()
-    with problems.at(_OPTION):
-        number, unit = split_quantity(cell_text(source))
-        value = parse_value(_TEMPERATURE, repr(number), unit or "degC")[0]
-    problems.raise_any()
+    number, unit = split_quantity(cell_text(source))
+    value = parse_value(_TEMPERATURE, repr(number), unit or "degC")[0]
     if not unit and isinstance(source, str):
-        warn(Problem(f"{source} has no unit, and is taken as °C", place=_OPTION))
+        warn(Problem(f"{source} has no unit, and is taken as °C", place=Place("--temperature")))
     return {"": np.full(YEAR, value)}
 
 
@@ -76,9 +72,9 @@ def _from_table(source: str | Path | pd.DataFrame, options: ReadOptions) -> dict
     bell = set(_BELL) <= set(data.names) and "temperature" not in data.names
     if not bell and "temperature" not in data.names:
         raise refuse("no column temperature", "The table needs day and temperature, and may have zone", table.place())
-    for column, name in enumerate(data.names):
-        if name not in (*SITES, "note", "source", *(_BELL if bell else ("day", "date", "temperature"))):
-            warn(Problem("unknown column, which is not used", place=table.place(None, column)))
+    known = (*SITES, "note", "source", *(_BELL if bell else ("day", "date", "temperature")))
+    unknown = [table.place(None, column) for column, name in enumerate(data.names) if name not in known]
+    warn_of_each(Problem("unknown column, which is not used", place=place) for place in unknown)
     sites: dict[str, tuple[str, list[int]]] = {}
     for row in range(len(data)):
         sites.setdefault(key(data.text(row, site)), (data.text(row, site), []))[1].append(row)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
+from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn, warn_of_each
 from foodweb.field.measurements import observations
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.sample_reader import Reader
@@ -277,9 +277,7 @@ def _fit_all(points: pd.DataFrame, nondetects: str, draws: int, seed: int | None
         absent = listing(points.loc[~points["used"], "reason"])
         mend = f"Rows were left out for: {absent}" if absent else "Add samples, or pool the groups"
         raise refuse(f"no TMF can be fitted: {reasons}", mend, Place(source))
-    for row in rows:
-        if row["note"]:
-            warn(Problem(f"{row['chemical']} in group {row['group']}: {row['note']}"))
+    warn_of_each(f"{row['chemical']} in group {row['group']}: {row['note']}" for row in rows if row["note"])
     columns = ["group", "chemical", "n", "n_censored", *_STATISTICS, *(_BOOTSTRAP if draws else ())]
     return pd.DataFrame(rows, columns=[*columns, "log_base", "normalisation", "nondetects", "note"])
 

@@ -224,12 +224,12 @@ def _way(table: Table, side: int, entries: list[_Entry], flows: bool) -> str:
         "Write 'predator' in the top left cell if each row is a predator, or 'prey' if each row is a prey "
         "(levels and new --diet also take --predators rows or --predators columns)"
     )
-    if flows and not _labelled_way(table, side):
-        raise refuse("this is a matrix of flows, and nothing says which way they run", mend, place)
     if labelled := _labelled_way(table, side):
         if fits[_OTHER[labelled]] == 1 and fits[labelled] < 0.5 and not links_only:
             raise refuse(f"the labels put the predators in {labelled}, but it is the {best} that add up", mend, place)
         return labelled
+    if flows:
+        raise refuse("this is a matrix of flows, and nothing says which way they run", mend, place)
     if fits[_OTHER[best]] == 1:
         raise refuse("the predators could be the rows or the columns of this matrix, as both add up", mend, place)
     if fits[best] < 1 and (links_only or fits[best] < 0.5 or fits[best] < 2 * fits[_OTHER[best]]):

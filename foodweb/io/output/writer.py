@@ -86,6 +86,6 @@ def _make_folder(folder: Path, undo: ExitStack) -> None:
             step.mkdir()
 
 
-def _quietly(step: Callable[..., object], *arguments: object) -> None:
+def _quietly(step: Callable[[], object]) -> None:
     with suppress(OSError):
-        step(*arguments)
+        step()
