@@ -105,9 +105,6 @@ class SideFinder:
         # A table's own column of results, of which ours is then a copy in another unit, or no relation.
         self.rival = next((one for one in rivals if not unit_in(one.header) and contents.holds_numbers(one)), None)
 
-    def unit_and_basis(self) -> tuple[Column | str, Column | str]:
-        return self._unit(self._unit_columns()), self._basis()
-
     def _unit_columns(self) -> list[Column]:
         units = self._candidates("unit", UNIT | _OF_BASES, contents.holds_units)
         return self._agreeing([one for one in units if not words(one.header) & LIMIT])
@@ -116,7 +113,7 @@ class SideFinder:
         limit_units = self.samples.of_layout("limit_unit") or [
             one for one in self.others if words(one.header) & LIMIT and contents.holds_units(one)
         ]
-        (unit, basis), limits = self.unit_and_basis(), self._limits(limit)
+        unit, basis, limits = self.unit(), self.basis(), self._limits(limit)
         limit_unit = None
         if isinstance(limits, list) and limits and not unit_in(limits[0].header):
             named = [one for one in limit_units if words(one.header) & words(limits[0].header) & LIMIT]
@@ -146,7 +143,7 @@ class SideFinder:
 
         return found[:1] if all(scales(one) == scales(found[0]) for one in found[1:]) else found
 
-    def _unit(self, found: list[Column]) -> Column | str:
+    def unit(self) -> Column | str:
         samples, column, given = self.samples, self.column, self.asked.unit
         if key(given) == "none" or self.has_unit:
             return ""
@@ -156,6 +153,7 @@ class SideFinder:
             return given
         if given:
             return samples.column(given, "unit")
+        found = self._unit_columns()
         if not found:
             return ""
         header, side = unit_in(column.header), found[0]
@@ -173,7 +171,7 @@ class SideFinder:
             raise refuse(f"this does not agree with the header '{column.header}'", mend, side.place())
         return samples.use(side, "unit", "" if side in samples.of_layout("unit") else "it holds units")
 
-    def _basis(self) -> Column | str:
+    def basis(self) -> Column | str:
         given = self.asked.basis
         if key(given) == "none":
             return ""

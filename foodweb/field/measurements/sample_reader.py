@@ -115,7 +115,7 @@ class Reader:
         labels = [self.chemical.cells[rows[0]] for rows in found]
         self.left_out.add(np.isin(self.chemical.texts(), labels), f"it gives the sample's {role}")
         finder = SideFinder(samples, self.values[0], self.values, self.asked)
-        unit, basis = finder.unit_and_basis()
+        unit, basis = finder.unit(), finder.basis()
         for side in finder.flags("".join(as_list(self.asked.flag))):  # a rejected or undetected share is none
             codes = Codes(side, samples.layout, given_meanings(self.asked.flag_means, self.problems))
             found = [[row for row in rows if codes.of(side.cells[row])[0] in ("", "detect")] for rows in found]

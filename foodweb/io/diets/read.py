@@ -62,8 +62,6 @@ def read_diet(
     problems = Problems()
     diets = _diets(table, share, names, problems)
     problems.raise_any()
-    if isinstance(table, Diet) and table.flows:
-        relative = True
     marked = set(map(key, table.lifeless)) if isinstance(table, Diet) and table.lifeless is not None else None
     if lifeless := [name for name in diets if (_LIFELESS.fullmatch(name) if marked is None else name in marked)]:
         message = (
@@ -71,13 +69,13 @@ def read_diet(
         )
         warn(Problem(message, place=Place(table.source)))
         diets = {name: diet for name, diet in diets.items() if name not in lifeless}
-    if matrix and all(link.share == 1 for diet in diets.values() for link in diet.values()):
-        relative = True  # a matrix of who eats whom
-    scale = _scale(table, share, diets)
+    links_only = matrix and all(link.share == 1 for diet in diets.values() for link in diet.values())
+    flows = isinstance(table, Diet) and table.flows
+    whole = None if rescale or relative or flows or links_only else _scale(table, share, diets)
     rows, lines, importers = [], [], []
     for predator, diet in diets.items():
         with problems.at(table.place(next(iter(diet.values())).row, share)):
-            shares = _shares(names[predator], diet, None if rescale or relative else scale)
+            shares = _shares(names[predator], diet, whole)
             if "import" not in diets and shares.pop("import", 0) and any(shares.values()):
                 importers.append(names[predator])
             total = sum(shares.values())

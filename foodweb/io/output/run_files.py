@@ -75,7 +75,6 @@ def write_results(
     Only files that the same command wrote, and that are unchanged since, are replaced or removed.
     Another command's are renamed if they are in the way.
     """
-    out = Path(out)
     workbook, folder = is_workbook_name(out), record_path(out).parent
     sweep(folder)  # first, since a killed run may have taken the record away
     check_out(out, inputs)

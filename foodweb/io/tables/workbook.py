@@ -55,7 +55,6 @@ def read_workbook(
 ) -> dict[str, Table]:
     """The table of each sheet that is not empty. `expect` gives the likely headers by sheet key."""
     conventions.check_options(options)
-    path = Path(path)
     tables, problems = {}, Problems()
     for name, sheet in _load(read_bytes(path), path.name).items():
         with problems.at():
