@@ -62,9 +62,8 @@ def _plots(result: object) -> _Plots:
                 yield from _each("zones", plot.zones, result, [name], species=top["species"])
             if result.risk is not None and (result.risk["p50"] > 0).any():
                 yield "risk", partial(plot.risk, result)
-        case Risk():
-            if (result.risk["quotient"] > 0).any():
-                yield "risk", partial(plot.risk, result)
+        case Risk() if (result.risk["quotient"] > 0).any():
+            yield "risk", partial(plot.risk, result)
         case Sensitivity():
             table = result.sensitivity.dropna(subset="total" if result.method == "sobol" else "share")
             present = set(table["chemical"])

@@ -44,7 +44,7 @@ def findings(evidence: Evidence) -> Iterator[str]:
     for own in worst.drop_duplicates("receptor").head(_FEW).to_dict("records"):
         text = f"For {name(own['receptor'])}" + f" in {name(own['zone'])}" * zoned
         text += f", the highest quotient is {number(own['quotient'])}, against a level of {own['level']:g}:"
-        text += f" {words.endpoint(own['endpoint'])}, from {name(own['chemical'])}"
+        text += f" {words.ENDPOINTS[own['endpoint']]}, from {name(own['chemical'])}"
         text += f" (a sum of {own['members']})" * (own["members"] > 1)
         if pd.notna(own["cancer_risk"]):
             text += f". That is a lifetime risk of {number(1e5 * own['cancer_risk'], 2)} in 100,000"
@@ -115,7 +115,7 @@ def section(evidence: Evidence) -> Iterator[Block]:
     whose = zip(map(words.aged, worst["receptor"], worst["age"]), map(name, worst["zone"]), strict=True)
     keys: dict[str, Column] = {"Receptor and zone": map(", ".join, whose)}
     keys["Chemical"] = (name(own) + f" ({n})" * (n > 1) for own, n in worst[["chemical", "members"]].to_numpy())
-    keys["Endpoint"] = map(words.endpoint, worst["endpoint"])
+    keys["Endpoint"] = worst["endpoint"].map(words.ENDPOINTS)
     numbers: dict[str, Column] = {"Quotient": map(number, worst["quotient"])}
     numbers["Level"] = (f"{level:g}" for level in worst["level"])
     numbers["Benchmark"] = (f"{number(value)} {unit}" for value, unit in worst[["benchmark", "unit"]].to_numpy())

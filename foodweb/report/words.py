@@ -9,7 +9,7 @@ import pandas as pd
 from foodweb.io.names import listing
 
 _MEDIA = {"fixed": "food of given concentration", "initial": "starting burden", "particles": "suspended particles"}
-_ENDPOINTS = {
+ENDPOINTS = {
     "reference_dose": "non-cancer",
     "slope_factor": "cancer",
     "ld50": "acute dose",
@@ -45,10 +45,6 @@ def joined(parts: Iterable[str]) -> str:
 
 def medium(typed: str) -> str:
     return _MEDIA.get(typed, name(typed))
-
-
-def endpoint(typed: str) -> str:
-    return _ENDPOINTS[typed]
 
 
 def aged(what: object, age: Any) -> str:

@@ -62,10 +62,9 @@ def observed(
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
     for axis in (ax.xaxis, ax.yaxis):
         style.ticks(axis, (ends[0], ends[1]))
-    style.legend(ax, entries)
     unit = "ng/g, on each one's basis" if mixed else table["unit"].iloc[0]
     title = "Observed against predicted"
     title += f" {style.short(table['chemical'].iloc[0])}" * (table["chemical"].nunique() == 1)
     title += ", after calibration" * isinstance(result, Calibration)
     title += f" ({len(every) - len(table)} at 0 or with no limit not shown)" * (len(table) < len(every))
-    return style.finish(ax, title, f"Predicted ({unit})", f"Observed ({unit})")
+    return style.finish(ax, title, f"Predicted ({unit})", f"Observed ({unit})", legend=entries)

@@ -68,7 +68,7 @@ def _tmfs(table: pd.DataFrame, middle: str, chemicals: list[str], ax: Axes | Non
     parts = [choices.only(table, chemical=name) for name in chemicals]
     if all(part[middle].isna().all() for part in parts):
         raise refuse(f"there is no TMF for {words.names(chemicals)}", "Choose another chemical, or name a species")
-    title += _cut(len(parts[0]))
+    title += style.cut_short(_MOST_ZONES, len(parts[0]))
     parts = [part.head(_MOST_ZONES) for part in parts]
     moves = "tmf_resident" in table and not np.allclose(table["tmf_resident"], table["tmf"], equal_nan=True)
     if moves:
@@ -93,8 +93,7 @@ def _tmfs(table: pd.DataFrame, middle: str, chemicals: list[str], ax: Axes | Non
     style.rows(ax, map(style.short, parts[0]["zone"]))
     ax.set_xlim(left=0)
     style.ticks(ax.xaxis)
-    style.legend(ax, entries)
-    return style.finish(ax, title, "TMF (factor per trophic level)")
+    return style.finish(ax, title, "TMF (factor per trophic level)", legend=entries)
 
 
 def home_range(result: Zones, *, chemical: str | None = None, ax: Axes | None = None) -> Axes:
@@ -121,17 +120,12 @@ def home_range(result: Zones, *, chemical: str | None = None, ax: Axes | None = 
         entries.append((style.short(zone), ax.plot(own[swept], own["tmf"], **look)[0]))
     title = f"The TMF of {style.short(table['chemical'].iloc[0])} against the home range of"
     title += f" {words.names(table['ranging'].iloc[0].split('; '), 3)}"
-    title += f" (the first {len(entries)} of {len(groups)} zones)" * (len(entries) < len(groups))
+    title += style.cut_short(len(entries), len(groups))
     entries.append(("TMF = 1", ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)))
     scale = style.amounts(ax, "x", table[swept])
     ax.set_ylim(bottom=0)
-    style.legend(ax, entries)
     unit = split_header(swept)[1].replace("2", "²")
-    return style.finish(ax, title, f"Home range ({unit}{scale})", "TMF (factor per trophic level)")
-
-
-def _cut(zones: int) -> str:
-    return f" (the first {_MOST_ZONES} of {zones} zones)" * (zones > _MOST_ZONES)
+    return style.finish(ax, title, f"Home range ({unit}{scale})", "TMF (factor per trophic level)", legend=entries)
 
 
 def _concentrations(result: Result | Uncertainty, chemical: str | None, species: str | None, ax: Axes | None) -> Axes:
@@ -151,9 +145,9 @@ def _concentrations(result: Result | Uncertainty, chemical: str | None, species:
         bars = ax.hlines(y, own[f"p05 [{unit}]"], own[f"p95 [{unit}]"], color=style.COLOURS[0], linewidth=1.4)
         fixed = np.isclose(own[f"p05 [{unit}]"], own[f"p95 [{unit}]"], rtol=1e-9, atol=0).any()
         interval = _INTERVAL + "\n(none where nothing was varied)" * bool(fixed)
-        style.legend(ax, {"median": ax.plot(own[middle], y, **style.series(0))[0], interval: bars})
+        style.add_legend(ax, [("median", ax.plot(own[middle], y, **style.series(0))[0]), (interval, bars)])
     style.rows(ax, map(words.aged, map(style.short, own["zone"]), own["age"]))
     scale = style.amounts(ax, "x", own[middle])
     title = f"{style.short(top['chemical'])} in {style.short(top['species'])}"
-    title += ", highest age class" * bool(own["age"].notna().any()) + _cut(len(every))
+    title += ", highest age class" * bool(own["age"].notna().any()) + style.cut_short(len(own), len(every))
     return style.finish(ax, title, f"Concentration ({unit}{scale})")

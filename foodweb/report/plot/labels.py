@@ -71,16 +71,21 @@ class Labels(Artist):
         chosen = np.arange(len(names)) if len(names) <= MOST else np.linspace(0, len(names) - 1, _FEW).astype(int)
         self._at, self._markers = np.asarray(at, dtype=float)[chosen], np.asarray(markers, dtype=float)
         self._texts, self._note = [self._text(label(names[i]), INK) for i in chosen], self._text("", GREY)
-        self.set_zorder(5)
-        self.set_in_layout(False)
+        self.set(zorder=5, in_layout=False)
         ax.add_artist(self)
 
     def _text(self, text: str, colour: str) -> Text:
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.5}
-        made = Text(text=text, color=colour, fontsize=SMALL - 0.5, ha="center", va="center", bbox=backing)
-        made.set_figure(self._ax.figure)
-        made.set_transform(IdentityTransform())
-        return made
+        return Text(
+            text=text,
+            color=colour,
+            fontsize=SMALL - 0.5,
+            ha="center",
+            va="center",
+            bbox=backing,
+            figure=self._ax.figure,
+            transform=IdentityTransform(),
+        )
 
     def get_children(self) -> list[Artist]:
         return [*self._texts, self._note]

@@ -94,7 +94,7 @@ def _draw(
     ax: Axes,
     table: pd.DataFrame,
     named: pd.DataFrame,
-    kinds: "dict[str, tuple[pd.Series[bool], dict[str, object]]]",
+    kinds: "dict[str, tuple[pd.Series[bool], dict[str, Any]]]",
     line: tuple[str, float, float],
     fitted: "pd.Series[float]",
 ) -> None:
@@ -105,12 +105,11 @@ def _draw(
     }
     for text, (own, look) in kinds.items():
         if own.any():
-            entries[text] = ax.plot(table.loc[own, "x"], table.loc[own, "y"])[0]
-            entries[text].set(**look)
+            entries[text] = ax.plot(table.loc[own, "x"], table.loc[own, "y"], **look)[0]
     ax.set_yscale("log")
     ax.margins(0.14, 0.12)
     style.ticks(ax.yaxis, ax.get_ylim())
-    style.legend(ax, entries)
+    style.add_legend(ax, entries.items())
     if len(named):
         named = named.sort_values("y", ascending=False, kind="stable")
         Labels(ax, named["species"], named[["x", "y"]], table[["x", "y"]], 3)
@@ -154,6 +153,5 @@ def kow(
     ax.set_ylim(bottom=0)
     if not swept and len(named := choices.highest_of_each(table, "chemical", "tmf")) <= 12:
         Labels(ax, named["chemical"], named[["log_kow", "tmf"]], table[["log_kow", "tmf"]], 3)
-    style.legend(ax, entries)
-    title += f" (the first {len(shown)} of {len(zones)} zones)" * (len(shown) < len(zones))
-    return style.finish(ax, title, "log Kow", "TMF (factor per trophic level)")
+    title += style.cut_short(len(shown), len(zones))
+    return style.finish(ax, title, "log Kow", "TMF (factor per trophic level)", legend=entries)

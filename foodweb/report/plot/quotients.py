@@ -50,7 +50,7 @@ def risk(
     entries.append((("median" if middle == "p50" else "quotient") + " in the worst zone" * zoned, dots[0]))
     entries.append(("level of concern", ax.axvline(1, color=style.COLOURS[5], linewidth=1.2, linestyle="--")))
     names = (
-        f"{style.short(whom)}, {words.endpoint(endpoint)}" + f"\n{style.short(label)}" * several
+        f"{style.short(whom)}, {words.ENDPOINTS[endpoint]}" + f"\n{style.short(label)}" * several
         for whom, label, endpoint in worst[ASSESSED].to_numpy()
     )
     style.rows(ax, names)
@@ -58,7 +58,6 @@ def risk(
     low, high = ax.get_xlim()
     ax.set_xlim(min(low, 0.5), max(high, 2))
     style.ticks(ax.xaxis, ax.get_xlim())
-    style.legend(ax, entries)
     title = "Screening estimates of risk" + f" from {style.short(worst['chemical'].iloc[0])}" * (not several)
     title += f" (the {_MOST} highest of {len(every)})" * (len(every) > _MOST)
-    return style.finish(ax, title, "Quotient over its level of concern (log scale)")
+    return style.finish(ax, title, "Quotient over its level of concern (log scale)", legend=entries)

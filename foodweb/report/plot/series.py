@@ -47,10 +47,9 @@ def life(
         entries.append((style.short(name), ax.plot(own["age_years"], own[WET], **style.series(i, line=True))[0]))
     scale = style.amounts(ax, "y", days[days["zone"].isin(shown)].groupby("zone")[WET].max())
     _years(ax)
-    style.legend(ax, entries)
     title = f"{style.short(top['chemical'])} over the life of {style.short(top['species'])}"
     title += f" (the {len(shown)} highest of {len(zones)} zones)" * (len(shown) < len(zones))
-    return style.finish(ax, title, "Age (years)", f"Concentration (ng/g ww{scale})")
+    return style.finish(ax, title, "Age (years)", f"Concentration (ng/g ww{scale})", legend=entries)
 
 
 def recovery(
@@ -104,8 +103,7 @@ def recovery(
         entries.append((f"threshold, {limit:,g} {unit}", ax.axhline(limit, color=style.INK, linewidth=1)))
     scale = style.amounts(ax, "y", table.groupby(each)[value].max()[every[: len(style.COLOURS) - 1]])
     _years(ax)
-    style.legend(ax, entries)
-    return style.finish(ax, title, "Year", f"Annual mean ({unit}{scale})")
+    return style.finish(ax, title, "Year", f"Annual mean ({unit}{scale})", legend=entries)
 
 
 def _years(ax: Axes) -> None:

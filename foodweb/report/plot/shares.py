@@ -52,7 +52,7 @@ def sensitivity(
     if value == "total":
         interval = ax.hlines(y, own["total_low"], own["total_high"], color=style.INK, linewidth=1)
         alone = ax.plot(own["first"], y, "D", color=style.COLOURS[5], markersize=4)[0]
-        style.legend(ax, {"total": bars[0], "its 95% interval": interval, "first order": alone})
+        style.add_legend(ax, [("total", bars[0]), ("its 95% interval", interval), ("first order", alone)])
     ax.axvline(0, color=style.INK, linewidth=0.8)
     style.rows(ax, map(style.short, own["factor"]))
     ax.xaxis.set(major_locator=MaxNLocator(4, steps=[1, 2, 5, 10]), major_formatter=PercentFormatter(1))
@@ -112,10 +112,11 @@ def sources(
     style.rows(ax, map(words.aged, map(style.short, own[each]), own["age"]))
     ax.set(xlim=(0, 1), xticks=[0, 0.25, 0.5, 0.75, 1])
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    style.legend(ax, entries)
     title = f"Sources of {style.short(top['chemical'])} in {style.short(top[fixed])}, {_SPLITS[by]}"
     title += f" (the {len(own)} highest of {len(every)})" * (len(own) < len(every))
-    return style.finish(ax, title, "Share of concentration", "Home zone" * (by == "source_zone" and each == "zone"))
+    return style.finish(
+        ax, title, "Share of concentration", "Home zone" * (by == "source_zone" and each == "zone"), legend=entries
+    )
 
 
 def _parts(shares: pd.DataFrame, by: str) -> "list[tuple[str, pd.Series[float], str]]":

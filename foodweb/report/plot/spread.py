@@ -48,11 +48,11 @@ def histogram(
     style.rows(ax, map(style.short, table["zone"]))
     ax.set_xlim(0, 1.04 * max(high, table["plain"].max(), 1))
     style.ticks(ax.xaxis)
-    style.legend(ax, entries)
     title = f"The TMF of {style.short(table['chemical'].iloc[0])} in {values.shape[1]:,} draws"
-    title += f" (the first {len(table)} of {len(every)} zones)" * (len(table) < len(every))
+    title += style.cut_short(len(table), len(every))
     return style.finish(
         ax,
         title,
         "TMF (factor per trophic level)" + f"; at most {_CUT:.1%} lie beyond" * bool((values > edges[-1]).any()),
+        legend=entries.items(),
     )

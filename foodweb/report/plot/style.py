@@ -1,7 +1,7 @@
 """The look that the plots share: colours, text, scales and legends."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable
 from itertools import accumulate
 from typing import Any, Literal
 
@@ -52,7 +52,14 @@ def label(typed: object) -> str:
     return _literal(short(typed))
 
 
-def finish(ax: Axes, title: str, x: str, y: str = "") -> Axes:
+def cut_short(shown: int, total: int) -> str:
+    """The end of a title, where only the first zones are drawn."""
+    return f" (the first {shown} of {total} zones)" if shown < total else ""
+
+
+def finish(ax: Axes, title: str, x: str, y: str = "", legend: Collection[tuple[str, Artist]] = ()) -> Axes:
+    """Add the title, the axes' labels, and a legend of any (text, artist) entries."""
+    add_legend(ax, legend)
     ax.set_title(_literal(title), fontsize=NORMAL + 1, wrap=True)
     ax.set_xlabel(_literal(x), fontsize=NORMAL, wrap=True)
     ax.set_ylabel(_literal(y), fontsize=NORMAL)
@@ -96,14 +103,13 @@ def rows(ax: Axes, names: Iterable[str]) -> None:
     ax.grid(axis="x", color=PALE, linewidth=0.6)
 
 
-def legend(ax: Axes, entries: Mapping[str, Artist] | Sequence[tuple[str, Artist]]) -> None:
-    """Below the axes, in as many columns as measure up to their width."""
-    pairs = list(entries.items() if isinstance(entries, Mapping) else entries)
+def add_legend(ax: Axes, entries: Collection[tuple[str, Artist]]) -> None:
+    """Below the axes, in as many columns as measure up to their width. With no entries there is none."""
     below = ax.transAxes + ScaledTranslation(0, -0.55, ax.figure.dpi_scale_trans)
-    for columns in range(min(len(pairs), 4), 0, -1):
+    for columns in range(min(len(entries), 4), 0, -1):
         made = ax.legend(
-            [handle for _, handle in pairs],
-            [_literal(text) for text, _ in pairs],
+            [handle for _, handle in entries],
+            [_literal(text) for text, _ in entries],
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=below,
