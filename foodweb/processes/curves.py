@@ -27,6 +27,4 @@ def between(days: Sequence[float] | Array, wanted: Array) -> tuple[Array, Array,
 
 def round_the_year(days: Sequence[float] | Array, values: Sequence[float] | Array) -> Array:
     """The value on each calendar day, linear between the listed ones."""
-    low, high, share = between(days, calendar())
-    listed = np.asarray(values, dtype=float)
-    return np.asarray(listed[low] + share * (listed[high] - listed[low]))
+    return np.asarray(np.interp(calendar(), days, values, period=YEAR))

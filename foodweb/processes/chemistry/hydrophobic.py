@@ -87,8 +87,11 @@ def _fillet_ratio(x: Inputs) -> Array:
     return x.branch(np.isnan(x.optional("fillet_lipid")[..., :1]), lambda x: np.nan, ratio)
 
 
-def _k1(x: Inputs) -> Array:
-    return x.branch(x["is_plant"], lambda x: plant_uptake(x["kow"]), lambda x: x["gill_efficiency"] * x["ventilation"])
+def uptake(x: Inputs, partition: str) -> Array:
+    """k1: through an animal's gills, or into a plant by the partition coefficient of this name."""
+    return x.branch(
+        x["is_plant"], lambda x: plant_uptake(x[partition]), lambda x: x["gill_efficiency"] * x["ventilation"]
+    )
 
 
 CHEMISTRY = Chemistry(
@@ -102,7 +105,7 @@ CHEMISTRY = Chemistry(
         "detritus_gut_sorption": lambda x: x["koc"] / x["kow"],
         "sorbing": _sorbing,
         "k_body": _body,
-        "k1": _k1,
+        "k1": lambda x: uptake(x, "kow"),
         "k2": lambda x: x["k1"] / x["k_body"],
         "faeces_factor": lambda x: (
             x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces})

@@ -38,10 +38,6 @@ def growth(x: Inputs) -> Array:
     return np.asarray(coefficient * x.per_animal(growth_scale, "weight"))
 
 
-def _ventilation(x: Inputs) -> Array:
-    return np.asarray(x.per_animal(oxygen_ventilated, "weight") / x["oxygen"])
-
-
 def _filter_share(x: Inputs) -> Array:
     given = x.optional("filter_share")
     return x.branch(np.isnan(given[..., :1]), lambda x: x.chosen("feeding", "filter") * 1.0, lambda x: given)
@@ -59,7 +55,7 @@ PHYSIOLOGY = Physiology(
         "hunted_ration": lambda x: x.per_animal(ration_at_zero, "weight") * np.exp(0.06 * x["temperature"]),
         "filtered_ration": lambda x: x["ventilation"] * x["suspended_solids"],
         "ration": lambda x: np.add(*rations(x)),
-        "ventilation": _ventilation,
+        "ventilation": lambda x: x.per_animal(oxygen_ventilated, "weight") / x["oxygen"],
         "growth_rate": growth,
     },
     quantities=(
