@@ -108,22 +108,16 @@ def header_notes(table: str, headers: Iterable[str]) -> dict[str, str]:
 
 def headers(table: str) -> Iterator[str]:
     """Every column that a table may have, each with a unit that suits it; and then their SDs."""
-    schema = TABLES.get(table)
-    for ending in ("", "_sd") if schema else ():
-        assert schema
-        for name in schema.columns:
-            parameter = schema.values.get(name)
-            unit = parameter and ("%" if parameter.unit == "fraction" else parameter.shown_unit)
-            if not ending or (parameter and parameter.can_vary):
-                yield (
-                    name
-                    + ending
-                    + (
-                        f" [{unit.replace('degC', 'delta_degC') if ending else unit}]"
-                        if unit and unit != "day of year"
-                        else ""
-                    )
-                )
+    if schema := TABLES.get(table):
+        units = {name: _bracketed_unit(parameter) for name, parameter in schema.values.items()}
+        varying = [name for name in schema.columns if name in schema.values and schema.values[name].can_vary]
+        yield from (name + units.get(name, "") for name in schema.columns)
+        yield from (f"{name}_sd{units[name].replace('degC', 'delta_degC')}" for name in varying)
+
+
+def _bracketed_unit(parameter: Parameter) -> str:
+    unit = "%" if parameter.unit == "fraction" else parameter.shown_unit
+    return "" if unit in ("", "day of year") else f" [{unit}]"
 
 
 def rows() -> list[tuple[str, str, str]]:

@@ -105,18 +105,19 @@ def _unknown_column(name: str, schema: Schema, place: Place, problems: Problems)
     homes = [
         table for table, other in TABLES.items() if base in other.values and (other.is_new or base not in other.later)
     ]
+    known = [*schema.columns, *(f"{value}_sd" for value in schema.values)]
     if homes and (schema.is_new or base in format_1("columns")):
         problems.add(f"{base} cannot be given in this table", f"Move it to the {' or '.join(homes)} table", place)
-        return
-    known = [*schema.columns, *(f"{value}_sd" for value in schema.values)]
-    if close := _nearly(name, [own for own in known if schema.was_released(own)], schema):
+    elif close := _nearly(name, [own for own in known if schema.was_released(own)], schema):
         problems.add("unknown column", f"Did you mean '{close}'? Free text belongs in 'note' or 'source'", place)
-        return
-    close = _nearly(name, known, schema)
-    mend = (
-        f"To be used, {base} goes in the {' or '.join(homes)} table" if homes else close and f"Did you mean '{close}'?"
-    )
-    warn(Problem("unknown column, which is kept but not used", mend, place))
+    else:
+        close = _nearly(name, known, schema)
+        mend = (
+            f"To be used, {base} goes in the {' or '.join(homes)} table"
+            if homes
+            else close and f"Did you mean '{close}'?"
+        )
+        warn(Problem("unknown column, which is kept but not used", mend, place))
 
 
 def _nearly(name: str, known: list[str], schema: Schema) -> str:

@@ -113,14 +113,14 @@ def read_source(source: str | Path, options: ReadOptions, predators: str = "", a
 def gather(tables: Mapping[str, Table | None], predators: str, problems: Problems) -> Tables:
     """Tables by name, None for one that could not be read. A matrix becomes the long table."""
     found = dict(tables)
-    if (diet := found.get("diet")) and is_matrix(diet):
-        found["diet"] = None
-        with problems.at():
-            found["diet"] = matrix_to_long(diet, predators)
-    if (movement := found.get("movement")) and is_movement_matrix(movement):
-        found["movement"] = None
-        with problems.at():
-            found["movement"] = movement_to_long(movement)
+    for name, is_wide, to_long in (
+        ("diet", is_matrix, lambda table: matrix_to_long(table, predators)),
+        ("movement", is_movement_matrix, movement_to_long),
+    ):
+        if (table := found.get(name)) and is_wide(table):
+            found[name] = None
+            with problems.at():
+                found[name] = to_long(table)
     typed = {name: table for name, table in found.items() if table is not None}
     return Tables(typed, frozenset(found.keys() - typed.keys()))
 

@@ -51,30 +51,39 @@ class _Entry(NamedTuple):
 
 
 class _Menus:
-    def __init__(self, inventory: Inventory, nodes: Nodes, prey: tuple[Inventory, Nodes], problems: Problems) -> None:
+    def __init__(
+        self,
+        inventory: Inventory,
+        nodes: Nodes,
+        rows: Iterable[tuple[int, Row]],
+        prey: tuple[Inventory, Nodes],
+        problems: Problems,
+    ) -> None:
         self.inventory, self.nodes, self.prey, self.problems = inventory, nodes, prey, problems
         self.rows: dict[int, dict[int | None, list[tuple[tuple[int, ...], Row]]]] = {}
         self.doubted: set[int] = set()  # predators with a row that could not be placed
         self._summed: dict[tuple[int, ...], bool] = {}
+        for rank, row in rows:
+            self._add(rank, row)
 
-    def add(self, rank: int, row: Row) -> None:
+    def _add(self, rank: int, row: Row) -> None:
         inventory = self.inventory
         if key(row.words["prey"]) not in DETRITUS:
             with self.problems.at():
                 self.prey[0].species.of(row, "prey", DETRITUS)
         with self.problems.at():
             predator = inventory.species.of(row, "predator")
-            was_doubted = predator in self.doubted
-            self.doubted.add(predator)
-            zone = inventory.zones.find(row, "zone")
-            if inventory.kinds[predator] not in (*ANIMALS, *RECEPTOR_KINDS, ""):
-                message = f"'{inventory.species[predator]}' is a {inventory.kinds[predator]}, which does not eat"
-                raise refuse(message, "Swap predator and prey, or change its kind", row.place("predator"))
-            labels = self.nodes.labels
-            if "predator_age" in row.words:
-                check_ages(row, "predator_age", inventory.species[predator], labels.age[labels.species == predator])
-            if not was_doubted:
-                self.doubted.discard(predator)
+            try:
+                zone = inventory.zones.find(row, "zone")
+                if inventory.kinds[predator] not in (*ANIMALS, *RECEPTOR_KINDS, ""):
+                    message = f"'{inventory.species[predator]}' is a {inventory.kinds[predator]}, which does not eat"
+                    raise refuse(message, "Swap predator and prey, or change its kind", row.place("predator"))
+                labels = self.nodes.labels
+                if "predator_age" in row.words:
+                    check_ages(row, "predator_age", inventory.species[predator], labels.age[labels.species == predator])
+            except InputError:
+                self.doubted.add(predator)
+                raise
             if rank >= 0:
                 self.rows.setdefault(predator, {}).setdefault(zone, []).append(((rank, zone is not None), row))
 
@@ -143,9 +152,7 @@ def feeding_grounds(
     prey: tuple[Inventory, Nodes],
 ) -> list[list[int]]:
     """By receptor: its homes, and every other zone with the same calendar where it has a diet and all its prey live."""
-    menus = _Menus(receptors, nodes, prey, Problems())
-    for rank, row in rows:
-        menus.add(rank, row)
+    menus = _Menus(receptors, nodes, rows, prey, Problems())
 
     def can_feed(receptor: int, zone: int) -> bool:
         homes = receptors.lives_in(receptor)
@@ -167,9 +174,7 @@ def find_diet(
     prey: tuple[Inventory, Nodes] | None = None,
 ) -> Diet:
     """The `prey` are by default the eaters themselves."""
-    menus = _Menus(inventory, nodes, prey or (inventory, nodes), problems)
-    for rank, row in rows:
-        menus.add(rank, row)
+    menus = _Menus(inventory, nodes, rows, prey or (inventory, nodes), problems)
     labels = nodes.labels.take(visits.node)
     classes = np.nan_to_num(labels.age, nan=-1).astype(np.int64) + 1
     code = (labels.species * len(inventory.zones) + visits.zone) * (classes.max(initial=0) + 1) + classes

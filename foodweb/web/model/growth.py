@@ -131,16 +131,13 @@ def _points(general: list[Row], own: list[Row], start_day: float, problems: Prob
 
 def _fill_tissues(points: list[GrowthPoint]) -> None:
     """A tissue that only some rows give is linear between those."""
-    filled = {}
     for name in TISSUES:
         given = [point for point in points if name in point.data]
         times, values = [point.time for point in given], [point.data[name].value for point in given]
-        for i, point in enumerate(points if given else ()):
-            if name not in point.data and sum(t in point.data or (i, t) in filled for t in TISSUES) < 2:
+        for point in points if given else ():
+            if name not in point.data and len(point.data.keys() & TISSUES) < 2:
                 value = float(np.interp(point.time, times, values))
-                filled[i, name] = Datum(value, place=point.row.place(name), note="between rows", bad=math.isnan(value))
-    for (i, name), datum in filled.items():
-        points[i].data[name] = datum
+                point.data[name] = Datum(value, place=point.row.place(name), note="between rows", bad=math.isnan(value))
 
 
 def _classes(points: list[GrowthPoint], name: str, problems: Problems) -> range:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foodweb.catalogue import chemicals
 from foodweb.catalogue.presets import presets
-from foodweb.errors import Doubt, Place, Problem, warn
+from foodweb.errors import Doubt, Place, Problem, warn, warn_of_each
 from foodweb.io.names import listing
 from foodweb.web.format.datum import Layer
 from foodweb.web.format.schema import ANIMALS
@@ -27,8 +27,7 @@ def warn_if_implausible(model: Model, changed: Collection[str] | None = None) ->
     unseen = [array for name, array in model.arrays.items() if changed is None or name in changed]
     for array in unseen:
         _unusual(array, model)
-    for problem in too_wide_spreads(unseen, model.distributions):
-        warn(problem)
+    warn_of_each(too_wide_spreads(unseen, model.distributions))
     inventory, arrays = model.inventory, model.arrays
     for chemical, (name, chemistry) in enumerate(zip(inventory.chemicals.names, inventory.chemistries, strict=True)):
         if chemistry == "hydrophobic" and (known := chemicals.find(name, chemistry)) and known.chemistry != chemistry:
@@ -50,7 +49,7 @@ def warn_if_implausible(model: Model, changed: Collection[str] | None = None) ->
             warn(Problem("this replaces weights of the growth table", mend, one.datum.place))
     pore_water = arrays["pore_water"]
     given = np.array([not (datum.typed or np.isnan(datum.value)) for datum in pore_water.data])[pore_water.full_index()]
-    for place in dict.fromkeys(changes(arrays["sediment"], given)):
+    for place in changes(arrays["sediment"], given):
         message = "the pore water is given, and does not follow this sediment; their ratio decides a cleanup level"
         warn(Problem(message, "To keep the ratio, scale pore_water, and the sediment too if that is given", place))
     total = arrays["water_total"]
