@@ -67,7 +67,6 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             refused.set([str(problem) for problem in error.problems])
             return
         refused.set([])
-        waiting.set(None)
         skipped.set(warned)
         if state.unsaved:
             waiting.set((draft, view))

@@ -1,7 +1,6 @@
 """The web's tables, as grids to edit. `app.js` sends what is typed or pasted, and marks the cells with problems."""
 
 import re
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from htmltools import Tag, TagChild, TagList, tags
@@ -84,8 +83,7 @@ def _free(sheet: Sheet, header: str | None) -> str:
     return header if header and sheet.column(header) is None else ""
 
 
-def _grid(name: str, sheet: Sheet, rows: Iterable[int]) -> Tag:
-    rows = list(rows)
+def _grid(name: str, sheet: Sheet, rows: list[int]) -> Tag:
     widths = [
         min(max([len(header), 5, *(len(sheet.rows[row][i]) for row in rows)]), 32)
         for i, header in enumerate(sheet.headers)
