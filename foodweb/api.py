@@ -88,6 +88,16 @@ def load(
     return web
 
 
+def load_in_year(source: str | Path | Web, keywords: Mapping[str, Any], default_year: str | None) -> Web:
+    """`load`, for a study that takes its default if the keywords name no year. It is not public."""
+    year = keywords.get("year")
+    if year == "none":  # which first undoes the web's own choice
+        without_changes: dict[str, Any] = {**keywords, "scenario": None, "set": None, "scale": None}
+        source = load(source, **without_changes)
+    in_year: dict[str, Any] = {**keywords, "year": default_year if year in (None, "none") else year}
+    return load(source, **in_year)
+
+
 def _listed_years(source: Source) -> list[int]:
     refuse_if_too_large(source.tables)
     return sorted({row.words["year"] for row in source.tables.parsed[0]["exposure"] if "year" in row.words})

@@ -182,7 +182,7 @@ def zones(
     """
     question = Question("zones", locals())
     survey = None if samples is None else Survey(samples, relative_spread(error, "error"))
-    comparison = Comparison(reference, margin, predator, survey, multiply or {}, benchmark)
+    comparison = Comparison(str(reference), margin, predator, survey, multiply or {}, benchmark)
     return compare_zones(question, comparison, Sweeps(log_kow, home_range, ranging))
 
 

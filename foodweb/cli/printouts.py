@@ -158,8 +158,9 @@ def calibrate(web: Web, result: Calibration, asked: Keywords) -> None:
     summaries.heading(web, f"calibrated to {which}{len(result.observations)} observations")
     show(result.fit, "Estimates, with 95% intervals")
     both = pd.concat({"before": overall(result.statistics_before), "after": overall(result.statistics)}, names=["fit"])
+    title = "Agreement" + ", with every observation, fitted or not" * bool(which)
     keys = ["fit", "unit"] if len(both) > 2 else ["fit"]
-    show(both.reset_index("fit")[[*keys, "n", "model_bias", "within_2x", "reliability_index"]], "Agreement")
+    show(both.reset_index("fit")[[*keys, "n", "model_bias", "within_2x", "reliability_index"]], title)
 
 
 def risk(web: Web, result: Risk, asked: Keywords) -> None:

@@ -25,9 +25,9 @@ _PAGE = {"path": Option("The page to write.", "FILE.html", kind=Path, default=..
 
 def _open(study: str, site: Keywords, out: Out) -> "fw.Web":
     """Open the web in the study's year, which is then the year of any value that is `--set`."""
-    from foodweb.api import prepared
+    from foodweb.api import load_in_year, prepared
 
-    web = fw.load(site.pop("web"), **{"year": STUDIES[study].default_year, **site})
+    web = load_in_year(site.pop("web"), site, STUDIES[study].default_year)
     out.check(prepared(web).source.files)
     return web
 

@@ -1,13 +1,14 @@
 """A run's record of what it read, put into words: inputs that are lacking, and what is impossible."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from foodweb.catalogue.chemicals import find, isomers, listed_of
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
-from foodweb.errors import Doubt, Place, Problem
+from foodweb.errors import Doubt, InputError, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, four, narrowed, trace
@@ -60,6 +61,12 @@ def lacking(evaluators: Evaluators) -> Iterator[Problem]:
                 yield from _lacking(_evaluator(quantity), leaf.name, where, of_chemicals)
     for chemical, names in sorted(of_chemicals.items()):
         yield _lacking_of_chemical(evaluators.plan.model, chemical, [name for name in PARAMETERS if name in names])
+
+
+def refuse_if_lacking(evaluators: Evaluators, year: int) -> None:
+    """For evaluators that are exposed to another year than the one that the web was checked in."""
+    if problems := [replace(one, message=f"for {year}, {one.message}") for one in lacking(evaluators)]:
+        raise InputError(*problems)
 
 
 def _lacking_of_chemical(model: Model, chemical: int, names: list[str]) -> Problem:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from foodweb.errors import Problem
 from foodweb.processes.inputs import Array
+from foodweb.rates import explain
 from foodweb.results.risk.doses import unknown_fillets
 from foodweb.results.tables import finite
 from foodweb.solvers.measures import ON_BASIS, Measure
@@ -29,6 +30,8 @@ def predict(run: Run, solved: Solved, exposures: Mapping[int, Mapping[str, Input
     for year, exposure in exposures.items():
         run.evaluators.expose({}, exposure)
         predicted += _predict(run, run.solve(), [own == year for own in years])
+        if np.isnan(predicted).any():
+            explain.refuse_if_lacking(run.evaluators, year)
         run.evaluators.expose({}, own_arrays)
     return predicted
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from inspect import signature
 from typing import Any
 
-from foodweb.api import Web, load, prepared
+from foodweb.api import Web, load_in_year, prepared
 from foodweb.errors import refuse
 from foodweb.rates.plan import Plan
 from foodweb.results.risk.assessment import Risk, assess
@@ -54,10 +54,7 @@ class Question:
 
 def open_web(arguments: Mapping[str, Any], default_year: str | None) -> Web:
     """Load the `web` of some arguments, with those of them that are keywords of `load`."""
-    keywords = _among(arguments, LOADING)
-    if keywords["year"] is None:
-        keywords["year"] = default_year
-    return load(arguments["web"], **keywords)
+    return load_in_year(arguments["web"], _among(arguments, LOADING), default_year)
 
 
 def _among(arguments: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:

@@ -137,8 +137,8 @@ def select(
 def zones_named(model: Model, named: Names) -> list[int]:
     """The positions of some zones, or groups of zones; by default all."""
     zones = model.inventory.zones
-    names = [named] if isinstance(named, str) else named or zones.names
-    return [zone for name in names for zone in zones.select(name)]
+    names = [named] if isinstance(named, str | int) else named or zones.names
+    return [zone for name in names for zone in zones.select(str(name))]
 
 
 def receptors_named(model: Model, name: str) -> list[str]:

@@ -226,3 +226,34 @@ def test_remarks_beside_a_movement_matrix_are_no_zone():
     with pytest.warns(fw.InputWarning, match="column 'Comments': unknown column"):
         site = web(NUMBERED, movement="species,home,1 [%],2 [%],Comments\nperch,1,70,30,tagged in 2019")
     assert site.solve().movement["share"].tolist() == pytest.approx([0.7, 0.3] * 3)
+
+
+def test_a_year_whose_exposure_is_missing_is_refused_and_never_a_recovery(tmp_path):
+    gap = "zone,chemical,year,water [ug/L],sediment [ng/g OC]\ntank,x,,,1\ntank,x,2000,0.02,\ntank,x,2020,0.002,"
+    with pytest.raises(fw.InputError, match="for 2021, the exposure to 'x' in tank is missing"):
+        fw.simulate(folder(tmp_path / "gap", DATED, exposure=gap), 3, year=2020)
+    sampled = "species,chemical,role,concentration [ng/g ww],year\nfeed,x,fixed,50,\ntrout,x,observed,60,2010"
+    with pytest.raises(fw.InputError, match="for 2010, the exposure to 'x' in tank is missing"):
+        fw.load(folder(tmp_path / "sampled", DATED, exposure=gap, concentrations=sampled), year=2020).solve()
+
+
+def test_the_year_none_undoes_a_choice_so_that_a_study_takes_its_default():
+    assert fw.risk(fw.load(web(DATED), year=2000), year="none").risk["quotient"].tolist() == pytest.approx([35])
+
+
+def test_a_factor_does_not_hide_that_a_value_is_of_another_year():
+    changed = fw.load(web(DATED), year=2000, set={"water": "0.04 ug/L"})
+    with pytest.warns(fw.InputWarning, match="value of 2000, and that of 2020 moves"):
+        fw.load(changed, year=2020, scale={"water": 0.5})
+
+
+def test_a_scenario_that_is_in_force_already_is_named():
+    halved = web(TANK).replace(scenarios={"half": {"water": "x 0.5"}}).scenario("half")
+    with pytest.warns(fw.InputWarning, match="counts twice"):
+        halved.scenario("half")
+
+
+def test_a_numbered_zone_may_be_given_as_a_number():
+    site = web(NUMBERED)
+    assert fw.zones(site, 2, reference=2, spread="1%").reference == "2"
+    assert "perch in 2" in fw.cleanup(site, "perch", "mercury", "1 ng/g", zones=[1, 2], protect=2).finding

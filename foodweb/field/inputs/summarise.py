@@ -105,7 +105,7 @@ def summarise(
         medium: For exposure: `sediment`, `particles`, `water` (dissolved), `water_total` or `pore_water`.
         zone: The column of zones.
         species: The column of species.
-        year: For exposure: a column of years or dates, so that each year gets its own rows; or one year for all.
+        year: A column of years or dates, so that each year gets its own rows; or one year for all.
         age: For observed rows: a column of age classes, in years.
         error: What the `_sd` is: `se`, the standard error of the mean, or `sd`, the spread of the samples.
         nondetects: `mle` (censored likelihood), `half` (the limit) or `drop`.
@@ -145,13 +145,15 @@ def summarise(
         choose(error, ("se", "sd"), "error"),
         choose(nondetects, ("mle", *_FILLED), "treatment of non-detects"),
     )
-    if (medium or year) if observed else (species or age):
-        raise refuse("--medium and --year are for exposure, and --species and --age for observed rows", "Leave it out")
+    if medium if observed else (species or age):
+        raise refuse("--medium is for exposure, and --species and --age are for observed rows", "Leave it out")
     if not (observed or medium):
         warn(Problem("the samples are taken to be of sediment", "Say so, or name another, with --medium"))
     what = "concentration" if observed else choose(medium or "sediment", _MEDIA, "medium")
     reader = Reader(source, asked, [zone, species, year, age])
-    keys = _keys(reader, {"zone": zone} | ({"species": species, "age": age} if observed else {"year": year}), observed)
+    keys = _keys(
+        reader, {"zone": zone, **({"species": species, "age": age} if observed else {}), "year": year}, observed
+    )
     pools = np.array(
         ["\n".join(parts) for parts in zip(*keys.values(), strict=True)] or [""] * len(reader.samples), dtype=object
     )

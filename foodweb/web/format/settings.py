@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 
 from foodweb.catalogue.parsing import YEAR, as_text
 from foodweb.catalogue.registry import PARAMETERS
-from foodweb.errors import Place, Problems, refuse
+from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, suggest
 from foodweb.version import FORMAT, __version__
 
@@ -57,8 +57,11 @@ class Settings:
 
     def with_scenario(self, name: str, years: Sequence[int]) -> Settings:
         """Apply a scenario. Its exposure is that of its own year, the chosen one, or else the last of `years`."""
-        applied = self.with_change("scenario", {"scenario": name})
-        names = self.scenarios[choose(name, self.scenarios, "scenario")]
+        applied, known_as = self.with_change("scenario", {"scenario": name}), choose(name, self.scenarios, "scenario")
+        if known_as in self.active_scenarios():
+            message = f"the scenario '{known_as}' is in force already, so any factor in it counts twice"
+            warn(Problem(message, "Leave it out"), decisive=True)
+        names = self.scenarios[known_as]
         parameters = (PARAMETERS.get(key(typed.rpartition(".")[2])) for typed in names)
         if applied.year is not None or not years or not any(one and one.varies_by == "exposure" for one in parameters):
             return applied

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -94,9 +94,10 @@ class Exposure:
     def warn_of_gaps(self) -> None:
         """Years that give different columns would quietly hold one medium while another falls."""
         for rows in self.history.values():
-            for row in rows.values():
-                if left_out := {name for own in rows.values() for name in own.data} - row.data.keys():
-                    how = "that of the row with no year" if None in rows else "taken from the other years"
+            given = {name for row in rows.values() for name in row.data}
+            how = "that of the row with no year" if None in rows else "taken from the other years"
+            for year, row in rows.items():
+                if year is not None and (left_out := given - row.data.keys()):
                     warn(Problem(f"this year gives no {listing(sorted(left_out))}, so it is {how}", place=row.place()))
 
     def warn_of_default(self) -> None:
@@ -108,34 +109,51 @@ class Exposure:
             message = f"no year is chosen, so the {self.description} is taken. The web also has {listing(others, 30)}"
             warn(Problem(message, "Choose with --year: a year, first or latest"), decisive=True)
 
-    def warn_of_year(self, arrays: Mapping[str, InputArray]) -> None:
+    def warn_of_year(self, has_undated_samples: bool) -> None:
         """Warn of a chosen year that the table cannot give, and of values that were set for another year."""
         if self.year is not None and not self.years:
             warn(f"the exposure table has no years, so {self.year} is like any other")
         elif self.year is not None:
             self.warn_of_gaps()
-            self.warn_if_not_listed(self.year)
+            self.warn_of_undated_rows([self.year])
+            self.warn_if_held(self.year)
         taken = self.year_in_force or "the rows with no year"
-        for override in (one for change in self.overrides for one in change if one.year != self.year):
-            if _is_moved(override, arrays):
-                whose = "the web's default year" if override.year is None else override.year
-                message = f"this is the value of {whose}, and that of {taken} moves in proportion"
-                mend = f"If it is for {taken}, choose that year before it is set; a scenario can name its own year"
-                if override.datum.note == CALIBRATED:
-                    mend = f"If undated observed rows are from {taken}, give them that year and calibrate again"
+        for override in self._moved_values():
+            whose = "the web's default year" if override.year is None else override.year
+            message = f"this is the value of {whose}, and that of {taken} moves in proportion"
+            mend = f"If it is for {taken}, choose that year before it is set; a scenario can name its own year"
+            if override.datum.note == CALIBRATED:
+                mend = f"If undated observed rows are from {taken}, give them that year and calibrate again"
+            if has_undated_samples or override.datum.note != CALIBRATED:
                 warn(Problem(message, mend, override.datum.place), decisive=True)
 
-    def warn_if_not_listed(self, year: int) -> None:
-        if self.years and not self.years[0] <= year <= self.years[-1]:
+    def _moved_values(self) -> list[Override]:
+        """The overrides that set another year's exposure, and so give this year another value than their own."""
+        values = [
+            [one for one in change if one.target.parameter.name in MEDIA and not one.scales]
+            for change in self.overrides
+        ]
+        of_other_years = [one for change in values for one in change if one.year != self.year]
+        unscaled = replace(self, overrides=values).arrays(self.year, Problems()) if of_other_years else {}
+        return [one for one in of_other_years if _is_moved(one, unscaled[one.target.parameter.name])]
+
+    def warn_of_undated_rows(self, years: Sequence[int]) -> None:
+        """Between and after surveys, a row with no year takes over, where one would expect them to be followed."""
+        for rows in (rows for rows in self.history.values() if None in rows):
+            if len(rows) > 1 and (unlisted := [year for year in years if year not in rows]):
+                message = f"the exposure of {listing(unlisted, 4)} is that of the rows with no year"
+                mend = "To follow the listed years, and hold the last, give those rows a year or delete them"
+                warn(Problem(f"{message}, not that of a listed year", mend, rows[None].table.place()), decisive=True)
+
+    def warn_if_held(self, year: int) -> None:
+        is_held = any(None not in rows for rows in self.history.values())
+        if is_held and self.years and not self.years[0] <= year <= self.years[-1]:
             message = f"the exposure table runs from {self.years[0]} to {self.years[-1]}, so it is held for {year}"
             warn(Doubt(message, topic="a year outside the exposure table", subject=str(year)))
 
 
-def _is_moved(override: Override, arrays: Mapping[str, InputArray]) -> bool:
-    """Whether the exposure that an override sets has another value in the year of these arrays."""
-    if override.scales or override.target.parameter.name not in MEDIA:
-        return False
-    array = arrays[override.target.parameter.name]
+def _is_moved(override: Override, array: InputArray) -> bool:
+    """Whether the exposure that an override sets has another value in the year of this array."""
     data = (array.data[position] for position in np.unique(array.index))
     return any(
         datum.place == override.datum.place and datum.typed and abs(datum.value - override.datum.value) > 0

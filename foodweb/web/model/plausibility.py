@@ -36,9 +36,7 @@ def warn_if_implausible(model: Model, changed: Collection[str] | None = None) ->
                 Problem(message, f"Give it kind = {known.chemistry}", inventory.chemicals.places[chemical]),
                 decisive=True,
             )
-    model.exposure.warn_of_year(arrays)
-    for year in sorted({one.year for one in model.observations if one.year is not None}):
-        model.exposure.warn_if_not_listed(year)
+    _years(model)
     _salinity(model)
     _shared_between_chemistries(model)
     _odd_samples(model)
@@ -72,11 +70,21 @@ def _shared_between_chemistries(model: Model) -> None:
                 array = model.arrays[name]
                 index = np.broadcast_to(array.index, (len(array.index), len(names)))
                 for datum in map(array.data.__getitem__, np.intersect1d(index[:, chemical], index[:, kinds != kind])):
-                    if datum.layer > Layer.LIBRARY:
+                    is_factor = np.isnan(datum.value) and datum.factor != 1  # which multiplies its own
+                    if datum.layer > Layer.LIBRARY and not is_factor:
                         replaced.setdefault((name, datum.place), []).append(names[chemical])
         for (name, place), whose in replaced.items():
             message = f"this {name} is for every kind of chemical, and so for {listing(whose)} too, in place of its own"
             warn(Problem(message, f"If it is meant for one kind, name that, as in hydrophobic.{name}", place))
+
+
+def _years(model: Model) -> None:
+    sampled = {one.year for one in model.observations}
+    dated = sorted(year for year in sampled if year is not None)
+    model.exposure.warn_of_year(has_undated_samples=None in sampled)
+    model.exposure.warn_of_undated_rows(dated)
+    for year in dated:
+        model.exposure.warn_if_held(year)
 
 
 def _salinity(model: Model) -> None:

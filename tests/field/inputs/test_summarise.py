@@ -156,3 +156,23 @@ def test_rows_that_a_web_would_not_read_are_noticed():
         assert pick(site.solve(year=2020).concentrations, species="trout") == pytest.approx((100 * 0.03 + 0.5) / 0.02)
     with pytest.warns(fw.InputWarning, match="overrides water"):
         fw.summarise(samples, "exposure", medium="water", into=web(TANK).set(water="1 ug/L"))
+
+
+def test_fish_keep_their_year_in_a_web_that_has_years():
+    dated = web(TANK, exposure="zone,chemical,year,water [ug/L]\ntank,x,2000,0.02\ntank,x,2020,0.002")
+    fish = pd.DataFrame({"species": "trout", "year": [2000, 2000, 2020], "x [ng/g ww]": [100, 140, 30]})
+    seen = fw.summarise(fish, "observed", zone="none", year="year", into=dated).web.solve(year=2020).observations
+    expected = [[2000, 120, (100 * 0.02 + 0.5) / 0.02], [2020, 30, (100 * 0.002 + 0.5) / 0.02]]
+    assert seen[["year", "observed", "predicted"]].to_numpy(float) == pytest.approx(np.array(expected))
+    with pytest.warns(fw.InputWarning, match="exposure goes by year, and these rows have none"):
+        fw.summarise(fish, "observed", zone="none", into=dated)
+
+
+def test_a_row_with_no_year_beside_new_years_is_named_wherever_it_serves():
+    with pytest.warns(fw.InputWarning, match="rows with no year stay"):
+        site = fw.summarise(WATER, "exposure", medium="water", year="year", into=web(TANK)).web
+    with pytest.warns(fw.InputWarning, match="exposure of 2015 is that of the rows with no year") as raised:
+        site.solve(year=2015)
+    assert not any("it is held" in str(one.message) for one in raised)
+    with pytest.warns(fw.InputWarning, match="exposure of 2011, 2012 is that of the rows with no year"):
+        fw.simulate(site, 3)
