@@ -1,6 +1,6 @@
 """Generated webs, in which a site's features meet. A new feature joins `Features` and `site`.
 
-Each invariant meets one web under each solver, and among the slow tests three more.
+Each invariant meets one seasonal web; and among the slow tests three more, and four under the steady solver.
 `FOODWEB_EXAMPLES=100 pytest -m slow tests/test_invariants.py` searches further.
 """
 
@@ -65,9 +65,9 @@ def on_generated_webs(test):
     first, cases = zlib.crc32(test.__name__.encode()) % 10**6, []
     for i in range(2 * int(os.environ.get("FOODWEB_EXAMPLES", 4))):
         has = _features(first + i, "seasonal" if i % 2 else "steady")
-        if i < 2 and (has.solver == "seasonal" or has.years):
+        if i == 1:
             has = has._replace(loops=False)  # a loop steps through every day, several times over
-        cases.append(pytest.param(has, id=f"{has.solver}-{has.seed}", marks=[pytest.mark.slow] * (i > 1)))
+        cases.append(pytest.param(has, id=f"{has.solver}-{has.seed}", marks=[pytest.mark.slow] * (i != 1)))
     return pytest.mark.parametrize("has", cases)(test)
 
 

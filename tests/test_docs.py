@@ -23,7 +23,7 @@ from foodweb.web.format import manual_pages
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("report", "tutorial", "results", "extending", "tutorial-mercury", "calibration", "field-tmf")
+QUICK = ("README", "overrides")  # the other pages' examples are among the slow tests
 OUTPUT = "<!-- output -->"
 BLOCK = re.compile(r"(?:^(`\S+`:|<!-- output -->)\s*)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -52,7 +52,7 @@ def test_the_written_pages_are_current():
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW)) for page in PAGES]
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem not in QUICK)) for page in PAGES]
 )
 def test_a_pages_examples_give_their_numbers_and_its_links_lead_somewhere(page, cli, capsys, tmp_path, monkeypatch):
     text, names, printed = page.read_text("utf-8"), {"__name__": "__main__"}, ""

@@ -63,6 +63,7 @@ def written(out):
 
 
 @pytest.mark.parametrize("command", SAVED)
+@pytest.mark.slow
 def test_save_writes_what_out_writes(command, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folder(tmp_path / "lake", LAKE)

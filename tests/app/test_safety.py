@@ -20,6 +20,7 @@ SOCKET = {
 }
 
 
+@pytest.mark.slow
 def test_only_the_printed_address_is_served(address):
     own = urlsplit(address)
 

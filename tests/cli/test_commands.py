@@ -35,6 +35,7 @@ PROMISED = [
 
 
 @pytest.mark.parametrize(("command", "files"), PROMISED, ids=[command[:30] for command, _ in PROMISED])
+@pytest.mark.slow
 def test_the_promised_files_and_columns(cli, tmp_path, command, files):
     ran = cli(*command.split(), "--out", tmp_path)
     assert ran.code == 0, ran.err

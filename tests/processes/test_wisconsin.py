@@ -46,6 +46,7 @@ def fish(entry, weights, temperature, diet=MIXED, **given):
         (("mysis", [0.005, 0.005], COLD, {1: [1, 0, 0]}), {"p": 0.6}, 0.04427907, 0.6167250),
     ],
 )
+@pytest.mark.slow
 def test_runs_of_fish_bioenergetics_4(arguments, given, weight, eaten):
     year = fish(*arguments, **given).solve().budget.iloc[0]
     assert year[["weight_end [g]", "eaten [g]"]].tolist() == pytest.approx([weight, eaten], rel=1e-5)

@@ -33,6 +33,7 @@ def looped_years(years, factor=lambda year, day: 1.0):
     return list(mercury_years(classes, {("a", "feed"): 10, ("b", "feed"): 40}, temperature, years, factor))
 
 
+@pytest.mark.slow
 def test_the_repeating_year_and_a_decline_equal_an_independent_spin_up():
     years = looped_years(48, lambda year, day: 0.5 ** (max(year - 45 + day / 365, 0) / 2))
     table = web(LOOPED).solve().concentrations.query("species != 'feed'")

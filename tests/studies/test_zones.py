@@ -54,6 +54,7 @@ def test_power_is_that_of_the_noncentral_t():
     )
 
 
+@pytest.mark.slow
 def test_power_counts_the_webs_own_scatter():
     points = fw.load("pond").solve().concentrations
     x, y = np.repeat(points["trophic_level"].to_numpy(), 2), np.repeat(np.log(points["normalised"].to_numpy()), 2)

@@ -104,6 +104,7 @@ def test_half_drop_and_missing():
     ]
 
 
+@pytest.mark.slow
 def test_the_censored_fit_is_unbiased_and_its_interval_covers():
     random, true, lines = np.random.default_rng(1), np.log10(3), []
     for _ in range(600):

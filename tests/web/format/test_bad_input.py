@@ -196,6 +196,7 @@ def test_a_likely_slip_is_solved_with_a_warning(base, changes, given, message):
 
 
 @pytest.mark.parametrize("name", bundled.webs())
+@pytest.mark.slow
 def test_a_bundled_web_gives_no_warning_in_any_scenario(name):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

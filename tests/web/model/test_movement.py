@@ -218,6 +218,7 @@ def test_a_run_with_no_days_at_home_is_said_to_last_all_year():
         web(RIVER, movement="species,home,zone,day,share\ntrout,a,b,90,1\ntrout,a,b,130,1")
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_tmfs_of_each_range(cli, tmp_path):
     zones = fw.load("detroit_river").tables["zones"].assign(**{"length [km]": 5, "stretch": [*"aaaaaa", "b"]})
     site = fw.load("detroit_river").replace(zones=zones, movement=None)
