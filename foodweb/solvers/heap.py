@@ -1,7 +1,7 @@
 """Stops glibc from handing a run's memory back to the system, only to fault it in again for the next.
 
-That holds on to memory, so it is only for processes that are foodweb's own: its commands and its workers. With another
-allocator it does nothing.
+`keep` holds on to memory for good, so it is only for processes that are foodweb's own: its commands and its workers.
+With another allocator, none of this has any effect.
 """
 
 from typing import Any
@@ -25,3 +25,8 @@ def keep(size: int, total: int) -> None:
         pin = np.empty(_BYTES, dtype=np.uint8)  # which cannot shrink past this one
         _pins.clear()
         _pins[total] = pin
+
+
+def topmost(arrays: list[Any]) -> Any:
+    """The array that lies highest in memory. While it is held, what lay below it is used again, not handed back."""
+    return max(arrays, key=lambda array: array.__array_interface__["data"][0], default=None)

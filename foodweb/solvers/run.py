@@ -67,9 +67,13 @@ class Run:
             sources, failed = steady.walk(order_of(self.plan), self.plan.count, balance)
             end = sources[: self.plan.count]
         self.faults += [no_steady_state(self.model, self.evaluators.chemicals, one) for one in failed]
-        known = (*self.evaluators.node.known.values(), *self.evaluators.occupant.known.values())
-        heap.keep(sources.size, sources.size + sum(one.value.size for one in known))
+        heap.keep(sources.size, sources.size + sum(array.size for array in self.known_arrays()))
         return Solved(balance, sources, end)
+
+    def known_arrays(self) -> list[Array]:
+        """What has been worked out so far for the nodes, and for their time in each zone."""
+        evaluators = self.evaluators.node, self.evaluators.occupant
+        return [quantity.value for evaluator in evaluators for quantity in evaluator.known.values()]
 
     def levels(self) -> Array:
         plan, given = self.plan, self.evaluators.node.given("trophic_level")[0]

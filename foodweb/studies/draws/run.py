@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.processes.inputs import Array
+from foodweb.solvers import heap
 from foodweb.solvers.run import Run, on_draws, running
 from foodweb.studies.draws.experiment import Experiment, batches
 from foodweb.studies.draws.impossible import Losses, RuledOut
@@ -66,6 +67,7 @@ class MonteCarlo:
     keeps_inputs: bool = False  # as one more output, `inputs`
     losses: Losses = field(default_factory=Losses)
     _last_chunk: tuple[int, list[Trial]] | None = None  # its random numbers serve all its pieces
+    _topmost: Array | None = None  # kept from the last batch, so that the next finds that batch's memory
 
     @cached_property
     def chemicals(self) -> list[int]:
@@ -126,6 +128,7 @@ class MonteCarlo:
             with running(experiment.plan, arrays, batch.stop - batch.start) as run:
                 observed.append(self._observe(run, rng))
                 ruled_out.add(run.impossible(), batch)
+                self._topmost = heap.topmost(run.known_arrays())
         values, lost, runaway = {}, {}, {}
         for name, members in self.observer.members.items():
             lost[name], runaway[name] = ruled_out.of_labels(members)
