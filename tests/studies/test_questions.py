@@ -257,3 +257,15 @@ def test_a_numbered_zone_may_be_given_as_a_number():
     site = web(NUMBERED)
     assert fw.zones(site, 2, reference=2, spread="1%").reference == "2"
     assert "perch in 2" in fw.cleanup(site, "perch", "mercury", "1 ng/g", zones=[1, 2], protect=2).finding
+
+
+def test_a_simulation_says_what_its_start_leaves_out():
+    said = " ".join(fw.simulate(fw.load(web(DATED), year=2010, scale={"water": 0.1}), 2, half_life="5 years").warnings)
+    assert "on top of the exposure table's own change, from 2010 to 2020" in said
+    assert "carry nothing from the years before" in said and "does not show their recovery" in said
+
+
+def test_a_zone_that_is_held_is_named():
+    exposure = "zone,chemical,year,water [ug/L]\nup,x,2000,1\nup,x,2010,1\ndown,x,2000,1\ndown,x,2020,1"
+    with pytest.warns(fw.InputWarning, match="from 2000 to 2010 in up, so it is held for 2020"):
+        web(TANK, zones="zone,temperature [degC]\nup,10\ndown,10", exposure=exposure).solve(year="latest")

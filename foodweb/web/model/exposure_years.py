@@ -139,17 +139,35 @@ class Exposure:
 
     def warn_of_undated_rows(self, years: Sequence[int]) -> None:
         """Between and after surveys, a row with no year takes over, where one would expect them to be followed."""
-        for rows in (rows for rows in self.history.values() if None in rows):
-            if len(rows) > 1 and (unlisted := [year for year in years if year not in rows]):
-                message = f"the exposure of {listing(unlisted, 4)} is that of the rows with no year"
-                mend = "To follow the listed years, and hold the last, give those rows a year or delete them"
-                warn(Problem(f"{message}, not that of a listed year", mend, rows[None].table.place()), decisive=True)
+        mixed = {pair: rows for pair, rows in self.history.items() if None in rows and len(rows) > 1}
+        for year in years:
+            if served := [pair for pair, rows in mixed.items() if year not in rows]:
+                message = f"the exposure of {year}{self._where(served)} is that of the rows with no year"
+                mend = "To follow the listed years and hold the last, give those rows a year, such as one before them"
+                topic = "rows with no year serve between or after the listed years"
+                warn(Doubt(message, mend, decisive=True, topic=topic, subject=f"{year}{self._where(served)}"))
 
     def warn_if_held(self, year: int) -> None:
-        is_held = any(None not in rows for rows in self.history.values())
-        if is_held and self.years and not self.years[0] <= year <= self.years[-1]:
-            message = f"the exposure table runs from {self.years[0]} to {self.years[-1]}, so it is held for {year}"
-            warn(Doubt(message, topic="a year outside the exposure table", subject=str(year)))
+        """Each zone and chemical is held outside its own years, which may be fewer than the table's."""
+        by_span: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for pair, rows in self.history.items():
+            listed = [own for own in rows if own is not None]
+            if None not in rows and not min(listed) <= year <= max(listed):
+                by_span.setdefault((min(listed), max(listed)), []).append(pair)
+        for (first, last), pairs in by_span.items():
+            message = f"the exposure table runs from {first} to {last}{self._where(pairs)}, so it is held for {year}"
+            warn(Doubt(message, topic="a year outside the exposure table", subject=f"{year}{self._where(pairs)}"))
+
+    def _where(self, pairs: Sequence[tuple[int, int]]) -> str:
+        """Words that name the zones and chemicals of some rows, where those are not all of them."""
+        words = ""
+        for preposition, names, positions in (
+            ("for", self.inventory.chemicals, {chemical for _, chemical in pairs}),
+            ("in", self.inventory.zones, {zone for zone, _ in pairs}),
+        ):
+            if len(positions) < len(names):
+                words += f" {preposition} {listing((names[position] for position in sorted(positions)), 3)}"
+        return words
 
 
 def _is_moved(override: Override, array: InputArray) -> bool:

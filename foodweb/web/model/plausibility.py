@@ -13,6 +13,7 @@ from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.composition import composition
 from foodweb.web.model.distributions import Distribution
+from foodweb.web.model.exposure_years import MEDIA
 from foodweb.web.model.growth import TISSUES
 from foodweb.web.model.model import Model
 from foodweb.web.model.overrides import changes
@@ -85,6 +86,9 @@ def _years(model: Model) -> None:
     model.exposure.warn_of_undated_rows(dated)
     for year in dated:
         model.exposure.warn_if_held(year)
+    for one in (one for one in model.overrides if dated and one.is_of_scenario and one.target.parameter.name in MEDIA):
+        message = "this changes the exposure of the observed rows' years too, so their agreement is not the model's"
+        warn(Problem(message, "Judge and calibrate the web without the scenario", one.datum.place))
 
 
 def _salinity(model: Model) -> None:

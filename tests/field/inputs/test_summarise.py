@@ -174,5 +174,5 @@ def test_a_row_with_no_year_beside_new_years_is_named_wherever_it_serves():
     with pytest.warns(fw.InputWarning, match="exposure of 2015 is that of the rows with no year") as raised:
         site.solve(year=2015)
     assert not any("it is held" in str(one.message) for one in raised)
-    with pytest.warns(fw.InputWarning, match="exposure of 2011, 2012 is that of the rows with no year"):
+    with pytest.warns(fw.InputWarning, match="exposure of 2011 is that of the rows with no year.*2012"):
         fw.simulate(site, 3)
