@@ -340,11 +340,13 @@ def test_an_observed_row_is_set_against_its_own_year(has):
     has = has._replace(years=True)
     web = site(has).scale(sediment=1.4)
     truth = [web.solve(year=year).concentrations.query("species == 'pike'").assign(year=year) for year in (2002, 2010)]
-    seen = (
-        pd.concat(truth)[[*KEYS, "year", WET]].rename(columns={WET: "concentration [ng/g ww]"}).assign(role="observed")
-    )
-    observed = site(has, concentrations=pd.concat([tables(has).get("concentrations"), seen]))
-    assert_same(observed.scale(sediment=1.4).solve().observations["predicted"], seen["concentration [ng/g ww]"])
+    seen = pd.concat(truth)
+    rows = seen[[*KEYS, "year"]].assign(role="observed", concentration=[f"{value!r} ng/g ww" for value in seen[WET]])
+    if (fixed := tables(has).get("concentrations")) is not None:
+        value = fixed.pop(f"concentration [ng/g {has.tissue_basis}]").astype(str) + f" ng/g {has.tissue_basis}"
+        rows = pd.concat([fixed.drop(columns="concentration_sd").assign(concentration=value), rows])
+    observed = site(has, concentrations=rows)
+    assert_same(observed.scale(sediment=1.4).solve().observations["predicted"], seen[WET])
     assert fw.calibrate(observed, fit_scale="sediment").fit["value"].item() == pytest.approx(1.4, rel=1e-6)
 
 

@@ -99,7 +99,8 @@ def _distributions(model: Model, drawing: Drawing) -> list[Distribution]:
 
 class Experiment:
     def __init__(self, web: Web, solver: str | None, drawing: Drawing) -> None:
-        self.drawing, with_fits = drawing, drawing.spread is None
+        self.drawing = drawing._replace(progress=None)  # this goes to workers, and a callback may not pickle
+        with_fits = drawing.spread is None
         chosen = _distributions(prepared(web).model, drawing)
         drawn = (*chosen, *(fit.distribution for fit in fitted_values(prepared(web).model)))
         plain = prepared(web).plan(solver, varying=(one.target.parameter.name for one in drawn))
