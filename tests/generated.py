@@ -45,6 +45,7 @@ class Features(NamedTuple):
     salt: bool
     pfas: bool
     receptors: bool
+    biotransformation: bool
 
 
 def _features(seed, solver):
@@ -53,11 +54,11 @@ def _features(seed, solver):
     choices = ("dw", "OC"), ("ww", "dw", "lipid"), ("water", "water_total")
     on = (rng.random(10) < 0.7).tolist()
     return Features(
-        seed, solver, *on[:8], *(str(rng.choice(own)) for own in choices), *on[8:], *(rng.random(6) < 0.6).tolist()
+        seed, solver, *on[:8], *(str(rng.choice(own)) for own in choices), *on[8:], *(rng.random(7) < 0.6).tolist()
     )
 
 
-every_feature = Features(1, "steady", *[True] * 8, "OC", "ww", "water", *[True] * 8)
+every_feature = Features(1, "steady", *[True] * 8, "OC", "ww", "water", *[True] * 9)
 
 
 def on_generated_webs(test):
@@ -155,6 +156,8 @@ def tables(has):
         found["concentrations"] = pd.DataFrame(fixed)
     if has.mercury:
         found["rates"] = pd.DataFrame({"species": ["algae"], "chemical": "mercury", "baf [L/kg]": about(4e4)})
+    if has.biotransformation:
+        found["chemicals"]["biotransformation"] = ["library" if name == "PCB153" else None for name in chemicals]
     if has.receptors:
         _add_receptors(found, has, about)
     if has.distributions:

@@ -139,7 +139,8 @@ def test_a_name_covers_the_same_for_a_factor_a_distribution_and_a_fit(has):
     name = ".".join(str(part) for part in (species, age, parameter) if part is not None)
     row = {"parameter": parameter, "species": species, "age": age, "distribution": "uniform", "relative": True}
     exact = {name: table.drop(columns=table.filter(like="_sd")) for name, table in tables(has).items()}
-    web = site(has, **exact | {"uncertainty": pd.DataFrame([row | {"min": 1.3, "max": 1.3}])})
+    certain = {"parameter": "reference_metabolism", "distribution": "none"}
+    web = site(has, **exact | {"uncertainty": pd.DataFrame([row | {"min": 1.3, "max": 1.3}, certain])})
     truth = web.scale({name: 1.3}).solve().concentrations
     assert_same(drawn(web)[:, 0], plain(web.scale({name: 1.3}), has))
     seen = truth[KEYS].assign(
@@ -359,3 +360,13 @@ def test_factors_on_a_value_and_on_its_source_count_once(has):
     for column, factor in {"k1 [L/kg/d]": 2, "k2 [1/d]": 3, "kD [g/g/d]": 0.5, "kM [1/d]": 2}.items():
         animals = before["species"] != "algae"
         assert_same(after[column][animals], factor * before[column][animals])
+
+
+@on_generated_webs
+def test_a_chemical_is_the_same_under_any_of_its_names(has):
+    others = {"PCB 52": "2,2',5,5'-tetrachlorobiphenyl", "PCB153": "35065-27-1", "mercury": "Hg", "PFOS": "1763-23-1"}
+    naming = {name: table for name, table in tables(has).items() if "chemical" in table and name != "chemicals"}
+    respelt = site(has, **{name: table.replace({"chemical": others}) for name, table in naming.items()})
+    assert_same(drawn(respelt.scale({"CB-153.sediment": 2})), drawn(site(has).scale({"PCB153.sediment": 2})))
+    if has.receptors:
+        assert_same(fw.risk(respelt).risk["quotient"], fw.risk(site(has)).risk["quotient"])

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from foodweb.catalogue.chemicals import Value, read_list
+from foodweb.catalogue.chemical_files import Value, read_list, read_table
 
 
 class Receptor(NamedTuple):
@@ -19,6 +19,14 @@ class Toxicity(NamedTuple):
     values: dict[str, Value]  # by endpoint
     oehha: tuple[float, ...]
     whole: int
+
+
+class Scheme(NamedTuple):
+    """Toxic equivalency factors, by each chemical's first name."""
+
+    factors: dict[str, float]
+    title: str
+    source: str
 
 
 @cache
@@ -45,8 +53,16 @@ def toxicity() -> dict[str, Toxicity]:
     }
 
 
-def tef_schemes() -> dict[str, dict[int, float]]:
-    """By scheme and congener. The first is the default."""
+@cache
+def tef_schemes() -> dict[str, Scheme]:
+    """Those that a web may choose for mammals and people, the default first; and then those of birds and of fish."""
+    rows = read_table("tefs")
     return {
-        name: {int(number): tef for number, tef in own.items()} for name, own in read_list("toxicity")["tef"].items()
+        name: Scheme({row["chemical"]: float(row[name]) for row in rows}, **about)
+        for name, about in read_list("toxicity")["tef"].items()
     }
+
+
+def tef_scheme(chosen: str, kind: str) -> Scheme | None:
+    """The one for a kind of animal, where a web has `chosen` that of mammals and people."""
+    return tef_schemes().get(chosen if kind in ("mammal", "person") else kind)

@@ -16,8 +16,8 @@ from foodweb.studies.declaration import DATES, PREDATORS, SOLVER
 
 _RESCALE = {"rescale_shares": Option("Rescale diets that do not sum to 1.", kind=bool, default=False)}
 _LIST = {
-    "what": Option("webs, presets, species, receptors, toxicity, parameters or quantities.", flag="[WHAT]"),
-    "name": Option("Only this one. A species shows its values and their sources.", flag="[NAME]"),
+    "what": Option("webs, presets, species, chemicals, receptors, toxicity, parameters or quantities.", flag="[WHAT]"),
+    "name": Option("Only this one. A species or a chemical shows its values and their sources.", flag="[NAME]"),
     "markdown": Option("Print the manual's page of parameters, or quantities.", kind=bool, default=False),
 }
 _NEW = {
@@ -78,10 +78,13 @@ def _print_entry(name: str) -> None:
 @command("list", _LIST)
 def _list(asked: Keywords) -> None:
     """List the bundled webs, the libraries, presets, parameters and derived quantities."""
+    from foodweb.cli import chemicals
     from foodweb.web.format import manual_pages
 
     kinds = ("webs", "presets", "species", "receptors", "toxicity", "parameters", "quantities")
-    what, name = asked.get("what") and choose(asked["what"], kinds, "list"), asked.get("name")
+    what, name = asked.get("what") and choose(asked["what"], (*kinds, "chemicals"), "list"), asked.get("name")
+    if what == "chemicals":
+        return chemicals.print_one(name) if name else chemicals.print_all()
     if asked["markdown"]:
         return print(manual_pages.glossary() if what == "quantities" else manual_pages.markdown(), end="")
     if name and what == "species":
@@ -96,6 +99,8 @@ def _list(asked: Keywords) -> None:
             text = f"{', '.join(names)}. `foodweb list {kind}` describes them."
             print(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="  "))
         print()
+    if not what:
+        print("Chemicals\n  `foodweb list chemicals` names them.")
     return None
 
 

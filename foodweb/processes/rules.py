@@ -28,6 +28,11 @@ def fillet(x: Inputs, ratio: Rule) -> Array:
     return x.branch(x["is_fish"] | ~(x["is_animal"] | x["is_plant"]), ratio, lambda x: 1.0)
 
 
+def _library_metabolism(x: Inputs) -> Array:
+    """A 10 g fish's kM, taken to this one's weight (Arnot et al. 2008). No effect of temperature is known."""
+    return x.branch(x["is_fish"], lambda x: x["reference_metabolism"] * (x["weight"] / 10) ** -0.25, lambda x: 0.0)
+
+
 def _assumed_growth(x: Inputs) -> Array:
     x.doubtful(np.asarray(True), "has no growth_rate or growth table, so it grows by Arnot and Gobas's rule")
     return allometric.growth(x)
@@ -58,6 +63,7 @@ COMMON: dict[str, Rule] = {
     "detritus_absorption": lambda x: x["nonlipid_absorption"],
     "diet_moisture": lambda x: 1 - x["diet_lipid"] - x["diet_nonlipid"] - x["diet_carbon"],
     "kd": lambda x: x.times(x.branch(x["eats"], lambda x: x["ration"], lambda x: 0.0), "diet_efficiency"),
+    "metabolism": _library_metabolism,
     "km": lambda x: x["metabolism"],
     "ks": spawning,
     "kg": lambda x: x["growth"],

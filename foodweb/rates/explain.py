@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.chemicals import find, isomers, listed_of
+from foodweb.catalogue.chemicals import find, is_mercury, isomers, listed_of
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import Doubt, InputError, Place, Problem
 from foodweb.io.names import listing
@@ -72,6 +72,10 @@ def refuse_if_lacking(evaluators: Evaluators, year: int) -> None:
 def _lacking_of_chemical(model: Model, chemical: int, names: list[str]) -> Problem:
     inventory = model.inventory
     name, chemistry = inventory.chemicals[chemical], inventory.chemistries[chemical]
+    if chemistry != "hydrophobic" and is_mercury(name) and {"log_kow", "koc"} >= set(names):
+        message = f"the water or pore water of '{name}' cannot be worked out from its sediment, nor the reverse"
+        mend = "Give the methylmercury in each: water, any sediment that is eaten, and any pore_water that is breathed"
+        return Problem(message, mend, Place(model.table_name("exposure")))
     mend = f"Give it in this table ({PARAMETERS[names[0]].meaning})"
     if len(names) > 1:
         mend = "Give each in this table; `foodweb list parameters NAME` says what it is"
@@ -83,6 +87,8 @@ def _lacking_of_chemical(model: Model, chemical: int, names: list[str]) -> Probl
         mend = "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
         mend = f"Set kind = {known.chemistry}" if known and known.chemistry != chemistry else mend
         mend = f"Name the isomer, {' or '.join(isomers(name))}, or give it here" if isomers(name) else mend
+        if known and known.unsuited:
+            mend = f"The library leaves it out: it is {known.unsuited}, so the hydrophobic model does not suit it"
     elif names in (["log_kow"], ["koc"]) and not (names == ["log_kow"] and "koc" in CHEMISTRIES[chemistry].rules):
         mend += ". It is needed to pass between sediment, pore water and water, as where an animal has a"
         mend += " pore_water_share: giving each of those, or a koc, will do"
@@ -113,7 +119,8 @@ def _lacking(
         zones = evaluator.elements["zone"][elements]
         for zone, chemical in sorted(set(zip(zones.tolist(), chemicals.tolist(), strict=True))):
             rows = list(model.exposure.history.get((zone, chemical), {}).values())
-            follows = name == "water_total" and inventory.chemistries[chemical] == "hydrophobic"
+            by_kow = inventory.chemistries[chemical] == "hydrophobic" and not is_mercury(inventory.chemicals[chemical])
+            follows = name == "water_total" and by_kow
             other = _WATER_UNKNOWN if follows else "; write 0 if there is none"
             yield Problem(
                 f"the exposure to '{inventory.chemicals[chemical]}' in {inventory.zones[zone]} is missing: "

@@ -8,6 +8,7 @@ from foodweb.report.evidence import Subject
 from foodweb.report.words import aged, count, name, number, percent, span
 from foodweb.results.agreement import compared, most_biased, overall
 from foodweb.results.result import Result, model_of
+from foodweb.web.model.groups import means_teq
 
 _FEW = 4
 _MISS = 2  # a factor between prediction and observation that is worth naming
@@ -73,9 +74,12 @@ def beside(result: Result, subject: Subject) -> str:
     nodes = labels.matching([inventory.species.position(top["species"])], [inventory.zones.position(top["zone"])], None)
     nodes &= True if pd.isna(top["age"]) else labels.age == top["age"]
     members = {inventory.chemicals.position(member) for member in subject.members}
-    years = (None, model.exposure.year_in_force)
+    years, is_teq = (None, model.exposure.year_in_force), means_teq(inventory, subject.label)
     covers = [
-        nodes[one.nodes].any() and members >= set(one.chemicals) and (one.year in years or not model.exposure.years)
+        nodes[one.nodes].any()
+        and members >= set(one.chemicals)
+        and one.is_teq == is_teq
+        and (one.year in years or not model.exposure.years)
         for one in model.observations
     ]
     own = table.assign(

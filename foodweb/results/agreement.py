@@ -16,6 +16,7 @@ from foodweb.solvers.run import Run, Solved
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.model import Model
 from foodweb.web.model.observations import Observation
+from foodweb.web.model.toxicity import toxic_equivalents
 
 _COLUMNS = ("zone", "species", "age", "chemical", "observed", "predicted", "unit", "origin", "detected")
 
@@ -45,7 +46,11 @@ def _predict(run: Run, solved: Solved, wanted: list[bool]) -> Array:
     def per(share: str, one: Observation, own: list[int]) -> Array:
         if (measure := Measure(share, "", share, one.moment)) not in arrays:
             arrays[measure] = np.broadcast_to(run.measure(solved, measure), (run.plan.count, len(columns), run.draws))
-        return np.asarray(arrays[measure][one.nodes][:, own].sum(axis=1).mean(axis=0))
+        values = arrays[measure][one.nodes][:, own]
+        if one.is_teq:
+            tefs = toxic_equivalents(run.model.inventory, run.evaluators.arrays["tef"], run.model.receptors.tef_scheme)
+            values = values * tefs[run.evaluators.chemicals[own]]
+        return np.asarray(values.sum(axis=1).mean(axis=0))
 
     for i, one in enumerate(run.model.observations):
         if wanted[i] and (own := [columns[chemical] for chemical in one.chemicals if chemical in columns]):
@@ -78,7 +83,8 @@ def observations(model: Model, predicted: Array) -> pd.DataFrame:
     for one, value in zip(model.observations, predicted, strict=True):
         words, labels = one.row.words, model.nodes.labels.take(one.nodes)
         zone = model.inventory.zones[labels.zone[0]] if len(set(labels.zone)) == 1 else ""
-        chemical = model.inventory.chemicals[one.chemicals[0]] if len(one.chemicals) == 1 else words["chemical"]
+        is_single = len(one.chemicals) == 1 and not one.is_teq
+        chemical = model.inventory.chemicals[one.chemicals[0]] if is_single else words["chemical"]
         keys = zone, model.inventory.species[labels.species[0]], str(words.get("age", "")), chemical
         rows.append(
             (

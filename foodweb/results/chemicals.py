@@ -16,8 +16,6 @@ from foodweb.web.model.groups import means_teq, members_of
 from foodweb.web.model.model import Model
 from foodweb.web.model.toxicity import teq_members, toxic_equivalents
 
-_TEQ_FOR = "person"  # the TEQ of a tissue has the factors of those who eat it
-
 
 class ChemicalSum(NamedTuple):
     """One chemical, or several that are reported as one."""
@@ -30,7 +28,7 @@ class ChemicalSum(NamedTuple):
     def named(cls, model: Model, name: str) -> ChemicalSum:
         """Read a chemical, a group, a family, a pattern, `total` or `TEQ`. One with no members is refused."""
         if means_teq(model.inventory, name):
-            return cls(*teq_members(model.inventory, model.arrays["tef"], model.receptors.tef_scheme, _TEQ_FOR), True)
+            return cls(*teq_members(model.inventory, model.arrays["tef"], model.receptors.tef_scheme), True)
         return cls(*members_of(model.inventory, name))
 
     def weights(self, model: Model, arrays: Mapping[str, InputArray] | None = None) -> Array:
@@ -39,7 +37,7 @@ class ChemicalSum(NamedTuple):
         if not self.is_teq:
             return is_member * 1.0
         tefs = (arrays or model.arrays)["tef"]
-        return np.where(is_member, toxic_equivalents(model.inventory, tefs, model.receptors.tef_scheme, _TEQ_FOR), 0.0)
+        return np.where(is_member, toxic_equivalents(model.inventory, tefs, model.receptors.tef_scheme), 0.0)
 
     def add_up(
         self, model: Model, values: Array, arrays: Mapping[str, InputArray] | None = None, block: Array | None = None

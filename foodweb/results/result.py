@@ -16,7 +16,7 @@ from foodweb.results import agreement, measures, tmf
 from foodweb.results.chemicals import Chemicals, ChemicalSum
 from foodweb.results.inputs_used import Usage, inputs_table, used
 from foodweb.results.tables import WET, finite, movement_frame, names, node_frame, node_keys, zone_frame
-from foodweb.results.unlikely import unlikely_fish
+from foodweb.results.unlikely import impossible_tissues, missing_metabolism, unlikely_fish
 from foodweb.solvers.prepared import PreparedWeb
 from foodweb.solvers.run import Run, Solved, running
 from foodweb.web.model.model import Model
@@ -68,6 +68,8 @@ class Result(Tables):
         if len(failed := np.flatnonzero(~(self._columns[WET] >= 0).all(axis=1))):
             mend = "Look for a value that is far too large or small among its inputs"
             raise refuse(f"the mass balance of {self._model.describe(failed)} gives no finite concentration", mend)
+        warn_of_each(impossible_tissues(self._model, self._columns[WET]))
+        warn_of_each(missing_metabolism(plan, self._columns[WET]))
 
     def _gather(self, run: Run, measure: Callable[[Run, Solved], measures.Columns]) -> measures.Columns:
         """(node, chemical) arrays, from a measure of each block."""

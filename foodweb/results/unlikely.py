@@ -4,10 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from foodweb.catalogue.chemicals import is_mercury
 from foodweb.errors import Doubt, Problem
 from foodweb.io.names import listing
+from foodweb.processes.inputs import Array
+from foodweb.rates.plan import Plan
 from foodweb.results import measures
-from foodweb.solvers.run import Run, Solved
+from foodweb.solvers.measures import WHOLE
+from foodweb.solvers.run import Run, Solved, running
+from foodweb.web.format.datum import Datum, Layer
+from foodweb.web.format.schema import ANIMALS
+from foodweb.web.model.arrays import with_data
+from foodweb.web.model.model import Model
+
+# Model-written limits. In ng/g ww, about what kills by narcosis; and twice the mercury of the worst sites' fish.
+_MOST_HELD, _MOST_MERCURY = 1e6, 1e5
+_QUICK_HALF_LIFE = 20  # days, in a 10 g fish
+_WORTH_SAYING = 1.1
 
 
 def unlikely_fish(run: Run, solved: Solved) -> Iterator[Problem]:
@@ -29,3 +42,43 @@ def unlikely_fish(run: Run, solved: Solved) -> Iterator[Problem]:
                 "Check their ration, growth and elimination; a measured ration or an energy budget is best",
                 decisive=True,
             )
+
+
+def impossible_tissues(model: Model, wet: Array) -> Iterator[Problem]:
+    """Of the (node, chemical) concentrations in ng/g, and of the observed ones."""
+    names, mend = model.inventory.chemicals.names, "Check the units of the exposure, and the chemical's name and kind"
+    most = np.array([_MOST_MERCURY if is_mercury(name) else _MOST_HELD for name in names])
+    in_animals = np.where(np.isin(model.kind, ANIMALS)[:, None], wet, 0)
+    for chemical in np.flatnonzero(in_animals.max(axis=0) > most):
+        node = in_animals[:, chemical].argmax(axis=0, keepdims=True)
+        message = f"no animal could hold the {wet[node[0], chemical]:,.0f} ng/g ww of {names[chemical]}"
+        message += f" that is predicted in {model.describe(node)}"
+        yield Doubt(message, mend, decisive=True, topic=mend, subject=names[chemical])
+    for one in model.observations:
+        if one.datum.basis == "ww" and one.datum.value > most[one.chemicals].max():
+            message, place = f"no animal could hold {one.datum.value:,.0f} ng/g ww of this", one.datum.place
+            yield Doubt(message, "Check its unit", place, decisive=True, topic="observed", subject=f"row {place.row}")
+
+
+def missing_metabolism(plan: Plan, wet: Array) -> Iterator[Problem]:
+    """Say what the library's kM would do, for the chemicals that fish break down quickly and are given none for."""
+    model, metabolism = plan.model, plan.model.arrays["metabolism"]
+    is_quick = model.arrays["reference_metabolism"].plain()[0] > np.log(2) / _QUICK_HALF_LIFE
+    lacks = (model.kind == "fish")[:, None] & is_quick
+    for array in (metabolism, model.arrays["km"]):
+        lacks = lacks & (array.layers[array.full_index()] <= Layer.DEFAULT)
+    if not lacks.any():
+        return
+    index = np.where(lacks, len(metabolism.data), metabolism.full_index())
+    by_formula = with_data(metabolism, [*metabolism.data, Datum()], index)
+    with running(plan.of(model.with_arrays({"metabolism": by_formula}))) as run:
+        run.only = np.flatnonzero(lacks.any(axis=0)).tolist()
+        falls = np.nan_to_num(np.where(lacks, wet / run.measures(WHOLE)[0][:, :, 0], 1), nan=1, posinf=1)
+    largest = falls.max(axis=0)
+    for chemical in np.argsort(-largest)[: np.count_nonzero(largest > _WORTH_SAYING)].tolist():
+        name, node = model.inventory.chemicals[chemical], falls[:, chemical].argmax(axis=0, keepdims=True)
+        times = f"{largest[chemical]:,.{0 if largest[chemical] >= 10 else 1}f} times"
+        message = f"fish break {name} down quickly, and here they do not: at the library's rate,"
+        message += f" {model.describe(node)} would hold {times} less"
+        mend = 'Put biotransformation = "library" under [parameters], or give a metabolism, even 0'
+        yield Doubt(message, mend, decisive=True, topic=mend, subject=f"{name} ({times})")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.families import families
 from foodweb.errors import InputError, refuse, warn_of_each
 from foodweb.io.names import choose, key, listing, suggest
 from foodweb.processes.inputs import Array
@@ -158,8 +159,9 @@ def usual_sums(model: Model) -> list[str]:
     """The sums of several chemicals that are worth offering: the web's own groups, or else its families."""
     groups = {key(name): name for name in model.inventory.chemicals.group_of.values()}
     usual = []
-    for name in groups.values() or ["total PCBs", "total PFAS"]:
-        with suppress(InputError):  # the web has no PCBs, or the group mixes kinds of chemical
+    whole_families = [f"total {family.name}" for family in families() if not family.within]
+    for name in groups.values() or [*whole_families, "total PFAS"]:
+        with suppress(InputError):  # the web has none of the family, or the group mixes kinds of chemical
             if len(ChemicalSum.named(model, name).members) > 1:
                 usual.append(name)
     return usual

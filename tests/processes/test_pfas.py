@@ -172,8 +172,6 @@ def test_a_value_for_every_chemical_says_that_it_reaches_the_acids():
     }
     with pytest.warns(fw.InputWarning, match="and so for PFOS too.*hydrophobic.gill_efficiency"):
         web(both, parameters={"gill_efficiency": 0.5})
-    with pytest.raises(fw.InputError, match="Write 'PCB 52', as the chemicals table does"):
-        web(both, exposure=both["exposure"].replace("PCB 52", "CB52"))
 
 
 @pytest.mark.parametrize("name", ["6:2 FTS", "ADONA", "9Cl-PF3ONS", "F-53B", "PFECHS", "PFMPA", "brPFOS", "Sum PFAS"])

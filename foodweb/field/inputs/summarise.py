@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, load, prepared
+from foodweb.catalogue.families import identity
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.inputs.means import mean_of
 from foodweb.field.inputs.merge import merged
 from foodweb.field.measurements import observations
 from foodweb.field.measurements.contents import FILLET, FRACTION, NOT_TISSUE, amount_or_none
 from foodweb.field.measurements.roles import Asked
-from foodweb.field.measurements.sample_reader import Reader
+from foodweb.field.measurements.sample_reader import Reader, one_name_each
 from foodweb.field.measurements.samples import Labels, Source
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, key, listing
@@ -168,6 +169,8 @@ def summarise(
         fillets = np.array([bool(FILLET.search(text)) for text in reader.tissue.labels()])
         keys |= {"tissue": np.where(fillets, "fillet", "").astype(object)} if fillets[points["sample"]].any() else {}
     points = _in_units(points, what, place).assign(**{role: own[points["sample"]] for role, own in keys.items()})
+    if not points.assign(chemical=points["chemical"].map(identity)).duplicated(["sample", "chemical"]).any():
+        points = points.assign(chemical=points["chemical"].map(one_name_each(points["chemical"], place)))
     rows = _means(points, [*keys, "chemical"], what, error, nondetects, reader.samples.table.source)
     if observed:
         rows.insert(len(keys) + 1, "role", "observed")

@@ -5,14 +5,14 @@ import numpy as np
 from foodweb.errors import InputError, Problem, Problems, warn
 from foodweb.field.measurements.contents import amount, amount_or_none
 from foodweb.field.measurements.detection import Results
-from foodweb.field.measurements.samples import Column, Exclusions, Floats, Mask, tally
+from foodweb.field.measurements.samples import Column, Exclusions, Floats, Labels, Mask, tally
 
 
 def in_one_unit(
     found: Results,
     column: Column,
     side: Column | None,
-    chemical: Column | None,
+    names: Labels,
     left_out: Exclusions,
     problems: Problems,
     water: bool | None,
@@ -20,8 +20,8 @@ def in_one_unit(
 ) -> tuple[Floats, str]:
     """Each value's factor, and the unit that results. Values in one unit stay in it: a slope of logarithms needs none.
 
-    A chemical with no row in the kind of unit that is wanted is left out. So is any such row, if the medium is known
-    (`water`) or the table is an agency's (`lenient`); otherwise it is a problem.
+    `names` are the rows' chemicals. One with no row in the kind of unit that is wanted is left out. So is any such row,
+    if the medium is known (`water`) or the table is an agency's (`lenient`); otherwise it is a problem.
     """
     units, scales = found.units, np.ones(len(found.units))
     counted = left_out.kept & ~np.isnan(found.values)
@@ -32,7 +32,6 @@ def in_one_unit(
         return scales, next(iter(known), "")
     wanted = next((kind for kind in ("ng/g", "ug/L") if kind in kinds), kinds[0] if kinds else "")
     fits = np.isin(units, [unit for unit, own in known.items() if own and own.unit == wanted])
-    names = chemical.labels() if chemical else np.full(len(units), "", dtype=object)
     shared = np.isin(names, list(set(names[fits & counted]))) | (not wanted)
     dropped = np.zeros(len(units), dtype=bool)
     for unit, own in known.items():
@@ -47,7 +46,7 @@ def in_one_unit(
         left_out.add(rows, f"not a concentration in {wanted} or the like")
         dropped |= rows & ~mixed
     if dropped.any():
-        of = f", of {tally(names[dropped], 4)}" * bool(chemical)
+        of = f", of {tally(names[dropped], 4)}" * any(names)
         message = f"{dropped.sum():,} rows in {tally(units[dropped], 6)} are left out{of}"
         warn(Problem(message, place=(side or column).place()))
     return scales, wanted

@@ -58,7 +58,7 @@ def observe(
         with problems.at():
             normaliser.find(role)
     each = zip(_one_each(given, count, "--limit"), _one_each(as_list(asked.flag), count, "--flag"), strict=True)
-    chemicals = reader.chemical.labels() if reader.chemical else np.full(len(samples), "", dtype=object)
+    chemicals = reader.chemicals
     for role in ("lipid", "carbon", "moisture", "dry_matter"):
         usual = set(map(loose, samples.usual_names(role)))
         own_rows = np.isin(chemicals, [text for text in set(chemicals) if loose(stem(text)) in usual])
@@ -104,12 +104,12 @@ def _read(
     logged = _log_base(column, str(reader.asked.log))
     sides = SideFinder(samples, column, reader.values, reader.asked).sides(limit, flag)
     if reader.chemical:
-        left_out.add(reader.chemical.labels() == "", f"no {reader.chemical.header}")
+        left_out.add(reader.chemicals == "", f"no {reader.chemical.header}")
     found = read_results(samples, column, sides, reader.asked, left_out.kept, problems, bool(logged))
     left_out.add(found.rejected, "flagged as rejected")
     left_out.add(np.isnan(found.values) & ~found.censored, "no concentration")
     side = sides.unit if isinstance(sides.unit, Column) else None
-    scales, unit = in_one_unit(found, column, side, reader.chemical, left_out, problems, water, bool(samples.layout))
+    scales, unit = in_one_unit(found, column, side, reader.chemicals, left_out, problems, water, bool(samples.layout))
     if logged and (scales != 1).any():
         raise refuse(f"logarithms come in several units ({listing(found.units)})", "Use one", column.place())
     values = found.values * logged

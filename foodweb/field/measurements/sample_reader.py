@@ -1,11 +1,13 @@
 """A table of samples, with its rows picked and its columns found."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import Problem, Problems, refuse, warn
+from foodweb.catalogue import families
+from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements import contents, joins
 from foodweb.field.measurements.agencies import usual_headers
 from foodweb.field.measurements.flags import Codes, given_meanings
@@ -27,6 +29,15 @@ from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 
 _OF_ANY_TISSUE = ("d15n", "trophic_level", "weight", "factor")  # whereas lipid and water are those of one tissue
+
+
+def one_name_each(chemicals: Iterable[str], place: Place) -> dict[str, str]:
+    """For each name, the first that means the same chemical. A warning lists those that are so joined."""
+    first: dict[str, str] = {}
+    names = {name: first.setdefault(families.identity(name), name) for name in dict.fromkeys(chemicals)}
+    if respelt := listing(f"'{name}' as '{other}'" for name, other in names.items() if name != other):
+        warn(Problem(f"names of one chemical are read as one: {respelt}", place=place))
+    return names
 
 
 class Reader:
@@ -55,9 +66,8 @@ class Reader:
         joins.select(samples, asked.where)
         self.chemical = samples.choose(asked.chemical, "chemical")
         if self.chemical and wanted and not any(map(samples.find, wanted)) and all(map(self._rows_of, wanted)):
-            joins.select(
-                samples, [f"{self.chemical.header}={self.chemical.cells[self._rows_of(name)[0]]}" for name in wanted]
-            )
+            spellings = dict.fromkeys(self.chemical.cells[row] for name in wanted for row in self._rows_of(name))
+            joins.select(samples, [f"{self.chemical.header}={spelling}" for spelling in spellings])
             self.chemical, wanted = samples.column(self.chemical.header), []
         self.tissue = samples.choose(asked.tissue, "tissue")
         self.problems, self.left_out, self.values = Problems(), Exclusions(len(samples)), list[Column]()
@@ -90,7 +100,17 @@ class Reader:
         if not self.chemical or self.chemical.table is not self.samples.table:
             return []
         texts = {text for text in self.chemical.counts if loose(name) in (loose(text), loose(stem(text)))}
+        texts |= {text for text in self.chemical.counts if families.identity(text) == families.identity(name)}
         return [row for row, cell in enumerate(self.chemical.cells) if cell in texts] if texts else []
+
+    @cached_property
+    def chemicals(self) -> Labels:
+        """Each row's chemical, under the first of its names in the table; empty if the table has no such column."""
+        if not self.chemical:
+            return np.full(len(self.samples), "", dtype=object)
+        labels = self.chemical.labels()
+        names = one_name_each(labels, self.chemical.place())
+        return np.array([names[label] for label in labels], dtype=object)
 
     def column(self, name: str, role: str, in_rows: bool = True) -> Column | None:
         """As `Samples.choose`; but in a long table, the name may be that of other rows of the same sample."""

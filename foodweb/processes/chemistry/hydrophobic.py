@@ -129,7 +129,7 @@ CHEMISTRY = Chemistry(
             "log10 of the octanol to water partition coefficient; of an acid, that of its neutral form",
             "chemical",
             range="[-5, 14]",
-            source="for a PCB congener or a pesticide, the chemical library",
+            source="the chemical library",
             mend="This is a logarithm: for a Kow of 1e6 write 6",
             exact=True,
         ),

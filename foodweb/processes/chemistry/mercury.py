@@ -82,9 +82,6 @@ CHEMISTRY = Chemistry(
     usual_bmf=(0.5, 15),  # model-written, well outside the 2 to 11 of Trudel's (1999) fish
     losses={"k2": "elimination"},  # one rate stands for gills and faeces
     defaults={"diet_efficiency": 0.8, "gonad_ratio_female": 0.12, "gonad_ratio_male": 0.59},  # Trudel 1999
-    chemicals={
-        name: {} for name in ("mercury", "Hg", "MeHg", "THg", "methylmercury", "methyl mercury", "total mercury")
-    },
     parameters=(
         Parameter(
             "baf",

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue import risk_library
-from foodweb.catalogue.chemicals import congeners, find
+from foodweb.catalogue.chemicals import first_name, pcb_congeners
+from foodweb.catalogue.congeners import COUNT
+from foodweb.catalogue.families import families, is_teq
 from foodweb.errors import Doubt, Problem
 from foodweb.io.names import listing
 from foodweb.results.risk.quotients import INDICES, Quotients
@@ -18,7 +20,6 @@ from foodweb.web.model.toxicity import Assessment, parameter_of
 
 SCREENING = "These are screening estimates, not an advisory."
 CONFIRM = "Confirm each toxicity value against its source before you rely on it."
-_CONGENERS = 209
 _CHRONIC = ("noael", "noaec")
 _ASSUMED, _UNASSESSED = "assumed: ", "not assessed: "
 
@@ -55,41 +56,47 @@ def note_of(model: Model, position: int) -> str:
         * (one.kind in ("mammal", "bird") and default("level")),
         f"{_ASSUMED}a bird's noael is not scaled by its weight"
         * (one.kind == "bird" and one.endpoint == "noael" and default("scaling")),
-        f"{model.receptors.tef_scheme} factors, unless the web gives its own"
-        * (one.is_teq and one.kind in ("mammal", "person")),
     ]
-    if one.is_teq and (lacking := _lacking_congeners(model, one)):
-        notes.append(f"lacks PCB {listing(lacking, 12)}")
+    if one.is_teq:
+        scheme, lacking = risk_library.tef_scheme(model.receptors.tef_scheme, one.kind), _lacking_in_teq(model, one)
+        notes.append(f"{scheme.title}, unless the web gives its own" if scheme else "")
+        notes.append(f"lacks {lacking}" * bool(lacking))
     elif one.library == "pcbs" or _is_pcb_sum(model, one):
-        numbers = {number for member in one.members for number in congeners(inventory.chemicals[member])}
-        notes.append(f"{len(numbers)} of the {_CONGENERS} congeners" * bool(numbers))
+        numbers = {number for member in one.members for number in pcb_congeners(inventory.chemicals[member])}
+        notes.append(f"{len(numbers)} of the {COUNT} congeners" * bool(numbers))
     return "; ".join(filter(None, notes))
 
 
-def _lacking_congeners(model: Model, one: Assessment) -> list[int]:
-    counted = {number for member in one.members for number in congeners(model.inventory.chemicals[member])}
-    return [number for number in risk_library.tef_schemes()[model.receptors.tef_scheme] if number not in counted]
+def _lacking_in_teq(model: Model, one: Assessment) -> str:
+    """The dioxin-like chemicals that are not counted. What a ready-made TEQ holds is not known."""
+    names = [model.inventory.chemicals[member] for member in one.members]
+    counted = {*map(first_name, names), *(f"PCB {number}" for name in names for number in pcb_congeners(name))}
+    lacking = [name for name in risk_library.tef_schemes()[model.receptors.tef_scheme].factors if name not in counted]
+    pcbs = [number for name in lacking for number in pcb_congeners(name)]
+    parts = [f"PCB {listing(pcbs, 12)}"] * bool(pcbs)
+    parts += [f"{len(lacking) - len(pcbs)} of the 17 dioxins and furans"] * (len(lacking) > len(pcbs))
+    return "" if any(map(is_teq, names)) else ", and ".join(parts)
 
 
 def _is_pcb_sum(model: Model, one: Assessment) -> bool:
     chemicals = model.inventory.chemicals
-    return one.label not in chemicals.names and all(congeners(chemicals[member]) for member in one.members)
+    return one.label not in chemicals.names and all(pcb_congeners(chemicals[member]) for member in one.members)
 
 
 def _partial(model: Model, one: Assessment) -> str:
     """Why a sum is plainly less than the mixture that its value is for; empty if it may be the whole."""
     names = [model.inventory.chemicals[member] for member in one.members]
     if one.is_teq:
-        lacking = listing(_lacking_congeners(model, one), 12)
-        return (
-            f"TEQ lacks the dioxin-like PCB {lacking} (one in a co-elution counts only with a tef of its own)"
-            * bool(lacking)
-        )
-    if one.library in ("", "pcbs") and all(map(congeners, names)) and (one.library or _is_pcb_sum(model, one)):
-        count = len({number for name in names for number in congeners(name)})
-        return f"{one.label} is {count} of the {_CONGENERS} PCB congeners" * (count < _CONGENERS)
+        lacking = _lacking_in_teq(model, one)
+        if lacking.startswith("PCB"):
+            lacking = f"the dioxin-like {lacking} (a PCB in a co-elution counts only with a tef of its own)"
+        return f"TEQ lacks {lacking}" * bool(lacking)
+    if one.library in ("", "pcbs") and all(map(pcb_congeners, names)) and (one.library or _is_pcb_sum(model, one)):
+        count = len({number for name in names for number in pcb_congeners(name)})
+        return f"{one.label} is {count} of the {COUNT} PCB congeners" * (count < COUNT)
     whole = risk_library.toxicity()[one.library].whole if one.library not in ("", "pcbs") else 1
-    are_parts = all(find(name, "hydrophobic") for name in names)  # a name that is not known may be the whole mixture
+    parts = {member for family in families() for member in family.members}
+    are_parts = parts >= set(map(first_name, names))  # any other name may be that of the whole mixture
     return f"{one.label} is {len(names)} of about {whole} members" * (are_parts and len(names) < whole)
 
 
@@ -140,8 +147,8 @@ def doubts(model: Model) -> Iterator[Problem]:
             yield Doubt(
                 message, "Keep one of the two, or read only their own quotients", other.row.place(), decisive=True
             )
-    kinds, tef = {one.kind in ("mammal", "person") for one in assessments if one.is_teq}, model.arrays["tef"]
-    if len(kinds) > 1 and tef.layers.max() > Layer.DEFAULT:
+    kinds = {one.kind.replace("person", "mammal") for one in assessments if one.is_teq}
+    if len(kinds) > 1 and not np.isnan(model.arrays["tef"].plain()).all():
         message = "the web's own tef serves mammals and people too, in place of WHO's, though birds' and fishes' differ"
         yield Problem(message, "Assess them in separate runs, with the factors in a scenario")
 

@@ -21,11 +21,13 @@ from foodweb.studies.draws.fit_errors import fitted_values
 from foodweb.studies.draws.sampling import Design, Variates, design
 from foodweb.studies.draws.variation import SD_COLUMN, Variation
 from foodweb.studies.draws.workers import Backend, Progress
+from foodweb.web.format.datum import Layer
 from foodweb.web.model.distributions import Distribution, sets
 from foodweb.web.model.model import Model
 from foodweb.web.model.plausibility import too_wide_spreads
-from foodweb.web.model.targets import Target
+from foodweb.web.model.targets import Members, Target
 
+_LOG10_ERROR_OF_KM = 0.60  # the scatter between the rates of Arnot et al. (2008) and their model of 2009
 _BATCH_VALUES = 260_000  # in one array; more leave the cache, and fewer leave Python the larger share
 _HELD_VALUES = 3_000_000  # in all chemicals' concentrations, or one drawn input, for the draws at hand together
 _FEWEST_TOGETHER = 16
@@ -58,13 +60,25 @@ def declared(model: Model, chosen: str | None) -> list[Distribution]:
         name = known[0]
         if len(known) > 1:
             warn(f"the web has several sets of distributions, so the first, '{name}', is used")
-    found = []
+    found = _of_library_rates(model)
     for array in model.arrays.values():
         if array.parameter.can_vary and any(datum.sd > 0 for datum in array.data):
             one = Distribution(Target(array.parameter, everyone=True), "lognormal", place=SD_COLUMN)
             found.append(one._replace(family="normal", floor=0.0) if array.parameter.unit == "degC" else one)
     rows = [one for one in model.distributions if key(one.set) in ("", key(name))]
     return found + sorted(rows, key=lambda one: (bool(one.set), one.target.narrowness))
+
+
+def _of_library_rates(model: Model) -> list[Distribution]:
+    """The error of each kM that fish take from the library. The library's value is the median."""
+    rates = model.arrays["reference_metabolism"]
+    is_listed = np.array([(datum.typed or datum).layer == Layer.LIBRARY for datum in rates.data])[rates.index[0]]
+    is_taken = np.isnan(model.arrays["metabolism"].plain()).any(axis=0)
+    if not len(drawn := np.flatnonzero(np.broadcast_to(is_listed & is_taken, len(model.inventory.chemicals)))):
+        return []
+    target = Target(rates.parameter, chemicals=Members(drawn.tolist()))
+    sd = float(np.sqrt(np.expm1((_LOG10_ERROR_OF_KM * np.log(10)) ** 2)))
+    return [Distribution(target, "lognormal", True, sd=sd, place=Place("chemical library"), keeps_median=True)]
 
 
 def declares_any(model: Model, chosen: str | None) -> bool:
@@ -94,6 +108,8 @@ def _distributions(model: Model, drawing: Drawing) -> list[Distribution]:
         raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
     if fitted_values(model):
         warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
+    if _of_library_rates(model):
+        warn("the blanket spread replaces the far wider error of the library's biotransformation", decisive=True)
     return blanket(model, drawing.spread)
 
 

@@ -22,7 +22,7 @@ STARTERS = {
 _COLUMNS = {
     "species": "the species' name; case, spaces and hyphens do not matter",
     "zone": "the zone's name; where it is optional, empty means every zone",
-    "chemical": "the chemical's name; a PCB congener, a pesticide such as p,p'-DDE, or a PFAS finds its own values",
+    "chemical": "the chemical's name; one that `foodweb list chemicals` knows finds its own values",
     "species.kind": f"one of {', '.join(KINDS)}; a food has a measured concentration",
     "chemicals.kind": f"one of {', '.join(CHEMISTRIES)}; by default hydrophobic",
     "library": "an entry of the species library, which fills in what this row leaves empty",

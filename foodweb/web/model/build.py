@@ -36,7 +36,16 @@ from foodweb.web.model.size import refuse_if_too_large
 from foodweb.web.model.toxicity import read_toxicity
 
 # What the nodes, visits, diets or assessments are laid out by; a receptor's parameters are, too.
-_LAYOUT = {"start_day", "physiology", "tef", "rescale_shares", *SHAPING, *EVERYDAY["salinity"]}
+_LAYOUT = {
+    "start_day",
+    "physiology",
+    "tef",
+    "biotransformation",
+    "reference_metabolism",
+    "rescale_shares",
+    *SHAPING,
+    *EVERYDAY["salinity"],
+}
 _Listed = dict[tuple[int | None, int | None], list[tuple[float, Datum]]]
 
 
@@ -106,6 +115,7 @@ def _build(source: Source, problems: Problems, movement: bool, wide: bool) -> Mo
     layers.add_defaults()
     layers.add_settings(settings)
     layers.add_tables(rows)
+    layers.add_biotransformation()
     start_days = np.nan_to_num(layers.in_force("start_day").plain()[:, 0], nan=1).astype(int)
     calendars = [calendar(day) for day in start_days]
     nodes = find_nodes(inventory, rows["growth"], start_days, problems)
@@ -147,7 +157,7 @@ def _build(source: Source, problems: Problems, movement: bool, wide: bool) -> Mo
     )
     if "diet" not in lost:
         check_eaters(inventory, nodes, visits, diet, arrays, problems)
-    observations = list(read_observations(inventory, nodes, rows["concentrations"], problems))
+    observations = list(read_observations(inventory, nodes, rows["concentrations"], arrays["tef"], scheme, problems))
     changing = any(rows[name] for name in ("growth", "temperature", "seasons")) or bool(diet.curve or visits.curve)
     solver, place = settings.text("solver")
     with problems.at(place):

@@ -1,49 +1,96 @@
-"""Names that stand for a sum of chemicals: a group, a pattern such as `PCB*`, a family, or `total`."""
+"""Names that stand for a sum of chemicals: a group, a family, a pattern such as `PCB*`, or `total`."""
 
 import fnmatch
 import re
 
-from foodweb.catalogue.chemicals import is_pcb
-from foodweb.errors import refuse, warn
+from foodweb.catalogue.chemicals import entry_of, find
+from foodweb.catalogue.families import TEQ, Family, family_summed, identity, is_teq
+from foodweb.errors import Problem, refuse, warn
 from foodweb.io.names import key, listing, suggest
-from foodweb.web.model.inventory import Inventory
+from foodweb.web.model.inventory import Inventory, Names
 
-
-def _in_family(chemical: str, family: str) -> bool:
-    """Of keys. `pcb_153`, `pcb180` and `cb_28` are among the `pcbs`, and `p,p'_dde` among the `ddes`."""
-    if "*" in family:
-        return fnmatch.fnmatchcase(chemical, family)
-    stem = family.removesuffix("s")
-    named = re.search(rf"(?<![a-z]){re.escape(stem)}(?![a-z])", chemical) and "total" not in chemical
-    return bool(named) or (stem == "pcb" and is_pcb(chemical))
+_NUMBERED_PCB = re.compile(r"p?cb[_#]*\d")
 
 
 def means_teq(inventory: Inventory, name: str) -> bool:
     """Whether a name asks for the sum of toxic equivalents, and is not that of one of the web's chemicals."""
-    return key(name) == "teq" and "teq" not in inventory.chemicals.positions
+    return identity(name) == key(TEQ) and inventory.chemicals.index(name) is None
 
 
 def members_of(inventory: Inventory, name: str) -> tuple[str, list[int]]:
-    """A label, and the chemicals that `name` means: one, a group, a pattern such as `PCB*`, or `total`."""
-    known = inventory.chemicals
-    if key(name) in known.positions:
-        return known[known.positions[key(name)]], known.members(name)
+    """A label, and the chemicals that `name` means: one, a group, a family, a pattern such as `PCB*`, or `total`."""
+    known, family = inventory.chemicals, family_summed(name)
+    if (position := known.index(name)) is not None and (key(name) in known.positions or not family):
+        return known[position], [position]
     bare = key(name).removeprefix("total").strip("_")
-    members = known.members(name) or known.members(bare) or known.members(bare.removesuffix("s"))
-    if not members and (bare != key(name) or "*" in bare):
-        members = [c for own, c in known.positions.items() if _in_family(own, bare)]
-    if members and bare.removesuffix("s").strip("_*") == "pcb":
-        others = [own for c, own in enumerate(known.names) if is_pcb(own) and c not in members]
-        if others:
-            warn(
-                f"'{name}' leaves out {listing(others)}, which {'is a PCB' if len(others) == 1 else 'are PCBs'} too",
-                decisive=True,
-            )
     if bare in ("", "all") and key(name):
         name, members = "total", list(range(len(known)))
+    else:
+        members = _of_family(known, name, bare, family) if family else _of_name(known, name, bare)
     if not members:
-        raise refuse(f"unknown chemical or group '{name}'", suggest(name, [*known.names, *known.groups, "total"]))
-    if len({inventory.chemistries[c] for c in members}) > 1:
+        message = f"unknown chemical or group '{name}'" + (f": the web has no {family.name}" if family else "")
+        raise refuse(message, suggest(name, [*known.names, *known.groups, "total"]))
+    if len({inventory.chemistries[member] for member in members}) > 1:
         mend = "Name a `group` of the chemicals table, or a pattern such as 'PCB*'"
         raise refuse(f"'{name}' would add up chemicals of different kinds", mend)
-    return (name if key(name).startswith("total") else f"total {name}"), members
+    _warn_if_counted_twice(name, [known[member] for member in members])
+    return (name if key(name).startswith(("total", "sum", "σ", "∑")) else f"total {name}"), members
+
+
+def _of_family(known: Names, name: str, bare: str, family: Family) -> list[int]:
+    """The web's own group of that name; or its chemical that is the total; or else the family's members."""
+    for word in (key(name), bare, bare.removesuffix("s")):
+        if group := known.groups.get(word):
+            _warn_of_left_out(known, name, group, family)
+            return group
+    if total := known.members(name):
+        return total
+    members = [position for position, own in enumerate(known.names) if _is_member(own, family)]
+    others = (own for position, own in enumerate(known.names) if position not in members)
+    unknown = listing(own for own in others if not (find(own, "hydrophobic") or family_summed(own) or is_teq(own)))
+    if members and unknown and not family.numbered:
+        message = f"'{name}' leaves out {unknown}, which the library does not know"
+        warn(Problem(message, "If any belongs, give the chemicals table a column group"), decisive=True)
+    return members
+
+
+def _is_member(chemical: str, family: Family) -> bool:
+    """One of the user's own belongs if its name says so, as that of `PCB 138 (163)` or `alkyl PAH 2` does."""
+    if entry_of(chemical) or family.has(chemical):
+        return family.has(chemical)
+    is_pcb = family.numbered == "PCB" and _NUMBERED_PCB.match(key(chemical))
+    by_name = is_pcb or any(_has_word(chemical, key(word)) for word in (family.name, *family.names))
+    return bool(by_name) and not (is_teq(chemical) or family_summed(chemical))
+
+
+def _has_word(chemical: str, word: str) -> bool:
+    found = re.search(rf"(?<![a-z]){re.escape(word.removesuffix('s'))}(?![a-z])", key(chemical))
+    return bool(found) and "total" not in key(chemical)
+
+
+def _of_name(known: Names, name: str, bare: str) -> list[int]:
+    """A group, a pattern, or all whose names have the word that follows `total`."""
+    members = known.members(name) or known.members(bare) or known.members(bare.removesuffix("s"))
+    if not members and "*" in bare:
+        members = [position for own, position in known.positions.items() if fnmatch.fnmatchcase(own, bare)]
+        if members and (family := family_summed(f"total {bare.strip('*')}")):
+            _warn_of_left_out(known, name, members, family)
+    elif not members and bare != key(name):
+        members = [position for position, own in enumerate(known.names) if _has_word(own, bare)]
+    if members and key(name) not in known.groups and (entry := entry_of(name)) and entry.chemistry == "hydrophobic":
+        which = listing(known[member] for member in members)
+        warn(f"'{name}' is a homologue's total, of which the web has only {which}", decisive=True)
+    return members
+
+
+def _warn_of_left_out(known: Names, name: str, members: list[int], family: Family) -> None:
+    if others := [own for position, own in enumerate(known.names) if family.has(own) and position not in members]:
+        what = f"is a {family.name.removesuffix('s')}" if len(others) == 1 else f"are {family.name}"
+        warn(f"'{name}' leaves out {listing(others)}, which {what} too", decisive=True)
+
+
+def _warn_if_counted_twice(name: str, members: list[str]) -> None:
+    for total in members:
+        if (family := family_summed(total)) and (parts := listing(own for own in members if family.has(own))):
+            message = f"'{name}' counts {parts} twice, if '{total}' is the total of the {family.name}"
+            warn(Problem(message, "Name the one or the others, or give them a group"), decisive=True)

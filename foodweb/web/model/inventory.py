@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue import fb4, library
-from foodweb.catalogue.chemicals import canonical
+from foodweb.catalogue.families import identity
 from foodweb.catalogue.parsing import KINDS, OF_RECEPTORS
 from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.catalogue.released import format_1
@@ -19,7 +19,7 @@ from foodweb.io.table import Table
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import Array
 from foodweb.web.format.rows import Ages, Row
-from foodweb.web.format.schema import DETRITUS, LIBRARY_TABLE, PREFIX, WISCONSIN_TABLE
+from foodweb.web.format.schema import DETRITUS, LIBRARY_TABLE, PREFIX, TABLES, WISCONSIN_TABLE
 
 MAX_NODES = 100_000
 MAX_LINKS = 2_000_000  # diet links over all zones and ages; and likewise visits to zones
@@ -42,6 +42,7 @@ class Names:
     groups: dict[str, list[int]] = field(default_factory=dict)
     group_of: dict[int, str] = field(default_factory=dict)  # as typed
     receptors: set[str] = field(default_factory=set)  # keys that are taken, for a clearer error
+    _identities: dict[str, int] = field(default_factory=dict)  # of chemicals, which have other names too
     _mends: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -53,6 +54,8 @@ class Names:
     def add(self, name: str, place: Place, group: str = "") -> int:
         if key(name) not in self.positions:
             self.positions[key(name)] = len(self.names)
+            if self.what == "chemical":
+                self._identities.setdefault(identity(name), len(self.names))
             self.names.append(name)
             self.places.append(place)
         if group:
@@ -60,13 +63,21 @@ class Names:
             self.groups.setdefault(key(group), []).append(self.positions[key(name)])
         return self.positions[key(name)]
 
+    def index(self, name: str) -> int | None:
+        """The position of the thing that has this name; or, unless a group has it, of the chemical that it means."""
+        if key(name) in self.positions or key(name) in self.groups or not self._identities:
+            return self.positions.get(key(name))
+        return self._identities.get(identity(name))
+
     def members(self, name: str) -> list[int]:
         """The one thing with this name, else the members of the group with it, else nothing."""
-        return [self.positions[key(name)]] if key(name) in self.positions else self.groups.get(key(name), [])
+        return self.groups.get(key(name), []) if (position := self.index(name)) is None else [position]
 
     def position(self, name: str, what: str = "") -> int:
         """Of the one thing with this name, never a group. An error calls it `what`."""
-        return self.positions[key(choose(name, self.names, what or self.what))]
+        if (position := self.index(name)) is None:
+            raise refuse(f"unknown {what or self.what} '{name}'", suggest(name, self.names))
+        return position
 
     def select(self, name: str) -> list[int]:
         if found := self.members(name):
@@ -76,7 +87,7 @@ class Names:
     def find(self, row: Row, column: str, also: Sequence[str] = ()) -> int | None:
         """The position of the name in a row's column, or None if the cell is empty."""
         name = row.words.get(column)
-        if name is None or (position := self.positions.get(key(name))) is not None:
+        if name is None or (position := self.index(name)) is not None:
             return None if name is None else position
         if key(name) in self.receptors:
             what = "nothing eats it" if column == "prey" else "it has no place in this table"
@@ -84,9 +95,7 @@ class Names:
             raise refuse(f"'{name}' is a receptor, so {what}", mend, row.place(column))
         if name not in self._mends:  # the search is slow, and a long table may be wrong throughout
             few = len(self._mends) < 200
-            alike = [own for own in self.names if few and self.what == "chemical" and canonical(own) == canonical(name)]
             self._mends[name] = suggest(name, [*self.names, *also]) if few else "Check the spelling"
-            self._mends[name] = f"Write '{alike[0]}', as the chemicals table does" if alike else self._mends[name]
         what = "prey" if column == "prey" else self.what
         raise refuse(f"unknown {what} '{name}'", self._mends[name], row.place(column))
 
@@ -169,11 +178,42 @@ def _declared(rows: Mapping[str, list[Row]], table: str, column: str, others: It
     return names
 
 
+def _respelt(rows: Mapping[str, list[Row]], tables: Iterable[str]) -> Iterator[tuple[Row, Row]]:
+    """Each row that has an earlier one's keys, but for another name of its chemical; and that earlier one."""
+    for table in tables:
+        keys = [name for name in (*TABLES[table].keys, *TABLES[table].optional_keys) if name != "chemical"]
+        names = {key(row.words.get("chemical", "")) for row in good(rows[table])}
+        if len(set(map(identity, names))) == len(names):
+            continue
+        first: dict[tuple[str, ...], Row] = {}
+        for row in (row for row in good(rows[table]) if row.words.get("role") != "observed"):
+            same = identity(row.words.get("chemical", "")), *(key(str(row.words.get(name))) for name in keys)
+            if (earlier := first.setdefault(same, row)) is not row:
+                yield row, earlier
+
+
+def _chemicals(rows: Mapping[str, list[Row]], problems: Problems) -> Names:
+    """Two names of one chemical are one, unless the web declares both, or gives each its own values."""
+    sources = "exposure", "concentrations"
+    chemicals = _declared(rows, "chemicals", "chemical", sources)
+    if not rows["chemicals"] and not any(_respelt(rows, sources)):
+        spellings, chemicals = chemicals, Names("chemical")
+        for name, place in zip(spellings.names, spellings.places, strict=True):
+            if chemicals.index(name) is None:
+                chemicals.add(name, place)
+    for row, earlier in _respelt(rows, ("concentrations", "rates", "uncertainty")):
+        name, other = row.words["chemical"], earlier.words["chemical"]
+        if chemicals.index(name) == chemicals.index(other) is not None:
+            message = f"this row repeats row {earlier.place().row}, since '{name}' is '{other}'"
+            problems.add(message, "Keep one of the two", row.place())
+    return chemicals
+
+
 def take_inventory(rows: Mapping[str, list[Row]], typed: Mapping[str, Table], problems: Problems) -> Inventory:
     zones = _declared(rows, "zones", "zone", ("exposure", "temperature", "species", "growth", "concentrations"))
     if not zones.names:
         zones.add("site", Place("zones"))
-    chemicals = _declared(rows, "chemicals", "chemical", ("exposure", "concentrations"))
+    chemicals = _chemicals(rows, problems)
     if not chemicals.names:
         problems.add("the web has no chemical", "Add a chemicals table with at least one row")
     chemistries = ["hydrophobic"] * len(chemicals)

@@ -87,6 +87,16 @@ class Layers:
         for one in read_change(general, Layer.PARAMETERS, self.inventory, self.problems):
             self.add(one.datum, one.target, Layer.PARAMETERS)
 
+    def add_biotransformation(self) -> None:
+        """Where the library's kM is asked for, fish have no default metabolism, and so take its formula."""
+        has_rate = ~np.isnan(self.in_force("reference_metabolism").plain()[0])
+        asked = np.broadcast_to(
+            (self.in_force("biotransformation").plain()[0] > 0) & has_rate, len(self.inventory.chemicals)
+        )
+        if asked.any():
+            fish = self._by_kind(PARAMETERS["metabolism"], "fish")
+            self.add(Datum(), fish._replace(chemicals=Members(np.flatnonzero(asked).tolist())), Layer.LIBRARY)
+
     def _add_row(self, row: Row, data: Mapping[str, Datum], layer: int, ages: Ages | None = None) -> None:
         inventory, whom = (
             (self.inventory.receptors, "receptor") if "receptor" in row.words else (self.inventory, "species")

@@ -32,8 +32,9 @@ def notes(source: Source, model: Model) -> pd.DataFrame:
             if "note" in row.words:
                 subject = next((row.words[column] for column in _SUBJECTS if column in row.words), "")
                 found.setdefault((f"{name} table", row.words["note"]), []).append(subject)
-    corrected = (model.arrays["kow_correction"].plain() > 0).any()
-    for name, array in (pair for pair in model.arrays.items() if corrected or pair[0] != "transfer_energy"):
+    switches = {"transfer_energy": "kow_correction", "reference_metabolism": "biotransformation"}
+    unused = {name for name, switch in switches.items() if not (model.arrays[switch].plain() > 0).any()}
+    for name, array in (pair for pair in model.arrays.items() if pair[0] not in unused):
         for datum in (array.data[position] for position in np.unique(array.index)):
             if datum.note and not datum.place.row:
                 where = datum.place.file.removesuffix(f", {name}")

@@ -13,9 +13,11 @@ from foodweb.io.names import choose, key, listing
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum
 from foodweb.web.format.rows import Row
-from foodweb.web.model.groups import members_of
+from foodweb.web.model.arrays import InputArray
+from foodweb.web.model.groups import means_teq, members_of
 from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import Inventory, good
+from foodweb.web.model.toxicity import teq_members
 
 _OF_SAMPLES = ("moment", "detected", "lipid", "moisture")
 
@@ -32,9 +34,12 @@ class Observation(NamedTuple):
     shares: dict[str, float]  # of the sample's wet weight, where they were measured: `lipid` and `dry`
     is_fillet: bool
     year: int | None  # whose exposure it is set against; None is the year of the run
+    is_teq: bool  # whether each chemical counts by its toxic equivalency factor
 
 
-def read_observations(inventory: Inventory, nodes: Nodes, rows: list[Row], problems: Problems) -> Iterator[Observation]:
+def read_observations(
+    inventory: Inventory, nodes: Nodes, rows: list[Row], tefs: InputArray, scheme: str, problems: Problems
+) -> Iterator[Observation]:
     """A sample with no zone or age is set against the mean over all of them."""
     for row in good(rows):
         datum = row.data["concentration"]
@@ -50,7 +55,8 @@ def read_observations(inventory: Inventory, nodes: Nodes, rows: list[Row], probl
                 moment = choose(row.words.get("moment", "mean"), ("mean", "start", "end"), "moment")
                 name, is_fillet = row.words["chemical"], _is_fillet(row) or datum.basis == "fillet"
                 datum = datum._replace(basis="ww") if datum.basis == "fillet" else datum
-                chemicals = inventory.chemicals.members(name) or _members(inventory, row)
+                with_tefs = means_teq(inventory, name)
+                chemicals = teq_members(inventory, tefs, scheme)[1] if with_tefs else _members(inventory, row)
                 yield Observation(
                     _nodes(inventory, nodes, row),
                     chemicals,
@@ -61,11 +67,14 @@ def read_observations(inventory: Inventory, nodes: Nodes, rows: list[Row], probl
                     _shares(row),
                     is_fillet,
                     _year(row),
+                    with_tefs,
                 )
 
 
 def _members(inventory: Inventory, row: Row) -> list[int]:
-    """The chemicals of a sum that is no group of the chemicals table, such as `total PCBs`."""
+    """The row's chemical, or those of a sum such as `total PCBs`."""
+    if named := inventory.chemicals.members(row.words["chemical"]):
+        return named
     with suppress(InputError):
         return members_of(inventory, row.words["chemical"])[1]
     return [inventory.chemicals.of(row, "chemical")]  # which refuses it, with the row's place

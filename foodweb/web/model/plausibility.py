@@ -11,6 +11,7 @@ from foodweb.io.names import listing
 from foodweb.web.format.datum import Layer
 from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import InputArray
+from foodweb.web.model.chemical_checks import doubts_of_chemicals
 from foodweb.web.model.composition import composition
 from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.exposure_years import MEDIA
@@ -30,13 +31,7 @@ def warn_if_implausible(model: Model, changed: Collection[str] | None = None) ->
         _unusual(array, model)
     warn_of_each(too_wide_spreads(unseen, model.distributions))
     inventory, arrays = model.inventory, model.arrays
-    for chemical, (name, chemistry) in enumerate(zip(inventory.chemicals.names, inventory.chemistries, strict=True)):
-        if chemistry == "hydrophobic" and (known := chemicals.find(name, chemistry)) and known.chemistry != chemistry:
-            message = f"'{name}' is being modelled as a hydrophobic chemical"
-            warn(
-                Problem(message, f"Give it kind = {known.chemistry}", inventory.chemicals.places[chemical]),
-                decisive=True,
-            )
+    warn_of_each(doubts_of_chemicals(model))
     _years(model)
     _salinity(model)
     _shared_between_chemistries(model)
@@ -56,7 +51,7 @@ def warn_if_implausible(model: Model, changed: Collection[str] | None = None) ->
     unsorbed = carbon & np.isnan(arrays["water"].plain()) & np.isnan(arrays["log_kow"].plain())
     unsorbed = unsorbed & ~np.isnan(total.plain()) & (np.array(inventory.chemistries) != "hydrophobic")
     for position in np.unique(np.broadcast_to(total.index, unsorbed.shape)[unsorbed]):
-        message = "with no log_kow, none of this is bound to the water's carbon, so all of it counts as dissolved"
+        message = "none of this is taken to be bound to the water's carbon, so all of it counts as dissolved"
         warn(Problem(message, "Give `water` if you know the dissolved part", total.data[position].place))
 
 

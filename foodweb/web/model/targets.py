@@ -85,6 +85,8 @@ def members(inventory: Inventory, kind: str, word: str) -> Members | None:
         return Members([]) if (kind, key(word), inventory.species.what) == ("chemicals", "teq", "receptor") else None
     if key(word) in names.positions:
         return Members(found)
+    if names.index(word) is not None:  # another name of a chemical, which gives way to a species' or a zone's own
+        return None if inventory.species.members(word) or inventory.zones.members(word) else Members(found)
     return Members(found, KIND if key(word) in (*KINDS, *RECEPTOR_KINDS, *CHEMISTRIES) else GROUP)
 
 

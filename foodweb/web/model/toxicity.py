@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue import risk_library
-from foodweb.catalogue.chemicals import congeners
+from foodweb.catalogue.chemicals import first_name
+from foodweb.catalogue.families import TEQ, is_teq
 from foodweb.catalogue.parsing import WILDLIFE, as_text, parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problem, Problems, refuse, warn
@@ -19,7 +20,7 @@ from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.groups import means_teq, members_of
 from foodweb.web.model.inventory import Inventory, good
 
-TEQ = "TEQ"
+OF_TISSUE = "person"  # the TEQ of a tissue has the factors of those who eat it
 
 
 class Endpoint(NamedTuple):
@@ -61,11 +62,11 @@ class Assessment(NamedTuple):
         return self.parameter, parameter_of(self.endpoint), "level", "coverage", *own.get(self.endpoint, ())
 
 
-def toxic_equivalents(inventory: Inventory, tefs: InputArray, scheme: str, kind: str) -> Array:
-    """(chemical, draw) toxic equivalency factors, NaN for none: the web's own, and for mammals and people WHO's."""
-    known = risk_library.tef_schemes()[scheme] if kind in ("mammal", "person") else {}
-    numbers = map(congeners, inventory.chemicals.names)
-    looked_up = np.array([known.get(own[0], np.nan) if len(own) == 1 else np.nan for own in numbers])[:, None]
+def toxic_equivalents(inventory: Inventory, tefs: InputArray, scheme: str, kind: str = OF_TISSUE) -> Array:
+    """(chemical, draw) toxic equivalency factors, NaN for none: the web's own, or else WHO's for a kind of animal."""
+    known, names = risk_library.tef_scheme(scheme, kind), inventory.chemicals.names
+    factors = known.factors if known else {}
+    looked_up = np.array([1.0 if is_teq(name) else factors.get(first_name(name), np.nan) for name in names])[:, None]
     data = np.broadcast_to(tefs.index[0], len(inventory.chemicals))
     if tefs.factors is not None and ((looked_up := looked_up * tefs.factors[data]) > tefs.parameter.limits[1]).any():
         raise refuse(f"a factor takes a tef outside its range, {tefs.parameter.range}", "Give a smaller one")
@@ -145,17 +146,23 @@ def _chemicals(inventory: Inventory, row: Row, tefs: InputArray, scheme: str, ki
     )
     if library:
         kinds = {inventory.chemistries[member] for member in members}
-        if kinds - {risk_library.toxicity()[library].kind, ""} or (key(name) == "teq") != (library == "teq"):
+        suits = is_teq(name) or first_name(name) == "2,3,7,8-TCDD" if library == "teq" else not is_teq(name)
+        if kinds - {risk_library.toxicity()[library].kind, ""} or not suits:
             raise refuse(f"the library entry {library} is not for {name}", "Name another", row.place("library"))
     return label, members
 
 
-def teq_members(inventory: Inventory, tefs: InputArray, scheme: str, kind: str) -> tuple[str, list[int]]:
+def teq_members(inventory: Inventory, tefs: InputArray, scheme: str, kind: str = OF_TISSUE) -> tuple[str, list[int]]:
     """The label TEQ, and the chemicals that have a toxic equivalency factor for this kind of receptor."""
-    if members := np.flatnonzero(~np.isnan(toxic_equivalents(inventory, tefs, scheme, kind)[:, 0])).tolist():
-        return TEQ, members
-    message = f"no chemical of the web has a toxic equivalency factor for a {kind}"
-    raise refuse(message, "Give the chemicals table a column tef; WHO's are only for mammals and people")
+    factors = toxic_equivalents(inventory, tefs, scheme, kind)[:, 0]
+    if np.isnan(factors).all():
+        message = f"no chemical of the web has a toxic equivalency factor for a {kind}"
+        raise refuse(message, "Give the chemicals table a column tef; WHO's are for dioxins, furans and twelve PCBs")
+    counted = [inventory.chemicals[member] for member in np.flatnonzero(factors > 0).tolist()]
+    if len(counted) > 1 and (summed := listing(name for name in counted if is_teq(name))):
+        message = f"TEQ is the sum of {listing(counted)}, of which {summed} is in toxic equivalents as it is"
+        warn(Problem(message, "If one is in another already, give it a tef of 0"), decisive=True)
+    return TEQ, np.flatnonzero(~np.isnan(factors)).tolist()
 
 
 def _of_row(
@@ -179,8 +186,8 @@ def _of_row(
             label, members = _chemicals(inventory, row, tefs, scheme, kind)
             name = parameter_of(endpoint)
             data = settings | {name: datum}
-            is_teq = means_teq(inventory, row.words["chemical"])
-            one = Assessment(receptor, species, kind, label, tuple(members), endpoint, name, data, library, row, is_teq)
+            teq = means_teq(inventory, row.words["chemical"])
+            one = Assessment(receptor, species, kind, label, tuple(members), endpoint, name, data, library, row, teq)
             yield (rank, "endpoint" in row.words), one
 
 

@@ -1,0 +1,103 @@
+"""What a toxicologist would question at a glance in a web's chemicals. The limits are model-written."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from foodweb.catalogue.chemical_files import Entry
+from foodweb.catalogue.chemicals import METHYLMERCURY, find, first_name, is_mercury
+from foodweb.catalogue.families import identity
+from foodweb.errors import Doubt
+from foodweb.io.names import key, listing
+from foodweb.web.format.datum import Datum, Layer
+from foodweb.web.model.model import Model
+
+_FAR_LOG_KOW = 1.0  # the library's own sources differ by up to 0.8
+_FAR_LOG_KOC = 1.5
+_ALSO_MEANS = {"flu": "fluorene", "dbt": "dibutyltin"}  # codes that some laboratories use for another chemical
+# The most methylmercury that is usual even at a polluted site, by medium and basis: in ng/g, and for water in µg/L.
+_MOST_METHYLMERCURY = {
+    **{(medium, "dw"): 20.0 for medium in ("sediment", "particles")},
+    **{(medium, "OC"): 2000.0 for medium in ("sediment", "particles")},
+    **{(medium, ""): 0.005 for medium in ("water", "water_total")},
+}
+
+
+def is_too_much_for_methylmercury(medium: str, value: float, basis: str) -> bool:
+    return value > _MOST_METHYLMERCURY.get((medium, basis), math.inf)
+
+
+def doubts_of_chemicals(model: Model) -> Iterator[Doubt]:
+    inventory = model.inventory
+    yield from _two_spellings(model)
+    yield from _no_library_rate(model)
+    for chemical, (name, chemistry) in enumerate(zip(inventory.chemicals.names, inventory.chemistries, strict=True)):
+        entry, place = find(name, chemistry), inventory.chemicals.places[chemical]
+        if entry and chemistry == "hydrophobic" != entry.chemistry:
+            message = f"'{name}' is being modelled as a hydrophobic chemical"
+            yield Doubt(message, f"Give it kind = {entry.chemistry}", place, decisive=True)
+        elif entry and chemistry == "hydrophobic":
+            yield from _of_hydrophobic(model, chemical, entry)
+        elif is_mercury(name):
+            yield from _of_mercury(model, chemical)
+
+
+def _datum(model: Model, parameter: str, chemical: int) -> Datum:
+    array = model.arrays[parameter]
+    return array.data[int(array.index[0, chemical % array.index.shape[1]])]
+
+
+def _two_spellings(model: Model) -> Iterator[Doubt]:
+    known, first = model.inventory.chemicals, dict[str, str]()
+    for name, place in zip(known.names, known.places, strict=True):
+        if (other := first.setdefault(identity(name), name)) != name:
+            message = f"'{name}' and '{other}' are one chemical, which is modelled twice, and counts twice in a sum"
+            yield Doubt(message, "Keep one of the two", place, decisive=True)
+
+
+def _no_library_rate(model: Model) -> Iterator[Doubt]:
+    inventory, arrays = model.inventory, model.arrays
+    metabolism = arrays["metabolism"]
+    has_none = (metabolism.layers[metabolism.full_index()][model.kind == "fish"] <= Layer.DEFAULT).any(axis=0)
+    lacks = (arrays["biotransformation"].plain()[0] > 0) & has_none & (np.array(inventory.chemistries) == "hydrophobic")
+    if names := listing(inventory.chemicals[chemical] for chemical in np.flatnonzero(lacks).tolist()):
+        message = f"the library has no rate of biotransformation for {names}, so fish have none"
+        yield Doubt(message, "Give a reference_metabolism, or a metabolism")
+
+
+def _of_hydrophobic(model: Model, chemical: int, entry: Entry) -> Iterator[Doubt]:
+    name, place = model.inventory.chemicals[chemical], model.inventory.chemicals.places[chemical]
+    if entry.unsuited:
+        message = f"'{name}' is {entry.unsuited}, so the hydrophobic model does not suit it"
+        yield Doubt(message, "Check the result against measured tissue", place, decisive=True)
+    if "log_kow" not in entry.values:
+        return
+    log_kow, koc = _datum(model, "log_kow", chemical), _datum(model, "koc", chemical)
+    listed = float(str(entry.values["log_kow"].typed))
+    if log_kow.layer == Layer.LIBRARY and key(name) in _ALSO_MEANS:
+        message = f"'{name}' is read as {entry.name}, and not as {_ALSO_MEANS[key(name)]}"
+        yield Doubt(message, "Write the name out", place, decisive=True)
+    mend = "Leave it empty to follow the library, or check the chemical's name"
+    if abs(log_kow.value - listed) > _FAR_LOG_KOW:
+        message = f"this log_kow of {log_kow.value:g} is far from the library's {listed:g} for {entry.name}"
+        yield Doubt(message, mend, log_kow.place, decisive=True, topic="log_kow far from the library", subject=name)
+    if koc.value < 0.35 * 10 ** (listed - _FAR_LOG_KOC):
+        message = f"this koc of {koc.value:g} L/kg is far too low for {entry.name}, whose log Kow is {listed:g}"
+        yield Doubt(message, mend, koc.place, decisive=True, topic="koc far from the library", subject=name)
+
+
+def _of_mercury(model: Model, chemical: int) -> Iterator[Doubt]:
+    name, log_kow = model.inventory.chemicals[chemical], _datum(model, "log_kow", chemical)
+    if not math.isnan(log_kow.value):
+        message = "mercury does not partition by Kow, so any water that is worked out from this log_kow is wrong"
+        mend = "Leave it empty, and give the methylmercury in the water, and in any pore water that is breathed"
+        yield Doubt(message, mend, log_kow.place, decisive=True)
+    if first_name(name) == METHYLMERCURY:
+        return
+    rows = (row for (_, own), years in model.exposure.history.items() if own == chemical for row in years.values())
+    for medium, datum in (pair for row in rows for pair in row.data.items()):
+        if is_too_much_for_methylmercury(medium, datum.value, datum.basis):
+            message = f"'{name}' is modelled as methylmercury, but this {medium} is more like that of total mercury"
+            mend = "Give the methylmercury. If it is that, call the chemical so"
+            yield Doubt(message, mend, datum.place, decisive=True, topic=mend, subject=f"row {datum.place.row}")
