@@ -1,16 +1,19 @@
 """Families of chemicals, the names that stand for a total or a TEQ, and the identity that any name has."""
 
 import re
+from collections.abc import Collection, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 from foodweb.catalogue import congeners
 from foodweb.catalogue.chemical_files import read_list
 from foodweb.catalogue.chemicals import entry_of, first_name, spelling
+from foodweb.catalogue.risk_library import tef_schemes
 from foodweb.io.names import key
 
-TEQ = "TEQ"
+TEQ, TCDD = "TEQ", "2,3,7,8-TCDD"
 _SUMMED = re.compile(r"(?:total|sumof|sum)(.+)|(.+?)(?:total|sum)")
+_HOMOLOGUE = re.compile("(pe|hx|hp)cd[df]s?", re.IGNORECASE)
 _PLAIN_TEQ = re.compile(r"(total|sum|who)*teqs?(total)?")
 # What may stand beside TEQ in the name of an amount of TCDD's equivalents. Benzo[a]pyrene's are another thing.
 _BESIDE_TEQ = re.compile(
@@ -23,25 +26,33 @@ class Family(NamedTuple):
     """An entry of `families.toml`, which says what these are."""
 
     name: str
-    names: tuple[str, ...] = ()
-    members: tuple[str, ...] = ()
-    unspecified: tuple[str, ...] = ()
+    names: Sequence[str] = ()
+    members: Sequence[str] = ()
+    unspecified: Sequence[str] = ()
     numbered: str = ""
     within: str = ""
 
     def has(self, chemical: str) -> bool:
         name = first_name(chemical)
         if self.numbered:
-            return bool(congeners.numbers(name, self.numbered))
+            return bool(entry_of(name) and congeners.numbers(name, self.numbered))
         return name in self.members or key(name) in map(key, self.unspecified)
+
+    def shortfall(self, chemicals: Sequence[str]) -> str:
+        """Words such as `4 of the 209 PCBs`. Empty if some chemicals are all its members, or may be."""
+        names = set(map(first_name, chemicals))
+        if not all(map(self.has, names)) or not (self.numbered or names <= set(self.members)):
+            return ""
+        numbers = (
+            {number for name in names for number in congeners.numbers(name, self.numbered)} if self.numbered else ()
+        )
+        count, whole = (len(numbers), congeners.COUNT) if self.numbered else (len(names), len(self.members))
+        return f"{count} of the {whole} {self.name}" * (count < whole)
 
 
 @cache
 def families() -> list[Family]:
-    return [
-        Family(name, **{field: tuple(value) if isinstance(value, list) else value for field, value in own.items()})  # type: ignore[arg-type]
-        for name, own in read_list("families").items()
-    ]
+    return [Family(name, **fields) for name, fields in read_list("families").items()]
 
 
 @lru_cache(maxsize=65536)
@@ -57,6 +68,32 @@ def is_teq(name: str) -> bool:
     """Whether a name is that of an amount in toxic equivalents already, such as `TEQ CDD/CDF` or `PCB 126 TEQ`."""
     words = re.findall("[a-z]+", name.casefold())
     return not {"teq", "teqs"}.isdisjoint(words) and all(map(_BESIDE_TEQ.fullmatch, words))
+
+
+def teq_covers(name: str) -> set[str]:
+    """The dioxin-like chemicals that a TEQ of this name is of: one of them, the PCBs, the others, or all."""
+    every = set(tef_schemes()["who2005"].factors)
+    subject = re.sub(r"[\s_-]*\(?\bteqs?\b\)?[\s_-]*", "", name.replace("_", " "), flags=re.IGNORECASE)
+    if entry := entry_of(subject):
+        return every if entry.name == TCDD else {entry.name}  # which is what they are all equivalents of
+    words = re.sub("dioxin.like", "", name.casefold())
+    named = {
+        "PCB": "cb" in words,
+        "CDD": "dioxin" in words or "cdd" in words,
+        "CDF": bool(re.search("dioxin|furan|cdf|cdd.?f", words)),
+    }
+    return {member for member in every if any(part in member for part in named if named[part])} or every
+
+
+def as_read_beside(name: str, others: Collection[str]) -> str:
+    """A table's name of a chemical, spelt out where the table's other names show that it has its second meaning."""
+    rest = (other for other in others if spelling(other) != spelling(name))
+    if spelling(name) == "tcdd" and any(identity(own) == identity(name) or _HOMOLOGUE.fullmatch(own) for own in rest):
+        return "TCDD (total)"
+    is_plain_dioxins = identity(name) == "total_dioxins" and not re.search("furan|cd", name.casefold())
+    if is_plain_dioxins and any(family_summed(own) and re.search("furan|cdf|cdd.?f", own.casefold()) for own in rest):
+        return "total PCDDs"
+    return name
 
 
 @lru_cache(maxsize=65536)

@@ -28,7 +28,7 @@ class ChemicalSum(NamedTuple):
     def named(cls, model: Model, name: str) -> ChemicalSum:
         """Read a chemical, a group, a family, a pattern, `total` or `TEQ`. One with no members is refused."""
         if means_teq(model.inventory, name):
-            return cls(*teq_members(model.inventory, model.arrays["tef"], model.receptors.tef_scheme), True)
+            return cls(*teq_members(model.inventory, name, model.arrays["tef"], model.receptors.tef_scheme), True)
         return cls(*members_of(model.inventory, name))
 
     def weights(self, model: Model, arrays: Mapping[str, InputArray] | None = None) -> Array:

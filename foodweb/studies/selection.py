@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.families import families
-from foodweb.errors import InputError, refuse, warn_of_each
+from foodweb.catalogue.families import TEQ, families
+from foodweb.errors import InputError, Problem, refuse, warn, warn_of_each
 from foodweb.io.names import choose, key, listing, suggest
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
@@ -22,9 +22,10 @@ from foodweb.solvers.measures import FILLET_OR_WHOLE, MEASURES, Measure
 from foodweb.solvers.run import running
 from foodweb.studies.arguments import tissue
 from foodweb.web.format.rows import parse_ages
+from foodweb.web.model.groups import shortfall
 from foodweb.web.model.model import Model
 from foodweb.web.model.targets import names_receptor
-from foodweb.web.model.toxicity import ENDPOINTS
+from foodweb.web.model.toxicity import ENDPOINTS, Assessment
 
 Names = Iterable[str] | str | None
 
@@ -73,9 +74,7 @@ class Selection:
         if self.endpoint:
             selected = selected & (keys["endpoint"] == self.endpoint).to_numpy()
         if asked:
-            within = [
-                one.is_teq if asked.is_teq else {*one.members} <= {*asked.members} for one in quotients.assessments
-            ]
+            within = [_is_within(one, asked) for one in quotients.assessments]
             selected = selected & np.isin(np.arange(len(keys)), np.flatnonzero(within))
         return selected
 
@@ -93,6 +92,12 @@ class Selection:
             f"'{self.receptor}' has no {self.endpoint or 'toxicity value'}{of_what}",
             f"It has {known}" if known else "Give it a row in the toxicity table",
         )
+
+
+def _is_within(assessment: Assessment, asked: ChemicalSum) -> bool:
+    if asked.is_teq and not assessment.is_teq:
+        return False
+    return (asked.is_teq and asked.label == TEQ) or {*assessment.members} <= {*asked.members}
 
 
 def select(
@@ -132,6 +137,10 @@ def select(
         endpoint=endpoint and choose(endpoint, (*ENDPOINTS, *INDICES), "endpoint"),
     )
     _warn_of_fillets(plan, selection)
+    asked = selection.chemicals.asked
+    if selection.limit and asked and (few := shortfall(model.inventory.chemicals, str(chemical), asked.members)):
+        mend = "If it is for the whole mixture, lower it to the share that these make up"
+        warn(Problem(f"the {what} is set against only {few}", mend), decisive=True)
     return selection
 
 

@@ -33,10 +33,11 @@ _OF_ANY_TISSUE = ("d15n", "trophic_level", "weight", "factor")  # whereas lipid 
 
 def one_name_each(chemicals: Iterable[str], place: Place) -> dict[str, str]:
     """For each name, the first that means the same chemical. A warning lists those that are so joined."""
-    first: dict[str, str] = {}
-    names = {name: first.setdefault(families.identity(name), name) for name in dict.fromkeys(chemicals)}
+    typed, first = list(dict.fromkeys(chemicals)), dict[str, str]()
+    spelt_out = {name: families.as_read_beside(name, typed) for name in typed}
+    names = {name: first.setdefault(families.identity(own), own) for name, own in spelt_out.items()}
     if respelt := listing(f"'{name}' as '{other}'" for name, other in names.items() if name != other):
-        warn(Problem(f"names of one chemical are read as one: {respelt}", place=place))
+        warn(Problem(f"chemicals go by what they are, which reads {respelt}", place=place))
     return names
 
 

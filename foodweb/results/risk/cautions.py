@@ -9,7 +9,7 @@ import pandas as pd
 from foodweb.catalogue import risk_library
 from foodweb.catalogue.chemicals import first_name, pcb_congeners
 from foodweb.catalogue.congeners import COUNT
-from foodweb.catalogue.families import families, is_teq
+from foodweb.catalogue.families import families, is_teq, teq_covers
 from foodweb.errors import Doubt, Problem
 from foodweb.io.names import listing
 from foodweb.results.risk.quotients import INDICES, Quotients
@@ -68,14 +68,15 @@ def note_of(model: Model, position: int) -> str:
 
 
 def _lacking_in_teq(model: Model, one: Assessment) -> str:
-    """The dioxin-like chemicals that are not counted. What a ready-made TEQ holds is not known."""
+    """The dioxin-like chemicals that are not counted."""
     names = [model.inventory.chemicals[member] for member in one.members]
     counted = {*map(first_name, names), *(f"PCB {number}" for name in names for number in pcb_congeners(name))}
+    counted = counted.union(*(teq_covers(name) for name in names if is_teq(name)))
     lacking = [name for name in risk_library.tef_schemes()[model.receptors.tef_scheme].factors if name not in counted]
     pcbs = [number for name in lacking for number in pcb_congeners(name)]
     parts = [f"PCB {listing(pcbs, 12)}"] * bool(pcbs)
     parts += [f"{len(lacking) - len(pcbs)} of the 17 dioxins and furans"] * (len(lacking) > len(pcbs))
-    return "" if any(map(is_teq, names)) else ", and ".join(parts)
+    return ", and ".join(parts)
 
 
 def _is_pcb_sum(model: Model, one: Assessment) -> bool:
@@ -86,7 +87,7 @@ def _is_pcb_sum(model: Model, one: Assessment) -> bool:
 def _partial(model: Model, one: Assessment) -> str:
     """Why a sum is plainly less than the mixture that its value is for; empty if it may be the whole."""
     names = [model.inventory.chemicals[member] for member in one.members]
-    if one.is_teq:
+    if one.is_teq or all(map(is_teq, names)):
         lacking = _lacking_in_teq(model, one)
         if lacking.startswith("PCB"):
             lacking = f"the dioxin-like {lacking} (a PCB in a co-elution counts only with a tef of its own)"
@@ -139,6 +140,10 @@ def doubts(model: Model) -> Iterator[Problem]:
             message = f"{why}, but the toxicity value is for the whole mixture, so the risk is understated"
             mend = "Give the row a coverage: the share of the mixture that these make up"
             yield Doubt(message, mend, one.row.place(), decisive=True)
+        names = (model.inventory.chemicals[member] for member in one.members)
+        if one.kind in ("bird", "fish") and (ready_made := listing(name for name in names if is_teq(name))):
+            message = f"{ready_made} is taken as it is for a {one.kind}, but a laboratory's TEQ has mammals' factors"
+            yield Doubt(message, "Model the congeners themselves", one.row.place(), decisive=True)
     for one, other in combinations(
         (own for own in assessments if own.endpoint in INDICES.values() and not own.is_teq), 2
     ):

@@ -7,10 +7,11 @@ import numpy as np
 
 from foodweb.catalogue.chemical_files import Entry
 from foodweb.catalogue.chemicals import METHYLMERCURY, find, first_name, is_mercury
-from foodweb.catalogue.families import identity
+from foodweb.catalogue.families import identity, teq_covers
 from foodweb.errors import Doubt
 from foodweb.io.names import key, listing
 from foodweb.web.format.datum import Datum, Layer
+from foodweb.web.model.groups import shortfall
 from foodweb.web.model.model import Model
 
 _FAR_LOG_KOW = 1.0  # the library's own sources differ by up to 0.8
@@ -32,6 +33,7 @@ def doubts_of_chemicals(model: Model) -> Iterator[Doubt]:
     inventory = model.inventory
     yield from _two_spellings(model)
     yield from _no_library_rate(model)
+    yield from _observed_totals(model)
     for chemical, (name, chemistry) in enumerate(zip(inventory.chemicals.names, inventory.chemistries, strict=True)):
         entry, place = find(name, chemistry), inventory.chemicals.places[chemical]
         if entry and chemistry == "hydrophobic" != entry.chemistry:
@@ -64,6 +66,20 @@ def _no_library_rate(model: Model) -> Iterator[Doubt]:
     if names := listing(inventory.chemicals[chemical] for chemical in np.flatnonzero(lacks).tolist()):
         message = f"the library has no rate of biotransformation for {names}, so fish have none"
         yield Doubt(message, "Give a reference_metabolism, or a metabolism")
+
+
+def _observed_totals(model: Model) -> Iterator[Doubt]:
+    """A laboratory's total usually has more members than a web."""
+    known = model.inventory.chemicals
+    for name, one in {one.row.words["chemical"]: one for one in reversed(model.observations)}.items():
+        few = shortfall(known, name, one.chemicals)
+        if one.is_teq and len(one.chemicals) < (whole := len(teq_covers(name))):
+            few = f"{len(one.chemicals)} of its {whole} chemicals"
+        if few:
+            message = (
+                f"'{name}' is set against only {few}. If it holds more, the model seems too low, and so a fit errs"
+            )
+            yield Doubt(message, "Give the sum of the web's own members", one.row.place(), decisive=True)
 
 
 def _of_hydrophobic(model: Model, chemical: int, entry: Entry) -> Iterator[Doubt]:

@@ -4,17 +4,18 @@ import fnmatch
 import re
 
 from foodweb.catalogue.chemicals import entry_of, find
-from foodweb.catalogue.families import TEQ, Family, family_summed, identity, is_teq
+from foodweb.catalogue.families import Family, family_summed, is_teq
 from foodweb.errors import Problem, refuse, warn
 from foodweb.io.names import key, listing, suggest
 from foodweb.web.model.inventory import Inventory, Names
 
 _NUMBERED_PCB = re.compile(r"p?cb[_#]*\d")
+_NO_MEMBER = re.compile(r"13c|\dl$|(?<![a-z])(oh|meo|meso2|hydroxy|sum|metabolites)(?![a-z])")  # standards and the like
 
 
 def means_teq(inventory: Inventory, name: str) -> bool:
-    """Whether a name asks for the sum of toxic equivalents, and is not that of one of the web's chemicals."""
-    return identity(name) == key(TEQ) and inventory.chemicals.index(name) is None
+    """Whether a name asks for a sum of toxic equivalents, and is not that of one of the web's chemicals."""
+    return is_teq(name) and inventory.chemicals.index(name) is None
 
 
 def members_of(inventory: Inventory, name: str) -> tuple[str, list[int]]:
@@ -45,22 +46,35 @@ def _of_family(known: Names, name: str, bare: str, family: Family) -> list[int]:
             return group
     if total := known.members(name):
         return total
-    members = [position for position, own in enumerate(known.names) if _is_member(own, family)]
-    others = (own for position, own in enumerate(known.names) if position not in members)
-    unknown = listing(own for own in others if not (find(own, "hydrophobic") or family_summed(own) or is_teq(own)))
-    if members and unknown and not family.numbered:
-        message = f"'{name}' leaves out {unknown}, which the library does not know"
-        warn(Problem(message, "If any belongs, give the chemicals table a column group"), decisive=True)
-    return members
+    listed = [position for position, own in enumerate(known.names) if family.has(own)]
+    unknown = {
+        position: own
+        for position, own in enumerate(known.names)
+        if not (position in listed or find(own, "hydrophobic") or family_summed(own) or is_teq(own))
+    }
+    alike = [position for position, own in unknown.items() if _is_named_like(own, family)]
+    if not listed:
+        return alike
+    counted = [position for position in alike if not _NO_MEMBER.search(key(unknown[position]))]
+    mend = "To choose, give the chemicals table a column group"
+    if counted:
+        warn(Problem(f"'{name}' counts {listing(map(unknown.get, counted))} by name alone", mend), decisive=True)
+    doubtful = alike if family.numbered else unknown  # a congener would have a number
+    if left_out := listing(unknown[position] for position in doubtful if position not in counted):
+        warn(Problem(f"'{name}' leaves out {left_out}, which the library does not know", mend), decisive=True)
+    return sorted([*listed, *counted])
 
 
-def _is_member(chemical: str, family: Family) -> bool:
-    """One of the user's own belongs if its name says so, as that of `PCB 138 (163)` or `alkyl PAH 2` does."""
-    if entry_of(chemical) or family.has(chemical):
-        return family.has(chemical)
+def _is_named_like(chemical: str, family: Family) -> bool:
+    """As `PCB 138 (163)` or `alkyl PAH 2` is."""
     is_pcb = family.numbered == "PCB" and _NUMBERED_PCB.match(key(chemical))
-    by_name = is_pcb or any(_has_word(chemical, key(word)) for word in (family.name, *family.names))
-    return bool(by_name) and not (is_teq(chemical) or family_summed(chemical))
+    return bool(is_pcb) or any(_has_word(chemical, key(word)) for word in (family.name, *family.names))
+
+
+def shortfall(known: Names, name: str, members: list[int]) -> str:
+    """How few of a family the web's sum of this name has. A group's own name claims no more than the group."""
+    family = None if key(name) in known.groups else family_summed(name)
+    return family.shortfall([known[member] for member in members]) if family else ""
 
 
 def _has_word(chemical: str, word: str) -> bool:

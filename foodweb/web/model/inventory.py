@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from foodweb.catalogue import fb4, library
+from foodweb.catalogue.chemicals import MERCURY, METHYLMERCURY
 from foodweb.catalogue.families import identity
 from foodweb.catalogue.parsing import KINDS, OF_RECEPTORS
 from foodweb.catalogue.registry import CHEMISTRIES
@@ -67,6 +68,8 @@ class Names:
         """The position of the thing that has this name; or, unless a group has it, of the chemical that it means."""
         if key(name) in self.positions or key(name) in self.groups or not self._identities:
             return self.positions.get(key(name))
+        if identity(name) == METHYLMERCURY and METHYLMERCURY not in self._identities:
+            name = MERCURY  # which is what a web's plain mercury is
         return self._identities.get(identity(name))
 
     def members(self, name: str) -> list[int]:
@@ -178,17 +181,20 @@ def _declared(rows: Mapping[str, list[Row]], table: str, column: str, others: It
     return names
 
 
-def _respelt(rows: Mapping[str, list[Row]], tables: Iterable[str]) -> Iterator[tuple[Row, Row]]:
-    """Each row that has an earlier one's keys, but for another name of its chemical; and that earlier one."""
+def _respelt(
+    rows: Mapping[str, list[Row]], tables: Iterable[str], which: Callable[[str], object]
+) -> Iterator[tuple[Row, Row]]:
+    """Each row that has an earlier one's keys, but for its name of the chemical `which` it is; and that earlier one."""
     for table in tables:
-        keys = [name for name in (*TABLES[table].keys, *TABLES[table].optional_keys) if name != "chemical"]
-        names = {key(row.words.get("chemical", "")) for row in good(rows[table])}
-        if len(set(map(identity, names))) == len(names):
+        named = [row for row in good(rows[table]) if "chemical" in row.words and row.words.get("role") != "observed"]
+        names = {key(row.words["chemical"]): which(row.words["chemical"]) for row in named}
+        if len(set(names.values())) == len(names):
             continue
-        first: dict[tuple[str, ...], Row] = {}
-        for row in (row for row in good(rows[table]) if row.words.get("role") != "observed"):
-            same = identity(row.words.get("chemical", "")), *(key(str(row.words.get(name))) for name in keys)
-            if (earlier := first.setdefault(same, row)) is not row:
+        columns = [name for name in (*TABLES[table].keys, *TABLES[table].optional_keys) if name != "chemical"]
+        first: dict[tuple[object, ...], Row] = {}
+        for row in named:
+            keys = which(row.words["chemical"]), *(key(str(row.words.get(name))) for name in columns)
+            if (earlier := first.setdefault(keys, row)) is not row:
                 yield row, earlier
 
 
@@ -196,16 +202,16 @@ def _chemicals(rows: Mapping[str, list[Row]], problems: Problems) -> Names:
     """Two names of one chemical are one, unless the web declares both, or gives each its own values."""
     sources = "exposure", "concentrations"
     chemicals = _declared(rows, "chemicals", "chemical", sources)
-    if not rows["chemicals"] and not any(_respelt(rows, sources)):
+    if not rows["chemicals"] and not any(_respelt(rows, sources, identity)):
         spellings, chemicals = chemicals, Names("chemical")
+        first = {identity(name): name for name in reversed(spellings.names)}
         for name, place in zip(spellings.names, spellings.places, strict=True):
-            if chemicals.index(name) is None:
-                chemicals.add(name, place)
-    for row, earlier in _respelt(rows, ("concentrations", "rates", "uncertainty")):
+            chemicals.add(first[identity(name)], place)
+    tables = "concentrations", "rates", "uncertainty"
+    for row, earlier in _respelt(rows, tables, lambda name: key(name) if (at := chemicals.index(name)) is None else at):
         name, other = row.words["chemical"], earlier.words["chemical"]
-        if chemicals.index(name) == chemicals.index(other) is not None:
-            message = f"this row repeats row {earlier.place().row}, since '{name}' is '{other}'"
-            problems.add(message, "Keep one of the two", row.place())
+        message = f"this row repeats row {earlier.place().row}, since '{name}' is '{other}'"
+        problems.add(message, "Keep one of the two", row.place())
     return chemicals
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.families import family_summed
 from foodweb.catalogue.parsing import KINDS, RECEPTOR_KINDS
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import InputError, Place, Problem, refuse, warn
@@ -81,13 +82,27 @@ class Target(NamedTuple):
 def members(inventory: Inventory, kind: str, word: str) -> Members | None:
     """The `species`, `zones` or `chemicals` that a word names."""
     names = getattr(inventory, kind)
-    if not (found := names.members(word)):  # TEQ is no chemical, but has toxicity values
-        return Members([]) if (kind, key(word), inventory.species.what) == ("chemicals", "teq", "receptor") else None
     if key(word) in names.positions:
-        return Members(found)
-    if names.index(word) is not None:  # another name of a chemical, which gives way to a species' or a zone's own
-        return None if inventory.species.members(word) or inventory.zones.members(word) else Members(found)
+        return Members(names.members(word))
+    if kind == "chemicals" and key(word) not in names.groups:
+        return _chemicals_meant(inventory, word)
+    if not (found := names.members(word)):
+        return None
     return Members(found, KIND if key(word) in (*KINDS, *RECEPTOR_KINDS, *CHEMISTRIES) else GROUP)
+
+
+def _chemicals_meant(inventory: Inventory, word: str) -> Members | None:
+    """Those of another name of a chemical, or of a family. A species' or a zone's own name comes before both."""
+    known = inventory.chemicals
+    if inventory.species.members(word) or inventory.zones.members(word):
+        return None
+    if (position := known.index(word)) is not None:
+        return Members([position])
+    if key(word) == "teq" and inventory.species.what == "receptor":  # which is no chemical, but has toxicity values
+        return Members([])
+    family = family_summed(word)
+    found = [position for position, name in enumerate(known.names) if family and family.has(name)]
+    return Members(found, GROUP) if found else None
 
 
 def chemicals_of(target: Target, inventory: Inventory) -> list[int] | None:

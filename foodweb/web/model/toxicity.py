@@ -1,16 +1,18 @@
 """The toxicity table to assessments: one endpoint, of one chemical or sum, for one receptor or species."""
 
+import re
 from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from foodweb.catalogue import risk_library
-from foodweb.catalogue.chemicals import first_name
-from foodweb.catalogue.families import TEQ, is_teq
+from foodweb.catalogue.chemicals import entry_of, first_name
+from foodweb.catalogue.families import TCDD, TEQ, is_teq, teq_covers
 from foodweb.catalogue.parsing import WILDLIFE, as_text, parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
-from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.errors import Doubt, Place, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, listing, split_header, suggest
 from foodweb.io.numbers import is_missing
 from foodweb.processes.inputs import Array
@@ -142,27 +144,38 @@ def _typed(row: Row, name: str) -> Datum:
 def _chemicals(inventory: Inventory, row: Row, tefs: InputArray, scheme: str, kind: str) -> tuple[str, list[int]]:
     name, library = row.words["chemical"], key(row.words.get("library", ""))
     label, members = (
-        teq_members(inventory, tefs, scheme, kind) if means_teq(inventory, name) else members_of(inventory, name)
+        teq_members(inventory, name, tefs, scheme, kind) if means_teq(inventory, name) else members_of(inventory, name)
     )
     if library:
         kinds = {inventory.chemistries[member] for member in members}
-        suits = is_teq(name) or first_name(name) == "2,3,7,8-TCDD" if library == "teq" else not is_teq(name)
+        suits = is_teq(name) or first_name(name) == TCDD if library == "teq" else not is_teq(name)
         if kinds - {risk_library.toxicity()[library].kind, ""} or not suits:
             raise refuse(f"the library entry {library} is not for {name}", "Name another", row.place("library"))
     return label, members
 
 
-def teq_members(inventory: Inventory, tefs: InputArray, scheme: str, kind: str = OF_TISSUE) -> tuple[str, list[int]]:
-    """The label TEQ, and the chemicals that have a toxic equivalency factor for this kind of receptor."""
-    factors = toxic_equivalents(inventory, tefs, scheme, kind)[:, 0]
-    if np.isnan(factors).all():
-        message = f"no chemical of the web has a toxic equivalency factor for a {kind}"
+def teq_members(
+    inventory: Inventory, name: str, tefs: InputArray, scheme: str, kind: str = OF_TISSUE
+) -> tuple[str, list[int]]:
+    """A label, and the chemicals that have a factor for this kind of receptor. `PCB TEQ` is of the PCBs alone."""
+    names, factors = inventory.chemicals.names, toxic_equivalents(inventory, tefs, scheme, kind)[:, 0]
+    if (year := re.search(r"(19|20)\d\d", name)) and year[0] not in scheme:
+        raise refuse(f"'{name}' is not by the web's factors, which are {scheme}", "The setting tef chooses those")
+    covered = teq_covers(name)
+    is_whole = covered == teq_covers(TEQ)
+    holds = [teq_covers(own) if is_teq(own) else {first_name(own)} for own in names]
+    members = [own for own in np.flatnonzero(~np.isnan(factors)).tolist() if is_whole or holds[own] <= covered]
+    if not members:
+        message = f"no chemical of the web has a toxic equivalency factor for a {kind}" + f" in {name}" * (not is_whole)
         raise refuse(message, "Give the chemicals table a column tef; WHO's are for dioxins, furans and twelve PCBs")
-    counted = [inventory.chemicals[member] for member in np.flatnonzero(factors > 0).tolist()]
-    if len(counted) > 1 and (summed := listing(name for name in counted if is_teq(name))):
-        message = f"TEQ is the sum of {listing(counted)}, of which {summed} is in toxic equivalents as it is"
-        warn(Problem(message, "If one is in another already, give it a tef of 0"), decisive=True)
-    return TEQ, np.flatnonzero(~np.isnan(factors)).tolist()
+    for one, other in combinations((member for member in members if factors[member] > 0), 2):
+        if holds[one] & holds[other]:
+            message = f"TEQ counts both {names[one]} and {names[other]}, of which one holds the other"
+            warn(Doubt(message, "Give one a tef of 0", decisive=True, topic="twice in TEQ", subject=names[other]))
+    lacking = (own for own, factor in zip(names, factors, strict=True) if np.isnan(factor) and not entry_of(own))
+    if unknown := listing(own for own in lacking if re.search("cd[df]|dioxin|furan", own.casefold())):
+        warn(Problem(f"TEQ leaves out {unknown}, which the library does not know", "Give it a tef"), decisive=True)
+    return TEQ if is_whole else name, members
 
 
 def _of_row(

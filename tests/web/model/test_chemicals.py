@@ -93,8 +93,11 @@ def test_birds_fish_and_people_have_their_own_factors():
 
 
 def test_an_amount_that_is_a_teq_or_a_total_already_is_taken_as_it_is():
-    with pytest.warns(fw.InputWarning, match="TEQ CDD/CDF is in toxic equivalents"):
-        assert total(holding({"TEQ CDD/CDF": 2, "PCB 126": 10, "BaP TEQ": 500}), "TEQ") == pytest.approx(2 + 1)
+    assert total(holding({"TEQ CDD/CDF": 2, "PCB 126": 10, "BaP TEQ": 500}), "TEQ") == pytest.approx(2 + 1)
+    assert total(holding({"TEQ CDD/CDF": 2, "PCB 126": 10}), "DL-PCB TEQ") == pytest.approx(1)
+    assert total(holding({"TCDD": 2, "PCB 126": 10}), "2,3,7,8-TCDD TEQ") == pytest.approx(2 + 1)
+    with pytest.warns(fw.InputWarning, match="counts both PCB TEQ and PCB 126"):
+        holding({"PCB TEQ": 2, "PCB 126": 10}).solve(chemical="TEQ")
     both = holding({"Total PCB": 100, "PCB 153": 20})
     assert total(both, "total PCBs") == 100
     with pytest.warns(fw.InputWarning, match="counts PCB 153 twice"):
@@ -208,3 +211,33 @@ def test_a_laboratorys_total_and_teq_are_set_against_the_webs_sums():
     site = holding({"PCB 126": 10, "CB153": 20, "TCDD": 0.5})
     seen = fw.summarise(fish, "observed", zone="none", into=site).web.solve().observations
     assert dict(seen[["chemical", "predicted"]].to_numpy()) == pytest.approx({"Total PCB": 30, "WHO-TEQ": 1.5})
+    with pytest.warns(fw.InputWarning, match="'Total PCB' is set against only 2 of the 209 PCBs"):
+        fw.summarise(fish, "observed", zone="none", into=site)
+
+
+def test_a_ready_made_teq_does_not_hide_what_is_lacking_or_whose_factors_it_has():
+    site = holding({"PCB 126 TEQ": 1}, toxicity="chemical,receptor,endpoint,value\nTEQ,trout,tissue,1 ng/g")
+    said = " ".join(fw.risk(site).warnings)
+    assert "17 of the 17 dioxins and furans" in said and "has mammals' factors" in said
+
+
+def test_a_standard_or_a_metabolite_is_no_member():
+    amounts = {"PCB 153": 1, "PCB 138 (163)": 10, "13C-PCB 153": 100, "OH-PCB 107": 100, "Sum PCB7": 100}
+    with pytest.warns(fw.InputWarning, match="leaves out 13C-PCB 153, OH-PCB 107, Sum PCB7"):
+        assert total(holding(amounts), "PCBs") == 11
+
+
+def test_a_name_with_two_meanings_goes_by_the_names_beside_it():
+    site = tank("TCDD", exposure="zone,chemical,water [ug/L],sediment [ng/g dw]\ntank,TCDD,0.02,1")
+    assert sediment_of({"chemical": ["2,3,7,8-TCDD", "TCDD"], "result [ng/g dw]": [4, 50]}, site) == ["4 ng/g dw"]
+    lab = pd.DataFrame({"chemical": ["Total PCDD/Fs", "Total Dioxins"], "result [ng/g dw]": [4, 3]})
+    assert fw.summarise(lab, "exposure", medium="sediment").rows["chemical"].tolist() == [
+        "Total PCDD/Fs",
+        "total PCDDs",
+    ]
+
+
+def test_an_override_may_name_a_family_and_a_webs_mercury_is_methylmercury():
+    assert trout(tank("BaP").set({"PAHs.metabolism": "0.08 1/d"})) == pytest.approx(2.5 / 0.1)
+    doubled = web(POND).scale({"MeHg.water": 2, "methylmercury.sediment": 2})
+    assert pick(doubled.solve().concentrations, species="algae") == pytest.approx(40000 * 0.1 / 1000)
