@@ -43,10 +43,9 @@ class Family(NamedTuple):
         names = set(map(first_name, chemicals))
         if not all(map(self.has, names)) or not (self.numbered or names <= set(self.members)):
             return ""
-        numbers = (
-            {number for name in names for number in congeners.numbers(name, self.numbered)} if self.numbered else ()
-        )
-        count, whole = (len(numbers), congeners.COUNT) if self.numbered else (len(names), len(self.members))
+        count, whole = len(names), len(self.members) or congeners.COUNT
+        if self.numbered:  # a co-elution is several
+            count = len({number for name in names for number in congeners.numbers(name, self.numbered)})
         return f"{count} of the {whole} {self.name}" * (count < whole)
 
 

@@ -14,8 +14,9 @@ _NO_MEMBER = re.compile(r"13c|\dl$|(?<![a-z])(oh|meo|meso2|hydroxy|sum|metabolit
 
 
 def means_teq(inventory: Inventory, name: str) -> bool:
-    """Whether a name asks for a sum of toxic equivalents, and is not that of one of the web's chemicals."""
-    return is_teq(name) and inventory.chemicals.index(name) is None
+    """Whether a name asks for a sum of toxic equivalents, and is not the web's own for a chemical or a group."""
+    known = inventory.chemicals
+    return is_teq(name) and known.index(name) is None and (key(name) == "teq" or key(name) not in known.groups)
 
 
 def members_of(inventory: Inventory, name: str) -> tuple[str, list[int]]:
@@ -46,6 +47,11 @@ def _of_family(known: Names, name: str, bare: str, family: Family) -> list[int]:
             return group
     if total := known.members(name):
         return total
+    return _members_of_family(known, name, family)
+
+
+def _members_of_family(known: Names, name: str, family: Family) -> list[int]:
+    """Those on its list, and those of the user's own that are named like them."""
     listed = [position for position, own in enumerate(known.names) if family.has(own)]
     unknown = {
         position: own

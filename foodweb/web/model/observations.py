@@ -55,7 +55,7 @@ def read_observations(
                 moment = choose(row.words.get("moment", "mean"), ("mean", "start", "end"), "moment")
                 name, is_fillet = row.words["chemical"], _is_fillet(row) or datum.basis == "fillet"
                 datum = datum._replace(basis="ww") if datum.basis == "fillet" else datum
-                with_tefs = means_teq(inventory, name)
+                with_tefs = means_teq(inventory, name) and not inventory.chemicals.members(name)
                 chemicals = teq_members(inventory, name, tefs, scheme)[1] if with_tefs else _members(inventory, row)
                 yield Observation(
                     _nodes(inventory, nodes, row),
