@@ -14,7 +14,7 @@ _SPELT_OUT = str.maketrans(
 )
 _PUNCTUATION = re.compile(r"[\W_]+")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
-_REMARK = re.compile(r"\s*\(dioxin.like\)\s*$", re.IGNORECASE)
+_REMARK = re.compile(r"\s*\((dioxin.like|BZ|IUPAC)\)$|[\s,(]+as Hg\)?$", re.IGNORECASE)
 
 
 def spelling(name: str) -> str:
@@ -48,7 +48,7 @@ def entry_of(name: str) -> Entry | None:
     if entry := _by_spelling().get(spelling(key(name))):
         return entry
     parts = _BRACKETED.fullmatch(name)
-    return entry_of(parts[1]) if parts and entry_of(parts[1]) == entry_of(parts[2]) else None
+    return entry_of(parts[1]) if parts and entry_of(parts[1]) == entry_of(re.sub("^#", "PCB ", parts[2])) else None
 
 
 def first_name(name: str) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from foodweb.catalogue import congeners
 from foodweb.catalogue.chemical_files import read_list
-from foodweb.catalogue.chemicals import entry_of, first_name, spelling
+from foodweb.catalogue.chemicals import entry_of, first_name, pcb_congeners, spelling
 from foodweb.catalogue.risk_library import tef_schemes
 from foodweb.io.names import key
 
@@ -46,7 +46,7 @@ class Family(NamedTuple):
         count, whole = len(names), len(self.members) or congeners.COUNT
         if self.numbered:  # a co-elution is several
             count = len({number for name in names for number in congeners.numbers(name, self.numbered)})
-        return f"{count} of the {whole} {self.name}" * (count < whole)
+        return f"{count} of the {whole} {'' if self.numbered else 'listed '}{self.name}" * (count < whole)
 
 
 @cache
@@ -82,6 +82,14 @@ def teq_covers(name: str) -> set[str]:
         "CDF": bool(re.search("dioxin|furan|cdf|cdd.?f", words)),
     }
     return {member for member in every if any(part in member for part in named if named[part])} or every
+
+
+def lacking_in_teq(name: str, chemicals: Sequence[str]) -> list[str]:
+    """Those that a TEQ of this name is of, and that are none of these chemicals nor part of any."""
+    counted = {first_name(own) for own in chemicals}
+    counted |= {f"PCB {number}" for own in chemicals for number in pcb_congeners(own)}
+    lacking = teq_covers(name).difference(counted, *(teq_covers(own) for own in chemicals if is_teq(own)))
+    return [own for own in tef_schemes()["who2005"].factors if own in lacking]
 
 
 def as_read_beside(name: str, others: Collection[str]) -> str:

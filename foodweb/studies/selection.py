@@ -138,7 +138,7 @@ def select(
     )
     _warn_of_fillets(plan, selection)
     asked = selection.chemicals.asked
-    if selection.limit and asked and (few := shortfall(model.inventory.chemicals, str(chemical), asked.members)):
+    if selection.limit and asked and (few := shortfall(model.inventory, str(chemical), asked.members)):
         mend = "If it is for the whole mixture, lower it to the share that these make up"
         warn(Problem(f"the {what} is set against only {few}", mend), decisive=True)
     return selection

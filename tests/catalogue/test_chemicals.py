@@ -25,8 +25,21 @@ def test_every_congener_is_known_and_rises_with_its_chlorines():
         (["PCB 153+180"], (6.92 + 7.36) / 2),
         (["p,p'-DDE", "4,4'-DDE", "pp-DDE", "DDE(p,p')", "DDEPP", "p,p′-DDE"], 6.93),
         (["2,2',4,4',5,5'-Hexachloro-1,1'-biphenyl", "2,2',4,4',5,5'-HxCB", "35065-27-1", "PCB.153"], 6.92),
-        (["PCB-126 (3,3',4,4',5-PeCB) (dioxin-like)", "3,3',4,4',5'-pentachlorobiphenyl"], 6.89),
-        (["2,3,7,8-TCDD", "2378 TCDD", "TCDD", "1746-01-6", "2,3,7,8-Tetrachlorodibenzo-p-dioxin"], 6.8),
+        (
+            ["PCB-126 (3,3',4,4',5-PeCB) (dioxin-like)", "3,3',4,4',5'-pentachlorobiphenyl", "3,3',4,4',5-PeCB (#126)"],
+            6.89,
+        ),
+        (
+            [
+                "2,3,7,8-TCDD",
+                "2378 TCDD",
+                "2,3,7,8-TetraCDD",
+                "TCDD",
+                "1746-01-6",
+                "2,3,7,8-Tetrachlorodibenzo-p-dioxin",
+            ],
+            6.8,
+        ),
         (["Benzo(a)pyrene", "BaP", "benzo[a]pyrene (BAP)", "50-32-8"], 6.13),
         (["γ-HCH", "Lindane", "gamma-BHC (Lindane)", "HCH, gamma-"], 3.72),
         (["BDE-47", "PBDE 047", "BD47", "2,2',4,4'-Tetrabromodiphenyl ether (BDE 47)"], 6.4),

@@ -1,5 +1,6 @@
 """Which of a laboratory's forms of mercury go into a web, which models methylmercury."""
 
+import re
 from collections.abc import Sequence
 
 from foodweb.catalogue.chemicals import MERCURY, METHYLMERCURY, first_name, is_mercury
@@ -10,6 +11,7 @@ from foodweb.web.model.chemical_checks import is_too_much_for_methylmercury
 from foodweb.web.model.exposure_years import MEDIA
 
 _Row = dict[str, str]
+_LIKE_METHYLMERCURY = re.compile(r"methyl.*(mercury|hg)|(mercury|hg).*methyl|^(me|ch3).?hg", re.IGNORECASE)
 _OF_ONE_SAMPLING = ("zone", "species", "age", "year", "tissue")
 
 
@@ -24,7 +26,9 @@ def for_a_webs_mercury(rows: list[_Row], chemicals: Sequence[str]) -> list[_Row]
     others = [row for row in rows if not is_mercury(row["chemical"])]
     methyl = [row for row in rows if first_name(row["chemical"]) == METHYLMERCURY]
     totals = [row for row in rows if is_mercury(row["chemical"]) and row not in methyl]
-    if first_name(modelled[0]) == METHYLMERCURY:
+    has_unread_methyl = any(_LIKE_METHYLMERCURY.search(row["chemical"]) for row in others)
+    stand_ins: list[_Row]
+    if first_name(modelled[0]) == METHYLMERCURY or has_unread_methyl:
         stand_ins = []
     elif "role" in rows[0]:  # nearly all the mercury in a fish is methylmercury
         stand_ins = [row for row in totals if _sampling(row) not in map(_sampling, methyl)]

@@ -9,7 +9,7 @@ import pandas as pd
 from foodweb.catalogue import risk_library
 from foodweb.catalogue.chemicals import first_name, pcb_congeners
 from foodweb.catalogue.congeners import COUNT
-from foodweb.catalogue.families import families, is_teq, teq_covers
+from foodweb.catalogue.families import families, is_teq, lacking_in_teq
 from foodweb.errors import Doubt, Problem
 from foodweb.io.names import listing
 from foodweb.results.risk.quotients import INDICES, Quotients
@@ -69,10 +69,7 @@ def note_of(model: Model, position: int) -> str:
 
 def _lacking_in_teq(model: Model, one: Assessment) -> str:
     """The dioxin-like chemicals that are not counted."""
-    names = [model.inventory.chemicals[member] for member in one.members]
-    counted = {*map(first_name, names), *(f"PCB {number}" for name in names for number in pcb_congeners(name))}
-    counted = counted.union(*(teq_covers(name) for name in names if is_teq(name)))
-    lacking = [name for name in risk_library.tef_schemes()[model.receptors.tef_scheme].factors if name not in counted]
+    lacking = lacking_in_teq(one.label, [model.inventory.chemicals[member] for member in one.members])
     pcbs = [number for name in lacking for number in pcb_congeners(name)]
     parts = [f"PCB {listing(pcbs, 12)}"] * bool(pcbs)
     parts += [f"{len(lacking) - len(pcbs)} of the 17 dioxins and furans"] * (len(lacking) > len(pcbs))
@@ -87,11 +84,11 @@ def _is_pcb_sum(model: Model, one: Assessment) -> bool:
 def _partial(model: Model, one: Assessment) -> str:
     """Why a sum is plainly less than the mixture that its value is for; empty if it may be the whole."""
     names = [model.inventory.chemicals[member] for member in one.members]
-    if one.is_teq or all(map(is_teq, names)):
+    if one.is_teq:
         lacking = _lacking_in_teq(model, one)
         if lacking.startswith("PCB"):
             lacking = f"the dioxin-like {lacking} (a PCB in a co-elution counts only with a tef of its own)"
-        return f"TEQ lacks {lacking}" * bool(lacking)
+        return f"{one.label} lacks {lacking}" * bool(lacking)
     if one.library in ("", "pcbs") and all(map(pcb_congeners, names)) and (one.library or _is_pcb_sum(model, one)):
         count = len({number for name in names for number in pcb_congeners(name)})
         return f"{one.label} is {count} of the {COUNT} PCB congeners" * (count < COUNT)

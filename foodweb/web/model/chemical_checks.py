@@ -7,7 +7,7 @@ import numpy as np
 
 from foodweb.catalogue.chemical_files import Entry
 from foodweb.catalogue.chemicals import METHYLMERCURY, find, first_name, is_mercury
-from foodweb.catalogue.families import identity, teq_covers
+from foodweb.catalogue.families import identity
 from foodweb.errors import Doubt
 from foodweb.io.names import key, listing
 from foodweb.web.format.datum import Datum, Layer
@@ -70,12 +70,8 @@ def _no_library_rate(model: Model) -> Iterator[Doubt]:
 
 def _observed_totals(model: Model) -> Iterator[Doubt]:
     """A laboratory's total usually has more members than a web."""
-    known = model.inventory.chemicals
     for name, one in {one.row.words["chemical"]: one for one in reversed(model.observations)}.items():
-        few = shortfall(known, name, one.chemicals)
-        if one.is_teq and len(one.chemicals) < (whole := len(teq_covers(name))):
-            few = f"{len(one.chemicals)} of its {whole} chemicals"
-        if few:
+        if few := shortfall(model.inventory, name, one.chemicals):
             message = (
                 f"'{name}' is set against only {few}. If it holds more, the model seems too low, and so a fit errs"
             )

@@ -4,7 +4,7 @@ import fnmatch
 import re
 
 from foodweb.catalogue.chemicals import entry_of, find
-from foodweb.catalogue.families import Family, family_summed, is_teq
+from foodweb.catalogue.families import Family, family_summed, is_teq, lacking_in_teq, teq_covers
 from foodweb.errors import Problem, refuse, warn
 from foodweb.io.names import key, listing, suggest
 from foodweb.web.model.inventory import Inventory, Names
@@ -77,10 +77,15 @@ def _is_named_like(chemical: str, family: Family) -> bool:
     return bool(is_pcb) or any(_has_word(chemical, key(word)) for word in (family.name, *family.names))
 
 
-def shortfall(known: Names, name: str, members: list[int]) -> str:
-    """How few of a family the web's sum of this name has. A group's own name claims no more than the group."""
-    family = None if key(name) in known.groups else family_summed(name)
-    return family.shortfall([known[member] for member in members]) if family else ""
+def shortfall(inventory: Inventory, name: str, members: list[int]) -> str:
+    """How few of a family, or of a TEQ's chemicals, a web's sum has. A group's name claims no more than the group."""
+    chemicals = [inventory.chemicals[member] for member in members]
+    if key(name) in inventory.chemicals.groups:
+        return ""
+    if means_teq(inventory, name):
+        whole, lacking = len(teq_covers(name)), len(lacking_in_teq(name, chemicals))
+        return f"{whole - lacking} of the {whole} chemicals of {name}" * bool(lacking)
+    return family.shortfall(chemicals) if (family := family_summed(name)) else ""
 
 
 def _has_word(chemical: str, word: str) -> bool:

@@ -183,7 +183,7 @@ def sediment_of(samples, into):
 
 
 def test_a_laboratorys_total_mercury_is_not_a_webs_methylmercury():
-    lab = {"chemical": ["Mercury", "Methylmercury"], "result [ng/g dw]": [450, 3]}
+    lab = {"chemical": ["Mercury", "Methylmercury (as Hg)"], "result [ng/g dw]": [18, 3]}
     with pytest.warns(fw.InputWarning, match="'Mercury' is taken to be total mercury"):
         assert sediment_of(lab, web(POND)) == ["3 ng/g dw"]
     for column in ("Mercury [ng/g dw]", "THg [pg/g dw]"):
@@ -241,3 +241,18 @@ def test_an_override_may_name_a_family_and_a_webs_mercury_is_methylmercury():
     assert trout(tank("BaP").set({"PAHs.metabolism": "0.08 1/d"})) == pytest.approx(2.5 / 0.1)
     doubled = web(POND).scale({"MeHg.water": 2, "methylmercury.sediment": 2})
     assert pick(doubled.solve().concentrations, species="algae") == pytest.approx(40000 * 0.1 / 1000)
+
+
+def test_a_teq_of_some_chemicals_lacks_only_those():
+    site = holding({"PCB 126": 10, "TCDD": 2}, toxicity="chemical,receptor,endpoint,value\nPCB TEQ,trout,tissue,1 ng/g")
+    assessed = fw.risk(site)
+    assert assessed.risk["quotient"].item() == pytest.approx(10 * 0.005)
+    assert "PCB TEQ lacks the dioxin-like PCB 77" in assessed.warnings[0] and "furans" not in assessed.warnings[0]
+    with pytest.warns(fw.InputWarning, match="target is set against only 2 of the 29 chemicals of TEQ"):
+        fw.cleanup(site, "trout", "TEQ", "1 ng/g")
+
+
+def test_a_chemical_that_no_sample_matched_is_named():
+    exposure = "chemical,water [ug/L],sediment [ng/g dw]\nTCDD,1,1\nOCDD,1,1"
+    with pytest.warns(fw.InputWarning, match="no sample is of the web's OCDD"):
+        sediment_of({"TCDD [ng/g dw]": [2], "Cl8DD [ng/g dw]": [9]}, holding({"TCDD": 1, "OCDD": 1}, exposure=exposure))
