@@ -84,11 +84,17 @@ def teq_covers(name: str) -> set[str]:
     return {member for member in every if any(part in member for part in named if named[part])} or every
 
 
+def dioxin_like_in(chemical: str) -> set[str]:
+    """The dioxin-like chemicals that this one is, or holds: as a co-elution does, or a ready-made TEQ."""
+    if is_teq(chemical):
+        return teq_covers(chemical)
+    parts = {first_name(chemical), *(f"PCB {number}" for number in pcb_congeners(chemical))}
+    return parts & teq_covers(TEQ)
+
+
 def lacking_in_teq(name: str, chemicals: Sequence[str]) -> list[str]:
-    """Those that a TEQ of this name is of, and that are none of these chemicals nor part of any."""
-    counted = {first_name(own) for own in chemicals}
-    counted |= {f"PCB {number}" for own in chemicals for number in pcb_congeners(own)}
-    lacking = teq_covers(name).difference(counted, *(teq_covers(own) for own in chemicals if is_teq(own)))
+    """Those that a TEQ of this name is of, and that none of these chemicals holds; in the order of WHO's table."""
+    lacking = teq_covers(name).difference(*map(dioxin_like_in, chemicals))
     return [own for own in tef_schemes()["who2005"].factors if own in lacking]
 
 

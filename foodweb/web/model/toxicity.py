@@ -9,7 +9,7 @@ import numpy as np
 
 from foodweb.catalogue import risk_library
 from foodweb.catalogue.chemicals import entry_of, first_name
-from foodweb.catalogue.families import TCDD, TEQ, is_teq, teq_covers
+from foodweb.catalogue.families import TCDD, TEQ, dioxin_like_in, is_teq, teq_covers
 from foodweb.catalogue.parsing import WILDLIFE, as_text, parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Doubt, Place, Problem, Problems, refuse, warn
@@ -148,7 +148,10 @@ def _chemicals(inventory: Inventory, row: Row, tefs: InputArray, scheme: str, ki
     )
     if library:
         kinds = {inventory.chemistries[member] for member in members}
-        suits = is_teq(name) or first_name(name) == TCDD if library == "teq" else not is_teq(name)
+        if library == "teq":
+            suits = is_teq(name) or first_name(name) == TCDD
+        else:
+            suits = key(name) != "teq" and not means_teq(inventory, name)
         if kinds - {risk_library.toxicity()[library].kind, ""} or not suits:
             raise refuse(f"the library entry {library} is not for {name}", "Name another", row.place("library"))
     return label, members
@@ -163,8 +166,8 @@ def teq_members(
         raise refuse(f"'{name}' is not by the web's factors, which are {scheme}", "The setting tef chooses those")
     covered = teq_covers(name)
     is_whole = covered == teq_covers(TEQ)
-    holds = [teq_covers(own) if is_teq(own) else {first_name(own)} for own in names]
-    members = [own for own in np.flatnonzero(~np.isnan(factors)).tolist() if is_whole or holds[own] <= covered]
+    holds, with_factors = list(map(dioxin_like_in, names)), np.flatnonzero(~np.isnan(factors)).tolist()
+    members = [own for own in with_factors if is_whole or (holds[own] and holds[own] <= covered)]
     if not members:
         message = f"no chemical of the web has a toxic equivalency factor for a {kind}" + f" in {name}" * (not is_whole)
         raise refuse(message, "Give the chemicals table a column tef; WHO's are for dioxins, furans and twelve PCBs")
@@ -173,7 +176,7 @@ def teq_members(
             message = f"TEQ counts both {names[one]} and {names[other]}, of which one holds the other"
             warn(Doubt(message, "Give one a tef of 0", decisive=True, topic="twice in TEQ", subject=names[other]))
     lacking = (own for own, factor in zip(names, factors, strict=True) if np.isnan(factor) and not entry_of(own))
-    if unknown := listing(own for own in lacking if re.search("cd[df]|dioxin|furan", own.casefold())):
+    if unknown := listing(own for own in lacking if re.search("cd[df]|dioxin|dibenzofuran", own.casefold())):
         warn(Problem(f"TEQ leaves out {unknown}, which the library does not know", "Give it a tef"), decisive=True)
     return TEQ if is_whole else name, members
 

@@ -256,3 +256,12 @@ def test_a_chemical_that_no_sample_matched_is_named():
     exposure = "chemical,water [ug/L],sediment [ng/g dw]\nTCDD,1,1\nOCDD,1,1"
     with pytest.warns(fw.InputWarning, match="no sample is of the web's OCDD"):
         sediment_of({"TCDD [ng/g dw]": [2], "Cl8DD [ng/g dw]": [9]}, holding({"TCDD": 1, "OCDD": 1}, exposure=exposure))
+
+
+def test_samples_replace_the_row_that_has_their_chemical_under_another_name():
+    site = web(POND, exposure=POND["exposure"].replace("mercury", "MeHg"))
+    assert sediment_of({"methylmercury [ng/g dw]": [3]}, site) == ["3 ng/g dw"]
+
+
+def test_a_co_elution_with_a_tef_counts_in_the_teq_of_pcbs():
+    assert total(holding({"PCB 156+157": 100, "TCDD": 2}).set({"PCB 156+157.tef": 0.01}), "PCB TEQ") == pytest.approx(1)
