@@ -265,3 +265,8 @@ def test_samples_replace_the_row_that_has_their_chemical_under_another_name():
 
 def test_a_co_elution_with_a_tef_counts_in_the_teq_of_pcbs():
     assert total(holding({"PCB 156+157": 100, "TCDD": 2}).set({"PCB 156+157.tef": 0.01}), "PCB TEQ") == pytest.approx(1)
+
+
+def test_a_benchmark_may_have_another_of_its_names():
+    table = fw.zones("detroit_river", benchmark="CB153").zones
+    assert table.query("chemical == 'PCB 153'")["tmf_over_benchmark"].tolist() == [1] * table["zone"].nunique()
