@@ -1,6 +1,7 @@
 """Which chemical a name means: one of `chemical_library/`, one that a chemistry lists, or else the user's own."""
 
 import re
+from collections.abc import Iterable
 from functools import cache, lru_cache
 
 from foodweb.catalogue import congeners
@@ -59,6 +60,11 @@ def first_name(name: str) -> str:
 def pcb_congeners(name: str) -> list[int]:
     """The numbers of a PCB, or of several that elute together; none for any other chemical."""
     return congeners.numbers(first_name(name), "PCB")
+
+
+def count_congeners(names: Iterable[str], prefix: str = "PCB") -> int:
+    """How many congeners some chemicals are. A co-elution is several."""
+    return len({number for name in names for number in congeners.numbers(first_name(name), prefix)})
 
 
 def is_mercury(name: str) -> bool:

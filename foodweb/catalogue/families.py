@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from foodweb.catalogue import congeners
 from foodweb.catalogue.chemical_files import read_list
-from foodweb.catalogue.chemicals import entry_of, first_name, pcb_congeners, spelling
+from foodweb.catalogue.chemicals import count_congeners, entry_of, first_name, pcb_congeners, spelling
 from foodweb.catalogue.risk_library import tef_schemes
 from foodweb.io.names import key
 
 TEQ, TCDD = "TEQ", "2,3,7,8-TCDD"
 _SUMMED = re.compile(r"(?:total|sumof|sum)(.+)|(.+?)(?:total|sum)")
+_FURANS = re.compile("furan|cdf|cdd.?f")
 _HOMOLOGUE = re.compile("(pe|hx|hp)cd[df]s?", re.IGNORECASE)
 _PLAIN_TEQ = re.compile(r"(total|sum|who)*teqs?(total)?")
 # What may stand beside TEQ in the name of an amount of TCDD's equivalents. Benzo[a]pyrene's are another thing.
@@ -43,9 +44,8 @@ class Family(NamedTuple):
         names = set(map(first_name, chemicals))
         if not all(map(self.has, names)) or not (self.numbered or names <= set(self.members)):
             return ""
-        count, whole = len(names), len(self.members) or congeners.COUNT
-        if self.numbered:  # a co-elution is several
-            count = len({number for name in names for number in congeners.numbers(name, self.numbered)})
+        count = count_congeners(names, self.numbered) if self.numbered else len(names)
+        whole = len(self.members) or congeners.COUNT
         return f"{count} of the {whole} {'' if self.numbered else 'listed '}{self.name}" * (count < whole)
 
 
@@ -69,27 +69,28 @@ def is_teq(name: str) -> bool:
     return not {"teq", "teqs"}.isdisjoint(words) and all(map(_BESIDE_TEQ.fullmatch, words))
 
 
-def teq_covers(name: str) -> set[str]:
+@lru_cache(maxsize=1024)
+def teq_covers(name: str) -> frozenset[str]:
     """The dioxin-like chemicals that a TEQ of this name is of: one of them, the PCBs, the others, or all."""
-    every = set(tef_schemes()["who2005"].factors)
+    every = frozenset(tef_schemes()["who2005"].factors)
     subject = re.sub(r"[\s_-]*\(?\bteqs?\b\)?[\s_-]*", "", name.replace("_", " "), flags=re.IGNORECASE)
     if entry := entry_of(subject):
-        return every if entry.name == TCDD else {entry.name}  # which is what they are all equivalents of
+        return every if entry.name == TCDD else frozenset([entry.name])  # which is what they are all equivalents of
     words = re.sub("dioxin.like", "", name.casefold())
     named = {
         "PCB": "cb" in words,
         "CDD": "dioxin" in words or "cdd" in words,
-        "CDF": bool(re.search("dioxin|furan|cdf|cdd.?f", words)),
+        "CDF": "dioxin" in words or bool(_FURANS.search(words)),
     }
-    return {member for member in every if any(part in member for part in named if named[part])} or every
+    return frozenset(member for member in every if any(part in member for part in named if named[part])) or every
 
 
-def dioxin_like_in(chemical: str) -> set[str]:
+def dioxin_like_in(chemical: str) -> frozenset[str]:
     """The dioxin-like chemicals that this one is, or holds: as a co-elution does, or a ready-made TEQ."""
     if is_teq(chemical):
         return teq_covers(chemical)
     parts = {first_name(chemical), *(f"PCB {number}" for number in pcb_congeners(chemical))}
-    return parts & teq_covers(TEQ)
+    return teq_covers(TEQ) & parts
 
 
 def lacking_in_teq(name: str, chemicals: Sequence[str]) -> list[str]:
@@ -104,7 +105,7 @@ def as_read_beside(name: str, others: Collection[str]) -> str:
     if spelling(name) == "tcdd" and any(identity(own) == identity(name) or _HOMOLOGUE.fullmatch(own) for own in rest):
         return "TCDD (total)"
     is_plain_dioxins = identity(name) == "total_dioxins" and not re.search("furan|cd", name.casefold())
-    if is_plain_dioxins and any(family_summed(own) and re.search("furan|cdf|cdd.?f", own.casefold()) for own in rest):
+    if is_plain_dioxins and any(family_summed(own) and _FURANS.search(own.casefold()) for own in rest):
         return "total PCDDs"
     return name
 

@@ -64,6 +64,8 @@ def missing_metabolism(plan: Plan, wet: Array) -> Iterator[Problem]:
     """Say what the library's kM would do, for the chemicals that fish break down quickly and are given none for."""
     model, metabolism = plan.model, plan.model.arrays["metabolism"]
     is_quick = model.arrays["reference_metabolism"].plain()[0] > np.log(2) / _QUICK_HALF_LIFE
+    if not is_quick.any():
+        return
     lacks = (model.kind == "fish")[:, None] & is_quick
     for array in (metabolism, model.arrays["km"]):
         lacks = lacks & (array.layers[array.full_index()] <= Layer.DEFAULT)

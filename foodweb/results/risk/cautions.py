@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue import risk_library
-from foodweb.catalogue.chemicals import first_name, pcb_congeners
+from foodweb.catalogue.chemicals import count_congeners, first_name, pcb_congeners
 from foodweb.catalogue.congeners import COUNT
 from foodweb.catalogue.families import families, is_teq, lacking_in_teq
 from foodweb.errors import Doubt, Problem
@@ -62,8 +62,8 @@ def note_of(model: Model, position: int) -> str:
         notes.append(f"{scheme.title}, unless the web gives its own" if scheme else "")
         notes.append(f"lacks {lacking}" * bool(lacking))
     elif one.library == "pcbs" or _is_pcb_sum(model, one):
-        numbers = {number for member in one.members for number in pcb_congeners(inventory.chemicals[member])}
-        notes.append(f"{len(numbers)} of the {COUNT} congeners" * bool(numbers))
+        count = count_congeners(inventory.chemicals[member] for member in one.members)
+        notes.append(f"{count} of the {COUNT} congeners" * bool(count))
     return "; ".join(filter(None, notes))
 
 
@@ -90,7 +90,7 @@ def _partial(model: Model, one: Assessment) -> str:
             lacking = f"the dioxin-like {lacking} (a PCB in a co-elution counts only with a tef of its own)"
         return f"{one.label} lacks {lacking}" * bool(lacking)
     if one.library in ("", "pcbs") and all(map(pcb_congeners, names)) and (one.library or _is_pcb_sum(model, one)):
-        count = len({number for name in names for number in pcb_congeners(name)})
+        count = count_congeners(names)
         return f"{one.label} is {count} of the {COUNT} PCB congeners" * (count < COUNT)
     whole = risk_library.toxicity()[one.library].whole if one.library not in ("", "pcbs") else 1
     parts = {member for family in families() for member in family.members}

@@ -59,10 +59,11 @@ def _two_spellings(model: Model) -> Iterator[Doubt]:
 
 
 def _no_library_rate(model: Model) -> Iterator[Doubt]:
-    inventory, arrays = model.inventory, model.arrays
-    metabolism = arrays["metabolism"]
+    inventory, metabolism = model.inventory, model.arrays["metabolism"]
+    if not (is_asked := model.arrays["biotransformation"].plain()[0] > 0).any():
+        return
     has_none = (metabolism.layers[metabolism.full_index()][model.kind == "fish"] <= Layer.DEFAULT).any(axis=0)
-    lacks = (arrays["biotransformation"].plain()[0] > 0) & has_none & (np.array(inventory.chemistries) == "hydrophobic")
+    lacks = is_asked & has_none & (np.array(inventory.chemistries) == "hydrophobic")
     if names := listing(inventory.chemicals[chemical] for chemical in np.flatnonzero(lacks).tolist()):
         message = f"the library has no rate of biotransformation for {names}, so fish have none"
         yield Doubt(message, "Give a reference_metabolism, or a metabolism")
