@@ -156,7 +156,7 @@ class Web:
         Returns:
             A new web.
         """
-        return cls(_changed(Source(Settings("settings"), Tables({})), parts))
+        return cls(changed_source(Source(Settings("settings"), Tables({})), parts))
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph[Any], **parts: Any) -> Web:
@@ -201,7 +201,7 @@ class Web:
         Returns:
             A new web.
         """
-        return Web(_changed(self._prepared.source, parts))
+        return Web(changed_source(self._prepared.source, parts))
 
     def set(self, values: Mapping[str, object] | None = None, /, **named: object) -> Web:
         """Override values, as in `web.set({"walleye.lipid": "8 %"}, activity=2)`.
@@ -356,7 +356,8 @@ class Web:
         )
 
 
-def _changed(source: Source, parts: Mapping[str, Any]) -> Source:
+def changed_source(source: Source, parts: Mapping[str, Any]) -> Source:
+    """A source with some tables or settings replaced, and not yet checked. It is not public."""
     problems = Problems()
     tables: dict[str, Table | None] = dict(source.tables.typed)
     document = {"format": FORMAT, **source.settings.document()}

@@ -45,3 +45,10 @@ def show_reading(columns: pd.DataFrame) -> None:
     if not used.all():
         print(f"  Not used: {listing(filter(None, columns.loc[~used, 'column']), 12)}")
     print()
+
+
+def show_left_out(table: pd.DataFrame, keys: list[str], title: str = "Rows left out") -> None:
+    if len(table):
+        keys = keys[-1:] if table.groupby(keys).ngroups > 20 else keys
+        counts = table.groupby(keys, sort=False)["row"].agg(count="size", rows=listing)
+        show(counts.reset_index(), title, most=20)

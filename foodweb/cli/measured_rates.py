@@ -3,17 +3,28 @@
 from pathlib import Path
 
 import foodweb as fw
-from foodweb.cli.common import show, show_reading
-from foodweb.cli.options import ONE_TABLE, OUT, ROLES, Keywords, Out, command
+from foodweb.cli.common import show, show_left_out, show_reading
+from foodweb.cli.options import JOIN, OF_ANIMALS, ONE_TABLE, OUT, ROLES, Keywords, Out, command
 from foodweb.io.options import Option
 from foodweb.io.table import ReadOptions
 from foodweb.studies.declaration import DATES, SEED
 
 _TABLE = Option("", kind=Path, default=..., flag="TABLE")
-_FLAGGED = {**ROLES, "flag": Option("Marks non-detects.", "COL")}
+_FLAGGED = {
+    **ROLES,
+    "concentration": Option("The column of concentrations.", "COL"),
+    "flag": Option("Marks non-detects.", "COL"),
+    "limit": Option("The detection limit.", "COL|VALUE"),
+}
 _RATION = {
     "table": _TABLE._replace(help="Fish by age: age, weight, hg, hg_diet, mature; site, species, sex."),
     **_FLAGGED,
+    **OF_ANIMALS,
+    "age": Option("The column of ages.", "COL"),
+    "lipid": Option("Lipid content, to convert what is per lipid to wet weight.", "COL"),
+    "moisture": Option("Water content, to convert what is per dry weight.", "COL"),
+    "dry_matter": Option("Dry share of wet weight, in place of --moisture.", "COL"),
+    **JOIN,
     "temperature": Option("Such as '10 degC', or a table of day, temperature and zone.", "T|FILE"),
     "settings": Option(
         "A parameter, as diet_efficiency=0.7 or cisco.gsi=0.1.", "NAME=VALUE", repeats=True, flag="--set"
@@ -30,13 +41,11 @@ _RATION = {
 _KINETICS = {
     "table": _TABLE._replace(help="Samples of one test: time, concentration, and weight if known."),
     **_FLAGGED,
-    "limit": Option("The detection limit.", "COL|VALUE"),
     "exposure": Option("In the water ('2 ug/L') or in the food ('2 ug/g').", "Q"),
     "uptake_days": Option("How long the exposure lasted; 0 for depuration alone.", "N"),
     "ration": Option("Food eaten, such as '0.02 g/g/d'. Gives the assimilation efficiency."),
     "route": Option("Where the exposure's unit does not say.", "water|diet"),
     "time": Option("The column of time since uptake began.", "COLUMN"),
-    "concentration": Option("The column of concentrations.", "COLUMN"),
     "weight": Option("The column of weights, to correct for growth.", "COLUMN"),
     "time_unit": Option("Where the header has none."),
     "concentration_unit": Option("Where the header has none."),
@@ -69,6 +78,7 @@ def _ration(asked: Keywords, reading: Keywords, output: Keywords) -> None:
     if len(budget):
         shown = ["intake [kJ/d]", "conversion_efficiency [%]", "respiration_share [%]", "activity"]
         show(budget[[*keys, *shown]], "Energy budget", most=100)
+    show_left_out(result.left_out, ["reason"])
     Out(**output).write(result)
 
 

@@ -30,13 +30,25 @@ OUT_WITH_PLOTS = {
     "plots": Option("With --out: write the plots that apply too.", kind=bool, default=False),
     "plot_format": Option("With --plots; by default png.", "png|svg|pdf"),
 }
-ROLES = {  # of a table of measurements; each also takes `none`
+ROLES = {  # of a table of measurements
+    "columns": Option("An edited columns.csv, or one correction; may be repeated.", "FILE|COL=ROLE", repeats=True),
     "where": Option("Use only these rows, or with != the others; may be repeated.", "COL=VALUE", repeats=True),
     "unit": Option("The concentrations' units.", "COL|UNIT"),
     "basis": Option("The concentrations' own basis.", "COL|wet|dry|lipid"),
-    "chemical": Option("The chemical's name, if each has its own rows.", "COL"),
-    "tissue": Option("The tissue; none pools them all.", "COL"),
-    "flag_means": Option("What a flag means; may be repeated.", "CODE=nondetect|detect|reject", repeats=True),
+    "chemical": Option("The column of chemicals' names, or one name for all rows.", "COL|NAME"),
+    "tissue": Option("The column of tissues, or one name for all rows.", "COL|NAME"),
+    "flag_means": Option("What a flag means; may be repeated.", "CODE=nondetect|detect|above|reject", repeats=True),
+}
+JOIN = {
+    "join": Option("A second table, such as isotopes.", kind=Path),
+    "on": Option("A column to join on; may be repeated.", "KEY[=ITS_KEY]", repeats=True),
+    "repeats": Option("For a key repeated in the second table.", "mean|first|all", default="mean"),
+    "join_sheet": Option("The sheet of the second table."),
+}
+OF_ANIMALS = {
+    "species": Option("The column of species, or one name for all rows.", "COL|NAME"),
+    "weight": Option("The column of body weights.", "COL"),
+    "weight_unit": Option("Their unit, if the table gives none.", "UNIT"),
 }
 
 

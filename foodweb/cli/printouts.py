@@ -15,6 +15,7 @@ from foodweb.results.movement_bias import in_words
 from foodweb.results.risk.assessment import Risk
 from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_values
 from foodweb.results.risk.tables import worst_doses, worst_quotients, worst_sums
+from foodweb.results.substituted import AT_ZERO
 from foodweb.results.tables import WET
 from foodweb.studies.calibrate import Calibration
 from foodweb.studies.cleanup import Cleanup
@@ -67,7 +68,11 @@ def uncertainty(web: Web, result: Uncertainty, asked: Keywords) -> None:
         show(table[[*_NODE, *table.filter(regex=r"^p\d\d \[|^p_above_threshold$")]], "Highest concentrations", 10)
     if result.risk is not None:
         columns = ["receptor", "zone", "chemical", "members", "endpoint", "plain", "p05", "p50", "p95", "p_exceeds"]
-        show(worst_quotients(result.risk, "p50")[columns], "Quotients, each in its worst zone", 10)
+        show(
+            worst_quotients(result.risk, "p50").filter([*columns, f"plain{AT_ZERO}"]),
+            "Quotients, each in its worst zone",
+            10,
+        )
     summaries.sums(web, asked)
     summaries.impossible(result.impossible)
 
@@ -90,6 +95,7 @@ def zones(web: Web, result: Zones, asked: Keywords) -> None:
     summaries.heading(web, f"TMF by zone, against {result.reference}{summaries.drawn(result.draws, result.seed)}")
     table = result.zones.assign(tmf_range=result.designs.query("design == 'range'")["tmf"].to_numpy())
     columns = ["chemical", "zone", "tmf_resident", "tmf", "tmf_range", "tmf_reference", "tmf_over_benchmark", "power"]
+    columns.insert(4, f"tmf{AT_ZERO}")
     if len(table := table.dropna(subset="tmf")):
         table = table.sort_values("chemical", kind="stable", key=lambda names: names.factorize()[0])
         show(table.filter([*columns, "p_overstated", "p_understated", "p_misclassified"]).round(3), "TMF", 24)
@@ -145,10 +151,12 @@ def cleanup(web: Web, result: Cleanup, asked: Keywords) -> None:
     summaries.say(result.finding)
     if result.reachable:
         keys = ["zone", "chemical"] if "receptor" in asked or result.cleanup["chemical"].nunique() > 1 else ["zone"]
-        show(result.cleanup[[*keys, "factor", "sediment_now [ng/g OC]", "sediment [ng/g OC]"]], "Levels", 8)
+        levels = ["factor", "sediment_now [ng/g OC]", "sediment [ng/g OC]", f"sediment{AT_ZERO} [ng/g OC]"]
+        show(result.cleanup.filter([*keys, *levels]), "Levels", 8)
     if len(result.ranking) > 1 and result.ranking["gain_share"].any():
         mean = f"mean in {asked['species']}" if "species" in asked else "mean of that quotient"
-        show(result.ranking.iloc[:, :3], f"What cleaning one zone alone would take off the {mean}", 8)
+        ranking = result.ranking.filter([*result.ranking.columns[:3], f"rank{AT_ZERO}"])
+        show(ranking, f"What cleaning one zone alone would take off the {mean}", 8)
     summaries.impossible(result.impossible)
     summaries.assumptions(web)
 
@@ -166,11 +174,16 @@ def calibrate(web: Web, result: Calibration, asked: Keywords) -> None:
 def risk(web: Web, result: Risk, asked: Keywords) -> None:
     summaries.heading(web, "risk to those who eat from the web")
     if len(table := result.risk):
-        columns = ["receptor", "zone", "chemical", "members", "endpoint", "quotient", "level", "cancer_risk"]
+        columns = ["receptor", "zone", "chemical", "members", "endpoint", "quotient", f"quotient{AT_ZERO}"]
+        columns += ["level", "cancer_risk"]
         title = f"Quotients, of which {table['exceeds'].sum():,} of {len(table):,} are above their level"
-        show(worst_quotients(table, "quotient")[columns], f"{title}; each in its worst zone", 14)
+        show(worst_quotients(table, "quotient").filter(columns), f"{title}; each in its worst zone", 14)
         if len(worst := worst_sums(result.indices)):
-            show(worst[["receptor", "zone", "endpoint", "quotient", "cancer_risk"]], "Sums over chemicals", 6)
+            show(
+                worst.filter(["receptor", "zone", "endpoint", "quotient", f"quotient{AT_ZERO}", "cancer_risk"]),
+                "Sums over chemicals",
+                6,
+            )
         if len(result.meals):
             summaries.meals(result.meals)
         summaries.say(CONFIRM)

@@ -4,10 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import foodweb as fw
-from foodweb.cli.common import show, show_reading
-from foodweb.cli.options import ONE_TABLE, OUT, OUT_WITH_PLOTS, ROLES, Keywords, Out, command
+from foodweb.cli.common import show, show_left_out, show_reading
+from foodweb.cli.options import JOIN, OF_ANIMALS, ONE_TABLE, OUT, OUT_WITH_PLOTS, ROLES, Keywords, Out, command
 from foodweb.errors import refuse
-from foodweb.io.names import listing
 from foodweb.io.options import Option
 from foodweb.studies.declaration import SEED
 
@@ -23,7 +22,7 @@ _MEASURED = {  # how to read, join, normalise and censor concentrations
     **ONE_TABLE,
     **ROLES,
     "concentration": Option("The concentrations; repeat for several chemicals.", "COL", repeats=True),
-    "species": Option("The species.", "COL"),
+    "species": OF_ANIMALS["species"],
     "sample": Option("What the rows of one sample share; may be repeated.", "COL", repeats=True),
     "lipid": Option("Lipid content; normalises to lipid.", "COL"),
     "moisture": Option("Water content; without --lipid, normalises to dry weight.", "COL"),
@@ -33,10 +32,8 @@ _MEASURED = {  # how to read, join, normalise and censor concentrations
     "log": Option("The concentrations are logarithms already.", "10|e|none"),
     "limit": Option("The detection limit; once, or once for each concentration.", "COL|VALUE", repeats=True),
     "flag": Option("Marks non-detects; once, or once for each concentration.", "COL", repeats=True),
-    "join": Option("A second table, such as isotopes.", kind=Path),
-    "on": Option("A column to join on; may be repeated.", "KEY[=ITS_KEY]", repeats=True),
-    "repeats": Option("For a key repeated in the second table.", "mean|first|all", default="mean"),
-    "join_sheet": Option("The sheet of the second table."),
+    "sum": Option("Add up a family, a pattern or TEQ in each sample first; may be repeated.", "NAME", repeats=True),
+    **JOIN,
 }
 _TMF = {
     **_MEASURED,
@@ -66,13 +63,16 @@ _SUMMARISE = {
     **_MEASURED,
     "as_": Option("Which rows of a web to make.", "exposure|observed", default=..., flag="--as"),
     "medium": Option("For exposure: sediment, particles, water, water_total or pore_water."),
-    "zone": Option("The zone.", "COL"),
-    "year": Option("For exposure: give each year its own rows.", "COL|YEAR"),
+    "zone": Option("The column of zones, or one name for all rows.", "COL|NAME"),
+    "year": Option("Give each year its own rows.", "COL|YEAR"),
+    "each": Option("For observed rows: one for each sample, not means.", kind=bool, default=False),
+    **OF_ANIMALS,
     "age": Option("For observed rows: give each age class its own.", "COL"),
     "carbon": Option("Organic carbon, of dry weight; normalises each sample to its own.", "COL"),
     "error": Option("The _sd: the mean's standard error, or the samples' SD.", "se|sd", default="se"),
-    **_NONDETECTS,
+    "nondetects": Option("Censored likelihood, half the limit, 0, or left out.", "mle|half|zero|drop", default="mle"),
     "into": Option("With --out: write a copy of this web with the rows in it.", "WEB"),
+    "add": Option("With --into: add the zones and chemicals that the web lacks.", kind=bool, default=False),
 }
 
 
@@ -93,8 +93,8 @@ def _tmf(samples: Keywords, asked: Keywords, output: Keywords) -> None:
     if asked["bootstrap"]:
         shown = ["group", "chemical", *fits.loc[:, "n_species":"balanced_high"].columns]
         show(fits[shown], f"Bootstrap over species ({asked['bootstrap']} draws, seed {result.seed})")
-    _show_counts(result.left_out, ["chemical", "reason"], "Rows left out")
-    _show_counts(result.join, ["file", "finding"], "The join")
+    show_left_out(result.left_out, ["chemical", "reason"])
+    show_left_out(result.join, ["file", "finding"], "The join")
     out.write(result)
 
 
@@ -102,7 +102,7 @@ def _tmf(samples: Keywords, asked: Keywords, output: Keywords) -> None:
 def _variance(samples: Keywords, asked: Keywords, output: Keywords) -> None:
     """Which factors explain the spread in field samples.
 
-    Columns that are not named are looked for under their usual names; 'none' leaves one out.
+    Columns that are not named are looked for under their usual names; --columns corrects that.
     """
     result = fw.variance(samples["table"], **asked)
     shares = result.variance
@@ -114,7 +114,7 @@ def _variance(samples: Keywords, asked: Keywords, output: Keywords) -> None:
     show(result.cv, "Coefficients of variation", most=24)
     if len(result.levene):
         show(result.levene, "Levene's test of equal spread (log10 compares relative spread)", most=24)
-    _show_counts(result.left_out, ["chemical", "reason"], "Rows left out")
+    show_left_out(result.left_out, ["chemical", "reason"])
     Out(**output).write(result)
 
 
@@ -122,16 +122,19 @@ def _variance(samples: Keywords, asked: Keywords, output: Keywords) -> None:
 def _summarise(samples: Keywords, asked: Keywords, output: Keywords) -> None:
     """Turn sediment, water or tissue samples into a web's exposure or observed rows.
 
-    Columns that are not named are looked for under their usual names; 'none' leaves one out.
+    Columns that are not named are looked for under their usual names; --columns corrects that.
     """
     if "into" in asked and "out" not in output:
         raise refuse("--into writes a new web", "Give --out too")
     result = fw.summarise(samples["table"], **asked)
     show_reading(result.columns)
-    show(
-        result.rows.drop(columns="note"), f"Means, with their {'standard errors' if asked['error'] == 'se' else 'SDs'}"
-    )
-    _show_counts(result.left_out, ["reason"], "Rows left out")
+    title = f"Means, with their {'standard errors' if asked['error'] == 'se' else 'SDs'}"
+    shown = [name for name in result.rows if name != "note" and not str(name).endswith("_samples")]
+    show(result.rows[shown], "Each sample" if asked["each"] else title)
+    print(f"\nOf the file's {result.used + len(result.left_out):,} results, {result.used:,} are used.")
+    show_left_out(result.left_out, ["reason"])
+    if result.replaced is not None and len(result.replaced):
+        show(result.replaced, "What the new web no longer has", most=12)
     Out(**output).write(result)
 
 
@@ -140,10 +143,3 @@ def _print_methods(table: "pd.DataFrame") -> None:
     method = table["nondetects"].iloc[0]
     print(f"Normalisation: {', '.join(dict.fromkeys(bases))}")
     print(f"Non-detects: {_TREATMENTS[method]} ({method})")
-
-
-def _show_counts(table: "pd.DataFrame", keys: list[str], title: str) -> None:
-    if len(table):
-        keys = keys[-1:] if table.groupby(keys).ngroups > 20 else keys
-        counts = table.groupby(keys, sort=False)["row"].agg(count="size", rows=listing)
-        show(counts.reset_index(), title, most=20)

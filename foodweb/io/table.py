@@ -30,6 +30,7 @@ class Table:
     header_line: int = 1
     decimal: str = ""  # the decimal mark, or "" if nothing in the file settles it
     dates: str = ""  # the order of day and month, likewise
+    above: tuple[tuple[str, ...], ...] = ()  # the rows above the header, such as titles; as long as `headers`
 
     def place(self, row: int | None = None, column: int | None = None) -> Place:
         """The place of a cell, by position in `rows` and `headers`; with no row, the header's."""

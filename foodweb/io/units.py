@@ -29,9 +29,11 @@ _BASIS = re.compile(
     re.IGNORECASE,
 )
 _LAST_BASIS = re.compile(rf"[ ,_-]*\(?{_BASIS.pattern}\)?(?: basis\)?)?$", re.IGNORECASE)
+_BASIS_FIRST = re.compile(r"(?i)/ ?(dry|wet|fresh|lipid) (k?g)$")  # as in ng/dry g
+_BASIS_AS_POWER = re.compile(r"(?i)[. ]([dwfl]w)[-−]1$")  # as in ug.g-1.lw-1
 _SPELLINGS = [
     (r"[−–]", "-"),
-    (r"[·⋅∙]", " "),
+    (r"[·⋅∙]|(?<=g)\.(?=(?:k?g|m?[lL])-1)", " "),
     (r"(?i)(?:° ?|deg(?:rees?)?[ ._]?)c(?:elsius)?\b|^c$|\bcelsius\b", "degC"),
     (r"(?i)(?:° ?|deg(?:rees?)?[ ._]?)f(?:ahrenheit)?\b|^f$|\bfahrenheit\b", "degF"),
     (r"Δ ?(?=deg)", "delta_"),
@@ -83,6 +85,7 @@ def split_basis(unit: str, place: Place = NOWHERE) -> tuple[str, str]:
     A basis that does not stand last is named but not taken off, so what is left does not convert.
     """
     text = unicodedata.normalize("NFKC", re.sub(r"º|˚|\bo(?=C\b)", "°", unit)).strip()
+    text = _BASIS_AS_POWER.sub(r" \1", _BASIS_FIRST.sub(r"/\2 \1", text))
     found = list(_BASIS.finditer(text))
     bases = list(dict.fromkeys(str(match.lastgroup) for match in found))
     if len(bases) > 1:
@@ -120,6 +123,15 @@ def _is_listed(text: str) -> bool:
     names = [pint_name(word) for word in _WORD.findall(text)]
     restated = {"percent", "permille"} & {*names[1:]} or ({"ppm", "ppb"} & {*names} and len(names) > 1)
     return all(names) and not restated
+
+
+def is_known(unit: str) -> bool:
+    """Whether this is a unit of any kind."""
+    try:
+        _parse(split_basis(unit)[0])
+    except InputError:
+        return False
+    return True
 
 
 def _parse(unit: str) -> pint.Unit:

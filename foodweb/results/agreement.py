@@ -86,19 +86,22 @@ def observations(model: Model, predicted: Array) -> pd.DataFrame:
         is_single = len(one.chemicals) == 1 and not one.is_teq
         chemical = model.inventory.chemicals[one.chemicals[0]] if is_single else words["chemical"]
         keys = zone, model.inventory.species[labels.species[0]], str(words.get("age", "")), chemical
+        tissue = "fillet" if one.is_fillet else "" if one.is_comparable else words["tissue"]
         rows.append(
             (
                 *keys,
                 one.datum.value,
-                value,
-                f"ng/g {one.datum.basis}" + " fillet" * one.is_fillet,
+                value if one.is_comparable else np.nan,
+                f"ng/g {one.datum.basis} {tissue}".strip(),
                 str(one.row.place()),
                 one.detected,
             )
         )
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"detected": bool})
     years = pd.array([one.year for one in model.observations], dtype="Int64")
-    return table if years.isna().all() else table.assign(year=years)
+    samples = [one.row.words.get("sample", "") for one in model.observations]
+    table = table if years.isna().all() else table.assign(year=years)
+    return table.assign(sample=samples) if any(samples) else table
 
 
 def compared(table: pd.DataFrame) -> pd.DataFrame:

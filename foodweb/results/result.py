@@ -12,7 +12,7 @@ from foodweb.errors import InputError, Problem, Problems, refuse, warn_of_each
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
-from foodweb.results import agreement, measures, tmf
+from foodweb.results import agreement, measures, substituted, tmf
 from foodweb.results.chemicals import Chemicals, ChemicalSum
 from foodweb.results.inputs_used import Usage, inputs_table, used
 from foodweb.results.tables import WET, finite, movement_frame, names, node_frame, node_keys, zone_frame
@@ -62,7 +62,7 @@ class Result(Tables):
             problems.extend(run.problems())
         problems.raise_any()
         usage.warn_of_unused()
-        warn_of_each(doubts)
+        warn_of_each([*doubts, *substituted.doubts(self._model)])
         if plan.seasonal:
             warn_of_late_starts(self._model)
         if len(failed := np.flatnonzero(~(self._columns[WET] >= 0).all(axis=1))):

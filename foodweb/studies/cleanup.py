@@ -1,16 +1,17 @@
 """How clean the sediment must be. A concentration is `floor + factor · scaled`, so the factor is exact."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import Problem, refuse, warn
+from foodweb.errors import Problem, gather_warnings, refuse, warn
 from foodweb.io.names import listing
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
+from foodweb.results.substituted import AT_ZERO, MATTERS, grounds
 from foodweb.results.tables import finite, names
 from foodweb.solvers.run import MEDIA, annual, running
 from foodweb.studies.arguments import fraction
@@ -76,6 +77,41 @@ class _Amounts:
 def find_cleanup(
     question: Question, zones: Names, with_water: bool, water_factor: float, confidence: str | float | None
 ) -> Cleanup:
+    cleanup, members = _find(question, zones, with_water, water_factor, confidence)
+    if not (question.model.substituted[:, members].any() and (at_zero := question.with_nondetects_at_zero())):
+        return cleanup
+    at_zero.drawing = at_zero.drawing._replace(seed=cleanup.seed)
+    with gather_warnings(pass_on=False):
+        lower, _ = _find(at_zero, zones, with_water, water_factor, confidence)
+    return _beside(cleanup, lower, grounds(question.model, members))
+
+
+def _beside(cleanup: Cleanup, at_zero: Cleanup, what: str) -> Cleanup:
+    """Add the level and the ranking with non-detects at 0. If they differ, say that the answer rests on `what`."""
+    keys, levels = ["zone", "chemical"], ["factor", "sediment [ng/g OC]", "dry_sediment [ng/g dw]"]
+    renamed = {name: name.replace(" [", f"{AT_ZERO} [") for name in levels} | {"factor": f"factor{AT_ZERO}"}
+    table = cleanup.cleanup.merge(at_zero.cleanup[[*keys, *levels]].rename(columns=renamed), how="left", on=keys)
+    ranks = at_zero.ranking.set_index("zone")["rank"]
+    ranking = cleanup.ranking.assign(**{"rank" + AT_ZERO: cleanup.ranking["zone"].map(ranks)})
+    first, first_at_zero = cleanup.ranking["zone"][0], at_zero.ranking["zone"][0]
+    is_reranked = first != first_at_zero and at_zero.ranking["gain_share"].any()
+    is_alike = np.isclose(at_zero.factor, cleanup.factor, rtol=MATTERS - 1, atol=0, equal_nan=True)
+    if is_alike and at_zero.reachable == cleanup.reachable and not is_reranked:
+        return replace(cleanup, cleanup=table, ranking=ranking)
+    outcome = "any level meets the target" if at_zero.reachable else "the target cannot be reached"
+    outcome = outcome if np.isnan(at_zero.factor) else f"the factor is {at_zero.factor:.4g}"
+    caveat = f"This rests on {what}. With them at 0, {outcome}"
+    caveat += f", and cleaning {first_at_zero} gains most, not {first}." if is_reranked else "."
+    warn(caveat.replace("This", "the cleanup level", 1), decisive=True)
+    verdict = f"{cleanup.verdict} {caveat}"
+    finding = cleanup.finding.replace(cleanup.verdict, verdict, 1)
+    return replace(cleanup, cleanup=table, ranking=ranking, verdict=verdict, finding=finding)
+
+
+def _find(
+    question: Question, zones: Names, with_water: bool, water_factor: float, confidence: str | float | None
+) -> tuple[Cleanup, list[int]]:
+    """The cleanup, and the chemicals that its goal depends on."""
     plan, goal = question.plan, goal_of(question, question.plan)
     if not water_factor >= 0 or (with_water and water_factor != 1):
         mend = "Give a water factor of 0 or more, or scale it with the sediment"
@@ -102,7 +138,7 @@ def find_cleanup(
     floor = _floor(plan, amounts.by_source[amounts.worst] * cleaning.kept.ravel(), goal.unit)
     verdict = finding.verdict(level, has_sediment=not (table["sediment_now [ng/g OC]"] == 0).all())
     why_not = finding.why_not(level, floor, amounts.worst // goal.days) if level.factor < 0 and len(floor) else ""
-    return Cleanup(
+    cleanup = Cleanup(
         cleanup=table,
         tissue=_tissue(goal, amounts, factor),
         ranking=_ranking(plan, amounts.by_source[amounts.alike], cleaning, goal.unit),
@@ -115,6 +151,7 @@ def find_cleanup(
         verdict=verdict,
         input_files=question.files,
     )
+    return cleanup, goal.chemicals
 
 
 def _levels(finding: Finding, level: Level, amounts: _Amounts) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from inspect import signature
 from typing import Any
 
 from foodweb.api import Web, load_in_year, prepared
-from foodweb.errors import refuse
+from foodweb.errors import gather_warnings, refuse
 from foodweb.rates.plan import Plan
 from foodweb.results.risk.assessment import Risk, assess
 from foodweb.results.risk.quotients import Quotients
@@ -38,6 +38,18 @@ class Question:
         """Another question of the same solved web, with so many draws. The keywords are those of `select`."""
         question = copy(self)
         question.selection, question.drawing = select(self.plan, **selected), self.drawing._replace(draws=draws)
+        return question
+
+    def with_nondetects_at_zero(self) -> Question | None:
+        """The same question with them at 0, if any of its chemicals' exposure rests on their limits."""
+        if not self.model.substituted[:, self.selection.chemicals.positions].any():
+            return None
+        question = copy(self)
+        vars(question).pop("assessment", None)
+        with gather_warnings(pass_on=False):
+            question.web = self.web.set(nondetects="zero")
+        question.plan = prepared(question.web).plan(self.solver)
+        question.model = question.plan.model
         return question
 
     @cached_property

@@ -11,6 +11,7 @@ from foodweb.errors import refuse
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.results.risk.quotients import Quotients, Tally, exceeds
+from foodweb.results.substituted import AT_ZERO
 from foodweb.results.tables import node_frame, zone_frame
 from foodweb.results.tmf import Lines
 from foodweb.solvers.measures import NORMALISED, WHOLE
@@ -140,6 +141,10 @@ def find_uncertainty(question: Question, raw: bool = False) -> Uncertainty:
     risk = indices = None
     if len(observer.rows):
         columns = statistics["quotients"] | chances["quotients"].columns("p_exceeds") | {"level": levels}
+        if at_zero := question.with_nondetects_at_zero():
+            with running(at_zero.plan) as run:
+                run.measures(also=(tally := Tally(Quotients(at_zero.plan), run)))
+            columns["plain" + AT_ZERO] = tally.worst[observer.rows, 0]
         risk, indices = _risk(observer.quotients, observer.rows, columns)
     check_draws(monte_carlo, statistics, partial(_describe, question, observer))
     return Uncertainty(

@@ -13,18 +13,24 @@ FEWEST_DETECTS = 2  # different values, from which a spread can be fitted
 
 class Mean(NamedTuple):
     value: float
-    sd: float
+    sd: float  # of the samples
     method: str
+    counted: Floats  # what each sample counts as
 
 
-def mean_of(values: Floats, censored: Mask) -> Mean:
-    """The arithmetic mean and SD. A non-detect counts as what it is expected to be, under its limit.
+def mean_of(values: Floats, censored: Mask, nondetects: str) -> Mean:
+    """The arithmetic mean and SD, where the `censored` values are limits.
 
-    That comes from a lognormal, fitted by censored maximum likelihood. The measured values count as they are, so
-    the mean does not hang on the lognormal's upper tail, and with no non-detect it is the plain one.
+    With `mle`, a non-detect counts as what it is expected to be under its limit, by a lognormal that is fitted by
+    censored maximum likelihood. The measured values count as they are, so the mean does not hang on the lognormal's
+    upper tail, and with no non-detect it is the plain one.
     """
-    filled, within, method = values.copy(), 0.0, ""
-    if censored.any() and len(set(values[~censored & (values > 0)])) < FEWEST_DETECTS:
+    filled, within, method = values.copy(), 0.0, "non-detects left out" if nondetects == "drop" else ""
+    if censored.any() and nondetects == "zero":
+        filled[censored], method = 0.0, "non-detects at 0"
+    elif censored.any() and nondetects == "half":
+        filled[censored], method = values[censored] / 2, "non-detects at half their limit"
+    elif censored.any() and len(set(values[~censored & (values > 0)])) < FEWEST_DETECTS:
         filled[censored] /= 2
         method = "assumed: non-detects at half their limit, since too few were detected to fit"
     elif censored.any():
@@ -39,7 +45,7 @@ def mean_of(values: Floats, censored: Mask) -> Mean:
         method = "non-detects by censored lognormal likelihood"
     squares = np.sum((filled - filled.mean()) ** 2) + within
     known = len(values) > 1 and not censored.all()
-    return Mean(float(filled.mean()), math.sqrt(squares / (len(values) - 1)) if known else math.nan, method)
+    return Mean(float(filled.mean()), math.sqrt(squares / (len(values) - 1)) if known else math.nan, method, filled)
 
 
 def _lognormal(logs: Floats, censored: Mask) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from foodweb.web.model.exposure_years import MEDIA
 
 _Row = dict[str, str]
 _LIKE_METHYLMERCURY = re.compile(r"methyl.*(mercury|hg)|(mercury|hg).*methyl|^(me|ch3).?hg", re.IGNORECASE)
-_OF_ONE_SAMPLING = ("zone", "species", "age", "year", "tissue")
+_OF_ONE_SAMPLING = ("zone", "species", "age", "year", "tissue", "sample")
 
 
 def for_a_webs_mercury(rows: list[_Row], chemicals: Sequence[str]) -> list[_Row]:
@@ -31,10 +31,12 @@ def for_a_webs_mercury(rows: list[_Row], chemicals: Sequence[str]) -> list[_Row]
     if first_name(modelled[0]) == METHYLMERCURY or has_unread_methyl:
         stand_ins = []
     elif "role" in rows[0]:  # nearly all the mercury in a fish is methylmercury
-        stand_ins = [row for row in totals if _sampling(row) not in map(_sampling, methyl)]
+        with_methyl = set(map(_sampling, methyl))
+        stand_ins = [row for row in totals if _sampling(row) not in with_methyl]
     else:
         stand_ins = [] if methyl else _taken_on_trust(totals)
-    if left_out := listing(row["chemical"] for row in totals if _sampling(row) not in map(_sampling, stand_ins)):
+    stood_in_for = set(map(_sampling, stand_ins))
+    if left_out := listing(row["chemical"] for row in totals if _sampling(row) not in stood_in_for):
         message = f"'{left_out}' is taken to be total mercury, and is not put into the web, which models methylmercury"
         problem = Problem(message, "" if methyl else "Give samples of methylmercury, under that name")
         if not (others or methyl or stand_ins):
@@ -43,8 +45,8 @@ def for_a_webs_mercury(rows: list[_Row], chemicals: Sequence[str]) -> list[_Row]
     return [*others, *(row | {"chemical": modelled[0]} for row in (*methyl, *stand_ins))]
 
 
-def _sampling(row: _Row) -> list[str | None]:
-    return [row.get(column) for column in _OF_ONE_SAMPLING]
+def _sampling(row: _Row) -> tuple[str | None, ...]:
+    return tuple(row.get(column) for column in _OF_ONE_SAMPLING)
 
 
 def _taken_on_trust(rows: list[_Row]) -> list[_Row]:

@@ -90,6 +90,7 @@ def read_exposure(given: object, route: str, has_ration: bool, decimal: str) -> 
 
 
 def _column(data: Measurements, given: str, usual: tuple[str, ...], option: str) -> int:
+    given = given or "".join(one.header for one in data.samples.given("value")[:1] if usual is CONCENTRATIONS)
     column = data.named(given, option) if given else data.find(*usual)
     if column is None:
         close = nearest(usual[0], data.names)
@@ -146,7 +147,9 @@ def _concentrations(
     """A column's concentrations, or the limits of non-detects, in `unit`. Before any exposure, `ND` is 0."""
 
     def read(text: str) -> float:
-        number, own, below = reading(text, data.table.decimal)
+        number, own, below, above = reading(text, data.table.decimal)
+        if above:
+            raise refuse("this is above a limit, which cannot be fitted", "Give a value, or write NA")
         own = units.in_force(own, header_unit)
         if below and math.isnan(number):
             if np.all(time[[row for row in rows if data.text(row, column) == text]] == 0):

@@ -32,6 +32,7 @@ from foodweb.field.kinetics.compartment import (
 )
 from foodweb.field.kinetics.intervals import Intervals
 from foodweb.field.measurements.columns import Measurements
+from foodweb.field.measurements.given_roles import GivenRoles, apply_roles
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.samples import Samples
 from foodweb.io import units
@@ -96,6 +97,7 @@ def kinetics(
     flag_means: Assignments = (),
     chemical: str = "",
     tissue: str = "",
+    columns: GivenRoles = (),
 ) -> Kinetics:
     """Fit rate constants to a test of uptake and depuration.
 
@@ -120,19 +122,22 @@ def kinetics(
         confidence: The level of the intervals, as a fraction.
         options: For a file that leaves something open, the decimal mark, encoding, sheet and order of dates.
         limit: The detection limit, as a column or a value.
-        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        unit: The column of units, or one unit for the rows that have none.
         basis: The column of bases; or `wet`, `dry` or `lipid`.
         flag: The column that marks non-detects.
         flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
         chemical: The column of chemicals' names, which must then be of one.
         tissue: The column of tissues.
+        columns: Corrections to how the table is read: an edited `columns.csv`, or as `{"Niche": "unused"}`.
 
     Returns:
         A `Kinetics`.
     """
     asked, problems = Asked.among(locals()), Problems()
     expected = (*TIMES, *CONCENTRATIONS, *WEIGHTS, *filter(None, (time, concentration)))
-    data = Measurements(Samples(as_table(table, options, expected), summaries=False), problems)
+    rows = Samples(as_table(table, options, expected), summaries=False)
+    apply_roles(rows, columns, ["time"])
+    data = Measurements(rows, problems)
     decimal = data.table.decimal
     days, dose = math.nan, Exposure(math.nan, None, False)
     with problems.at(Place("--uptake-days")):

@@ -1,15 +1,18 @@
 """Samples whose columns are taken by position, with every problem collected, as `ration` and `kinetics` need."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from foodweb.errors import Problems, refuse
-from foodweb.field.measurements.detection import read_results
-from foodweb.field.measurements.roles import Asked, SideFinder
-from foodweb.field.measurements.samples import Column, Labels, Samples, as_list
+from foodweb.field.measurements.contents import basis_named, holds_numbers
+from foodweb.field.measurements.detection import Results, read_results
+from foodweb.field.measurements.normalise import Normaliser
+from foodweb.field.measurements.roles import Asked, SideFinder, stated_unit
+from foodweb.field.measurements.sample_reader import find_chemicals, find_tissues
+from foodweb.field.measurements.samples import Column, Exclusions, Labels, Mask, Samples, as_list
 from foodweb.field.measurements.unused import Pools, check_pooled, check_unused
 from foodweb.io import units
 from foodweb.io.names import split_header, suggest
@@ -19,16 +22,32 @@ from foodweb.processes.inputs import Array
 _LARGEST = 1e18
 
 
+def _cells(column: Column) -> list[str]:
+    """As they were typed. Where a join matched several rows, their mean."""
+    cells = [column.table.rows[row][column.index] if row >= 0 else "" for row in column.rows]
+    if column.repeats and holds_numbers(column):
+        means = column.numbers(lambda number, _: number)
+        return [repr(float(means[row])) if row in column.repeats else cell for row, cell in enumerate(cells)]
+    return cells
+
+
 class Measurements:
     """Problems go to `problems`, and reading carries on."""
 
     def __init__(self, samples: Samples, problems: Problems) -> None:
-        self.samples, self.problems, whole = samples, problems, samples.table
-        self.table = replace(
-            whole, rows=tuple(whole.rows[row] for row in samples.rows), lines=tuple(samples.lines.tolist())
-        )
-        self.names = [split_header(header)[0] for header in whole.headers]
-        self.units = [split_header(header)[1] for header in whole.headers]
+        """A column goes by the role that `--columns` gives it, or else by its header."""
+        self.samples, self.problems = samples, problems
+        headers, cells = [one.header for one in samples.columns], map(_cells, samples.columns)
+        rows, lines = tuple(zip(*cells, strict=True)), tuple(samples.lines.tolist())
+        self.table = replace(samples.table, headers=tuple(headers), rows=rows, lines=lines)
+        self.names = [self._name(column) for column in samples.columns]
+        self.units = [split_header(header)[1] for header in headers]
+
+    def _name(self, column: Column) -> str:
+        name, roles = split_header(column.header)[0], self.samples.given_roles.get(column.identity, set())
+        if "unused" in roles:
+            return ""
+        return name if not roles or roles & {name, "value", "by"} else min(roles)
 
     def use(self, column: int | None, role: str, option: str = "") -> None:
         if column is not None:
@@ -37,40 +56,65 @@ class Measurements:
     def role(self, column: int) -> str:
         return self.samples.role_of(self.samples.columns[column])
 
-    def settle(self, columns: Sequence[int], asked: Asked, rows: Iterable[int], pools: Labels | None) -> None:
+    def settle(
+        self,
+        columns: Sequence[int],
+        asked: Asked,
+        rows: Iterable[int],
+        pools: Labels | None,
+        to_wet: Collection[int] = (),
+    ) -> None:
         """Write into each cell of these columns of values what other columns say of it, as in `<2 ng/g dw`.
 
         Then refuse `rows` that differ within one of their `pools`; with none, they may differ in what they are of.
+        The columns `to_wet` are brought to wet weight, by each row's water or lipid.
         """
         samples, problems = self.samples, self.problems
         kept, censored = np.isin(np.arange(len(self)), list(rows)), np.zeros(len(self), dtype=bool)
         values, cells = [samples.columns[index] for index in columns], [list(row) for row in self.table.rows]
-        for column in values:
+        for index, column in zip(columns, values, strict=True):
             with problems.at():
                 limit = str(asked.limit or "")
                 bound = samples.find(limit) or limit
                 sides = SideFinder(samples, column, values, asked).sides(bound, "".join(as_list(asked.flag)))
-                if any(sides):
+                if any(sides) or index in to_wet or basis_named(asked.basis) or stated_unit(asked, samples):
                     found = read_results(samples, column, sides, asked, kept, problems)
+                    found = self._per_wet_weight(found, column, asked, kept) if index in to_wet else found
                     censored |= found.censored
-                    bare = kept & (found.units == "") & ~np.isin(found.bases, ("", "ww"))
-                    if isinstance(sides.basis, Column) and bare.any():  # a cell can only hold a basis after a unit
-                        mend = "Give the unit with --unit, or in the header"
+                    if sides.basis and (kept & (found.units == "") & ~np.isin(found.bases, ("", "ww"))).any():
+                        mend = (
+                            "Give the unit with --unit, or in the header"  # a cell can hold a basis only after a unit
+                        )
                         problems.add("these bases are of values that have no unit", mend, sides.basis.place())
-                    self.units[column.index] = ""
-                    for own, value, unit, basis, below, rejected in zip(cells, *found, strict=True):
-                        number = f"{value:.17e}".replace(".", self.table.decimal or ".")
-                        text = f"{'<' * bool(below)}{number} {unit} {basis * bool(unit)}".strip()
-                        own[column.index] = "" if rejected else text if value == value else "ND" * bool(below)
+                    self.units[index] = ""
+                    for own, *result in zip(cells, *found, strict=True):
+                        own[index] = self._as_cell(*result)
         self.table = replace(self.table, rows=tuple(map(tuple, cells)))
         own_pools = Pools(kept, np.full(len(self), "") if pools is None else pools, censored, apart="")
-        for role in ("chemical", "tissue"):
+        for role, find in (("chemical", find_chemicals), ("tissue", find_tissues)):
             with problems.at():
-                side: Column | None = samples.choose(getattr(asked, role), role)
-                if side and pools is not None:
+                if (side := find(samples, getattr(asked, role))) and pools is not None:
                     check_pooled(side, role, own_pools, problems)
         asked = asked if pools is not None else replace(asked, chemical="none", tissue="none")
         check_unused(samples, values, asked, own_pools, problems)
+
+    def _as_cell(self, value: float, unit: str, basis: str, below: bool, rejected: bool, above: bool) -> str:
+        if rejected or math.isnan(value):
+            return "ND" if below and not rejected else ""
+        number = f"{value:.17e}".replace(".", self.table.decimal or ".")
+        sign = "<" if below else ">" if above else ""
+        return f"{sign}{number} {unit} {basis if unit else ''}".strip()
+
+    def _per_wet_weight(self, found: Results, column: Column, asked: Asked, kept: Mask) -> Results:
+        normaliser = Normaliser(
+            replace(asked, normalise="wet"), [], lambda role: self.samples.choose(getattr(asked, role), role)
+        )
+        lacking = Exclusions(len(self))
+        lacking.add(~kept | np.isnan(found.values), "not needed")
+        shift = normaliser.shift(found.bases, lacking, column.place())
+        for row in np.flatnonzero(~lacking.kept & (lacking.reasons != "not needed")).tolist():
+            self.problems.add(f"this row has {lacking.reasons[row]}", "Fill it in", column.place(row))
+        return found._replace(values=found.values * 10**shift, bases=np.full(len(self), "ww", dtype=object))
 
     def __len__(self) -> int:
         return len(self.table.rows)
@@ -90,8 +134,9 @@ class Measurements:
         """The column that an option names, by its whole header or without the unit."""
         if not (column := self.samples.find(name)):
             raise refuse(f"no column '{name}' for {option}", suggest(name, self.names), self.table.place())
-        self.use(column.index, option.removeprefix("--").replace("concentration", "value"), option)
-        return column.index
+        position = self.samples.columns.index(column)
+        self.use(position, option.removeprefix("--").replace("concentration", "value"), option)
+        return position
 
     def text(self, row: int, column: int | None) -> str:
         """A cell, or nothing if it or its column is missing."""

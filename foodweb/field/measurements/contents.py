@@ -1,10 +1,11 @@
 """What a header says, and what a column's cells look like, whatever it is called."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
+from foodweb.catalogue.tissues import part_of_body
 from foodweb.errors import NOWHERE, InputError, Place, refuse
 from foodweb.field.measurements.samples import Column, stem
 from foodweb.io import units
@@ -64,18 +65,13 @@ _CHEMICAL = re.compile(
     r"|(?:\b|_)(?:p?cb|p?bde|pbb|aroclor)[ _#-]*\d|pcb|fts\b|chlor|fluor|brom|drin\b|pyrene|cene\b|threne|mirex|toxaph"
     r"|^\d{2,7}-\d\d-\d$"
 )
-ORGAN = re.compile(r"(?i)\b(?:liver|kidney|blubber|gonads?|eggs?|roe|brain|blood|plasma|bile|gills?|LI|KI|BB|GO|EG)\b")
-FILLET = re.compile(r"(?i)muscle|fill?et|\bMU\b")
-BODY = re.compile(r"(?i)whole|muscle|fill?et|carcass|soft tissue|\bskin|\b(?:MU|WO|SB|WB)\b")
-NOT_TISSUE = re.compile(
-    r"(?i)^(?:(?:surface|bed|bottom|suspended|pore|sample) ?)?(?:sediments?|water|soil)$"
-    r"|blank$|\bspike|^quality control|^(?:lcs|msd|crm)$"
-)
-FRACTION = re.compile(r"(?i)^(?:dissolved|filtered|total|unfiltered)$")
+NUMBER = re.compile(r"[<≤>]? ?[-+−]?[.,]?\d")
+MEDIUM = re.compile(r"(?i)^(?:(?:surface|bed|bottom|suspended|pore|sample) ?)?(?:sediments?|water|soil)$")
+DISSOLVED = re.compile(r"(?i)^(?:dissolved|filtered)(?:,.*)?$")
+WHOLE_WATER = re.compile(r"(?i)^(?:total(?: recoverable)?|recoverable|unfiltered|whole water)(?:,.*)?$")
 # Columns whose codes are often like those of flags, bases or elements, and are not.
 _DESCRIPTIVE = {"sex", "sexco", "gender", "stage", "maturity", "state", "province", "country", "season", "period"}
 _DESCRIPTIVE |= {"site", "station", "zone", "location", "lake", "river", "species", "taxon", "habitat", "weather"}
-_QUALITY_CODES = {"ms", "msd", "mb", "lb", "fb", "eb", "tb", "rb", "bs", "bsd", "lcsd", "srm"}
 
 
 class Amount(NamedTuple):
@@ -151,16 +147,17 @@ def is_descriptive(column: Column) -> bool:
     return bool(words(column.header) & _DESCRIPTIVE)
 
 
-def no_samples(column: Column, texts: Collection[str]) -> list[str]:
-    """Those of its texts that say that a row is of another medium, a check of quality, or a result not to report."""
-    named, keys = words(column.header), set(map(key, texts))
-    coded = named & {"type", "qc", "qa"} and keys & {"n", "normal", "reg", "sample", "fd", "field"}
-    unreported = {"n", "no", "false"} if "reportable" in named else set()
-    return sorted(
-        text
-        for text in texts
-        if NOT_TISSUE.search(text) or key(text) in unreported or (coded and key(text) in _QUALITY_CODES)
-    )
+def is_remark(column: Column) -> bool:
+    return bool(re.search("note|comment|remark", key(column.header)))
+
+
+def is_fraction(text: str) -> bool:
+    """Whether a text says which part of a water sample was analysed."""
+    return bool(DISSOLVED.match(text) or WHOLE_WATER.match(text))
+
+
+def names_chemical(text: str) -> bool:
+    return len(text) < 70 and bool(_CHEMICAL.search(text.replace("_", " ")))
 
 
 def share_of(column: Column, test: Callable[[str], object], distinct: bool = False) -> float:
@@ -170,7 +167,7 @@ def share_of(column: Column, test: Callable[[str], object], distinct: bool = Fal
 
 
 def holds_numbers(column: Column) -> bool:
-    return share_of(column, re.compile(r"[<≤]? ?[-+−]?[.,]?\d").match) > 0.5
+    return share_of(column, NUMBER.match) > 0.5
 
 
 def holds_results(column: Column) -> bool:
@@ -188,5 +185,11 @@ def holds_bases(column: Column) -> bool:
 
 def holds_chemicals(column: Column) -> bool:
     short = all(len(text) < 3 for text in column.counts)  # as states and sites are, too
-    found = share_of(column, lambda text: len(text) < 70 and _CHEMICAL.search(text.replace("_", " ")), distinct=True)
-    return found >= (0.9 if short else 0.4)
+    return share_of(column, names_chemical, distinct=True) >= (0.9 if short else 0.4)
+
+
+def holds_tissues(column: Column) -> bool:
+    """Whether most rows name a part of the body. A remark here and there does not make it so."""
+    if is_descriptive(column) or is_remark(column) or 2 * column.counts.total() <= len(column.table.rows):
+        return False
+    return share_of(column, lambda text: len(text) < 50 and part_of_body(text), distinct=True) > 0.5

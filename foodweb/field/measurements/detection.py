@@ -19,7 +19,7 @@ from foodweb.field.measurements.contents import (
     unit_in,
     words,
 )
-from foodweb.field.measurements.roles import Asked, Sides, is_truth
+from foodweb.field.measurements.roles import Asked, Limit, Sides, is_truth, stated_unit
 from foodweb.field.measurements.samples import Column, Floats, Labels, Mask, Samples, tally
 from foodweb.io import units
 from foodweb.io.names import key, listing
@@ -29,25 +29,38 @@ _QUALIFIER = re.compile(r"(?<=[\d ])(UJ|U|J|B|JB|\*)$")
 
 
 class Reading(NamedTuple):
-    value: float = math.nan  # the concentration or, if `below`, the limit
+    value: float = math.nan  # the concentration or, if `below` or `above`, the limit
     unit: str = ""
     below: bool = False
+    above: bool = False
 
 
 class Results(NamedTuple):
-    """By sample: each concentration, or its limit where it is `censored`; NaN where neither is known."""
+    """By sample: each concentration, or its limit where it is `censored` or `above`; NaN where neither is known."""
 
     values: Floats
     units: Labels  # as typed, without the basis
     bases: Labels  # ww, dw, lipid or OC; "" if nothing names it
     censored: Mask
     rejected: Mask
+    above: Mask
+
+
+class _Bounds(NamedTuple):
+    """By sample: a limit, or NaN, with its own unit and basis."""
+
+    values: Floats
+    units: Labels
+    bases: Labels
+
+    def with_rows(self, other: "_Bounds", rows: Mask) -> "_Bounds":
+        return _Bounds(*(np.where(rows, theirs, own) for own, theirs in zip(self, other, strict=True)))
 
 
 def reading(text: str, decimal: str) -> Reading:
     if not text:
         return Reading()
-    below = False
+    below = above = False
     if not text[0].isdigit():
         if word := flags.NOT_DETECTED.match(text):
             text, below = text[word.end() :].strip(" ()[]:=,"), True
@@ -56,7 +69,9 @@ def reading(text: str, decimal: str) -> Reading:
         if not text or (below and text.isalpha()):  # such as <BG, for a limit in another language
             return Reading(below=True)
         if text[0] in ">≥":
-            raise refuse(f"'{text}' is above a limit, which cannot be fitted", "Give a value, or write NA")
+            text, above = text[1:].lstrip("= "), True
+        if above and (not text or text.isalpha()):
+            return Reading(above=True)
     if qualifier := _QUALIFIER.search(text):
         text, below = text[: qualifier.start()].strip(), below or qualifier[1][0] == "U"
     value, unit = split_quantity(text, decimal)
@@ -64,73 +79,133 @@ def reading(text: str, decimal: str) -> Reading:
         return Reading(value, "", True)
     if unit:
         amount(unit)
-    return Reading(value, unit, below)
+    return Reading(value, unit, below, above)
 
 
 def read_results(
-    samples: Samples, column: Column, sides: Sides, asked: Asked, kept: Mask, problems: Problems, logged: bool = False
+    samples: Samples,
+    column: Column,
+    sides: Sides,
+    asked: Asked,
+    kept: Mask,
+    problems: Problems,
+    logged: bool = False,
+    needs_limits: bool = True,
 ) -> Results:
     """Cells that cannot be read raise. What an option would settle is added to `problems`, and reading goes on."""
-    found = Problems()
-    results = limits = [Reading()] * len(samples)
-    with found.at():
-        results = column.parsed(lambda text: reading(text, column.table.decimal))
-    limit = sides.limits[0] if len(sides.limits) == 1 and isinstance(sides.limits, list) else None
-    with found.at():
-        if limit:
-            limits = limit.parsed(lambda text: reading(text, limit.table.decimal))
-        elif sides.limits and isinstance(sides.limits, str):
-            limits = [reading(sides.limits, "" if "," in sides.limits else ".")] * len(samples)
-    found.raise_any()
-    meanings = flags.given_meanings(asked.flag_means, problems)
-    marks = flags.marks(sides.flags, samples.layout, meanings, kept, problems)
-    values, bounds = (np.array([one.value for one in group]) for group in (results, limits))
-    for side in (one for one in sides.flags if is_truth(one) and not meanings.keys() & set(map(key, one.counts))):
-        if not words(side.header) & (CENSORED | DETECTED | LIMIT):
-            flags.check_direction(side, np.where(kept, marks, ""), values, problems)
-    stated = np.array([one.below for one in results])
-    typed, bases = _units(column, results, _texts(sides.unit, len(samples)), unit_in(column.header))
+    readings = column.parsed(lambda text: reading(text, column.decimal))
+    values = np.array([one.value for one in readings])
+    marks = _marks(samples, sides.flags, asked, values, kept, problems)
+    typed, bases = _units(column, readings, _texts(sides.unit, len(samples)), unit_in(column.header))
     bases = _bases(column, sides, asked, bases, kept, problems)
-    beside = _texts(sides.limit_unit or "", len(samples))
-    limit_units, limit_bases = _units(limit or column, limits, beside, unit_in(limit.header) if limit else "")
-
     absent = np.isnan(values) if logged else ~(values > 0)
-    usable = ~np.isnan(bounds) if logged else bounds > 0
-    censored = stated | (marks == "nondetect") | (absent & usable & (marks != "detect"))
-    rejected = marks == "reject"
+    stated, rejected = np.array([one.below for one in readings]), marks == "reject"
+    above = np.array([one.above for one in readings]) | (marks == "above")
+    unquantified = (marks == "unquantified") & absent
+    limits = _limits(samples, sides, above)
+    if unquantified.any():
+        limits, above = _with_quantification_limits(samples, sides, limits, unquantified, above)
+    usable = ~np.isnan(limits.values) if logged else limits.values > 0
+    censored = (stated | (marks == "nondetect") | unquantified | (absent & usable & (marks != "detect"))) & ~above
     if count := np.count_nonzero(censored & kept & ~stated & (marks == "")):
         message = f"{count} cells that are empty, zero or negative, and have no flag, are taken as non-detects"
         warn(Problem(message, "If they were not measured, leave them out with --where", column.place()))
-    if not logged:
-        _check_not_logarithms(column, np.where(kept & ~rejected & (marks != "nondetect"), values, np.nan))
+    if not logged and key(str(asked.log)) != "none":
+        _check_not_logarithms(column, np.where(kept & ~rejected & (marks != "nondetect"), values, np.nan), usable)
     needed = kept & ~rejected & ((censored & ~stated) | absent)
-    if isinstance(sides.limits, list) and len(sides.limits) > 1 and needed.any():
-        shown = listing(one.header for one in sides.limits)
-        problems.add(f"any of {shown} could go with this column", "Name one with --limit", column.place())
-        rejected |= needed
+    if sides.are_rivals and needs_limits and (needed & usable & ~unquantified).any():
+        names = [one.values.header for one in sides.limits if isinstance(one.values, Column)]
+        mend = "Name one, as with " + " or ".join(f'--limit "{name}"' for name in names)
+        problems.add(f"any of {listing(names)} could go with this column", mend, column.place())
     lent = absent & (typed == "")  # a non-detect's row may have no unit but its limit's
-    typed, bases = np.where(lent, limit_units, typed), np.where(absent & (bases == ""), limit_bases, bases)
-    needed &= usable
-    if (clash := needed & (limit_bases != "") & (bases != "") & (limit_bases != bases)).any():
-        at = int(np.argmax(clash))
-        message = f"a limit per {limit_bases[at]} is mixed with values per {bases[at]}"
-        problems.add(message, "Use one basis", (limit or column).place(at))
-    if isinstance(sides.limits, str) and not limits[0].unit and needed.any() and len(set(typed[kept]) - {""}) > 1:
-        problems.add(
-            "the results' units differ, so the limit needs its own", "Write it like '0.05 ng/g'", column.place()
-        )
-    bounds = bounds * _ratios(limit or column, limit_units, typed, needed, logged, problems)
-    if count := np.count_nonzero((values <= bounds) & ~censored & kept & (marks == "")):
+    typed, bases = np.where(lent, limits.units, typed), np.where(absent & (bases == ""), limits.bases, bases)
+    typed = _with_stated_unit(sides.unit or column, typed, stated_unit(asked, samples), kept, problems)
+    bounds = _in_units_of_results(column, sides, limits, (typed, bases), needed & usable, kept, logged, problems)
+    if count := np.count_nonzero((values <= bounds) & ~censored & ~above & kept & (marks == "")):
         message = f"{count} values are at or under their limit but not marked, and are used as measured"
         warn(Problem(message, "If they are non-detects, mark them with < or a --flag column", column.place()))
     # A flagged cell may hold a stand-in under the limit, or a higher limit of its own. `<0.05` says most.
     own = ~absent & (stated | ~usable | (values > bounds) | bool(samples.layout and samples.layout.value_is_limit))
-    values = np.where(censored & ~own, np.where(usable, bounds, np.nan), values)
-    return Results(values, typed, bases, censored, rejected)
+    values = np.where((censored & ~own) | (above & absent), np.where(usable, bounds, np.nan), values)
+    if (unknown := above & np.isnan(values) & kept & ~rejected).any():
+        message = f"this is above a limit that the table does not give ({unknown.sum():,} rows)"
+        problems.add(message, "Write it like >100", column.place(int(np.argmax(unknown))))
+    return Results(values, typed, bases, censored, rejected, above)
 
 
-def _texts(side: Column | str, count: int) -> list[str]:
-    return side.texts() if isinstance(side, Column) else [side] * count
+def _marks(
+    samples: Samples, columns: list[Column], asked: Asked, values: Floats, kept: Mask, problems: Problems
+) -> Labels:
+    meanings = flags.given_meanings(asked.flag_means, problems)
+    marks = flags.marks(columns, samples.layout, meanings, kept, problems)
+    for side in (one for one in columns if is_truth(one) and not meanings.keys() & set(map(key, one.counts))):
+        if not words(side.header) & (CENSORED | DETECTED | LIMIT):
+            flags.check_direction(side, np.where(kept, marks, ""), values, problems)
+    return marks
+
+
+def _read_limit(samples: Samples, limit: Limit) -> _Bounds:
+    if isinstance(column := limit.values, str):
+        column = Column.of_one_text(column, "--limit", len(samples))
+        decimal, header = "" if "," in column.header else ".", ""
+    else:
+        decimal, header = column.decimal, unit_in(column.header)
+    readings = column.parsed(lambda text: reading(text, decimal))
+    units_and_bases = _units(column, readings, _texts(limit.unit, len(samples)), header)
+    return _Bounds(np.array([one.value for one in readings]), *units_and_bases)
+
+
+def _limits(samples: Samples, sides: Sides, above: Mask) -> _Bounds:
+    """Each row's first upper limit if it is `above` one, and otherwise its first lower limit."""
+    nothing = np.full(len(samples), "", dtype=object)
+    bounds = _Bounds(np.full(len(samples), np.nan), nothing, nothing)
+    for limit in sides.limits:
+        own, kinds = _read_limit(samples, limit), _texts(limit.kind, len(samples))
+        is_upper = np.array(["upper" in kind.casefold() for kind in kinds])
+        bounds = bounds.with_rows(own, np.isnan(bounds.values) & ~np.isnan(own.values) & (is_upper == above))
+    return bounds
+
+
+def _with_quantification_limits(
+    samples: Samples, sides: Sides, limits: _Bounds, unquantified: Mask, above: Mask
+) -> tuple[_Bounds, Mask]:
+    """What was detected but has no value lies under its quantification limit, and above its detection limit."""
+    has_own = np.zeros(len(samples), dtype=bool)
+    if (limit := sides.quantification_limit) and isinstance(limit.values, Column):
+        own = _read_limit(samples, limit)
+        has_own = unquantified & (own.values > 0)
+        limits = limits.with_rows(own, has_own)
+        message = f"{has_own.sum():,} results were detected but have no value, and count as under this limit"
+        warn(Problem(message, place=limit.values.place()))
+    is_typed = any(one.kind for one in sides.limits)  # as the one that the laboratory thought fitting
+    return limits, above if is_typed else above | (unquantified & ~has_own)
+
+
+def _in_units_of_results(
+    column: Column,
+    sides: Sides,
+    limits: _Bounds,
+    of_results: tuple[Labels, Labels],
+    needed: Mask,
+    kept: Mask,
+    logged: bool,
+    problems: Problems,
+) -> Floats:
+    """The limits, converted to the units and bases `of_results`."""
+    (typed, bases), first = of_results, next((one.values for one in sides.limits), column)
+    where = column if isinstance(first, str) else first
+    if (clash := needed & (limits.bases != "") & (bases != "") & (limits.bases != bases)).any():
+        at = int(np.argmax(clash))
+        message = f"a limit per {limits.bases[at]} is mixed with values per {bases[at]}"
+        problems.add(message, "Use one basis", where.place(at))
+    if isinstance(first, str) and (limits.units[needed] == "").any() and len(set(typed[kept]) - {""}) > 1:
+        message = "the results' units differ, so the limit needs its own"
+        problems.add(message, "Write the number with its unit, in quotes", column.place())
+    return limits.values * _ratios(where, limits.units, typed, needed, logged, problems)
+
+
+def _texts(side: Column | None, count: int) -> list[str]:
+    return side.texts() if side else [""] * count
 
 
 def _units(column: Column, readings: list[Reading], beside: list[str], header: str) -> tuple[Labels, Labels]:
@@ -144,11 +219,32 @@ def _units(column: Column, readings: list[Reading], beside: list[str], header: s
     return found[:, 0], found[:, 1]
 
 
+def _with_stated_unit(column: Column, typed: Labels, stated: str, kept: Mask, problems: Problems) -> Labels:
+    """`--unit` is for the rows that have none, or one that cannot be read. It never replaces the table's own."""
+    if not (amount := amount_or_none(stated)):
+        return typed
+    given = set(typed[kept]) - {""}
+    unread = [unit for unit in given if not units.is_known(unit)]
+    readable = {unit: amount_or_none(unit, amount.in_water) for unit in given}
+    others = [unit for unit, own in readable.items() if own and own.scale != amount.scale]
+    if others or len(unread) > 1:
+        message = f"the table has units that differ from --unit {stated}: {listing(sorted(others or unread))}"
+        problems.add(message, "Leave the option out, so that each row keeps its own", column.place())
+        return typed
+    if unread:
+        warn(Problem(f"'{unread[0]}' is read as {stated}", place=column.place()))
+    return np.where(np.isin(typed, ["", *unread]), units.split_basis(stated)[0], typed)
+
+
 def _bases(column: Column, sides: Sides, asked: Asked, in_units: Labels, kept: Mask, problems: Problems) -> Labels:
-    named = basis_in(column.header, column.place())
-    named = named or (basis_in(sides.unit.header) if isinstance(sides.unit, Column) else "")
+    """Each row's basis. An option is for the rows to which the table gives none."""
+    in_header = basis_in(column.header, column.place())
+    if in_header and sides.unit and (clash := kept & ~np.isin(in_units, ("", in_header))).any():
+        message = f"this says {in_units[clash][0]}, but the header of '{column.header}' says {in_header}"
+        problems.add(message, "Correct one of the two in the file", sides.unit.place(int(np.argmax(clash))))
+    named = in_header or (basis_in(sides.unit.header) if sides.unit else "")
     bases = np.where(in_units == "", named, in_units).astype(object)
-    if isinstance(side := sides.basis, Column):
+    if side := sides.basis:
         texts = np.array(side.texts(), dtype=object)
         known = {text: basis_named(text) for text in set(texts)}
         beside = np.array([known[text] for text in texts], dtype=object)
@@ -159,11 +255,18 @@ def _bases(column: Column, sides: Sides, asked: Asked, in_units: Labels, kept: M
             message = (
                 f"this says {beside[clash][0]}, but the unit or header of '{column.header}' says {bases[clash][0]}"
             )
-            problems.add(message, "Mend one, or give --basis none", side.place(int(np.argmax(clash))))
+            problems.add(message, "Correct one of the two in the file", side.place(int(np.argmax(clash))))
         bases = np.where(beside == "", bases, beside)
-    if (stated := basis_named(asked.basis)) and len(own := set(bases[kept]) - {""}) < 2:
-        if own - {stated}:
-            warn(Problem(f"taken as per {asked.basis} weight, though the header says otherwise", place=column.place()))
+    stated = basis_named(asked.basis) or (units.split_basis(asked.unit)[1] if amount_or_none(asked.unit) else "")
+    own = set(bases[kept]) - {""}
+    if stated and own and stated not in own:
+        if sides.basis or any(in_units[kept]) or unit_in(column.header):
+            message = (
+                f"the table says that '{column.header}' is per {listing(sorted(own))}, but an option says {stated}"
+            )
+            problems.add(message, "Leave the basis out of the options; --normalise converts it", column.place())
+            return bases
+        warn(Problem(f"taken as per {stated}, though the header's name suggests otherwise", place=column.place()))
         return np.full(len(bases), stated, dtype=object)
     return np.where(bases == "", stated, bases)
 
@@ -181,8 +284,10 @@ def _ratios(limit: Column, own: Labels, wanted: Labels, needed: Mask, logged: bo
     return ratios
 
 
-def _check_not_logarithms(column: Column, values: Floats) -> None:
+def _check_not_logarithms(column: Column, values: Floats, has_limit: Mask) -> None:
+    """One negative number that recurs is a code, if it is like -88 or stands beside a limit."""
     negative = np.flatnonzero(values < 0)
-    if len(negative) > max(1, 0.05 * np.count_nonzero(~np.isnan(values))):
-        mend = "If they are logarithms, give --log 10 or --log e; if non-detects, write them as <0.05"
+    is_code = len(set(values[negative])) == 1 and (values[negative[0]] <= -9 or has_limit[negative].all())
+    if not is_code and len(negative) > max(1, 0.05 * np.count_nonzero(~np.isnan(values))):
+        mend = "If they are logarithms, give --log 10 or --log e; if they stand for non-detects, --log none"
         raise refuse(f"{len(negative)} concentrations are negative", mend, column.place(int(negative[0])))

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from foodweb.errors import Place, Problems
+from foodweb.errors import Place, Problem, Problems, warn
 from foodweb.field.measurements.agencies import Layout, layouts
-from foodweb.field.measurements.samples import Column, Floats, Labels, Mask
+from foodweb.field.measurements.samples import Column, Floats, Labels, Mask, tally
 from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import choose, key
 
@@ -22,7 +22,14 @@ NOT_DETECTED = re.compile(
 )
 TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "vrai", "wahr"), True)
 TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "faux", "falsch"), False)
-_RANKS = ("", "detect", "nondetect", "reject")  # of several flags on one result, the last of these holds
+_RANKS = (
+    "",
+    "detect",
+    "unquantified",
+    "above",
+    "nondetect",
+    "reject",
+)  # of several flags on one result, the last of these holds
 
 
 def yes_is_detect(header: str) -> bool:
@@ -76,7 +83,9 @@ class Codes:
         unknown = [code for code, one in meanings.items() if one is None]
         if len(text) > 12 and unknown:  # a phrase
             return "", [text]
-        return meaning, [code for code in unknown if meaning in _RANKS[:2] or key(code) not in self.disputed]
+        return meaning, [
+            code for code in unknown if meaning not in ("nondetect", "reject") or key(code) not in self.disputed
+        ]
 
     def _one(self, code: str) -> str | None:
         if key(code) in self.known or key(code) in self.disputed:
@@ -96,7 +105,7 @@ def check_direction(column: Column, marked: Labels, values: Floats, problems: Pr
 def marks(
     columns: Sequence[Column], layout: Layout | None, given: Mapping[str, str], kept: Mask, problems: Problems
 ) -> Labels:
-    """Each sample's `nondetect`, `detect` or `reject`, or "" where the flags leave it open."""
+    """What each sample's flags mean, as one of `_RANKS`. That is "" where they leave it open."""
     ranks = np.zeros(len(kept), dtype=int)
     for column in columns:
         codes, texts = Codes(column, layout, given), column.texts()
@@ -104,12 +113,21 @@ def marks(
         ranks = np.maximum(ranks, [_RANKS.index(found[text][0]) for text in texts])
         open_ = [(code, sample) for sample in np.flatnonzero(kept).tolist() for code in found[texts[sample]][1]]
         first = dict(reversed(open_))
+        _warn_if_many_rejected(column, [text for text in np.array(texts)[kept] if found[text][0] == "reject"], kept)
         for code, count in Counter(code for code, _ in open_).items():
             rows = f"{count:,} row{'s' * (count > 1)}"
             why = codes.disputed.get(key(code))
             problems.add(
                 f"the flag '{code}' ({rows}) means {why}" if why else f"unknown flag '{code}' ({rows})",
-                f'Say what it means with --flag-means "{code}=nondetect", or =detect, or =reject',
+                f'Say what it means with --flag-means "{code}=nondetect", or =detect, =above (a limit) or =reject',
                 column.place(first[code]),
             )
     return np.array(_RANKS, dtype=object)[ranks]
+
+
+def _warn_if_many_rejected(column: Column, rejected: list[str], kept: Mask) -> None:
+    """Some laboratories use such a flag for non-detects, and leaving those out would raise every mean."""
+    if len(rejected) > max(3, 0.1 * kept.sum()):
+        message = f"{len(rejected):,} of {kept.sum():,} rows are flagged as having no usable result: {tally(rejected)}"
+        mend = "They are left out. If the laboratory meant non-detects, say so with --flag-means"
+        warn(Problem(message, mend, column.place()), decisive=True)

@@ -52,14 +52,14 @@ def fitting(samples: Samples, conditions: Assignments, option: str, problems: Pr
     return found
 
 
-def select(samples: Samples, where: Assignments) -> None:
+def select(samples: Samples, where: Assignments, reason: str = "not picked by --where") -> None:
     problems = Problems()
     found = fitting(samples, where, "--where", problems)
     problems.raise_any()
     if found:
         if not (kept := np.logical_and.reduce(list(found.values()))).any():
             raise refuse("no row meets all of --where", "Leave out one of its conditions", samples.table.place())
-        samples.keep(np.flatnonzero(kept).tolist())
+        samples.skip(~kept, reason)
 
 
 def join(samples: Samples, other: Table, on: Sequence[str], repeats: str) -> pd.DataFrame:

@@ -27,16 +27,12 @@ def _basis(word: str) -> str:
 class Normaliser:
     """`find` gives the column of a role such as `lipid`, and is asked only for what a change of basis needs."""
 
-    def __init__(self, asked: Asked, find: Callable[[str], Column | None]) -> None:
-        named = [
-            role
-            for role in ("lipid", "carbon", "moisture", "dry_matter")
-            if key(getattr(asked, role)) not in ("", "none")
-        ]
+    def __init__(self, asked: Asked, named: list[str], find: Callable[[str], Column | None]) -> None:
+        """The first of the roles that are `named` implies the basis, unless one is asked for."""
         if {"moisture", "dry_matter"} <= set(named):
             raise refuse("moisture and dry matter say the same", "Give only --moisture or --dry-matter")
         self.named, self.find, self.lipid_basis = named, cache(find), _basis(asked.lipid_basis)
-        self._shares = cache(_shares)
+        self._shares = cache(read_shares)
         implied = {"lipid": "lipid", "carbon": "OC"}.get(named[0], "dw") if named else ""
         self.wanted = _basis(asked.normalise) or implied
         if self.lipid_basis == "lipid":
@@ -81,7 +77,7 @@ def _log_of(shares: Floats, powers: Floats, what: str, left_out: Exclusions) -> 
     return np.asarray(powers * np.log10(np.where(shares > 0, shares, 1.0)))
 
 
-def _shares(column: Column, role: str) -> tuple[Floats, Mask]:
+def read_shares(column: Column, role: str) -> tuple[Floats, Mask]:
     """Fractions, and which are of dry weight. With no unit, they are percentages if a quarter or more are above 1."""
     unit = units.split_basis(split_header(column.header)[1], column.place())[0]
     if re.search("%|percent|pct", key(column.header)):

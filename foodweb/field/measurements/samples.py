@@ -19,6 +19,7 @@ from foodweb.field.measurements.agencies import layout_of, layouts
 from foodweb.io.names import key, letters, listing, split_header, suggest
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
+from foodweb.io.tables import conventions, table_finder
 
 Source = str | Path | pd.DataFrame
 Floats = NDArray[np.float64]
@@ -73,6 +74,16 @@ class Column:
     def identity(self) -> Identity:
         return self.table.source, self.index, self.header
 
+    @classmethod
+    def of_one_text(cls, text: str, origin: str, count: int) -> Column:
+        """A column that the table lacks, with the same text for every sample. That is its header too."""
+        return cls(Table(origin, (text,), ((text,),), (0,), header_line=0), 0, [0] * count)
+
+    @cached_property
+    def decimal(self) -> str:
+        """The table's decimal mark; or, if other columns leave that in doubt, the one that this column shows."""
+        return self.table.decimal or conventions.proven_mark(table_finder.all_cells([tuple(self.counts)]))
+
     def of(self, samples: list[int]) -> Column:
         repeats = {new: self.repeats[old] for new, old in enumerate(samples) if old in self.repeats}
         return Column(self.table, self.index, [self.rows[sample] for sample in samples], repeats)
@@ -113,7 +124,7 @@ class Column:
 
         @cache  # most columns repeat a few texts
         def parse(text: str) -> float:
-            return convert(*split_quantity(text, self.table.decimal)) if text else np.nan
+            return convert(*split_quantity(text, self.decimal)) if text else np.nan
 
         used = set(self.rows).union(*self.repeats.values())
         cells = [cell if row in used else "" for row, cell in enumerate(self.cells)]
@@ -157,12 +168,16 @@ class Samples:
     def __init__(self, table: Table, summaries: bool = True) -> None:
         if not table.rows:
             raise refuse("there are no samples under the header", "Add a row for each", table.place())
-        self.table = table = _without_summary(table) if summaries else table
+        end = _start_of_summary(table) if summaries else len(table.rows)
+        self.skipped = [(line, "", "a summary of other rows") for line in table.lines[end:]]  # line, chemical, reason
+        self.table = table = replace(table, rows=table.rows[:end], lines=table.lines[:end])
         self.layout = layout_of(table.headers)
         self.rows: Sequence[int] = range(len(table.rows))
         self.columns = [Column(table, index, self.rows) for index in range(len(table.headers))]
         self.unmatched: Mask = np.zeros(len(self), dtype=bool)
         self.roles: dict[Identity, tuple[str, str, str]] = {}
+        self.given_roles: dict[Identity, set[str]] = {}  # by --columns
+        self.given_names: dict[str, list[str]] = {}  # by role: what --columns names that is no column
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -174,6 +189,17 @@ class Samples:
     def keep(self, kept: list[int]) -> None:
         self.rows, self.unmatched = [self.rows[sample] for sample in kept], self.unmatched[kept]
         self.columns = [column.of(kept) for column in self.columns]
+
+    def skip(self, rows: Mask, reason: str) -> None:
+        """Take some rows out, and record why."""
+        if rows.any():
+            chemical = next(iter(self.usual("chemical")), None)
+            names = np.array(chemical.texts() if chemical else [""] * len(self), dtype=object)
+            self.skipped += [(line, name, reason) for line, name in zip(self.lines[rows], names[rows], strict=True)]
+            self.keep(np.flatnonzero(~rows).tolist())
+
+    def rows_skipped(self) -> pd.DataFrame:
+        return pd.DataFrame(self.skipped, columns=["row", "chemical", "reason"])
 
     def find(self, name: str) -> Column | None:
         """The column that `name` means: as written, in any case, or without its unit or punctuation."""
@@ -200,21 +226,40 @@ class Samples:
         stems = [(loose(stem(column.header)), column) for column in self.columns]
         return [column for name in dict.fromkeys(map(loose, names)) for own, column in stems if own == name]
 
+    def given(self, role: str) -> list[Column]:
+        """The columns to which --columns gives this role."""
+        return [column for column in self.columns if role in self.given_roles.get(column.identity, ())]
+
+    def may_be(self, column: Column, role: str) -> bool:
+        """False if --columns gives the column only other roles."""
+        return role in self.given_roles.get(column.identity, {role})
+
     def of_layout(self, role: str) -> list[Column]:
-        return self.named(self.layout.columns.get(role, ())) if self.layout else []
+        listed = self.named(self.layout.columns.get(role, ())) if self.layout else []
+        return [column for column in listed if self.may_be(column, role)]
 
     def usual_names(self, role: str) -> list[str]:
         return [name for one in (self.layout, layouts()["any"]) if one for name in one.columns.get(role, ())]
 
+    def usual(self, role: str) -> list[Column]:
+        """The columns that are given this role; or else those that go by one of its names, the most telling first."""
+        named = self.named(self.usual_names(role))
+        return self.given(role) or [column for column in named if column.counts and self.may_be(column, role)]
+
     def choose(self, name: str, role: str) -> Column | None:
-        """The column called `name`; or with no name, the first that goes by one of the role's. `none` is no column."""
+        """The column called `name`; or with no name, the role's usual one. `none` is no column."""
         if name:
             return None if key(name) == "none" else self.column(name, role)
-        found = next((one for one in self.named(self.usual_names(role)) if one.counts and self.is_free(one)), None)
+        if given := self.given(role):
+            return self.use(given[0], role)
+        found = next((column for column in self.usual(role) if self.is_free(column, role)), None)
         return self.use(self.column(found.header), role) if found else None
 
     def use(self, column: Column, role: str, reason: str = "") -> Column:
-        if not reason:
+        role = role.removeprefix("body_")
+        if role in self.given_roles.get(column.identity, ()):
+            reason = "given by --columns"
+        elif not reason:
             listed = self.layout and column.identity in (one.identity for one in self.of_layout(role))
             reason = f"the {self.layout.title} layout" if self.layout and listed else "its name"
         _, earlier, why = self.roles.get(column.identity, ("", role, reason))
@@ -224,9 +269,10 @@ class Samples:
     def role_of(self, column: Column) -> str:
         return self.roles[column.identity][1] if column.identity in self.roles else ""
 
-    def is_free(self, column: Column) -> bool:
-        """Whether it has no role, or only picks or joins rows."""
-        return set(self.role_of(column).split(", ")) <= {"", "where", "key", "by"}
+    def is_free(self, column: Column, for_role: str = "") -> bool:
+        """Whether it has no other role, or only picks, joins or groups rows."""
+        roles = {*self.role_of(column).split(", "), *self.given_roles.get(column.identity, ())}
+        return roles <= {"", "where", "key", "by", "quality", for_role}
 
     def reading(self) -> pd.DataFrame:
         """How the table was read: a row for each of its columns, and for what is taken from elsewhere."""
@@ -234,8 +280,8 @@ class Samples:
         return pd.DataFrame((own | self.roles).values(), columns=["column", "role", "reason"])
 
 
-def _without_summary(table: Table) -> Table:
-    """The table without rows such as `Total` or `Mean` at its foot, which are not samples."""
+def _start_of_summary(table: Table) -> int:
+    """The first of any rows such as `Total` or `Mean` at a table's foot, which are not samples; or else its end."""
     start = len(table.rows)
     for row in range(len(table.rows) - 1, 0, -1):
         words = [key(cell).strip(":") for cell in table.rows[row] if cell[:1].isalpha() and not is_missing(cell)]
@@ -243,10 +289,9 @@ def _without_summary(table: Table) -> Table:
             break
         if words[0] in _SUMMARIES and sum(key(cells[0]) == words[0] for cells in table.rows) < 2:
             start = row
-    if start == len(table.rows):
-        return table
-    warn(Problem("the rows from here on are summaries, and are left out", place=table.place(start)))
-    return replace(table, rows=table.rows[:start], lines=table.lines[:start])
+    if start < len(table.rows):
+        warn(Problem("the rows from here on are summaries, and are left out", place=table.place(start)))
+    return start
 
 
 def _only(name: str, found: list[Column]) -> Column:

@@ -1,15 +1,17 @@
 """Stops a run whose unused columns show that it would pool what differs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from foodweb.catalogue.chemicals import entry_of
+from foodweb.catalogue.tissues import ORGAN, part_of_body
 from foodweb.errors import Problem, Problems, warn
 from foodweb.field.measurements import contents
-from foodweb.field.measurements.contents import BODY, FRACTION, NOT_TISSUE, ORGAN
+from foodweb.field.measurements.contents import MEDIUM, is_fraction
 from foodweb.field.measurements.flags import NOT_DETECTED
 from foodweb.field.measurements.roles import Asked, owner
 from foodweb.field.measurements.samples import Column, Labels, Mask, Samples, as_list, tally
@@ -40,12 +42,11 @@ class Pools(NamedTuple):
         found[rows] = pd.Series(pd.factorize(labels[rows])[0]).groupby(keys).transform("nunique") > 1
         return found
 
-    def mend(self, column: Column, labels: Labels, role: str = "") -> str:
+    def mend(self, column: Column, labels: Labels) -> str:
         fitting = (text for text in labels if self.medium and self.medium in key(text))
         example = next(fitting, pd.Series(labels).mode()[0])
-        ways = [f'Pick one, as with --where "{column.header}={example}"']
-        ways += [f'keep them apart with {self.apart} "{column.header}"'] * bool(self.apart)
-        return "; or ".join([*ways, *[f"pool them with --{role} none"] * bool(role)])
+        mend = f'Pick one, as with --where "{column.header}={example}"'
+        return f'{mend}; or keep them apart with {self.apart} "{column.header}"' if self.apart else mend
 
 
 def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) -> None:
@@ -53,26 +54,21 @@ def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) ->
     labels = column.labels()
     if not (rows := pools.mixed(labels)).any():
         return
-    message, mend = f"the samples differ by this column: {tally(labels[rows])}", pools.mend(column, labels[rows], role)
+    message, mend = f"the samples differ by this column: {tally(labels[rows])}", pools.mend(column, labels[rows])
     texts = set(labels[rows])
-    others = [text for text in contents.no_samples(column, texts) if key(text) != pools.medium]
-    unlike = others or any(pattern.search(text) for text in texts for pattern in (ORGAN, NOT_TISSUE, FRACTION))
-    if unlike or pools.species is None or pools.mixed(labels, pools.species).any():
-        if others and not any(pools.medium in key(text) for text in texts if pools.medium):
-            mend = (
-                "Give "
-                + " ".join(f'--where "{column.header}!={text}"' for text in others)
-                + f"; or pool them with --{role} none"
-            )
+    if media := sorted(text for text in texts if MEDIUM.search(text) and not pools.medium):
+        mend = "Give " + " ".join(f'--where "{column.header}!={text}"' for text in media)
+    is_unlike = any(MEDIUM.search(text) or is_fraction(text) or part_of_body(text) == ORGAN for text in texts)
+    if is_unlike or role == "chemical" or pools.species is None or pools.mixed(labels, pools.species).any():
         problems.add(message, mend, column.place())
     else:
         warn(Problem(f"{message}; each species has one, and they are used together", mend, column.place()))
 
 
 def check_unused(samples: Samples, values: list[Column], asked: Asked, pools: Pools, problems: Problems) -> None:
-    """An option that names a column, or none, settles its role. One unit or basis for all does not."""
+    """An option that names a column, or none, settles its role; but units that differ are never passed over."""
     given = ((role, name) for role in _ROLES for name in as_list(getattr(asked, role)))
-    settled = {role for role, name in given if key(name) == "none" or samples.find(name)}
+    settled = {role for role, name in given if (key(name) == "none" and role != "unit") or samples.find(name)}
     for column in samples.columns:
         if column.table is not samples.table or not samples.is_free(column) or not 0 < len(column.counts) < _MOST_TEXTS:
             continue
@@ -87,10 +83,27 @@ def check_unused(samples: Samples, values: list[Column], asked: Asked, pools: Po
             if role == "tissue":
                 check_pooled(column, role, pools, problems)
             else:
-                mend = f'If so, give --{role} "{column.header}"; if not, give --{role} none'
                 message = f"this column is not used, but seems to hold {what}: {tally(column.labels()[rows])}"
-                problems.add(message, mend, column.place())
+                problems.add(message, _ways_to_settle(column, role, rows), column.place())
             break
+
+
+def _ways_to_settle(column: Column, role: str, rows: Mask) -> str:
+    """Dismissing the column is offered only where its cells leave room for doubt."""
+    texts = set(column.labels()[rows])
+    is_certain = {
+        "unit": True,
+        "basis": all(len(text) > 1 for text in texts),
+        "chemical": _known_chemicals(texts) > 1,
+        "flag": all(text.startswith(("<", "≤")) or len(text) > 8 for text in texts),
+    }
+    if is_certain[role]:
+        return f'Give --{role} "{column.header}"'
+    return f'If so, give --{role} "{column.header}"; if not, give --columns "{column.header}=unused"'
+
+
+def _known_chemicals(texts: Iterable[str]) -> int:
+    return len({entry.name for text in texts if (entry := entry_of(text))})
 
 
 def _findings(column: Column, pools: Pools, samples: Samples, values: list[Column]) -> Iterator[tuple[str, str, Mask]]:
@@ -109,13 +122,13 @@ def _findings(column: Column, pools: Pools, samples: Samples, values: list[Colum
         yield "flag", "marks of non-detects", (_mapped(labels, marks) == "<") & pools.kept & ~pools.censored
     if contents.words(column.header) & {"note", "notes", "comment", "comments"}:
         return
-    if not descriptive and contents.holds_chemicals(column):
-        yield "chemical", "several chemicals", pools.mixed(labels)
     used = set(labels[pools.kept]) - {""}
-    tissues = sum(len(text) < 40 and bool(BODY.search(text) or ORGAN.search(text)) for text in used) > len(used) / 2
-    tissues &= np.mean(labels[pools.kept] != "") > 0.5 if used else False  # or it is a remark
-    fractions = "fraction" in contents.words(column.header) or all(map(FRACTION.match, used))
-    if not descriptive and (tissues or fractions or contents.no_samples(column, used)):
+    has_chemicals = any("chemical" in role for _, role, _ in samples.roles.values())
+    is_of_chemicals = _known_chemicals(used) > 1 if has_chemicals else contents.holds_chemicals(column)
+    if not descriptive and is_of_chemicals:
+        yield "chemical", "several chemicals", pools.mixed(labels)
+    fractions = "fraction" in contents.words(column.header) or all(map(is_fraction, used))
+    if not descriptive and (contents.holds_tissues(column) or fractions or any(map(MEDIUM.search, used))):
         yield "tissue", "", pools.mixed(labels)
 
 

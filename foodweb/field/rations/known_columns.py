@@ -28,6 +28,7 @@ _OF_THE_BUDGET = re.compile(
 WISCONSIN = tuple(name for name in PARAMETERS if _OF_THE_BUDGET.fullmatch(name))
 _OWN = (
     Parameter("gsi", "gonad mass over body mass, of either sex", "table", unit="fraction", range="[0, 1]"),
+    Parameter("fillet_ratio", "the tracer in a fillet over that in the whole body", "table", range="(0, inf)"),
     Parameter("food_energy", "energy density of the diet", "table", unit="kJ/g", range="(0, 45]"),
     Parameter("gonad_energy_ratio", "gonads' energy density over the body's", "table", range="[0, 10]", default=1.2),
 )
@@ -70,7 +71,7 @@ def inner_names(tracer: str) -> dict[str, str]:
     return names | {f"{typed}_{end}": f"{inner}_sd" for typed, inner in errors.items() for end in ("sd", "se")}
 
 
-def _tracers(data: Measurements) -> list[str]:
+def tracers_present(data: Measurements) -> list[str]:
     """The names that have a column of their own, and either one for the diet or a name of mercury."""
     stems = dict.fromkeys(name.removesuffix("_start") for name in data.names if name)
     fed = [stem for stem in stems if {f"{stem}_diet", f"diet_{stem}"} & set(data.names)]
@@ -78,7 +79,7 @@ def _tracers(data: Measurements) -> list[str]:
 
 
 def find_layout(data: Measurements, tracer: str, by: Sequence[str]) -> Layout:
-    problems, table, present = data.problems, data.table, _tracers(data)
+    problems, table, present = data.problems, data.table, tracers_present(data)
     if not tracer and len(present) > 1:
         problems.add(f"there are several tracers: {listing(present)}", "Choose one with --tracer", table.place())
     tracer = split_header(tracer)[0] or (present[0] if present else "hg")
@@ -106,11 +107,11 @@ def find_layout(data: Measurements, tracer: str, by: Sequence[str]) -> Layout:
 
 def check_others(data: Measurements, layout: Layout) -> None:
     """Columns that have no role may be misspelt."""
-    known, present, problems = inner_names(layout.tracer), _tracers(data), data.problems
+    known, present, problems = inner_names(layout.tracer), tracers_present(data), data.problems
     words = (*KEYS, *layout.keys, "sex", "library", "note", "source")
     for column, name in enumerate(data.names):
         place = data.table.place(None, column)
-        if data.role(column) or name in words or any(name in inner_names(other) for other in present):
+        if data.role(column) or not name or name in words or any(name in inner_names(other) for other in present):
             continue
         if name.endswith(("_sd", "_se")) and name[:-3] in known:
             warn(Problem(f"{name[:-3]} is not varied, so this column is not used", place=place))
@@ -134,6 +135,8 @@ class Reader:
         if base.startswith("tracer"):
             return self._concentration(text, unit, decimal, positive=name == "tracer_diet")
         parameter = AGE if base.startswith("age") else SETTINGS.get(base, PARAMETERS["weight"])
+        if base.startswith("weight") and not (unit or split_quantity(text, decimal)[1]):
+            raise refuse("weight needs a unit", "Put it in the header, or give it with --weight-unit, such as g or kg")
         if is_error:
             sd = parse_spread(parameter, text, unit, decimal)[0]
             if sd > parameter.limits[1] - parameter.limits[0]:
@@ -145,6 +148,8 @@ class Reader:
         return math.inf if math.isnan(value) else value
 
     def _concentration(self, text: str, header: str, decimal: str, positive: bool) -> float:
+        if text.startswith((">", "≥")):
+            raise refuse("this is above a limit, which gives no ration", "Put the value to use in its place")
         if text.startswith("<") or NOT_DETECTED.fullmatch(text):
             raise refuse(
                 "this is a non-detect, which gives no ration", "Put the value to use in its place, with no flag"
@@ -157,7 +162,7 @@ class Reader:
             raise refuse("a percentage is not a concentration", "For a relative error, give --spread")
         found = amount(unit)
         if found.in_water or found.basis != "ww":
-            mend = "The ration is in wet weight: convert the fish's and the diet's concentrations to that"
+            mend = "Convert it to that. For the fish's, name their column with --moisture, --dry-matter or --lipid"
             raise refuse(f"'{unit}' is not per wet weight", mend)
         self.amount = self.amount or found
         if found.kind != self.amount.kind:

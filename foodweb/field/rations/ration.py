@@ -12,13 +12,14 @@ import pandas as pd
 from foodweb.catalogue import library as species_library
 from foodweb.catalogue.parsing import parse_value
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
-from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.joins import select
+from foodweb.field.measurements.given_roles import GivenRoles, files_among
 from foodweb.field.measurements.roles import Asked
-from foodweb.field.measurements.samples import Samples
+from foodweb.field.measurements.sample_reader import open_samples
+from foodweb.field.measurements.samples import Source
 from foodweb.field.rations import cohorts, error_analysis
 from foodweb.field.rations.energy_budget import energy_budget
 from foodweb.field.rations.known_columns import SETTINGS, SITES, inner_names
+from foodweb.field.rations.naming import Naming, name_columns
 from foodweb.field.rations.survey import Survey, read_survey
 from foodweb.field.rations.temperatures import of_site, read_water
 from foodweb.field.rations.tracer import COEFFICIENTS, MEASURED, Balance, Interval, balance, constant_ration
@@ -52,6 +53,7 @@ class Rations(Tables):
         inputs: The values used, after defaults, settings and smoothing.
         seed: The seed that was used.
         columns: How the table was read: each column's role, and the reason.
+        left_out: Each row of the table that was not used, and why.
     """
 
     rations: pd.DataFrame
@@ -61,6 +63,7 @@ class Rations(Tables):
     inputs: pd.DataFrame
     seed: int = 0
     columns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _output(self) -> Output:
         return Output({name: table for name, table in self.tables.items() if len(table)})
@@ -88,6 +91,20 @@ def ration(
     flag_means: Assignments = (),
     chemical: str = "",
     tissue: str = "",
+    concentration: str = "",
+    species: str = "",
+    weight: str = "",
+    weight_unit: str = "",
+    age: str = "",
+    limit: str | float = "",
+    lipid: str = "",
+    moisture: str = "",
+    dry_matter: str = "",
+    join: Source | None = None,
+    on: str | Sequence[str] = (),
+    repeats: str = "mean",
+    join_sheet: str = "",
+    columns: GivenRoles = (),
 ) -> Rations:
     """The ration between each age and the next, by Trudel's (1999) mass balance.
 
@@ -106,20 +123,35 @@ def ration(
         library: The library species whose Wisconsin terms the budget takes; by default the species' own entry.
         options: For a file that leaves something open, the decimal mark, encoding, sheet and order of dates.
         where: Use only these rows, as `{"matrix": "LI"}` or `["matrix=LI", "site!=blank"]`.
-        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        unit: The column of units, or one unit for the rows that have none.
         basis: The column of bases; or `wet`, `dry` or `lipid`.
         flag: The column that marks non-detects.
         flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
-        chemical: The column of chemicals' names, which must then be of one.
-        tissue: The column of tissues.
+        chemical: The column of chemicals' names, which must then be of one; or the tracer's name.
+        tissue: The column of tissues, or one for all rows. A fillet is converted to the whole body.
+        concentration: The column of the tracer's concentrations, if it is not named after the tracer.
+        species: The column of species, or one name for all rows.
+        weight: The column of body weights.
+        weight_unit: Their unit, if the table gives none.
+        age: The column of ages.
+        limit: The detection limit, as a column or a value.
+        lipid: The column of lipid content, to convert concentrations per lipid to wet weight.
+        moisture: The column of water content, to convert concentrations per dry weight.
+        dry_matter: The column of the dry share of wet weight, in place of `moisture`.
+        join: A second table, such as one of the fishes' ages and weights.
+        on: The column or columns to join on, each as `KEY`, or `KEY=ITS_KEY` if the names differ.
+        repeats: For a key repeated in the second table: `mean`, `first` or `all`.
+        join_sheet: The sheet of the second table.
+        columns: Corrections to how the table is read: an edited `columns.csv`, or as `{"Niche": "unused"}`.
 
     Returns:
         A `Rations`.
     """
-    asked, problems = Asked.among(locals()), Problems()
-    samples = Samples(as_table(table, options, (*inner_names(tracer or "hg"), *SITES, "species")))
-    select(samples, where)
-    data = Measurements(samples, problems)
+    asked = replace(Asked.among(locals()), decimal=options.decimal, encoding=options.encoding)
+    problems, naming = Problems(), Naming(tracer, species, weight, weight_unit, age)
+    expected = *inner_names(tracer or "hg"), *SITES, "species", *filter(None, [concentration, weight, age])
+    samples, _ = open_samples(as_table(table, options, expected), asked, expected, list(inner_names(tracer or "hg")))
+    data, tracer = name_columns(samples, naming, asked, problems)
     relative, waters, extra = 0.0, {}, {}
     with problems.at(Place("--smooth")):
         smooth = smooth and choose(smooth, ("curve", "means"), "way of smoothing")
@@ -153,7 +185,8 @@ def ration(
     problems.raise_any()
     draws = _DRAWS * varied if draws is None else draws
     result = _estimate(survey, found, water, error_analysis.standard_draws(draws, seed) if draws else {}, library)
-    return replace(result, seed=seed, columns=samples.reading(), input_files=input_hashes(table, temperature))
+    files = input_hashes(table, temperature, join, *files_among(columns))
+    return replace(result, seed=seed, columns=samples.reading(), left_out=samples.rows_skipped(), input_files=files)
 
 
 def _number(parameter: Parameter, given: str | float) -> float:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.tissues import FILLET, ORGAN, part_of_body
 from foodweb.errors import Place, Problem, refuse, warn
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.sample_reader import find_tissues
 from foodweb.field.rations.known_columns import (
     MERCURY,
     SETTINGS,
@@ -24,6 +26,7 @@ from foodweb.field.rations.known_columns import (
 from foodweb.field.rations.tracer import COEFFICIENTS, ELIMINATION
 from foodweb.io.assignments import Assignments, assignments
 from foodweb.io.names import key, listing, split_header, suggest
+from foodweb.processes.chemistry.mercury import FILLET_RATIO
 
 _UNITS = {"mass": "ng/g ww", "activity": "Bq/kg ww", "moles": "nmol/g ww"}
 
@@ -81,7 +84,10 @@ def _check_columns(data: Measurements, layout: Layout, settings: list[_Setting])
     needed = ["age", "weight", "tracer", "tracer_diet", *(("weight_end", "tracer_end") if layout.paired else ())]
     given = {*layout.values, *(setting.name for setting in settings)}
     if missing := [layout.shown(name) for name in needed if name not in given]:
-        mend = f"The table needs {', '.join(map(layout.shown, needed))}; --tracer names another tracer"
+        mend = (
+            f"The table needs {listing(map(layout.shown, needed))}. Name them with --concentration, --weight and --age"
+        )
+        mend += f", give the diet's with --set {layout.tracer}_diet=VALUE, or name another tracer with --tracer"
         data.problems.add(f"no column {', '.join(missing)}", mend, data.table.place())
         data.problems.raise_any()
     if "age_end" in layout.values and not layout.paired:
@@ -101,9 +107,35 @@ def _put(values: dict[str, float], name: str, value: float) -> None:
         values[each] = value
 
 
+def _is_mercury(layout: Layout, kind: str) -> bool:
+    return kind != "activity" and layout.tracer in (*MERCURY, "concentration")
+
+
+def _to_whole_bodies(data: Measurements, layout: Layout, samples: list[Sample], asked: Asked, kind: str) -> None:
+    """The balance is of the whole fish. A fillet is converted, and any other organ is refused."""
+    tissues = find_tissues(data.samples, "" if key(asked.tissue) == "none" else asked.tissue)
+    labels = tissues.labels() if tissues else [data.table.headers[layout.values["tracer"]]] * len(data)
+    place, ratios = tissues.place() if tissues else data.table.place(None, layout.values["tracer"]), set()
+    for sample in samples:
+        ratio = sample.values.pop("fillet_ratio", FILLET_RATIO if _is_mercury(layout, kind) else None)
+        if (part := part_of_body(label := labels[sample.row])) == ORGAN:
+            mend = f'If the table has whole fish or fillets too, give --where "{place.column}!={label}"'
+            data.problems.add(f"the balance is of the whole fish, for which '{label}' cannot stand", mend, place)
+        elif part == FILLET and ratio is None:
+            mend = "Give its concentration over the whole body's, with --set fillet_ratio=VALUE"
+            data.problems.add("the balance is of the whole fish, and this is a fillet", mend, place)
+        elif part == FILLET and ratio:
+            for name in sample.values.keys() & {"tracer", "tracer_end", "tracer_sd", "tracer_end_sd"}:
+                sample.values[name] /= ratio
+            ratios.add(ratio)
+    if ratios:
+        message = f"fillets are brought to the whole body, with a ratio of {listing(f'{own:g}' for own in ratios)}"
+        warn(Problem(message, "For another, set fillet_ratio", place), decisive=True)
+
+
 def _defaults(data: Measurements, layout: Layout, kind: str) -> dict[str, float]:
     """Mercury's coefficients are never lent to another tracer."""
-    mercury = kind != "activity" and layout.tracer in (*MERCURY, "concentration")
+    mercury = _is_mercury(layout, kind)
     if mercury and layout.tracer == "concentration":
         warn(
             Problem("the tracer is taken to be mercury", "If it is not, name the columns after it", data.table.place())
@@ -117,12 +149,15 @@ def read_survey(data: Measurements, tracer: str, by: Sequence[str], given: Assig
     problems, reader, layout = data.problems, Reader(), find_layout(data, tracer, by)
     tracers = [column for name, column in layout.values.items() if name in ("tracer", "tracer_end", "tracer_diet")]
     pools = ["\n".join(key(data.text(row, own)) for own in layout.keys.values()) for row in range(len(data))]
-    data.settle(tracers, asked, range(len(data)), np.array(pools, dtype=object))
+    of_fish = [column for column in tracers if column != layout.values.get("tracer_diet")]
+    to_wet = of_fish if asked.moisture or asked.dry_matter or asked.lipid else []
+    data.settle(tracers, asked, range(len(data)), np.array(pools, dtype=object), to_wet)
     check_others(data, layout)
     table, before = data.table, len(problems.found)
     columns = {}
     for name, column in sorted(layout.values.items(), key=lambda item: (item[0] not in ("gsi", "gsi_sd"), item[1])):
-        unit = data.units[column] or split_header(table.headers[layout.values.get(name.removesuffix("_sd"), column)])[1]
+        base = layout.values.get(name.removesuffix("_sd"), column)
+        unit = data.units[column] or data.units[base] or split_header(table.headers[base])[1]
         read = partial(reader.read, name, unit=unit, decimal=table.decimal, dates=table.dates)
         columns[name] = data.numbers(column, read)
     settings = _settings(data, layout, reader, given)
@@ -149,8 +184,9 @@ def read_survey(data: Measurements, tracer: str, by: Sequence[str], given: Assig
             population = tuple(spellings.setdefault(key(name), name) for name in names)
             sex, library = read_sex(data.text(row, layout.sex)), data.text(row, layout.library)
             samples.append(Sample(population, sex, values, library, row))
-    complete = len(problems.found) == before
     kind = reader.amount.kind if reader.amount else "mass"
+    _to_whole_bodies(data, layout, samples, asked, kind)
+    complete = len(problems.found) == before
     defaults = _defaults(data, layout, kind)
     if "mature" not in layout.values:
         defaults["maturity_age"] = math.inf

@@ -13,8 +13,9 @@ from scipy import special
 
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn, warn_of_each
 from foodweb.field.measurements import observations
+from foodweb.field.measurements.given_roles import GivenRoles
 from foodweb.field.measurements.roles import Asked
-from foodweb.field.measurements.sample_reader import Reader
+from foodweb.field.measurements.sample_reader import Reader, column_or_name
 from foodweb.field.measurements.samples import Floats, Labels, Source, as_list
 from foodweb.field.tmfs.regression import NoLine, fit_line
 from foodweb.io.assignments import Assignments
@@ -98,6 +99,8 @@ def tmf(
     sample: str | Sequence[str] = (),
     where: Assignments = (),
     flag_means: Assignments = (),
+    columns: GivenRoles = (),
+    sum: str | Sequence[str] = (),
 ) -> FieldTmf:
     """TMF = 10^slope of log10 concentration on trophic level, for each group and chemical.
 
@@ -136,12 +139,14 @@ def tmf(
         encoding: A file's encoding, such as `cp1250`, where it is in doubt.
         sheet: The sheet to read from a workbook.
         join_sheet: The sheet of the second table.
-        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        unit: The column of units, or one unit for the rows that have none.
         tissue: The column of tissues.
         sample: The column, or columns, that the rows of one sample share. With it, a name such as `N15D` may be that of
             other rows.
         where: Use only these rows, as `{"matrix": "LI"}` or `["matrix=LI", "site!=blank"]`.
-        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
+        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, `above` or `reject`.
+        columns: Corrections to how the table is read: an edited `columns.csv`, or as `{"Niche": "unused"}`.
+        sum: A family such as `PCBs`, a pattern or `TEQ`, to add up within each sample first; or several.
 
     Returns:
         A `FieldTmf`.
@@ -152,28 +157,35 @@ def tmf(
     reader = Reader(source, asked, [d15n, trophic_level, species, *as_list(by)])
     samples, problems, left_out = reader.samples, reader.problems, reader.left_out
     groups, names = reader.groups([]), np.full(len(samples), "", dtype=object)
+    position = np.full(len(samples), np.nan)
     with problems.at():
         position, isotope = _positions(reader, d15n, trophic_level, bool(baselines))
         left_out.add(np.isnan(position) & samples.unmatched, "no match in the joined table")
         left_out.add(np.isnan(position), "no δ15N" if isotope else "no trophic level")
     with problems.at():
-        groups = reader.groups([samples.column(name, "by") for name in as_list(by)])
+        groups = reader.groups([samples.column(name, "by") for name in as_list(by)] or reader.given("by"))
     with problems.at():
-        if species_column := samples.choose(species, "species"):
+        if species_column := column_or_name(samples, species, "species"):
             names = species_column.labels()
         elif baselines or bootstrap:
             raise refuse("a baseline or a bootstrap needs each sample's species", "Name the column with --species")
         if bootstrap:
             left_out.add(names == "", "no species")
-    found = observations.observe(reader, nondetects, groups, names if any(names) else None)
+    traits = position.astype(str).astype(object)
+    found = observations.observe(
+        reader, observations.Purpose(nondetects), groups, names if any(names) else None, traits
+    )
 
     anchored = np.full(len(samples), not isotope)
     if isotope:
-        base = _baseline(position, groups, names, baselines, reader.specimens())
+        specimens = reader.specimens.names
+        specimens = np.where(specimens == "", samples.lines.astype(str), specimens)
+        base = _baseline(position, groups, names, baselines, specimens)
         anchored = ~np.isnan(base)
         position = np.where(anchored, baseline_level + (position - base) / enrichment, position / enrichment)
     own = found["sample"].to_numpy()
     points = found.assign(group=groups[own], species=names[own], x=position[own], anchored=anchored[own])
+    points = points[~points["is_part"]]
     seed = secrets.randbits(32) if bootstrap and seed is None else seed
     table = _fit_all(points, nondetects, bootstrap, seed, samples.table.source)
     if isotope:
@@ -185,7 +197,7 @@ def tmf(
         name: f"{unit} {given}".strip() * bool(unit)
         for name, unit, given in last[["chemical", "unit", "given"]].to_numpy()
     }
-    tables = table, _points_used(points), observations.left_out(found), reader.joined
+    tables = table, _points_used(points), reader.rows_left_out(found), reader.joined
     return FieldTmf(*tables, positions, units, seed, bool(on), samples.reading(), input_files=reader.files)
 
 
@@ -212,7 +224,7 @@ def _positions(reader: Reader, d15n: str, level: str, needs_isotope: bool) -> tu
     """Each sample's δ15N or trophic level, and whether it is δ15N."""
     found = {"d15n": None if level else reader.column(d15n, "d15n")}
     found |= {"trophic_level": None if d15n or needs_isotope else reader.column(level, "trophic_level")}
-    if sum(map(bool, found.values())) != 1:
+    if len(list(filter(None, found.values()))) != 1:
         raise refuse("trophic levels need one source", "Give either --d15n COL or --trophic-level COL")
     (column,), isotope = filter(None, found.values()), bool(found["d15n"])
     what, (low, high) = ("δ15N in ‰", _D15N) if isotope else ("trophic level", _LEVELS)

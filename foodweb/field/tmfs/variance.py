@@ -9,6 +9,7 @@ import pandas as pd
 
 from foodweb.errors import Place, Problems, refuse, warn
 from foodweb.field.measurements import observations
+from foodweb.field.measurements.given_roles import GivenRoles
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.sample_reader import Reader
 from foodweb.field.measurements.samples import Column, Floats, Source, as_list, joined
@@ -76,6 +77,8 @@ def variance(
     on: str | Sequence[str] = (),
     repeats: str = "mean",
     join_sheet: str = "",
+    columns: GivenRoles = (),
+    sum: str | Sequence[str] = (),
 ) -> Variance:
     """Split the variation in concentration among chemical, species, site, season, weight and `factors`.
 
@@ -108,16 +111,18 @@ def variance(
         decimal: The decimal mark, `.` or `,`, where a file leaves it open.
         encoding: A file's encoding, such as `cp1250`, where it is in doubt.
         sheet: The sheet to read from a workbook.
-        unit: The column of units, or one unit for all. `none` is no column, as for every role.
+        unit: The column of units, or one unit for the rows that have none.
         tissue: The column of tissues.
         sample: The column, or columns, that the rows of one sample share. With it, a name such as `N15D` may be that of
             other rows.
         where: Use only these rows, as `{"matrix": "LI"}` or `["matrix=LI", "site!=blank"]`.
-        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, or `reject`.
+        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, `above` or `reject`.
         join: A second table, such as one of isotopes.
         on: The column or columns to join on, each as `KEY`, or `KEY=ITS_KEY` if the names differ.
         repeats: For a key repeated in the second table: `mean`, `first` or `all`.
         join_sheet: The sheet of the second table.
+        columns: Corrections to how the table is read: an edited `columns.csv`, or as `{"Niche": "unused"}`.
+        sum: A family such as `PCBs`, a pattern or `TEQ`, to add up within each sample first; or several.
 
     Returns:
         A `Variance`.
@@ -129,6 +134,11 @@ def variance(
     reader = Reader(source, asked, [species, site, season, weight, *as_list(factors)])
     samples, problems = reader.samples, reader.problems
     wanted = {"species": species, "site": site, "season": season, "weight": weight}
+    factors = as_list(factors) or [
+        *(one.header for one in reader.given("factor")),
+        *samples.given_names.get("factor", ()),
+    ]
+    by = as_list(by) or [column.header for column in reader.given("by")]
     terms, groupings, pools = dict[str, Any](), {}, reader.groups([])
     for role, name in [*wanted.items(), *((name, name) for name in as_list(factors))]:
         with problems.at():
@@ -141,8 +151,9 @@ def variance(
         if by:
             labels = [samples.column(name, "by").labels() for name in as_list(by)]
             groupings[" / ".join(as_list(by))] = np.array(joined(labels), dtype=object)
-    found = observations.observe(reader, nondetects, pools, terms.get("species"), apart="--factor", one_basis=True)
-    left_out = observations.left_out(found)
+    purpose = observations.Purpose(nondetects, apart="--factor", one_basis=True)
+    found = observations.observe(reader, purpose, pools, terms.get("species"), terms.get("season"))
+    left_out = reader.rows_left_out(found)
 
     place = Place(samples.table.source)
     points = _comparable(found[found["used"]], place)

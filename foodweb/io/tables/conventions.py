@@ -61,6 +61,12 @@ def decimal_mark(cells: str, source: str, given: str, usually_point: bool) -> st
     return mark
 
 
+def proven_mark(cells: str) -> str:
+    """The decimal mark that some numbers must have, if no others must have the other one; else ""."""
+    proven = [mark for mark in ".," if _PROOF[mark].search(cells)]
+    return proven[0] if len(proven) == 1 else ""
+
+
 def date_order(cells: str) -> str:
     """`dmy` or `mdy` if some date fits only that order and none only the other."""
     orders = {

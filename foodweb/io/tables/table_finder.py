@@ -59,17 +59,19 @@ def _is_remark(row: Row) -> bool:
 
 def arrange(source: str, rows: list[Row], lines: list[int], header: int) -> Table:
     """The table whose header is `rows[header]`. A column with no header is kept if it holds anything."""
-    headers, header_line = rows[header], lines[header]
+    headers, header_line, above = rows[header], lines[header], rows[:header]
     rows, lines = rows[header + 1 :], lines[header + 1 :]
     widths = {len(headers), *map(len, rows)}
     width = max(widths)
     check_size(source, len(rows), width)
     if len(widths) > 1:
         headers, *rows = (row + ("",) * (width - len(row)) for row in (headers, *rows))
+    above = [(row + ("",) * width)[:width] for row in above]
     if "" in headers:
         kept = [index for index, name in enumerate(headers) if name or any(row[index] for row in rows)]
         if len(kept) < width:
             headers, *rows = (tuple(map(row.__getitem__, kept)) for row in (headers, *rows))
+            above = [tuple(map(row.__getitem__, kept)) for row in above]
     noise = {
         index
         for index, row in enumerate(rows)
@@ -85,7 +87,7 @@ def arrange(source: str, rows: list[Row], lines: list[int], header: int) -> Tabl
         rows = [row for index, row in enumerate(rows) if index not in noise]
         lines = [line for index, line in enumerate(lines) if index not in noise]
     headers = tuple(" ".join(name.split()) for name in headers)
-    return Table(source, headers, tuple(rows), tuple(lines), header_line)
+    return Table(source, headers, tuple(rows), tuple(lines), header_line, above=tuple(above))
 
 
 def _holds_units(headers: Row, row: Row, below: Sequence[Row]) -> bool:

@@ -7,6 +7,8 @@ from foodweb.processes.inputs import Array, Inputs, Number
 from foodweb.processes.physiology import allometric
 from foodweb.processes.rules import COMMON, fillet
 
+FILLET_RATIO = 1.3  # in fish (Rüdel et al. 2020, from 340 of them)
+
 
 def allometric_elimination(
     weight: Number, temperature: Number, coefficient: Number, weight_exponent: Number, temperature_slope: Number
@@ -65,8 +67,8 @@ def _plant(x: Inputs) -> float:
 
 
 def _fillet_ratio(x: Inputs) -> Array:
-    """1.3 in fish (Rüdel et al. 2020, from 340 of them). That of any other food is not known."""
-    return np.where(x["is_filleted"], 1.3, np.nan)
+    """That of any food other than fish is not known."""
+    return np.where(x["is_filleted"], FILLET_RATIO, np.nan)
 
 
 CHEMISTRY = Chemistry(

@@ -20,6 +20,7 @@ from foodweb.web.model.toxicity import Assessment, parameter_of
 
 SCREENING = "These are screening estimates, not an advisory."
 CONFIRM = "Confirm each toxicity value against its source before you rely on it."
+RESTS_ON_LIMITS = "non-detects: "
 _CHRONIC = ("noael", "noaec")
 _ASSUMED, _UNASSESSED = "assumed: ", "not assessed: "
 
@@ -204,7 +205,11 @@ def toxicity_values(risk: pd.DataFrame) -> dict[str, str]:
 def caveats(risk: pd.DataFrame, notes: pd.DataFrame) -> Iterator[str]:
     """Sentences."""
     parts = dict.fromkeys(part for text in (*risk["note"], *notes["note"]) for part in text.split("; "))
-    openings = {_UNASSESSED: "Not assessed, for want of a toxicity value", _ASSUMED: "Assumed, and not confirmed"}
+    openings = {
+        RESTS_ON_LIMITS: "Non-detects matter here",
+        _UNASSESSED: "Not assessed, for want of a toxicity value",
+        _ASSUMED: "Assumed, and not confirmed",
+    }
     for mark, opening in openings.items():
         if told := "; ".join(part.removeprefix(mark) for part in parts if part.startswith(mark)):
             yield f"{opening}: {told}."

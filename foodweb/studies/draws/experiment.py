@@ -17,12 +17,14 @@ from foodweb.results.inputs_used import of_risk, used
 from foodweb.solvers.run import running
 from foodweb.solvers.trophic_order import order_of
 from foodweb.studies.arguments import relative_spread
+from foodweb.studies.draws import sample_errors
 from foodweb.studies.draws.fit_errors import fitted_values
 from foodweb.studies.draws.sampling import Design, Variates, design
 from foodweb.studies.draws.variation import SD_COLUMN, Variation
 from foodweb.studies.draws.workers import Backend, Progress
 from foodweb.web.format.datum import Layer
 from foodweb.web.model.distributions import Distribution, sets
+from foodweb.web.model.exposure_years import MEDIA
 from foodweb.web.model.model import Model
 from foodweb.web.model.plausibility import too_wide_spreads
 from foodweb.web.model.targets import Members, Target
@@ -108,6 +110,8 @@ def _distributions(model: Model, drawing: Drawing) -> list[Distribution]:
         raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
     if fitted_values(model):
         warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
+    if any(datum.samples and datum.sd > 0 for name in MEDIA for datum in model.arrays[name].data):
+        warn("the blanket spread replaces the errors that the samples of the exposure show", decisive=True)
     if _of_library_rates(model):
         warn("the blanket spread replaces the far wider error of the library's biotransformation", decisive=True)
     return blanket(model, drawing.spread)
@@ -147,6 +151,8 @@ class Experiment:
                 message = f"this varies nothing: no {one.target.parameter.name} that it is for is given and used"
                 warn(Problem(message, place=one.place))
         warn_of_each(self.variation.clashes)
+        for doubt in sample_errors.doubts(self.model) if self.drawing.spread is None else ():
+            warn(doubt, decisive=True)
         table = self.inputs()
         if len(beyond := table[table["cut_off"] > 1 - 1e-6]) and self.drawing.spread is None:
             message = f"a distribution of {beyond['parameter'].iloc[0]} lies wholly outside the parameter's range"
@@ -174,7 +180,9 @@ class Experiment:
                     sd, origin = one.sd * times, one.place
                     if one.place == SD_COLUMN:
                         sd, origin, low = datum.sd, (datum.typed or datum).place, one.floor if one.floor == 0 else low
-                    shape = one.family, one.relative, centre, sd, low, high
+                    samples = (datum.typed or datum).samples if one.place == SD_COLUMN else None
+                    family = "mean of samples" if samples and not samples.is_spread else one.family
+                    shape = family, one.relative, centre, sd, low, high
                     rows.append((name, label, datum.value, unit, *shape, cut, variable + 1, str(origin)))
         for fit in self.variation.fitted:
             one = fit.distribution

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from foodweb.catalogue.registry import has_formula
 from foodweb.errors import Place, Problem, refuse
@@ -14,6 +15,7 @@ from foodweb.processes.inputs import Array
 from foodweb.rates.sums import anywhere
 from foodweb.studies.draws.fit_errors import FittedValue, fitted_values
 from foodweb.studies.draws.quantiles import Shaped, shape
+from foodweb.studies.draws.sample_errors import Survey, surveys_among
 from foodweb.studies.draws.sampling import Variates
 from foodweb.web.format.datum import Datum
 from foodweb.web.model.arrays import InputArray, Perturbation, collapse, with_data
@@ -46,6 +48,7 @@ class Group:
     labels: list[str]
     moves: Array  # (2, datum, 1): the factor and offset by which overrides have moved each datum
     lost: Array  # by datum: the share of the distribution that is cut off
+    surveys: list[Survey]  # the data that are means of samples, which are drawn in their own way
 
     def about(self, formula: Array, index: Array) -> tuple[Array, Shaped]:
         """For a formula's (element, chemical) data: their places in this group, and the distribution."""
@@ -84,7 +87,7 @@ class Variation:
         self.idle = {id(one): one for one in distributions}  # those that are for nothing
         self.clashes: dict[Problem, None] = {}  # between distributions and overrides
         self._keys: dict[tuple[object, ...], int] = {}
-        self._fits = fits
+        self._fits, self._zones = fits, model.inventory.zones.names
         self.variables: list[Variable] = []
         arrays = {}
         for name in dict.fromkeys(one.target.parameter.name for one in distributions):
@@ -134,7 +137,9 @@ class Variation:
                 index[where] = len(data) + slot.ravel()
                 labels = _labels(model, array, element, chemical if by_chemical else None, slot.ravel(), first)
                 span = slice(len(data), len(data) + len(first))
-                self._add_group(array, one, span, old[first], keys[first], element[first], labels)
+                drawn = [array.data[datum] for datum in old[first]]
+                surveys = surveys_among(model, drawn, chemical[first]) if one.place == SD_COLUMN else []
+                self._add_group(array, one, span, old[first], keys[first], element[first], labels, surveys)
                 if one.is_placed and np.isnan(array.values[old[0], 0]) and array.parameter.name in STAND_INS:
                     for place in changes(model.arrays[STAND_INS[array.parameter.name]], where):
                         self._left_behind(one, place)
@@ -186,6 +191,7 @@ class Variation:
         keys: Array,
         elements: Array,
         labels: list[str],
+        surveys: list[Survey],
     ) -> None:
         values, own = array.values[old], [array.data[datum] for datum in old]
         if one.basis and any(
@@ -201,12 +207,14 @@ class Variation:
         shaped = None if np.isnan(values).any() else shape(one, values, sd, *moves)
         signs = np.broadcast_to(1.0 if shaped is None else np.sign(shaped.scale), values.shape)[:, 0]
         lost = np.broadcast_to(shaped.lost if shaped else np.nan, values.shape)[:, 0].copy()
-        variables = []
-        for datum, found, label, sign in zip(own, keys.tolist(), labels, signs, strict=True):
+        variables, names = [], np.array(labels, dtype=object)
+        for survey in (survey for survey in surveys if len(survey.rows) > 1):  # it is one factor of a sensitivity study
+            names[survey.rows] = f"the samples of {self._zones[array.labels.zone[elements[survey.rows[0]]]]}"
+        for datum, found, label, sign in zip(own, keys.tolist(), names, signs, strict=True):
             identity = ((datum.typed or datum).place,) if one.place == SD_COLUMN else (key(one.draw) or id(one), *found)
             variables.append(self._variable(identity, Variable(label, one, sign)))
         self.groups.setdefault(array.parameter.name, []).append(
-            Group(one, data, np.array(variables), shaped, elements, labels, moves, lost)
+            Group(one, data, np.array(variables), shaped, elements, labels, moves, lost, surveys)
         )
 
     def _put_normals_first(self) -> None:
@@ -234,8 +242,7 @@ class Variation:
             for group in groups:
                 on, part = active[group.variables], array.values[group.data]
                 if on.any() and group.shaped:
-                    of = group.shaped.of_normal if group.variables[0] < self.counts[0] else group.shaped.of_uniform
-                    drawn = of(self._numbers(group, variates))
+                    drawn = self._drawn(group, part, variates)
                     part = drawn if on.all() else np.where(on[:, None], drawn, part)
                 elif on.any():
                     where, own = np.zeros(len(array.values), dtype=bool), self._numbers(group, variates)
@@ -272,6 +279,15 @@ class Variation:
                     found[name] = replace(array, values=array.values.copy())
                     found[name].values[group.data] = centre * group.moves[0] + group.moves[1]
         return found
+
+    def _drawn(self, group: Group, values: Array, variates: Variates) -> Array:
+        assert group.shaped
+        numbers, are_normal = self._numbers(group, variates), group.variables[0] < self.counts[0]
+        drawn = group.shaped.of_normal(numbers) if are_normal else group.shaped.of_uniform(numbers)
+        for survey in group.surveys:
+            normals = numbers[survey.rows] if are_normal else ndtri(np.clip(numbers[survey.rows], 1e-12, 1 - 1e-12))
+            drawn[survey.rows] = values[survey.rows] * survey.multipliers(normals)
+        return drawn
 
     def _numbers(self, group: Group, variates: Variates) -> Array:
         if group.variables[0] < self.counts[0]:

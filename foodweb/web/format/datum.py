@@ -33,6 +33,15 @@ class FitError(NamedTuple):
     of_factor: bool
 
 
+class Sampled(NamedTuple):
+    """The samples that an exposure is the mean of. Means of one `survey` that share a sample are drawn together."""
+
+    survey: tuple[str, int, int | None]  # the medium, the zone and the year
+    names: tuple[str, ...]
+    values: tuple[float, ...]
+    is_spread: bool  # whether the SD is that of the samples, and not the standard error of their mean
+
+
 class Datum(NamedTuple):
     """A value in its parameter's unit; NaN means none. A `bad` one has been reported already."""
 
@@ -45,6 +54,8 @@ class Datum(NamedTuple):
     source: str = ""
     bad: bool = False
     is_limit: bool = False  # of an observation that was not detected
+    samples: Sampled | None = None
+    substituted: float = 0.0  # the share of a mean that stands for non-detects
     # Of an override:
     typed: Datum | None = None  # the datum that it moved
     root: int = -1  # that datum's position in its array

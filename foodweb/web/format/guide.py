@@ -6,7 +6,7 @@ from foodweb.catalogue.parsing import KINDS
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.io.names import split_header
 from foodweb.processes.declarations import Parameter
-from foodweb.web.format.schema import ROLES, TABLES
+from foodweb.web.format.schema import BESIDE_MEANS, ROLES, SAMPLES, TABLES
 
 STARTERS = {
     "movement": ("species", "home", "zone", "share [%]"),
@@ -61,6 +61,9 @@ _COLUMNS = {
     "detected": "of an observation: false if it is a non-detect, whose concentration is then its limit",
     "concentrations.lipid": "of an observation: the sample's own lipid share of wet weight",
     "concentrations.moisture": "of an observation: the sample's own water share of wet weight",
+    "concentrations.weight": "of an observation: the animal's own body weight, or the mean of a composite's",
+    "sample": "of an observation: a name that the rows of one analysis share",
+    "concentrations.n": "of an observation: how many animals or samples it is the mean of",
     "parameter": "what varies: a parameter's name, diet or movement",
     "set": "the set of distributions that this row is in; empty means every set",
     "distribution": "lognormal, normal, uniform, triangular, or none",
@@ -89,6 +92,10 @@ def meaning(table: str, column: str, unit: str = "") -> str:
     known = _COLUMNS.get(f"{table}.{column}") or _COLUMNS.get(column)
     if column.endswith("_sd"):
         known = f"standard deviation of {column[:-3]}, for uncertainty runs"
+    elif column in BESIDE_MEANS and column.endswith(SAMPLES):
+        known = "the samples behind the mean, as NAME=VALUE; NAME=VALUE. Means that share samples are drawn together"
+    elif column in BESIDE_MEANS:
+        known = "the share of the mean that stands for non-detects"
     if known:
         return known + f" (in {unit})" * bool(unit)
     parameter = TABLES[table].values.get(column) or PARAMETERS.get(column)

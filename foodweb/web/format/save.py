@@ -16,6 +16,7 @@ from foodweb.io.output.writer import csv_bytes, write_file, write_files
 from foodweb.io.table import Table
 from foodweb.io.tables.workbook import workbook_bytes
 from foodweb.web.format import guide
+from foodweb.web.format.schema import BESIDE_MEANS, SAMPLES
 from foodweb.web.format.settings import POINTERS, to_rows
 from foodweb.web.format.source import GUIDE_SHEET, SETTINGS_SHEET, Source
 
@@ -33,7 +34,8 @@ _NAMES = (
     "set",
     "library",
 )
-TEXTS = frozenset((*_NAMES, "energetics", "entry", "title", "factor", "draw", "note", "source"))
+TEXTS = frozenset((*_NAMES, "energetics", "entry", "title", "factor", "draw", "sample", "note", "source"))
+TEXTS |= {name for name in BESIDE_MEANS if name.endswith(SAMPLES)}
 _CODE = re.compile(r"[+-]?0\d.*|\d{16,}")  # such as a sample's number, which a float would change
 
 

@@ -13,7 +13,10 @@ DETRITUS = ("sediment", "particles")
 ROLES = ("fixed", "initial", "observed", "young")
 PREFIX = "receptor_"  # of a receptor's parameter whose name a species' has too
 FREE_TEXT = ("note", "source")
-COUNTS = ("n", "n_censored")  # of the samples behind a mean; kept, and not used
+COUNTS = ("n", "n_censored")  # of the samples behind a mean
+SAMPLES, SUBSTITUTED = "_samples", "_substituted"  # after a medium: what `summarise` keeps beside its mean
+_MEDIA = [name for name, parameter in PARAMETERS.items() if parameter.varies_by == "exposure"]
+BESIDE_MEANS = tuple(medium + ending for ending in (SAMPLES, SUBSTITUTED) for medium in _MEDIA)
 # A zones table may use these words in its own way, so a cell must be readable only where these parameters need it.
 EVERYDAY = {"salinity": ("kow_correction",), **dict.fromkeys(("length", "area"), ("home_range", "receptor_home_range"))}
 
@@ -58,7 +61,9 @@ TABLES = {
     ),
     "zones": Schema("the water and sediment of each zone", ("zone",), (), ("group", "stretch"), ("zone", "site")),
     "chemicals": Schema("the chemicals", ("chemical",), (), ("kind", "group"), ("chemical", "pair", "site")),
-    "exposure": Schema("concentrations in water and sediment", ("chemical",), ("zone", "year"), COUNTS, ("exposure",)),
+    "exposure": Schema(
+        "concentrations in water and sediment", ("chemical",), ("zone", "year"), (*COUNTS, *BESIDE_MEANS), ("exposure",)
+    ),
     "movement": Schema(
         "time spent in each zone",
         ("species", "home", "zone"),
@@ -73,9 +78,9 @@ TABLES = {
         "measured concentrations in tissue",
         ("species", "chemical", "role"),
         ("zone", "age"),
-        ("moment", "detected", "tissue", "year", *COUNTS),
+        ("moment", "detected", "tissue", "year", "sample", *COUNTS),
         required=_CONCENTRATION,
-        later=("lipid", "moisture", "year"),
+        later=("lipid", "moisture", "weight", "year"),
     ),
     "rates": Schema("values for one species and chemical", ("species", "chemical"), ("zone", "age"), (), ("pair",)),
     "uncertainty": Schema(

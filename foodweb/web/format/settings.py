@@ -16,8 +16,15 @@ from foodweb.version import FORMAT, __version__
 
 SOLVERS = ("steady", "seasonal")
 POINTERS = ("wisconsin_table", "species_library")  # to files that may lie outside the web
-TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", "tef", *POINTERS)
-SWITCHES = ("preset", "solver", "uncertainty", "tef", "year")  # settings that a scenario or an override may change
+TEXTS = ("title", "note", "source", "preset", "solver", "uncertainty", "tef", "nondetects", *POINTERS)
+SWITCHES = (
+    "preset",
+    "solver",
+    "uncertainty",
+    "tef",
+    "nondetects",
+    "year",
+)  # a scenario or an override may change these
 DEFAULT_YEAR = "default year"  # the origin of a change of year that nobody asked for
 SCENARIO_YEAR = "year of the scenario"  # and that of the changes that tie a scenario's values to one year
 ERROR = ".error"  # after a calibrated name: the error of its fit

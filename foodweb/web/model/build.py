@@ -31,6 +31,7 @@ from foodweb.web.model.observations import read_observations
 from foodweb.web.model.overrides import Override, Overrider, read_overrides
 from foodweb.web.model.plausibility import warn_if_implausible
 from foodweb.web.model.receptors import Receptors, check_scheme, feed_receptors, receptor_nodes, split, take_receptors
+from foodweb.web.model.sampled import NONDETECTS
 from foodweb.web.model.shares import ranked
 from foodweb.web.model.size import refuse_if_too_large
 from foodweb.web.model.toxicity import read_toxicity
@@ -107,10 +108,11 @@ def _build(source: Source, problems: Problems, movement: bool, wide: bool) -> Mo
     if not (len(inventory.species) and len(inventory.chemicals)):
         raise InputError
     entries = take_receptors(inventory, rows, problems)
-    history, overrides = (
-        read_history(inventory, rows["exposure"], problems),
-        read_overrides(settings, inventory, problems),
-    )
+    nondetects, place = settings.text("nondetects")
+    with problems.at(place):
+        nondetects = {"0": "zero"}.get(nondetects) or choose(nondetects or NONDETECTS[0], NONDETECTS, "choice")
+    history = read_history(inventory, rows["exposure"], nondetects == "zero", problems)
+    overrides = read_overrides(settings, inventory, problems)
     layers = Layers(inventory, overrides, problems)
     layers.add_defaults()
     layers.add_settings(settings)

@@ -15,6 +15,7 @@ from foodweb.web.format.schema import TABLES
 from foodweb.web.model.arrays import Assignment, InputArray, resolve, with_data
 from foodweb.web.model.inventory import Inventory, good
 from foodweb.web.model.overrides import CALIBRATED, Override, Overrider, moved
+from foodweb.web.model.sampled import with_samples
 
 Years = Mapping[int | None, Row]  # one zone and chemical's rows; None is the row with no year
 
@@ -24,7 +25,7 @@ STAND_INS = {"water": "water_total", "water_total": "water", "sediment": "pore_w
 
 
 def read_history(
-    inventory: Inventory, rows: list[Row], problems: Problems
+    inventory: Inventory, rows: list[Row], nondetects_at_zero: bool, problems: Problems
 ) -> dict[tuple[int, int], dict[int | None, Row]]:
     history: dict[tuple[int, int], dict[int | None, Row]] = {}
     if len(inventory.zones) > 1 and rows and not any("zone" in row.words for row in rows):
@@ -34,12 +35,13 @@ def read_history(
             warn(Problem("water is given too, so water_total is not used", place=row.place("water_total")))
         with problems.at():
             inventory.chemicals.of(row, "chemical")
-        with problems.at():
+        with problems.at(row.place()):
             if (zone := inventory.zones.find(row, "zone")) is None and len(inventory.zones) > 1:
                 raise refuse("the zone is empty", "The web has several, so name one in every row", row.place("zone"))
             years = history.setdefault((zone or 0, inventory.chemicals.of(row, "chemical")), {})
-            if (first := years.setdefault(row.words.get("year"), row)) is not row:
+            if first := years.get(row.words.get("year")):
                 raise refuse(f"this row repeats row {first.place().row}", "Keep one of the two", row.place())
+            years[row.words.get("year")] = with_samples(row, zone or 0, nondetects_at_zero)
     return history
 
 
@@ -205,7 +207,14 @@ def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple
         raise refuse(f"the years give {name} on different bases", "Use one basis for them all", last.place(name))
     sds = np.nan_to_num([before.sd, after.sd])
     value, sd = before.value + share * (after.value - before.value), float(sds[0] + share * (sds[1] - sds[0]))
-    return name, before._replace(value=value, sd=sd or math.nan)
+    substituted = (1 - share) * before.value * before.substituted + share * after.value * after.substituted
+    nearer, further = (before, after) if share <= 0.5 else (after, before)
+    return name, before._replace(
+        value=value,
+        sd=sd or math.nan,
+        samples=nearer.samples or further.samples,
+        substituted=substituted / value if value else 0.0,
+    )
 
 
 def _source(arrays: Mapping[str, InputArray], name: str, zone: int, chemical: int) -> tuple[str, Datum]:

@@ -24,7 +24,7 @@ from foodweb.web.model.model import Model
 from foodweb.web.model.receptors import Receptors
 
 _UNITLESS = ("", "fraction", "day of year")
-_SETTINGS = ("preset", "solver", "tef")
+_SETTINGS = ("preset", "solver", "tef", "nondetects")
 _CARRIED = ("species", "diet", "receptors")
 
 

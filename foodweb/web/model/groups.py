@@ -47,10 +47,10 @@ def _of_family(known: Names, name: str, bare: str, family: Family) -> list[int]:
             return group
     if total := known.members(name):
         return total
-    return _members_of_family(known, name, family)
+    return members_of_family(known, name, family)
 
 
-def _members_of_family(known: Names, name: str, family: Family) -> list[int]:
+def members_of_family(known: Names, name: str, family: Family) -> list[int]:
     """Those on its list, and those of the user's own that are named like them."""
     listed = [position for position, own in enumerate(known.names) if family.has(own)]
     unknown = {

@@ -15,7 +15,7 @@ from foodweb.web.format.datum import Layer
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.diet import Diet
 from foodweb.web.model.distributions import Distribution
-from foodweb.web.model.exposure_years import Exposure
+from foodweb.web.model.exposure_years import MEDIA, Exposure
 from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import Inventory
 from foodweb.web.model.movement import Visits
@@ -65,6 +65,15 @@ class Model:
         """Whether anything in the web asks about them."""
         given = any(self.arrays[name].layers.max() > Layer.DEFAULT for name in ("fillet_ratio", "fillet_lipid"))
         return given or "person" in self.inventory.receptors.kinds or any(one.is_fillet for one in self.observations)
+
+    @cached_property
+    def substituted(self) -> Array:
+        """(zone, chemical): the largest share of any medium's exposure that stands for non-detects."""
+        shares = np.zeros((len(self.inventory.zones), len(self.inventory.chemicals)))
+        for array in (self.arrays[name] for name in MEDIA):
+            of_data = np.array([datum.substituted if datum.value > 0 else 0.0 for datum in array.data])
+            shares = np.maximum(shares, of_data[array.index])
+        return shares
 
     @cached_property
     def jointly_scaled(self) -> set[str]:

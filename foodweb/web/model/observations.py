@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue.parsing import FLAG, parse_value
+from foodweb.catalogue.registry import CHEMISTRIES
+from foodweb.catalogue.tissues import FILLET, ORGAN, WHOLE, part_of_body
 from foodweb.errors import InputError, Problem, Problems, refuse, warn
 from foodweb.io.names import choose, key, listing
 from foodweb.processes.inputs import Array
@@ -19,7 +21,7 @@ from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import Inventory, good
 from foodweb.web.model.toxicity import teq_members
 
-_OF_SAMPLES = ("moment", "detected", "lipid", "moisture")
+_OF_SAMPLES = ("moment", "detected", "lipid", "moisture", "weight")
 
 
 class Observation(NamedTuple):
@@ -35,6 +37,12 @@ class Observation(NamedTuple):
     is_fillet: bool
     year: int | None  # whose exposure it is set against; None is the year of the run
     is_teq: bool  # whether each chemical counts by its toxic equivalency factor
+    is_comparable: bool  # an organ is not, unless the chemical goes by lipid and the organ's is known
+
+    @property
+    def weight(self) -> float:
+        """The animal's own, in g; NaN if it was not measured."""
+        return self.row.data["weight"].value if "weight" in self.row.data else np.nan
 
 
 def read_observations(
@@ -53,7 +61,7 @@ def read_observations(
                 continue
             with problems.at(row.place("moment")):
                 moment = choose(row.words.get("moment", "mean"), ("mean", "start", "end"), "moment")
-                name, is_fillet = row.words["chemical"], _is_fillet(row) or datum.basis == "fillet"
+                name, part = row.words["chemical"], FILLET if datum.basis == "fillet" else _part_of_body(row)
                 datum = datum._replace(basis="ww") if datum.basis == "fillet" else datum
                 with_tefs = means_teq(inventory, name) and not inventory.chemicals.members(name)
                 chemicals = teq_members(inventory, name, tefs, scheme)[1] if with_tefs else _members(inventory, row)
@@ -65,9 +73,10 @@ def read_observations(
                     row,
                     detected,
                     _shares(row),
-                    is_fillet,
+                    part == FILLET,
                     _year(row),
                     with_tefs,
+                    part != ORGAN or _is_comparable_by_lipid(inventory, row, chemicals),
                 )
 
 
@@ -90,17 +99,23 @@ def _year(row: Row) -> int | None:
     return None
 
 
-def _is_fillet(row: Row) -> bool:
-    tissue = key(row.words.get("tissue", "whole"))
-    is_fillet = bool(re.search("fill?et|muscle", tissue))
-    if not (is_fillet or tissue.startswith("whole")):
-        message = f"the only tissues are whole and fillet, so '{row.words['tissue']}' is set against the whole body"
-        warn(
-            Problem(
-                message, "Give its own lipid, or its concentration per lipid", row.place("tissue")._replace(row=None)
-            )
-        )
-    return is_fillet
+def _part_of_body(row: Row) -> str:
+    if not (part := part_of_body(row.words.get("tissue", WHOLE))):
+        message = f"'{row.words['tissue']}' is no tissue that is known, so it is set against the whole body"
+        warn(Problem(message, "Write whole, fillet, or an organ such as liver", row.place("tissue")._replace(row=None)))
+    return part
+
+
+def _is_comparable_by_lipid(inventory: Inventory, row: Row, chemicals: list[int]) -> bool:
+    """At one fugacity, a chemical that lipid holds has the same concentration in the lipid of every organ."""
+    tissue, place = row.words["tissue"], row.place("tissue")._replace(row=None)
+    is_held_by_lipid = CHEMISTRIES[inventory.chemistries[chemicals[0]] or "hydrophobic"]._carrier == "lipid"
+    if is_held_by_lipid and (row.data["concentration"].basis == "lipid" or "lipid" in row.data):
+        warn(Problem(f"'{tissue}' is set against the body's concentration per lipid", place=place))
+        return True
+    message = f"the model has no '{tissue}', so those rows have no prediction, and are not fitted"
+    warn(Problem(message, "To compare them, give their own lipid" if is_held_by_lipid else "", place), decisive=True)
+    return False
 
 
 def _check_input(row: Row, detected: bool) -> None:

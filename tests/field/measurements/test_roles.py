@@ -52,7 +52,7 @@ def long(**measures):
 def test_a_column_of_units_is_known_by_what_it_holds(header):
     columns = {"value": np.where(TOP, HG / 1000, HG), header: np.where(TOP, "mg/kg", "UG/KG")}
     assert tmf(columns) == pytest.approx(TMF)
-    assert tmf(columns, unit="none") < 1
+    assert tmf(columns, unit="none") == pytest.approx(TMF)
 
 
 def test_a_unit_belongs_to_one_column_of_values():
@@ -164,7 +164,7 @@ def test_rows_of_one_sample_that_differ_in_an_unknown_way_draw_a_warning():
 @pytest.mark.parametrize("header", ["tissue", "Part"])
 def test_tissues_are_not_pooled_unasked(header):
     table = pd.concat([BASE.assign(**{header: "muscle"}, value=HG), BASE.assign(**{header: "liver"}, value=HG**2)])
-    with pytest.raises(fw.InputError, match=f'--where "{header}=liver".*--by "{header}".*--tissue none'):
+    with pytest.raises(fw.InputError, match=f'--where "{header}=liver".*--by "{header}"'):
         tmf(table)
     assert fw.tmf(table, by=header).tmf["tmf"].tolist() == pytest.approx([TMF, TMF**2])
     assert tmf(table, where=[f"{header}!=liver"]) == pytest.approx(TMF)
@@ -326,7 +326,7 @@ def test_ration_reads_units_bases_flags_and_tissues_from_other_columns():
     for bad, message in (
         (table.assign(hg_basis="D"), "not per wet weight"),
         (table.assign(hg_flag=["U", ""]), "non-detect"),
-        (both, "--tissue none"),
+        (both, "differ by this column"),
     ):
         with pytest.raises(fw.InputError, match=message):
             fw.ration(bad, "10 degC")
@@ -368,8 +368,9 @@ def test_a_rejected_lipid_row_is_not_used():
     [("sample_type_code", "N", "MS"), ("reportable_result", "Yes", "No"), ("sample", "S1", "Method Blank")],
 )
 def test_checks_of_quality_are_not_pooled_with_samples(header, usual, odd):
-    with pytest.raises(fw.InputError, match=f'--where "{header}!={odd}"'):
-        tmf({"value": HG, header: [usual] * 9 + [odd]})
+    samples = BASE.assign(value=HG, **{header: [f"S{n}" for n in range(10)] if header == "sample" else usual})
+    with pytest.warns(fw.InputWarning, match=f"no samples of the site: {odd}"):
+        assert tmf(pd.concat([samples, samples[:1].assign(value=900, **{header: odd})])) == pytest.approx(TMF)
 
 
 def test_what_is_taken_for_granted_is_said():

@@ -229,7 +229,7 @@ def test_a_group_too_small_is_empty_with_its_reason():
     [
         ({"c": cells("ND")}, {}, r"(?s)row 2.*no detection limit.*row 3"),
         ({"c": cells("lost"), "tl": LEVEL * 3}, {}, r"(?s)use --d15n.*'lost' is not a number"),
-        ({"c": cells(">9")}, {}, "above a limit"),
+        ({"c": cells(">ULOQ")}, {}, "above a limit"),
         ({"c": np.log10(VALUE)}, {}, "--log"),
         ({"c": cells("5 ng/g")}, {}, "needs a unit"),
         ({}, {"log": 10}, "row 9.*not possible"),
