@@ -46,6 +46,7 @@ class Features(NamedTuple):
     pfas: bool
     receptors: bool
     biotransformation: bool
+    sampled: bool
 
 
 def _features(seed, solver):
@@ -54,11 +55,11 @@ def _features(seed, solver):
     choices = ("dw", "OC"), ("ww", "dw", "lipid"), ("water", "water_total")
     on = (rng.random(10) < 0.7).tolist()
     return Features(
-        seed, solver, *on[:8], *(str(rng.choice(own)) for own in choices), *on[8:], *(rng.random(7) < 0.6).tolist()
+        seed, solver, *on[:8], *(str(rng.choice(own)) for own in choices), *on[8:], *(rng.random(8) < 0.6).tolist()
     )
 
 
-every_feature = Features(1, "steady", *[True] * 8, "OC", "ww", "water", *[True] * 9)
+every_feature = Features(1, "steady", *[True] * 8, "OC", "ww", "water", *[True] * 10)
 
 
 def on_generated_webs(test):
@@ -158,6 +159,10 @@ def tables(has):
         found["rates"] = pd.DataFrame({"species": ["algae"], "chemical": "mercury", "baf [L/kg]": about(4e4)})
     if has.biotransformation:
         found["chemicals"]["biotransformation"] = ["library" if name == "PCB153" else None for name in chemicals]
+    if has.sampled:
+        lists = ["A=1; B=2; C=4; D=2; E=3", "A=2; B=1; C=6; D=2; F=2"]
+        found["exposure"]["sediment_samples"] = [lists[row % 2] for row in range(len(exposure))]
+        found["exposure"]["sediment_substituted"] = [0.2 if row[1] == "PCB 52" else None for row in exposure]
     if has.receptors:
         _add_receptors(found, has, about)
     if has.distributions:

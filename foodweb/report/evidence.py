@@ -19,6 +19,7 @@ from foodweb.results.tables import WET
 from foodweb.studies.cleanup import Cleanup, find_cleanup
 from foodweb.studies.draws.experiment import declares_any
 from foodweb.studies.question import Question
+from foodweb.studies.risk import find_risk
 from foodweb.studies.selection import usual_sums
 from foodweb.studies.sensitivity import Sensitivity, find_sensitivity
 from foodweb.studies.sources import Sources, find_sources
@@ -87,7 +88,7 @@ class Evidence:
 
 def gather(question: Question, options: Mapping[str, Any]) -> Evidence:
     model, drawing, species = question.model, question.drawing, question.selection.species
-    risk, chosen = question.assessment if model.receptors.any() else None, _chemicals(question)
+    risk, chosen = find_risk(question.about()) if model.receptors.any() else None, _chemicals(question)
     declares = drawing.spread is not None or declares_any(model, drawing.distributions)
     if drawing.draws and not declares:
         warn("the web declares no uncertainty, so no draws are made: give --spread 25%, or add _sd columns")

@@ -10,7 +10,7 @@ from foodweb.report import plot, words
 from foodweb.report.blocks import Block, Column, Plot, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import count, name, number, percent, span
-from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_values
+from foodweb.results.risk.cautions import CONFIRM, NONDETECTS_MATTER, SCREENING, caveats, toxicity_values
 from foodweb.results.risk.tables import ASSESSED, WHOLE_DIET, fewest_meals, worst_doses, worst_quotients, worst_sums
 
 _ZONES_ACROSS = 7
@@ -41,6 +41,7 @@ def findings(evidence: Evidence) -> Iterator[str]:
     zoned, above = len(model.inventory.zones) > 1, table[table["exceeds"]]
     verdict = f"A level of concern is passed for {words.names(above['receptor'])}" + ", in one zone or more" * zoned
     yield f"{verdict}." if len(above) else "No quotient is above its level of concern."
+    yield from (name(caveat) for caveat in caveats(table, evidence.risk.notes) if caveat.startswith(NONDETECTS_MATTER))
     for own in worst.drop_duplicates("receptor").head(_FEW).to_dict("records"):
         text = f"For {name(own['receptor'])}" + f" in {name(own['zone'])}" * zoned
         text += f", the highest quotient is {number(own['quotient'])}, against a level of {own['level']:g}:"

@@ -47,7 +47,8 @@ def find_bodies(reader: Reader, weight: str, weight_unit: str, keeps_each: bool)
         warn(Problem(message, place=reader.samples.table.place()))
         bodies.loc[~is_possible, [LIPID, MOISTURE]] = np.nan
     if (names := reader.specimens.names).any():  # the weight of a composite is the mean of its animals'
-        bodies[WEIGHT] = bodies[WEIGHT].groupby(names).transform("mean").where(names != "", bodies[WEIGHT])
+        of_results = bodies[WEIGHT].where(reader.left_out.kept)
+        bodies[WEIGHT] = of_results.groupby(names).transform("mean").where(names != "", bodies[WEIGHT])
     return bodies
 
 

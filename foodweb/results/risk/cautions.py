@@ -20,7 +20,7 @@ from foodweb.web.model.toxicity import Assessment, parameter_of
 
 SCREENING = "These are screening estimates, not an advisory."
 CONFIRM = "Confirm each toxicity value against its source before you rely on it."
-RESTS_ON_LIMITS = "non-detects: "
+RESTS_ON_LIMITS, NONDETECTS_MATTER = "non-detects: ", "Non-detects matter here"  # in a note, and in a sentence
 _CHRONIC = ("noael", "noaec")
 _ASSUMED, _UNASSESSED = "assumed: ", "not assessed: "
 
@@ -206,7 +206,7 @@ def caveats(risk: pd.DataFrame, notes: pd.DataFrame) -> Iterator[str]:
     """Sentences."""
     parts = dict.fromkeys(part for text in (*risk["note"], *notes["note"]) for part in text.split("; "))
     openings = {
-        RESTS_ON_LIMITS: "Non-detects matter here",
+        RESTS_ON_LIMITS: NONDETECTS_MATTER,
         _UNASSESSED: "Not assessed, for want of a toxicity value",
         _ASSUMED: "Assumed, and not confirmed",
     }
