@@ -11,7 +11,7 @@ from foodweb.api import Web
 from foodweb.io.output.result_base import recorded
 from foodweb.results.risk.assessment import Risk
 from foodweb.studies.arguments import relative_spread
-from foodweb.studies.calibrate import Calibration, fit_web
+from foodweb.studies.calibration.result import Calibration
 from foodweb.studies.cleanup import Cleanup, find_cleanup
 from foodweb.studies.cleanup_goals import check_goal
 from foodweb.studies.draws.workers import Progress
@@ -320,8 +320,15 @@ def calibrate(
     fit_scale: Iterable[str] | str = (),
     chemical: str | None = None,
     year: int | str | None = None,
+    method: str = "least_squares",
+    hold_out: Iterable[str] | str = (),
+    validate: Iterable[str] | str = (),
+    seed: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
 ) -> Calibration:
-    """Fit values to the web's observed concentrations, by least squares on logarithms.
+    """Fit a web to its observed concentrations.
 
     Args:
         web: A web, or anything that `load` reads.
@@ -330,11 +337,23 @@ def calibrate(
         fit_scale: Names that each get one factor on all that they cover.
         chemical: Fit only the rows of this chemical, or of this sum and its members.
         year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
+        method: `least_squares`, which fits the names given; or `bayes`, which needs none, and also estimates the
+            model's own error.
+        hold_out: Zones or species whose rows are predicted, and not fitted.
+        validate: Cross-validate by `sample`, `zone` or `species`; by several; or by `all`.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
+            used.
+        workers: How many processes to use on this machine, for the folds of a validation.
+        scheduler: Instead, the address of a Dask scheduler.
+        progress: Called with the steps done and their total.
 
     Returns:
         A `Calibration`. The web that was given is unchanged.
     """
-    return fit_web(Question("calibrate", locals()), fit, fit_scale)
+    question = Question("calibrate", locals())
+    from foodweb.studies.calibration.calibrate import Method, calibrate_web  # which brings in much of scipy
+
+    return calibrate_web(question, Method(method, fit, fit_scale, hold_out, validate))
 
 
 @recorded("risk")

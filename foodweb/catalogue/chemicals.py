@@ -16,6 +16,7 @@ _SPELT_OUT = str.maketrans(
 _PUNCTUATION = re.compile(r"[\W_]+")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _REMARK = re.compile(r"\s*\((dioxin.like|BZ|IUPAC)\)$|[\s,(]+as Hg\)?$", re.IGNORECASE)
+_HOMOLOGUE_AFTER = re.compile(r"(?i)^(\d,\d.*?)\s*\((?:(?:Te?|Pe|Hx|Hp|O)CD[DF]|dioxin|furan)\)$")  # of one congener
 
 
 def spelling(name: str) -> str:
@@ -39,7 +40,7 @@ def _by_spelling() -> dict[str, Entry]:
 @lru_cache(maxsize=65536)
 def entry_of(name: str) -> Entry | None:
     """The library's entry. A name may have a synonym after it in brackets, but nothing that could make it another."""
-    name = _REMARK.sub("", name.strip())
+    name = _HOMOLOGUE_AFTER.sub(r"\1", _REMARK.sub("", name.strip()))
     if entry := congeners.pcb_entry(congeners.pcb_numbers(name)):
         return entry
     if (numbers := congeners.numbers(name, "BDE")) and max(numbers) <= congeners.COUNT:

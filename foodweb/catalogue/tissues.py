@@ -9,8 +9,8 @@ _ORGANS = (
     "livers?|hepatopancreas|kidneys?|blubber|adipose|gonads?|ovary|ovaries|testes|eggs?|roe|brain|blood|plasma|serum"
     "|bile|gills?|spleen|heart|stomach|viscera|offal|scales|otoliths?|bones?|fins?|feathers?|fur|hair|skin"
 )
-_WORDS = {  # the first that fits holds; the capitals are the codes of ICES
-    FILLET: re.compile(r"(?i:muscle|fill?et|\bflesh\b|\bskin[ -]?o(?:n|ff)\b)|\bMU\b"),
+_WORDS = {  # the first that fits holds; the capitals are codes, most of them those of ICES
+    FILLET: re.compile(r"(?i:muscle|fill?et|\bflesh\b|\bskin[ -]?o(?:n|ff)\b)|\b(?:MU|SOF|SFF)\b"),
     ORGAN: re.compile(rf"(?i:\b(?:{_ORGANS})\b)|\b(?:LI|KI|BB|GO|EG|BI|BL|BR|FE)\b"),
     WHOLE: re.compile(r"(?i:whole|carcass|\bsoft (?:tissues?|body|parts)\b)|\b(?:WO|SB|WB)\b"),
 }

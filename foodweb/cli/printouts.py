@@ -17,7 +17,7 @@ from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_
 from foodweb.results.risk.tables import worst_doses, worst_quotients, worst_sums
 from foodweb.results.substituted import AT_ZERO
 from foodweb.results.tables import WET
-from foodweb.studies.calibrate import Calibration
+from foodweb.studies.calibration.result import Calibration
 from foodweb.studies.cleanup import Cleanup
 from foodweb.studies.selection import receptors_named
 from foodweb.studies.sensitivity import Sensitivity
@@ -65,7 +65,15 @@ def uncertainty(web: Web, result: Uncertainty, asked: Keywords) -> None:
         show(tmf[["zone", "chemical", "plain", "mean", "sd", "p05", "p50", "p95", "p_above_1"]], title, 28)
     if asked.keys() & {"threshold", "chemical"} or asked["measure"] != "wet" or not len(tmf):
         table = result.concentrations.sort_values(median(result.concentrations), ascending=False, kind="stable")
-        show(table[[*_NODE, *table.filter(regex=r"^p\d\d \[|^p_above_threshold$")]], "Highest concentrations", 10)
+        show(
+            table[[*_NODE, *table.filter(regex=r"^p\d\d \[|^p_above_threshold$|^share_above")]],
+            "Highest concentrations",
+            10,
+        )
+        if "share_above_p50" in table:
+            summaries.say(
+                "p_above_threshold is the chance that the mean is above it; share_above is of single animals."
+            )
     if result.risk is not None:
         columns = ["receptor", "zone", "chemical", "members", "endpoint", "plain", "p05", "p50", "p95", "p_exceeds"]
         show(
@@ -73,6 +81,7 @@ def uncertainty(web: Web, result: Uncertainty, asked: Keywords) -> None:
             "Quotients, each in its worst zone",
             10,
         )
+    summaries.say(result.covers)
     summaries.sums(web, asked)
     summaries.impossible(result.impossible)
 
@@ -112,6 +121,8 @@ def zones(web: Web, result: Zones, asked: Keywords) -> None:
         summaries.swept(result.sweep, "log_kow", "TMF by log Kow, at the exposure of")
     if (ranges := result.range_sweep) is not None:
         summaries.swept(ranges, str(ranges.columns[3]), f"With that range for {ranges['ranging'].iloc[0]}: the TMF of")
+    if result.covers:
+        summaries.say(result.covers)
     summaries.sums(web, asked)
     summaries.impossible(result.impossible)
 
@@ -163,12 +174,23 @@ def cleanup(web: Web, result: Cleanup, asked: Keywords) -> None:
 
 def calibrate(web: Web, result: Calibration, asked: Keywords) -> None:
     which = f"those of {asked['chemical']} among " if "chemical" in asked else ""
-    summaries.heading(web, f"calibrated to {which}{len(result.observations)} observations")
-    show(result.fit, "Estimates, with 95% intervals")
+    seed = "" if result.seed is None else f" (seed {result.seed})"
+    summaries.heading(web, f"calibrated to {which}{len(result.observations)} observations{seed}")
+    if result.effects is None:
+        show(result.fit, "Estimates, with 95% intervals")
+    else:
+        of_site = result.effects[result.effects["of"] == ""]
+        show(of_site[["kind", "effect", "value", "low", "high", "unit"]], "The model's error, with 90% intervals")
+        if len(named := result.fit[result.fit["kind"] == ""]):
+            show(named.iloc[:, :7], "Estimates, with 90% intervals")
     both = pd.concat({"before": overall(result.statistics_before), "after": overall(result.statistics)}, names=["fit"])
     title = "Agreement" + ", with every observation, fitted or not" * bool(which)
     keys = ["fit", "unit"] if len(both) > 2 else ["fit"]
     show(both.reset_index("fit")[[*keys, "n", "model_bias", "within_2x", "reliability_index"]], title)
+    if result.validation is not None and len(result.validation):
+        show(result.validation.round(2), "Rows that the fit had not seen; rmse is in natural logarithms")
+    for sentence in result.finding:
+        summaries.say(sentence)
 
 
 def risk(web: Web, result: Risk, asked: Keywords) -> None:

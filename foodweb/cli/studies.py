@@ -19,7 +19,7 @@ _OF_RUN = {
     "daily": Option("Write daily.csv too: each cohort's life, day by day.", kind=bool, default=False),
     "species": Option("With --daily: only this species; may be repeated.", repeats=True),
 }
-_MORE_NAMES = {"more": Option("", repeats=True, flag="NAME")}  # after --fit or --fit-scale
+_MORE_NAMES = {"more": Option("", repeats=True, flag="NAME")}  # after an option that takes several
 _PAGE = {"path": Option("The page to write.", "FILE.html", kind=Path, default=..., flag="--out")}
 
 
@@ -76,7 +76,7 @@ for _name, _declared in STUDIES.items():
     summary=STUDIES["calibrate"].summary,
 )
 def _calibrate(site: Keywords, asked: Keywords, output: Keywords) -> None:
-    typed = {keyword: list(asked.get(keyword, ())) for keyword in ("fit", "fit_scale")}
+    typed = {keyword: list(asked.get(keyword, ())) for keyword in ("fit", "fit_scale", "hold_out", "validate")}
     for keyword, name in _trailing(list(asked.pop("more", ()))):
         typed[keyword].append(name)
     asked |= {keyword: [name for text in texts for name in names(text)] for keyword, texts in typed.items()}
@@ -85,7 +85,10 @@ def _calibrate(site: Keywords, asked: Keywords, output: Keywords) -> None:
 
 def _trailing(waiting: list[str]) -> Iterator[tuple[str, str]]:
     """Give each further name on the command line, after the keyword of the option that it follows."""
-    keyword, keywords = "fit", {"--fit": "fit", "--fit-scale": "fit_scale"}
+    keyword, keywords = (
+        "fit",
+        {"--fit": "fit", "--fit-scale": "fit_scale", "--hold-out": "hold_out", "--validate": "validate"},
+    )
     for before, argument in pairwise(["", *ARGUMENTS]):
         keyword = keywords.get(argument.partition("=")[0], keyword)
         if waiting and argument == waiting[0] and before not in keywords:

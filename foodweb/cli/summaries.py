@@ -17,6 +17,7 @@ from foodweb.results.result import Result
 from foodweb.results.risk.tables import fewest_meals
 from foodweb.results.tables import WET
 from foodweb.web.model.notes import no_metabolism
+from foodweb.web.model.posterior import IS_CALIBRATED
 
 _ROWS, _COLUMNS = 7, 4
 
@@ -48,6 +49,8 @@ def sums(web: Web, asked: Mapping[str, Any]) -> None:
 
 def assumptions(web: Web) -> None:
     notes = web.notes
+    if prepared(web).model.posterior:
+        say(IS_CALIBRATED)
     if len(assumed := notes[notes["assumed"]]):
         where = listing((place.partition(" entry ")[0].removesuffix(" table") for place in assumed["where"]), 4)
         say(f"Some inputs are assumed, not measured ({where}). `run --out` lists them in notes.csv.")

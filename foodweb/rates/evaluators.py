@@ -19,6 +19,7 @@ from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import TISSUES
 from foodweb.web.model.overrides import without_factors
+from foodweb.web.model.posterior import PICK
 
 _OF_BODY = (
     "table_weight",
@@ -62,6 +63,19 @@ class ModelEvaluator(Evaluator):
         return self.plan.index(array, self.name, self.elements[array.axis], self.evaluators.chemicals)
 
     def given(self, name: str) -> tuple[Array, int]:
+        values, tags = self._as_in_the_web(name)
+        if not (fitted := self.evaluators.fitted.get(name)):
+            return values, tags
+        return self._calibrated(name, values), tags | CHEMICAL if fitted.row.shape[1] > 1 else tags
+
+    def _calibrated(self, name: str, values: Array) -> Array:
+        """With any factor of a Bayesian calibration, which comes on top of all that the web and its overrides give."""
+        evaluators = self.evaluators
+        if not (fitted := evaluators.fitted.get(name)):
+            return values
+        return fitted.apply(values, self.elements[evaluators.arrays[name].axis], evaluators.chemicals, evaluators.picks)
+
+    def _as_in_the_web(self, name: str) -> tuple[Array, int]:
         array = self.evaluators.arrays[name]
         tags = CHEMICAL * (array.index.shape[1] > 1)
         if array.parameter.varies_by in ("exposure", "concentration"):
@@ -111,7 +125,7 @@ class ModelEvaluator(Evaluator):
             if (where := perturbation.where[index][:, :, None, None]).any():
                 drawn = perturbation.apply(formula, index)
                 formula = drawn if where.all() else np.where(where, drawn, formula)
-        return formula
+        return self._calibrated(name, formula)
 
     def per_animal(self, function: Callable[[Array], Array], values: Array) -> Array:
         if self is not self.evaluators.occupant or len(values) == 1 or self.plan.one_occupant_each:
@@ -137,6 +151,8 @@ class Evaluators:
         self.chemicals: Array = np.zeros(1, dtype=np.intp)
         self.chemistry = CHEMISTRIES["hydrophobic"]
         self.scale: Mapping[str, Array] = {}
+        self.fitted = plan.model.posterior.inputs if plan.model.posterior else {}
+        self.picks = arrays[PICK.name].values[0].astype(np.intp) if PICK.name in arrays else None  # of its draws
         nodes, homes = np.arange(plan.count), plan.model.nodes.labels.zone
         self.zone = ModelEvaluator(self, "zone", {"zone": np.arange(plan.zones)})
         self.node = ModelEvaluator(self, "node", {"node": nodes, "body": nodes, "zone": homes})

@@ -15,6 +15,7 @@ from foodweb.results.tables import WET
 from foodweb.studies.draws.impossible import what_became_of
 from foodweb.studies.sensitivity import Sensitivity
 from foodweb.web.model.notes import no_metabolism
+from foodweb.web.model.posterior import IS_CALIBRATED
 
 _FEW_SPECIES, _WEAK = 4, 0.3  # below these, a TMF comes with a caution
 _SHIFTED = 1.5  # a factor between the plain run and the median that a reader must be told of
@@ -173,6 +174,8 @@ def _off_centre(evidence: Evidence) -> list[str]:
 
 
 def _trust(evidence: Evidence) -> Iterator[str]:
+    if prepared(evidence.web).model.posterior:
+        yield f"{IS_CALIBRATED} So its agreement with the samples that it was fitted to is no test of it."
     if len(evidence.result.observations):
         yield from filter(None, (comparisons.fit(evidence.result), comparisons.worst_misses(evidence.result)))
     else:
@@ -185,7 +188,7 @@ def _trust(evidence: Evidence) -> Iterator[str]:
             text += ", so the ranges describe only part of what the web declares." if lost > drawn.draws / 20 else "."
             text += f" {what_became_of(drawn.impossible)}"
         text += " With so few draws the ranges are rough." * (drawn.draws - lost < _ROUGH)
-        yield f"{text} They leave out errors in other inputs and in the model itself."
+        yield f"{text} {drawn.covers}"
         for study in evidence.drivers:
             if len(own := evidence.leading_factors(study)):
                 parts = (

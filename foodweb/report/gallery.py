@@ -13,7 +13,7 @@ from foodweb.report import choices, plot
 from foodweb.report.plot.canvas import blank, to_bytes
 from foodweb.results.result import Result
 from foodweb.results.risk.assessment import Risk
-from foodweb.studies.calibrate import Calibration
+from foodweb.studies.calibration.result import Calibration
 from foodweb.studies.sensitivity import Sensitivity
 from foodweb.studies.simulate import Simulation
 from foodweb.studies.sources import Sources
@@ -78,6 +78,9 @@ def _plots(result: object) -> _Plots:
             yield from _of_sources(result)
         case Calibration():
             yield "observed", partial(plot.observed, result)
+            for kind in () if result.effects is None else result.effects["kind"].unique():
+                yield f"effects {kind}", partial(plot.effects, result, kind=kind)
+                yield f"prior {kind}", partial(plot.prior, result, kind=kind)
         case FieldTmf():
             fits = result.tmf.dropna(subset="tmf")
             if len(fits) > _MOST_FITS:

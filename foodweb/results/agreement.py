@@ -54,12 +54,8 @@ def _predict(run: Run, solved: Solved, wanted: list[bool]) -> Array:
 
     for i, one in enumerate(run.model.observations):
         if wanted[i] and (own := [columns[chemical] for chemical in one.chemicals if chemical in columns]):
-            basis, shares = ON_BASIS[one.datum.basis].share, {"whole": 1.0, **one.shares}
-            held = carrier if carrier in shares else "whole"
-            if one.is_fillet and not (
-                carrier == "lipid" and "lipid" in (basis, *shares)
-            ):  # per lipid, it is the body's
-                held, shares["fillet_or_whole"] = "fillet_or_whole", 1.0
+            basis, held = ON_BASIS[one.datum.basis].share, _held_in(one, carrier)
+            shares = {"whole": 1.0, "fillet_or_whole": 1.0, **one.shares}
             if basis in shares:
                 found[i] = per(held, one, own) * shares[held] / shares[basis]
             elif held == "whole":
@@ -67,7 +63,49 @@ def _predict(run: Run, solved: Solved, wanted: list[bool]) -> Array:
             else:  # the model's own share takes the sample from wet weight to its basis
                 wet = np.maximum(per("whole", one, own), 1e-300)
                 found[i] = per(held, one, own) * shares[held] * (per(basis, one, own) / wet)
-    return found
+    return found * _for_own_bodies(run) if run.model.posterior else found
+
+
+def _held_in(one: Observation, carrier: str) -> str:
+    """The share of the body in which a sample has the model's concentration. Per lipid, a fillet has the body's."""
+    if one.is_fillet and not (carrier == "lipid" and "lipid" in (one.datum.basis, *one.shares)):
+        return "fillet_or_whole"
+    return carrier if carrier in one.shares else "whole"
+
+
+def measure_of(one: Observation, carrier: str) -> Measure:
+    """The model's measure that a sample's prediction is a fixed multiple of."""
+    basis, held = ON_BASIS[one.datum.basis].share, _held_in(one, carrier)
+    share = basis if held == "whole" and basis not in one.shares else held
+    return Measure(share, "", share, one.moment)
+
+
+def _of_nodes(run: Run, quantity: str) -> Array:
+    """By node: a quantity's annual mean, in the first draw."""
+    return np.broadcast_to(run.evaluators.node[quantity][:, 0, :, 0].mean(axis=1), run.plan.count)
+
+
+def relative_sizes(run: Run) -> Array:
+    """By observation: ln of its animal's weight over its node's; 0 if either is not known."""
+    weights = _of_nodes(run, "node_weight")
+    ratios = [1.0 if np.isnan(one.weight) else one.weight / weights[one.nodes].mean() for one in run.model.observations]
+    return np.nan_to_num(np.log(ratios), posinf=0.0)
+
+
+def _for_own_bodies(run: Run) -> Array:
+    """(observation, 1) factors of a Bayesian calibration: for a sample's size, and for what sorbs beside its lipid."""
+    assert run.model.posterior
+    kind = run.model.inventory.chemistries[run.evaluators.chemicals[0]]
+    slope = run.model.posterior.scalar("size_slope", kind).mean() if run.model.posterior.corrects else 0.0
+    factors = np.exp(slope * relative_sizes(run))
+    if run.evaluators.chemistry._carrier == "lipid":
+        lipid, nonlipid, equivalent = (_of_nodes(run, name) for name in ("lipid", "nonlipid", "normaliser"))
+        for row, one in enumerate(run.model.observations):
+            if own := one.shares.get("lipid"):
+                model_lipid, sorbing = lipid[one.nodes].mean(), (equivalent - lipid)[one.nodes].mean()
+                more = (one.shares["dry"] - own) / nonlipid[one.nodes].mean() if "dry" in one.shares else 1.0
+                factors[row] *= (1 + sorbing * more / own) / (1 + sorbing / model_lipid)
+    return np.asarray(factors[:, None])
 
 
 def unknown_observed_fillets(run: Run) -> Iterator[Problem]:

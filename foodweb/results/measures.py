@@ -60,11 +60,12 @@ def _food(run: Run, solved: Solved) -> Array:
 
 
 def bmf(run: Run, solved: Solved) -> Array:
-    return np.asarray(annual(solved.daily) / annual(run.evaluators.mix(_food(run, solved))))
+    return np.asarray(annual(solved.of_balance.daily) / annual(run.evaluators.mix(_food(run, solved))))
 
 
 def budget(run: Run, solved: Solved) -> Columns:
     """Flows in ng/g/d. Within a day the concentration moves, so each loss takes that day's mean."""
+    solved = solved.of_balance
     evaluators, balance, daily = run.evaluators, solved.balance, solved.daily
     from_food = evaluators.mix(evaluators.occupant["kd"] * _food(run, solved))
     uptake, mean = balance.supply + from_food, daily
@@ -108,7 +109,7 @@ def _year_of_one_animal(run: Run, solved: Solved, uptake: Array, eliminated: Arr
 
 
 def factors(run: Run, solved: Solved) -> Columns:
-    """BAF and BSAF are against the home zone; BMF is against the diet, wherever it is eaten."""
+    """BAF and BSAF are against the home zone. BMF is against the diet, wherever it is eaten, and is never corrected."""
     evaluators = run.evaluators
     water, sediment = (annual(evaluators.node[name]) for name in ("zone_water", "zone_sediment_per_oc"))
     wet, in_lipid = annual(solved.daily), run.measure(solved, PER_LIPID)
@@ -116,8 +117,8 @@ def factors(run: Run, solved: Solved) -> Columns:
     return {
         "baf [L/kg]": wet / water,
         "bsaf [g OC/g lipid]": in_lipid / sediment,
-        "bmf": wet / annual(diet),
-        "bmf_lipid": in_lipid
+        "bmf": bmf(run, solved),
+        "bmf_lipid": run.measure(solved.of_balance, PER_LIPID)
         / annual(diet / _mixed(run, "diet_lipid"))
         * np.where(annual(_mixed(run, "diet_lipid")) > 0, 1, np.nan),
     }

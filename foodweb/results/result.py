@@ -17,6 +17,7 @@ from foodweb.results.chemicals import Chemicals, ChemicalSum
 from foodweb.results.inputs_used import Usage, inputs_table, used
 from foodweb.results.tables import WET, finite, movement_frame, names, node_frame, node_keys, zone_frame
 from foodweb.results.unlikely import impossible_tissues, missing_metabolism, unlikely_fish
+from foodweb.solvers.measures import WHOLE
 from foodweb.solvers.prepared import PreparedWeb
 from foodweb.solvers.run import Run, Solved, running
 from foodweb.web.model.model import Model
@@ -24,6 +25,7 @@ from foodweb.web.model.notes import notes
 from foodweb.web.model.plausibility import warn_of_late_starts
 
 MAX_DAILY_ROWS = 20_000_000
+BALANCE = "balance [ng/g ww]"  # of a web that holds a posterior: the concentration before its correction
 
 
 class Result(Tables):
@@ -50,9 +52,10 @@ class Result(Tables):
             problems.extend(explain.lacking(run.evaluators))
             if self._usage:
                 usage.add(run)
-            doubts.extend((*unlikely_fish(run, solved), *agreement.unknown_observed_fillets(run)))
+            doubts.extend((*unlikely_fish(run, solved.of_balance), *agreement.unknown_observed_fillets(run)))
             self._predicted += agreement.predict(run, solved, plan.model.observed_exposures)[:, 0]
-            return {measure.label: run.measure(solved, measure) for measure in measures.reported(plan)}
+            columns = {measure.label: run.measure(solved, measure) for measure in measures.reported(plan)}
+            return columns if solved.correction is None else columns | {BALANCE: run.measure(solved.of_balance, WHOLE)}
 
         if not web.source.settings.has_chosen_year:
             plan.model.exposure.warn_of_default()

@@ -35,10 +35,19 @@ class Solved(NamedTuple):
     balance: steady.Balance
     sources: Array  # the nodes and then the detritus, at the start of each day
     end: Array
+    correction: Array | None = None  # of a Bayesian calibration: it multiplies what is reported, not what is eaten
 
     @property
     def daily(self) -> Array:
-        return self.sources[: len(self.end)]
+        return self.corrected(self.sources[: len(self.end)])
+
+    def corrected(self, values: Array) -> Array:
+        return values if self.correction is None else np.asarray(values * self.correction)
+
+    @property
+    def of_balance(self) -> Solved:
+        """The same, with no correction."""
+        return self._replace(correction=None)
 
 
 class Run:
@@ -48,6 +57,7 @@ class Run:
         self.terms = Terms(self.evaluators)
         self.faults: list[explain.Fault] = []
         self.only: list[int] | None = None  # the chemicals to solve; None is all
+        self._corrected: tuple[Array | None, Array | None] = None, None  # a block, and its correction
 
     def blocks(self) -> Iterator[Array]:
         """Turn to each block of chemicals, and give their positions."""
@@ -68,7 +78,18 @@ class Run:
             end = sources[: self.plan.count]
         self.faults += [no_steady_state(self.model, self.evaluators.chemicals, one) for one in failed]
         heap.keep(sources.size, sources.size + sum(array.size for array in self.known_arrays()))
-        return Solved(balance, sources, end)
+        return Solved(balance, sources, end, self._correction())
+
+    def _correction(self) -> Array | None:
+        """A concentration that is given is not the model's, and so has none."""
+        posterior, evaluators = self.model.posterior, self.evaluators
+        if not (posterior and posterior.corrects):
+            return None
+        if self._corrected[0] is not evaluators.chemicals:
+            factors = np.exp(posterior.log_corrections(evaluators.chemicals, evaluators.picks))[:, :, None]
+            is_given = ~np.isnan(evaluators.node.given("fixed")[0][..., :1])
+            self._corrected = evaluators.chemicals, np.where(is_given, 1.0, factors)
+        return self._corrected[1]
 
     def known_arrays(self) -> list[Array]:
         """What has been worked out so far for the nodes, and for their time in each zone."""
@@ -87,7 +108,7 @@ class Run:
     def measure(self, solved: Solved, measure: Measure) -> Array:
         """(node, chemical, draw), in ng/g."""
         if measure.moment == "end" and self.plan.seasonal:
-            return np.asarray((solved.end / self.evaluators.end[measure.share][:, :, -1:])[:, :, 0])
+            return np.asarray((solved.corrected(solved.end) / self.evaluators.end[measure.share][:, :, -1:])[:, :, 0])
         daily, share = solved.daily, self.evaluators.node[measure.share]
         if measure.moment == "start":
             return np.asarray(daily[:, :, 0] / share[:, :, 0])

@@ -17,7 +17,7 @@ from foodweb.solvers.run import MEDIA, annual, running
 from foodweb.studies.arguments import fraction
 from foodweb.studies.cleanup_confidence import confident_level
 from foodweb.studies.cleanup_finding import Finding
-from foodweb.studies.cleanup_goals import Cleaning, Goal, Level, goal_of, largest_factors
+from foodweb.studies.cleanup_goals import Cleaning, Goal, Level, goal_of, largest_factors, limits_with_power, weak_power
 from foodweb.studies.question import Question
 from foodweb.studies.selection import Names, zones_named
 from foodweb.studies.sources import by_source
@@ -124,6 +124,9 @@ def _find(
     finding = Finding(plan, goal, goal.wording(amounts.limiting_row), cleaning)
     wanted = fraction(0.9 if confidence is None else confidence, "confidence")
     level = Level(amounts.factor, plan, question.drawing.seed)
+    if (power := weak_power(plan.model, goal.chemicals)) is not None:
+        limits = limits_with_power(goal.limits, amounts.now, np.asarray(np.median(power)))
+        level = level._replace(factor_with_power=float(largest_factors(amounts.floor, amounts.scaled, limits).min()))
     if question.drawing.draws:
         level = confident_level(question, finding, wanted, amounts.factor)
     elif confidence is not None:
@@ -182,6 +185,9 @@ def _levels(finding: Finding, level: Level, amounts: _Amounts) -> pd.DataFrame:
         "measured_prey": "; ".join(finding.measured_prey),
         **words.columns,
     }
+    if level.factor_with_power is not None:
+        stricter = float(finite(np.asarray(level.factor_with_power)))
+        columns |= {"factor_with_power": stricter, "sediment_with_power [ng/g OC]": stricter * today["OC"]}
     return pd.DataFrame(columns).astype({"year": "Int64"})
 
 

@@ -9,11 +9,20 @@ from foodweb.processes.inputs import Array
 from foodweb.results.tables import finite
 from foodweb.solvers.run import MEDIA, Run
 from foodweb.studies.cleanup_finding import LAXER, Finding
-from foodweb.studies.cleanup_goals import Cleaning, Confidence, Goal, Level, goal_of, largest_factors
+from foodweb.studies.cleanup_goals import (
+    Cleaning,
+    Confidence,
+    Goal,
+    Level,
+    goal_of,
+    largest_factors,
+    limits_with_power,
+    weak_power,
+)
 from foodweb.studies.draws.centring import check_draws
 from foodweb.studies.draws.experiment import Experiment
 from foodweb.studies.draws.impossible import flag_not_finite
-from foodweb.studies.draws.run import MonteCarlo, Outputs
+from foodweb.studies.draws.run import Drawn, MonteCarlo, Outputs
 from foodweb.studies.question import Question
 
 
@@ -24,16 +33,34 @@ class _Observer:
     goal: Goal
     cleaning: Cleaning
     members: dict[str, Array]
+    power: Array | None  # with it, there is a `factor_with_power` too
 
     def __call__(self, run: Run, rng: np.random.Generator) -> Outputs:
-        floor, scaled = np.zeros((2, len(self.goal.limits), run.draws))
+        sources = [self.cleaning.kept, self.cleaning.scaled]
+        if self.power is not None:
+            sources.append(np.ones_like(self.cleaning.kept))
+        parts, limits = np.zeros((len(sources), len(self.goal.limits), run.draws)), self.goal.limits[:, None]
         for _ in run.blocks():
-            for amounts, by_zone in ((floor, self.cleaning.kept), (scaled, self.cleaning.scaled)):
+            for amounts, by_zone in zip(parts, sources, strict=True):
                 run.evaluators.expose({medium: by_zone[:, i, None, None, None] for i, medium in enumerate(MEDIA)})
                 amounts += self.goal.part(run, run.solve())
+        floor, scaled = parts[:2]
         flag_not_finite(run, (floor + scaled)[:, None])
-        factors = largest_factors(floor, scaled, self.goal.limits[:, None])
-        return {"highest": (floor + scaled).max(axis=0, keepdims=True), "factor": factors.min(axis=0, keepdims=True)}
+        outputs = {
+            "highest": (floor + scaled).max(axis=0),
+            "factor": largest_factors(floor, scaled, limits).min(axis=0),
+        }
+        if self.power is not None:
+            power = np.median(self.power) if run.evaluators.picks is None else self.power[run.evaluators.picks]
+            lower = limits_with_power(limits, parts[2], np.asarray(power))
+            outputs["factor_with_power"] = largest_factors(floor, scaled, lower).min(axis=0)
+        return {name: values[None] for name, values in outputs.items()}
+
+
+def _met_in(wanted: float, steps: list[Drawn], output: str, runaways: int) -> tuple[float, Array]:
+    """The largest factor that suffices in the `wanted` share of the draws, and all their factors."""
+    factors = np.concatenate([*(drawn.of_use(output)[0] for drawn in steps), np.full(runaways, -np.inf)])
+    return float(np.sort(factors)[::-1][max(int(np.ceil(wanted * len(factors) - 1e-9)) - 1, 0)]), factors
 
 
 def confident_level(question: Question, finding: Finding, wanted: float, plain_factor: float) -> Level:
@@ -41,25 +68,29 @@ def confident_level(question: Question, finding: Finding, wanted: float, plain_f
     experiment = Experiment(question.web, question.solver, question.drawing)
     goal = goal_of(question, experiment.plan)
     members = np.isin(np.arange(len(question.model.inventory.chemicals)), goal.chemicals)[None]
-    observer = _Observer(goal, finding.cleaning, {"highest": members, "factor": members})
+    power = weak_power(question.model, goal.chemicals)
+    outputs = ["highest", "factor"] if power is None else ["highest", "factor", "factor_with_power"]
+    observer = _Observer(goal, finding.cleaning, dict.fromkeys(outputs, members), power)
     monte_carlo = MonteCarlo(experiment, experiment.design(), observer)
     steps = [drawn for (drawn,), _ in monte_carlo.run(question.drawing.backend)]
     impossible, runaways = monte_carlo.impossible(), sum(int(drawn.runaway["factor"].sum()) for drawn in steps)
-    factors = np.concatenate([*(drawn.of_use("factor")[0] for drawn in steps), np.full(runaways, -np.inf)])
-    factor = float(np.sort(factors)[::-1][max(int(np.ceil(wanted * len(factors) - 1e-9)) - 1, 0)])
+    factor, factors = _met_in(wanted, steps, "factor", runaways)
+    with_power = None if power is None else _met_in(wanted, steps, "factor_with_power", runaways)[0]
 
     low, high = np.quantile(np.hstack([drawn.of_use("highest") for drawn in steps]), [0.05, 0.95], axis=1)
     what, confidence = f"the highest of {finding.words.what}", None
     if check_draws(monte_carlo, {"highest": {"p05": low, "p95": high}}, lambda *_: what) or runaways:
         is_laxer = wanted > 0.5 and factor > max(plain_factor, 0) * (1 + 1e-6)
         confidence = _confidence(wanted, factors, runaways, monte_carlo.design.draws, is_laxer)
+        gaps = (f"Beware: {gap.message}." for gap in experiment.gaps)
+        confidence = confidence._replace(cautions=(*gaps, experiment.covers))
     columns = {
         "confidence": wanted if confidence else np.nan,
         "factor_plain": float(finite(np.asarray(plain_factor))),
         "p_reachable": confidence.reachable if confidence else float(factor >= 0),
     }
     centres = {name: array for name, array in experiment.variation.centred().items() if name in MEDIA}
-    return Level(factor, experiment.plan, monte_carlo.design.seed, confidence, impossible, columns, centres)
+    return Level(factor, experiment.plan, monte_carlo.design.seed, confidence, impossible, columns, centres, with_power)
 
 
 def _confidence(wanted: float, factors: Array, runaways: int, draws: int, is_laxer: bool) -> Confidence:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from foodweb.io.names import listing
 from foodweb.rates.plan import Plan
-from foodweb.studies.cleanup_goals import Cleaning, Confidence, Goal, Level, Wording, figure
+from foodweb.studies.cleanup_goals import Cleaning, Confidence, Goal, Level, Wording, figure, weak_power
 
+_AS_GOOD_AS_NONE = 1e-4
 LAXER = "it is laxer than the level with no uncertainty, because most draws lie below the plain run"
 
 
@@ -59,11 +60,28 @@ class Finding:
         if sure and sure.left_out and level.factor >= 0:
             least = sure.wanted * (1 - sure.left_out)
             sentences.append(f"Should the impossible draws all fail too, the confidence is {least:.1%}.")
+        if sure:
+            sentences += sure.cautions
+        elif self.plan.model.posterior:
+            sentences.append("That is for the calibration's median, so it is as likely to fail as to suffice.")
+        if level.factor_with_power is not None and 0 <= level.factor < 1:
+            sentences.append(self._with_power(level.factor_with_power))
         if (factor := self.cleaning.water_factor) != 1:
             follows = self.plan.model.water_follows_sediment[self.cleaning.zones][:, self.words.members].any()
             which = "any measured" if follows else "the"
             sentences.append(f"This takes {which} water and particles there to be {factor:g} times as high.")
         return " ".join(sentences)
+
+    def _with_power(self, factor: float) -> str:
+        power = weak_power(self.plan.model, self.goal.chemicals)
+        assert power is not None
+        outcome = (
+            f"the factor would have to be {factor:.2g}" if factor >= _AS_GOOD_AS_NONE else "no cleanup would meet it"
+        )
+        return (
+            "This takes the animals to fall in proportion, but here they show only part of the contrast between zones"
+            f" (a power of {np.median(power):.2f}). If that is because they have other sources, {outcome}."
+        )
 
     def _answer(self, factor: float, sure: Confidence | None, has_sediment: bool) -> str:
         what, target, medium = self.words.what, self.words.target, self.medium

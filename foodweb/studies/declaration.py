@@ -78,13 +78,11 @@ _VARYING = {
     "distributions": Option("A named set of the uncertainty table.", "SET"),
     "spread": Option("Instead, vary everything by this much, such as 25%."),
 }
-_DRAWING = {
-    **SEED,
-    **_VARYING,
-    **SOLVER,
+_SHARING = {
     "workers": Option("Processes to use on this machine.", kind=int, default=1, least=1),
     "scheduler": Option("Instead, use this Dask scheduler.", "ADDRESS"),
 }
+_DRAWING = {**SEED, **_VARYING, **SOLVER, **_SHARING}
 _CLEANING = {
     "target": Option("The tissue target, such as '50 ng/g ww' or '0.3 mg/kg fillet'."),
     "zones": Option("The zones or groups to clean; by default all.", "A,B", read=names),
@@ -207,12 +205,20 @@ STUDIES = {
         ),
     ),
     "calibrate": Study(
-        "Fit parameters to the observed rows, and write the calibrated web as a new one.",
+        "Fit the web to its observed rows, and write the calibrated web as a new one.",
         {
+            "method": Option(
+                "bayes needs no names, and finds the model's own error.", "least_squares|bayes", default="least_squares"
+            ),
             "fit": Option("Values to fit, such as walleye.activity or food.concentration.", "NAME…", repeats=True),
             "fit_scale": Option("Fit one factor on all that each name covers.", "NAME…", repeats=True),
+            "hold_out": Option("Zones or species whose rows are predicted, and not fitted.", "NAME…", repeats=True),
+            "validate": Option("Cross-validate; may be repeated.", "sample|zone|species|all", repeats=True),
+            **SEED,
             **SOLVER,
+            **_SHARING,
         },
+        steps="Folds",
     ),
     "risk": Study(
         "Doses, risk quotients and meals a month, for the birds, mammals and people that eat from the web.",

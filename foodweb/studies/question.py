@@ -27,30 +27,36 @@ class Question:
         web = open_web(arguments, STUDIES[study].default_year)
         if arguments.get("meals") is not None:
             web = _eating(web, arguments["receptor"] or "person", arguments["meals"])
-        self.web, self.solver, self.files = web, arguments["solver"], prepared(web).source.files
-        self.result = web.solve(self.solver)
-        self.plan = prepared(web).plan(self.solver)
-        self.model = self.plan.model
-        self.selection = select(self.plan, **_among(arguments, signature(select).parameters))
+        self.solver, self.files = arguments["solver"], prepared(web).source.files
+        self._selected = _among(arguments, signature(select).parameters)
         self.drawing = Drawing(**_among(arguments, Drawing._fields))
+        self._solve(web)
+
+    def _solve(self, web: Web) -> None:
+        self.web, self.result, self.plan = web, web.solve(self.solver), prepared(web).plan(self.solver)
+        self.model, self.selection = self.plan.model, select(self.plan, **self._selected)
+
+    def of_web(self, web: Web) -> Question:
+        """The same question of a changed web, which gives no warnings again."""
+        question = copy(self)
+        vars(question).pop("assessment", None)
+        with gather_warnings(pass_on=False):
+            question._solve(web)
+        return question
 
     def about(self, draws: int = 0, **selected: Any) -> Question:
         """Another question of the same solved web, with so many draws. The keywords are those of `select`."""
         question = copy(self)
         question.selection, question.drawing = select(self.plan, **selected), self.drawing._replace(draws=draws)
+        question._selected = selected
         return question
 
     def with_nondetects_at_zero(self) -> Question | None:
         """The same question with them at 0, if any of its chemicals' exposure rests on their limits."""
         if not self.model.substituted[:, self.selection.chemicals.positions].any():
             return None
-        question = copy(self)
-        vars(question).pop("assessment", None)
         with gather_warnings(pass_on=False):
-            question.web = self.web.set(nondetects="zero")
-        question.plan = prepared(question.web).plan(self.solver)
-        question.model = question.plan.model
-        return question
+            return self.of_web(self.web.set(nondetects="zero"))
 
     @cached_property
     def assessment(self) -> Risk:

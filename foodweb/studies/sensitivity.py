@@ -108,6 +108,8 @@ def find_sensitivity(
     experiment = Experiment(question.web, question.solver, drawing)
     if not (variables := experiment.variation.variables):
         raise refuse("nothing in this web varies", "Add _sd columns or an uncertainty table, or give --spread 25%")
+    if method == "rank" and experiment.is_of_posterior:
+        raise refuse("a calibration's draws have no rank", "Give --method sobol or oat")
     factors, members = _factors(variables, by, groups or {})
     observer = _OfAReceptor(question, Quotients(experiment.plan)) if selection.receptor else _OfTheWeb(question)
     design = experiment.design()
@@ -149,11 +151,11 @@ def _trials(method: str, members: Array, design: Design, chunk: int, counts: tup
 
 def _factors(variables: list[Variable], by: str | None, groups: Mapping[str, Iterable[str]]) -> tuple[list[str], Array]:
     """Group the variables into factors. Give their names, and a (factor, variable) mask."""
-    wide = [one.factor or one.target.parameter.name for _, one, _ in variables]
+    wide = [one.factor or one.target.parameter.name for _, one, *_ in variables]
     counts = Counter(wide)
     narrow = [
         name if counts[name] == 1 or one.factor or one.target.parameter.varies_by == "table" else f"{name}: {label}"
-        for name, (label, one, _) in zip(wide, variables, strict=True)
+        for name, (label, one, *_) in zip(wide, variables, strict=True)
     ]
     default = "input" if len(set(narrow)) <= _FEW_FACTORS else "parameter"
     by = choose(by or default, ("parameter", "input"), "grouping")

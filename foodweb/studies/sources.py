@@ -82,11 +82,12 @@ def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
     def kept(supply: Array, initial: Array = nothing, diet: Array = nothing) -> Array:
         alone = balance._replace(supply=supply, held=np.where(held, 0.0, np.nan))
         if not plan.seasonal:
-            return steady.walk(unfed, plan.count, alone)[0][: plan.count, :, 0, 0]
+            return solved.corrected(steady.walk(unfed, plan.count, alone)[0][: plan.count])[:, :, 0, 0]
         start = np.where(given, initial, np.where(recruit, diet, np.nan))
-        return annual(seasonal.walk(unfed, alone, cohorts._replace(initial=start)).daily[: plan.count])[..., 0]
+        daily = seasonal.walk(unfed, alone, cohorts._replace(initial=start)).daily[: plan.count]
+        return annual(solved.corrected(daily))[..., 0]
 
-    yield "given", annual(np.nan_to_num(balance.held))[..., 0]
+    yield "given", annual(solved.corrected(np.nan_to_num(balance.held)))[..., 0]
     yield "water", kept(balance.supply)
     if plan.seasonal:
         yield "initial", kept(nothing, cohorts.initial)

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import refuse
+from foodweb.errors import refuse, warn
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.results.risk.quotients import Quotients, Tally, exceeds
+from foodweb.results.single_animals import shares_above, shows_scatter
 from foodweb.results.substituted import AT_ZERO
 from foodweb.results.tables import node_frame, zone_frame
 from foodweb.results.tmf import Lines
@@ -45,6 +46,7 @@ class Uncertainty(Tables):
         raw: If asked for: `tmf`, `concentrations` and `inputs`, with a row for each draw.
         risk: With toxicity values: the same for each quotient, with the chance that it is above its level.
         indices: The same for each person's hazard index and total cancer quotient.
+        covers: A sentence on whether the draws include the model's own error.
     """
 
     tmf: pd.DataFrame
@@ -56,10 +58,17 @@ class Uncertainty(Tables):
     raw: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     risk: pd.DataFrame | None = None
     indices: pd.DataFrame | None = None
+    covers: str = field(default="", kw_only=True)
     _sample: Array = field(default_factory=lambda: np.zeros((0, 0)), kw_only=True)  # (TMF, draw), for histograms
 
     def _output(self) -> Output:
-        return Output(self.tables | {f"draws_{name}": table for name, table in self.raw.items()})
+        return Output(
+            self.tables | {f"draws_{name}": table for name, table in self.raw.items()}, {}, {"covers": self.covers}
+        )
+
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        title, table = super()._headline()
+        return f"{title}. {self.covers}", table
 
 
 class _Observer:
@@ -72,6 +81,9 @@ class _Observer:
             self.measures["tested"] = selection.limit.measure
         self.quotients, self.rows = quotients, np.flatnonzero(selection.quotients(quotients))
         self.members = {"tmf": self.lines.chemicals.members, **dict.fromkeys(self.measures, self.chemicals.members)}
+        self.limit = selection.limit
+        if self.limit and shows_scatter(quotients.model):
+            self.members["shares"] = self.chemicals.members
         if len(self.rows):
             self.members["quotients"] = quotients.chemicals_of(self.rows)
 
@@ -82,6 +94,8 @@ class _Observer:
         outputs = {"tmf": self.lines.of_run(run, values[NORMALISED])}
         for name, measure in self.measures.items():
             outputs[name] = self.chemicals.add_up(values[measure], run.evaluators.arrays)
+        if self.limit and "shares" in self.members:
+            outputs["shares"] = shares_above(run, self.chemicals, values[self.limit.measure], self.limit.value)
         return outputs | {"quotients": tally.worst[self.rows]} if len(self.rows) else outputs
 
 
@@ -138,6 +152,10 @@ def find_uncertainty(question: Question, raw: bool = False) -> Uncertainty:
     above = chances["tested"].columns("p_above_threshold") if selection.limit else {}
     unit = selection.measure.unit or selection.measure.name
     concentrations = node_frame(model, _columns(statistics["concentrations"], above, unit), selection.chemicals.labels)
+    if shares := statistics.pop("shares", None):
+        concentrations = concentrations.assign(**{f"share_above_{name}": shares[name].ravel() for name in _FIGURES[2:]})
+    elif selection.limit and model.posterior:
+        warn("the observed rows have too few single animals to show what share of them is above the threshold")
     risk = indices = None
     if len(observer.rows):
         columns = statistics["quotients"] | chances["quotients"].columns("p_exceeds") | {"level": levels}
@@ -157,6 +175,7 @@ def find_uncertainty(question: Question, raw: bool = False) -> Uncertainty:
         raw=_raw(kept, tmf, concentrations, inputs, unit) if raw else {},
         risk=risk,
         indices=indices,
+        covers=experiment.covers,
         input_files=question.files,
         _sample=np.hstack(gathered.sample),
     )

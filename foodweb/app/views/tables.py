@@ -11,7 +11,7 @@ from foodweb.app.draft import Draft, Sheet
 from foodweb.app.state import State
 from foodweb.io.names import key
 from foodweb.web.format import guide
-from foodweb.web.format.schema import TABLES
+from foodweb.web.format.schema import POSTERIOR_TABLE, TABLES
 from foodweb.web.format.source import SETTINGS_SHEET
 
 TITLE = "Tables"
@@ -162,6 +162,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         labels = {
             own: "settings" if own == SETTINGS_SHEET else own + " (empty)" * (not one.rows)
             for own, one in sheets.items()
+            if own != POSTERIOR_TABLE  # which is not for editing
         }
         ui.update_select("sheet", choices=labels, selected=name)
         starts = range(0, len(rows), _PAGE)

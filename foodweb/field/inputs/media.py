@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from foodweb.errors import Problem, warn
-from foodweb.field.measurements.contents import DISSOLVED, MEDIUM, WHOLE_WATER, amount_or_none, is_fraction
+from foodweb.field.measurements.contents import DISSOLVED, MEDIUM, WHOLE_WATER, amount_or_none, is_fraction, words
 from foodweb.field.measurements.sample_reader import Reader
+from foodweb.field.measurements.samples import Labels, tally
 from foodweb.io.names import key, listing
 
 MEDIA = ("sediment", "particles", "water", "water_total", "pore_water")
@@ -45,6 +46,22 @@ def check_medium(reader: Reader, used: list[int], what: str) -> None:
             if what == "concentration" or is_water == (what in _BASES):
                 message = f"this says that the samples are '{text}', but they are used as {what}"
                 warn(Problem(message, "Check --as and --medium", column.place()), decisive=True)
+
+
+def warn_of_unlike(reader: Reader, points: pd.DataFrame, pools: Labels, what: str) -> None:
+    """Of sediment from several depths in one mean, and of tissues that an unknown code tells apart."""
+    samples, rows = reader.samples, points["sample"].to_numpy()
+    for column in (one for one in samples.columns if samples.is_free(one) and len(one.counts) > 1):
+        named = words(column.header)
+        if what == "sediment":
+            is_telling = "depth" in named and not named & {"water", "station", "site", "secchi"}
+            mend = f'Animals meet only the surface: pick it with --where "{column.header}=VALUE"'
+        else:
+            is_telling = what == "concentration" and "type" in named and not samples.role_of(column)
+            mend = f'If these are tissues, give --tissue "{column.header}"'
+        if is_telling and (pd.Series(labels := column.labels()[rows]).groupby(pools[rows]).nunique() > 1).any():
+            message = f"samples that differ by this column are pooled: {tally(labels)}"
+            warn(Problem(message, mend, column.place()), decisive=True)
 
 
 def unit_problems(what: str, points: pd.DataFrame) -> Iterator[Problem]:

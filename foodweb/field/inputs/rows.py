@@ -13,7 +13,7 @@ from foodweb.field.inputs.means import Mean, mean_of
 from foodweb.field.measurements.samples import Floats
 from foodweb.io.names import listing
 from foodweb.web.format.schema import SAMPLES, SUBSTITUTED
-from foodweb.web.model.sampled import samples_cell
+from foodweb.web.model.sampled import SUM_OF_ONLY, samples_cell
 
 _Record = dict[str, Any]
 _ABOVE = "above a limit, and taken at it"
@@ -34,6 +34,8 @@ def each_sample(points: pd.DataFrame, keys: list[str], source: str) -> pd.DataFr
     for point in points.to_dict("records"):
         figures = {"concentration": _figure(point["value"], point["nondetect"])}
         notes = [f"{source}, row {point['row']}", *([_ABOVE] if point["above"] else [])]
+        if point["shortfall"]:
+            notes.append(SUM_OF_ONLY + point["shortfall"])
         if point["substituted"] > 0:
             notes.append(f"{point['substituted']:.0%} of it is non-detects at half their limit")
         records.append(
@@ -95,6 +97,8 @@ def _note(own: dict[str, Any], mean: Mean, method: Method) -> str:
     parts = [f"{method.what}: mean of {len(mean.counted)} in {method.source}".removeprefix("concentration: ")]
     if mean.method:
         parts.append(mean.method)
+    if own["shortfall"][0]:
+        parts.append(SUM_OF_ONLY + own["shortfall"][0])
     if own["above"].any():
         parts.append(f"{own['above'].sum()} {_ABOVE}, so the mean is too low")
     if own["basis"][0] == "OC" != own["given"][0]:

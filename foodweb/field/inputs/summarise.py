@@ -215,6 +215,7 @@ def _points(
     points, place = found[found["used"]], Place(reader.samples.table.source)
     if not len(points):
         raise refuse("no sample is left to summarise", f"Rows were left out for: {listing(found['reason'])}", place)
+    media.warn_of_unlike(reader, points, np.array(pools, dtype=object), what)
     media.check_medium(reader, points["sample"].tolist(), what)
     points = media.in_units(points, what).assign(**{role: own[points["sample"]] for role, own in keys.items()})
     if not points.assign(chemical=points["chemical"].map(identity)).duplicated(["sample", "chemical"]).any():

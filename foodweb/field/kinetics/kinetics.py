@@ -135,9 +135,7 @@ def kinetics(
     """
     asked, problems = Asked.among(locals()), Problems()
     expected = (*TIMES, *CONCENTRATIONS, *WEIGHTS, *filter(None, (time, concentration)))
-    rows = Samples(as_table(table, options, expected), summaries=False)
-    apply_roles(rows, columns, ["time"])
-    data = Measurements(rows, problems)
+    data = Measurements(_as_given(Samples(as_table(table, options, expected), summaries=False), columns), problems)
     decimal = data.table.decimal
     days, dose = math.nan, Exposure(math.nan, None, False)
     with problems.at(Place("--uptake-days")):
@@ -220,6 +218,11 @@ def _rate(name: str, given: str | float | None, decimal: str, problems: Problems
                 raise refuse(f"{name} needs a unit", f"Write it like '0.02 {PARAMETERS[name].unit}' or '2 %/d'")
             return parse_value(PARAMETERS[name], repr(number), unit or PARAMETERS[name].unit)[0]
     return math.nan
+
+
+def _as_given(samples: Samples, columns: GivenRoles) -> Samples:
+    apply_roles(samples, columns, ["time"])
+    return samples
 
 
 def _growth(data: Measurements, assay: Assay, days: float, form: str, rate: float) -> tuple[Growth, str]:

@@ -90,6 +90,8 @@ class Codes:
     def _one(self, code: str) -> str | None:
         if key(code) in self.known or key(code) in self.disputed:
             return self.known.get(key(code))
+        if re.fullmatch(r"C\d{1,3}", code):  # of EPA's method 1668: the result stands under the congener of that number
+            return "reject"
         return "nondetect" if NOT_DETECTED.fullmatch(code) else None
 
 

@@ -201,7 +201,14 @@ def _read(
     flags = ["|".join(own) for own in zip(*(one.texts() for one in sides.flags), strict=True)] or ""
     words = [WORDS[basis] for basis in bases]
     return pd.DataFrame(part).assign(
-        basis=bases, flags=flags, given=given, normalisation=words, unit=unit, substituted=0.0, is_part=False
+        basis=bases,
+        flags=flags,
+        given=given,
+        normalisation=words,
+        unit=unit,
+        substituted=0.0,
+        is_part=False,
+        shortfall="",
     )
 
 

@@ -7,17 +7,18 @@ import numpy as np
 from foodweb.errors import Problem, warn
 from foodweb.field.measurements import contents
 from foodweb.field.measurements.samples import Column, Samples, tally
-from foodweb.io.names import key
+from foodweb.io.names import key, listing
 
 _KINDS = "method|lab|laboratory|field|trip|travel|equipment|rinsate|procedural|reagent|solvent|matrix|instrument|filter"
 _CHECK = re.compile(
     rf"(?:(?:{_KINDS}|qc|blank)_?)*(?:blank|spiked?)(?:_?(?:dup|duplicate|sample|#?\d+))*"
-    r"|quality_control(?!.*(?:replicate|duplicate|split|rep$)).*|(?:lcsd?|msd|crm|srm)(?:_?\d+\w?)?"
+    r"|quality_control(?!.*(?:replicate|duplicate|split|rep$)).*|(?:lcsd?|msd|crm|srm|opr|ipr)(?:_?\d+\w?)?"
     r"|lab(?:oratory)?_control_.*|(?:certified|standard)_reference_material"
 )
 _CODES = {"ms", "ms1", "ms2", "sd", "mb", "lb", "fb", "eb", "tb", "rb", "bs", "bsd", "bd", "blk", "sur", "surr"}
 _OF_FIELD_SAMPLES = {"n", "normal", "reg", "sample", "fd", "field", "grab", "trg", "fs"}
 _SPIKED_COPY = re.compile(r"(.+?)_?\(?(?:msd?|spike|spk)\)?")
+_LIKE_A_BLANK = re.compile(r"(?:mb|eb|fb|tb|rb|blk)(?:_?\d+)?")  # but Mill Brook and East Bay are written so too
 _MOST_TEXTS = 20_000
 
 
@@ -38,6 +39,12 @@ def leave_out_checks(samples: Samples) -> None:
             warn(Problem(f"{found}. They are left out", place=column.place()))
             samples.use(column, "quality", "it marks blanks, spikes or results not to report")
             samples.skip(rows, f"a check of quality, by {column.header}")
+    for column in samples.usual("sample")[:1]:
+        names = list(dict.fromkeys(column.texts()))
+        if 0 < len(doubtful := [name for name in names if _LIKE_A_BLANK.fullmatch(key(name))]) < len(names):
+            mend = f'If they are, leave each out, as with --where "{column.header}!={doubtful[0]}"'
+            message = f"these are used as samples, but are named like blanks: {listing(doubtful)}"
+            warn(Problem(message, mend, column.place()), decisive=True)
 
 
 def _checks(column: Column, samples: Samples) -> list[str]:

@@ -194,7 +194,12 @@ class Reader:
             if not name:
                 return None
             known = [*filter(None, samples.table.headers), *(self.chemical.counts if self.chemical else ())]
-            raise refuse(f"there is no column '{name}'", suggest(name, known), samples.table.place())
+            mend = suggest(name, known)
+            if any(name in column.counts for column in samples.columns if column.table is not samples.table):
+                mend = (
+                    "Rows of a joined table cannot give it. Copy them into this one, or join a table with such a column"
+                )
+            raise refuse(f"there is no column '{name}'", mend, samples.table.place())
         identity = self.identity()
         if not identity:
             mend = "Name the column, or the columns, that the rows of one sample share with --sample"

@@ -20,7 +20,7 @@ _OF_LABORATORY = re.compile("analy|prep|extract|receiv|^lab|digest|^run|report|h
 _DUPLICATE = re.compile(
     r"fd|fr|lr|(?:.*_)?(?:(?:field|lab)_?)?(?:dup|duplicate|split)|.*(?:field|lab)_?rep(?:licate)?.*"
 )
-_NAMED_AFTER = re.compile(r"(.+?)_?\(?(?:(?:field_?)?dup(?:licate)?|fd|rep(?:licate)?)_?\d?\)?")
+_NAMED_AFTER = re.compile(r"(.+?)_?\(?(?:(?:field_?)?dup(?:licate)?|fd|rep(?:licate)?|re|rx|dl)_?\d?\)?")
 _LETTER_AFTER = re.compile(r"(.+?)_?[dr]")
 _ANIMAL = re.compile("(organism|fish|specimen|individual)(id|no|number|code)")
 
@@ -101,7 +101,7 @@ def _marked_as_duplicates(samples: Samples) -> Mask:
 
 
 def _is_named_after_another(names: Labels) -> Mask:
-    """As `S1-DUP` is after `S1`."""
+    """As `S1-DUP` is after `S1`, and as its second analysis or dilution is: `S1RE`, `S1DL`."""
     known = set(map(key, set(names)))
     copies = [name for name in set(names) if (copy := _NAMED_AFTER.fullmatch(key(name))) and copy[1] in known]
     return np.asarray(pd.Series(names).isin(copies))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue import families, risk_library
-from foodweb.catalogue.chemicals import first_name
+from foodweb.catalogue.chemicals import entry_of, first_name
 from foodweb.errors import Place, Problem, refuse, warn
 from foodweb.field.measurements.contents import amount_or_none
 from foodweb.field.measurements.samples import Labels
@@ -16,6 +16,7 @@ from foodweb.io.names import key, listing
 from foodweb.web.model.groups import members_of_family
 from foodweb.web.model.inventory import Names
 
+_LIKE_DIOXINS = re.compile("cd[df]|dioxin|furan|cb|biphenyl", re.IGNORECASE)
 _MOST_LACKING = 0.5  # the share of its pool's usual sum that a sample may lack, and still be used
 
 
@@ -33,7 +34,8 @@ def add_up(points: pd.DataFrame, names: Sequence[str], pools: Labels, nondetects
         if (members["specimen"] == "").any():
             mend = "Name the column, or the columns, that they share with --sample"
             raise refuse(f"for {label}, nothing says which rows are of one sample", mend, place)
-        totals.append(_totals(members, label, weights, nondetects, place))
+        total = _totals(members, label, weights, nondetects, place)
+        totals.append(total.assign(shortfall=_shortfall(name, list(weights))))
         is_member[members.index] = True
     reasons = points["reason"].mask(points["used"] & ~is_member, "not in the sum")
     short = pd.concat(totals).groupby("specimen")["used"].any().loc[lambda is_used: ~is_used].index
@@ -66,6 +68,14 @@ def _members(name: str, chemicals: list[str], place: Place) -> tuple[str, dict[s
     return label, weights
 
 
+def _shortfall(name: str, members: list[str]) -> str:
+    """Words such as `5 of the 209 PCBs`, if the sum is plainly less than its name."""
+    if families.is_teq(name):
+        whole, lacking = len(families.teq_covers(name)), len(families.lacking_in_teq(name, members))
+        return f"{whole - lacking} of the {whole} dioxin-like chemicals" if lacking else ""
+    return family.shortfall(members) if (family := families.family_summed(name)) else ""
+
+
 def _toxic_equivalents(name: str, chemicals: list[str]) -> dict[str, float]:
     """WHO's factors for mammals and people: those of 2005, unless the name has another year."""
     year = re.search(r"(19|20)\d\d", name)
@@ -75,6 +85,10 @@ def _toxic_equivalents(name: str, chemicals: list[str]) -> dict[str, float]:
     weights = {own: scheme.factors[first_name(own)] for own in chemicals if first_name(own) in covered}
     if mixed := listing(own for own in chemicals if own not in weights and families.dioxin_like_in(own) & covered):
         warn(f"{name} leaves out {mixed}, in which a dioxin-like PCB elutes with others", decisive=True)
+    unknown = (own for own in chemicals if not entry_of(own) and _LIKE_DIOXINS.search(own))
+    if left_out := listing(unknown, 12):
+        mend = "If any is dioxin-like, write its name as `foodweb list chemicals` does"
+        warn(Problem(f"{name} leaves out {left_out}, which the library does not know", mend), decisive=True)
     return weights
 
 

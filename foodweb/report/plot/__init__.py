@@ -1,6 +1,7 @@
 """Plots of results. Each takes a result and an optional matplotlib `ax`, and returns the axes."""
 
 from foodweb.report.plot.agreement import observed
+from foodweb.report.plot.calibration import effects, prior
 from foodweb.report.plot.comparison import home_range, zones
 from foodweb.report.plot.magnification import kow, trophic
 from foodweb.report.plot.network import web
@@ -10,11 +11,13 @@ from foodweb.report.plot.shares import sensitivity, sources
 from foodweb.report.plot.spread import histogram
 
 __all__ = [
+    "effects",
     "histogram",
     "home_range",
     "kow",
     "life",
     "observed",
+    "prior",
     "recovery",
     "risk",
     "sensitivity",

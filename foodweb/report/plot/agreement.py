@@ -10,7 +10,7 @@ from foodweb.report import choices
 from foodweb.report.plot import style
 from foodweb.report.plot.canvas import axes
 from foodweb.results.result import Result
-from foodweb.studies.calibrate import Calibration
+from foodweb.studies.calibration.result import Calibration
 
 
 def observed(
@@ -22,6 +22,8 @@ def observed(
     ax: Axes | None = None,
 ) -> Axes:
     """Each observed row against its prediction, on logarithmic axes, with the band within a factor of 2.
+
+    After a Bayesian calibration, each has its 90% interval.
 
     Args:
         result: Of `solve` or `calibrate`.
@@ -51,12 +53,26 @@ def observed(
     for i, (text, own) in enumerate(table.groupby(texts + " (" + table["unit"] + ")" if mixed else texts, sort=False)):
         found, limits = own[own["detected"]], own[~own["detected"]]
         entries.append((str(text), ax.plot(found["predicted"], found["observed"], zorder=3, **style.series(i))[0]))
+        if "low" in own:  # pale, since there may be thousands
+            ax.hlines(
+                own["observed"],
+                own["low"],
+                own["high"],
+                style.COLOURS[i],
+                lw=0.7,
+                alpha=min(0.7, 0.1 + 40 / len(table)),
+            )
         if len(limits):
             ax.plot(limits["predicted"], limits["observed"], zorder=3, markerfacecolor="white", **style.series(i))
     if not table["detected"].all():
         entries.append(
             ("hollow: below this limit", Line2D([], [], color=style.INK, marker="o", mfc="white", ls="none"))
         )
+    if "low" in table:
+        entries.append(("90% interval", Line2D([], [], color=style.GREY, linewidth=0.7)))
+    if "held_out" in table and len(held := table[table["held_out"]]):
+        rings = ax.plot(held["predicted"], held["observed"], "o", ms=9, mfc="none", mec=style.INK, mew=0.7, zorder=4)
+        entries.append(("held out of the fit", rings[0]))
     entries.append(("equal", ax.plot(ends, ends, color=style.INK, linewidth=1)[0]))
     entries.append(("within a factor of 2", ax.fill_between(ends, ends / 2, ends * 2, color="#E8E8E8", linewidth=0)))
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)

@@ -16,6 +16,7 @@ from foodweb.results.risk.quotients import INDICES, Quotients
 from foodweb.solvers.run import Run
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.model.model import Model
+from foodweb.web.model.sampled import SUM_OF_ONLY
 from foodweb.web.model.toxicity import Assessment, parameter_of
 
 SCREENING = "These are screening estimates, not an advisory."
@@ -85,6 +86,15 @@ def _is_pcb_sum(model: Model, one: Assessment) -> bool:
 def _partial(model: Model, one: Assessment) -> str:
     """Why a sum is plainly less than the mixture that its value is for; empty if it may be the whole."""
     names = [model.inventory.chemicals[member] for member in one.members]
+    rows = (
+        row
+        for (_, chemical), years in model.exposure.history.items()
+        if (chemical,) == tuple(one.members)
+        for row in years.values()
+    )
+    for note in (part for row in rows for part in row.words.get("note", "").split("; ")):
+        if note.startswith(SUM_OF_ONLY):
+            return f"{one.label} is {note}"
     if one.is_teq:
         lacking = _lacking_in_teq(model, one)
         if lacking.startswith("PCB"):

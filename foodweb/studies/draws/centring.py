@@ -65,5 +65,5 @@ def _mover(monte_carlo: MonteCarlo, output: str, position: int, upwards: bool) -
         values = values.reshape(-1, values.shape[-1])[position]
         shifts.append(0.0 if np.isnan(values).all() else np.nanmedian(values) - plain)
     name = names[int(np.argmax(shifts) if upwards else np.argmin(shifts))]
-    places = (one.place for _, one, _ in variation.variables if one.target.parameter.name == name)
+    places = (one.place for _, one, *_ in variation.variables if one.target.parameter.name == name)
     return f"{name} ({listing(('its _sd column' if place == SD_COLUMN else place for place in places), 3)})"

@@ -1,6 +1,7 @@
 """A web and its distributions, made ready to be solved for any random numbers."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,13 @@ _BATCH_VALUES = 260_000  # in one array; more leave the cache, and fewer leave P
 _HELD_VALUES = 3_000_000  # in all chemicals' concentrations, or one drawn input, for the draws at hand together
 _FEWEST_TOGETHER = 16
 _BELOW_ZERO = "; a temperature's _sd is cut at 0 °C, and a row of the uncertainty table at -2 °C"
+_AGAINST_THE_FIELD = (
+    "At six field sites, unfitted predictions typically missed by a factor of 3 to 6, and by more for PAHs."
+    " For a confidence that includes that error, calibrate with --method bayes."
+)
+COVERS_INPUTS = f"These draws cover the inputs alone, not the model's own error. {_AGAINST_THE_FIELD}"
+COVERS_A_FIT = f"These draws cover the inputs and their fit alone, not the model's own error. {_AGAINST_THE_FIELD}"
+COVERS_THE_MODEL = "These draws include the model's own error, as calibration found it at this site."
 CUT_OFF = 1e-3  # a share of a distribution that must not be lost in silence
 
 
@@ -84,7 +92,7 @@ def _of_library_rates(model: Model) -> list[Distribution]:
 
 
 def declares_any(model: Model, chosen: str | None) -> bool:
-    return bool(declared(model, chosen) or fitted_values(model))
+    return bool(declared(model, chosen) or fitted_values(model) or model.posterior)
 
 
 def blanket(model: Model, spread: str | float) -> list[Distribution]:
@@ -108,8 +116,9 @@ def _distributions(model: Model, drawing: Drawing) -> list[Distribution]:
         return chosen
     if drawing.distributions:
         raise refuse("a blanket spread replaces the web's distributions", "Give one or the other")
-    if fitted_values(model):
-        warn("the blanket spread replaces the errors of this web's calibration, as it does its distributions")
+    if fitted_values(model) or model.posterior:
+        message = "the blanket spread replaces the errors of this web's calibration, as it does its distributions"
+        warn(message, decisive=bool(model.posterior))
     if any(datum.samples and datum.sd > 0 for name in MEDIA for datum in model.arrays[name].data):
         warn("the blanket spread replaces the errors that the samples of the exposure show", decisive=True)
     if _of_library_rates(model):
@@ -141,6 +150,24 @@ class Experiment:
         self.batch = int(np.clip(min(_BATCH_VALUES // self.plan.size(), _HELD_VALUES // held), 1, 4096))
         self.batch = 1 if self.batch < _FEWEST_TOGETHER and _is_quicker_alone(self.plan) else self.batch
 
+    @property
+    def is_of_posterior(self) -> bool:
+        """Whether the draws hold the model's own error, as a Bayesian calibration has found it."""
+        return bool(self.model.posterior) and self.drawing.spread is None
+
+    @property
+    def covers(self) -> str:
+        """A sentence on what the draws' confidence is of."""
+        if self.is_of_posterior:
+            return COVERS_THE_MODEL
+        return COVERS_A_FIT if self.variation.fitted else COVERS_INPUTS
+
+    @cached_property
+    def gaps(self) -> list[Problem]:
+        """The errors of sampling that the draws leave out. A posterior's effects of zones take those in."""
+        is_of_samples = self.drawing.spread is None and not self.is_of_posterior
+        return list(sample_errors.doubts(self.model)) if is_of_samples else []
+
     def _prepare(self, plain: Plan, variation: Variation) -> None:
         self.variation, self.model = variation, variation.model
         self.plan = plain.of(self.model)
@@ -151,8 +178,8 @@ class Experiment:
                 message = f"this varies nothing: no {one.target.parameter.name} that it is for is given and used"
                 warn(Problem(message, place=one.place))
         warn_of_each(self.variation.clashes)
-        for doubt in sample_errors.doubts(self.model) if self.drawing.spread is None else ():
-            warn(doubt, decisive=True)
+        for gap in self.gaps:
+            warn(gap, decisive=True)
         table = self.inputs()
         if len(beyond := table[table["cut_off"] > 1 - 1e-6]) and self.drawing.spread is None:
             message = f"a distribution of {beyond['parameter'].iloc[0]} lies wholly outside the parameter's range"
@@ -190,12 +217,16 @@ class Experiment:
             name, label = one.target.parameter.name, f"fit of {fit.error.name}"
             cut = fit.lost(self.model.arrays[name])
             rows.append((name, label, np.nan, "", *shape, cut, fit.variables[0] + 1, str(one.place)))
+        if self.is_of_posterior:
+            label, one, *_ = self.variation.variables[-1]
+            shape = one.family, False, np.nan, np.nan, np.nan, np.nan
+            rows.append((one.factor, label, np.nan, "", *shape, 0.0, len(self.variation.variables), str(one.place)))
         shape_columns = ["distribution", "relative", "centre", "sd", "min", "max", "cut_off"]
         return pd.DataFrame(rows, columns=["parameter", "of", "value", "unit", *shape_columns, "variable", "origin"])
 
     def drawn_inputs(self, variates: Variates) -> Array:
         """(input, draw), in the order of `inputs`: shares once rescaled, and for a formula the quantile drawn."""
-        arrays, quantiles = self.variation.arrays(variates), variates.quantiles()
+        arrays, quantiles = self.variation.arrays(variates), self.variation.conditioned(variates).quantiles()
         parts = [quantiles[:0]]
         for name, groups in self.variation.groups.items():
             for group in groups:
@@ -207,7 +238,8 @@ class Experiment:
                     parts.append(shares / split[group.elements, None])
                 else:
                     parts.append(arrays[name].values[group.data] if group.shaped else quantiles[group.variables])
-        return np.concatenate([*parts, *(fit.quantiles(variates)[None] for fit in self.variation.fitted)])
+        parts += [fit.quantiles(variates)[None] for fit in self.variation.fitted]
+        return np.concatenate([*parts, quantiles[-1:]] if self.is_of_posterior else parts)
 
     def design(self) -> Design:
         """The chunks go by the count of nodes, which no override changes, so a seed gives it the same numbers."""

@@ -1,12 +1,13 @@
 """Which inputs vary, which share a draw, and the arrays that a set of random numbers gives."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from foodweb.catalogue.registry import has_formula
 from foodweb.errors import Place, Problem, refuse
@@ -18,14 +19,17 @@ from foodweb.studies.draws.quantiles import Shaped, shape
 from foodweb.studies.draws.sample_errors import Survey, surveys_among
 from foodweb.studies.draws.sampling import Variates
 from foodweb.web.format.datum import Datum
+from foodweb.web.format.schema import POSTERIOR_TABLE
 from foodweb.web.model.arrays import InputArray, Perturbation, collapse, with_data
 from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.exposure_years import STAND_INS
 from foodweb.web.model.model import Model
 from foodweb.web.model.overrides import changes, movement_of
-from foodweb.web.model.targets import chemicals_of
+from foodweb.web.model.posterior import PICK, picking
+from foodweb.web.model.targets import Target, chemicals_of
 
 SD_COLUMN = Place("_sd column")
+_OF_POSTERIOR = Distribution(Target(PICK), "posterior", factor=PICK.name, place=Place(f"{POSTERIOR_TABLE} table"))
 
 
 class Variable(NamedTuple):
@@ -34,6 +38,7 @@ class Variable(NamedTuple):
     label: str  # whom it is for, such as "walleye, zone_1"
     distribution: Distribution
     sign: float  # of the change in the input as the number rises
+    name: str = ""  # by which a posterior knows it. Neither overrides nor saving change that
 
 
 @dataclass
@@ -86,6 +91,7 @@ class Variation:
         self.groups: dict[str, list[Group]] = {}
         self.idle = {id(one): one for one in distributions}  # those that are for nothing
         self.clashes: dict[Problem, None] = {}  # between distributions and overrides
+        self._namesakes = Counter[str]()
         self._keys: dict[tuple[object, ...], int] = {}
         self._fits, self._zones = fits, model.inventory.zones.names
         self.variables: list[Variable] = []
@@ -98,8 +104,11 @@ class Variation:
         self.fitted: list[FittedValue] = []
         for fit in fitted_values(self.model) if fits else ():
             keys = [("fit", fit.error.fit, i) for i in range(len(fit.error.weights))]
-            variables = [self._variable(own, Variable(fit.error.name, fit.distribution, 1.0)) for own in keys]
+            variables = [self._variable(own, Variable(fit.error.name, fit.distribution, 1.0, "fit")) for own in keys]
             self.fitted.append(fit._replace(variables=np.array(variables)))
+        self._posterior = model.posterior if fits else None
+        if self._posterior:
+            self._variable((PICK.name,), Variable("posterior", _OF_POSTERIOR, 1.0))
         self._put_normals_first()
 
     def _vary(self, model: Model, array: InputArray, own: list[Distribution], used: Array | None) -> InputArray:
@@ -179,7 +188,8 @@ class Variation:
     def _variable(self, identity: tuple[object, ...], variable: Variable) -> int:
         position = self._keys.setdefault(identity, len(self.variables))
         if position == len(self.variables):
-            self.variables.append(variable)
+            self._namesakes[variable.name] += 1
+            self.variables.append(variable._replace(name=f"{variable.name} #{self._namesakes[variable.name]}"))
         return position
 
     def _add_group(
@@ -212,7 +222,9 @@ class Variation:
             names[survey.rows] = f"the samples of {self._zones[array.labels.zone[elements[survey.rows[0]]]]}"
         for datum, found, label, sign in zip(own, keys.tolist(), names, signs, strict=True):
             identity = ((datum.typed or datum).place,) if one.place == SD_COLUMN else (key(one.draw) or id(one), *found)
-            variables.append(self._variable(identity, Variable(label, one, sign)))
+            typed = (datum.typed or datum).value
+            name = f"{array.parameter.name} of {'a formula' if np.isnan(typed) else f'{typed:.8g}'}"
+            variables.append(self._variable(identity, Variable(label, one, sign, name)))
         self.groups.setdefault(array.parameter.name, []).append(
             Group(one, data, np.array(variables), shaped, elements, labels, moves, lost, surveys)
         )
@@ -225,6 +237,7 @@ class Variation:
         while any(0 < uniform[group.variables].sum() < len(group.variables) for group in groups):
             for group in groups:  # a group takes one kind, and shared draws can spread the need
                 uniform[group.variables] = uniform[group.variables].any()
+        uniform[-1:] |= bool(self._posterior)  # which thus stays the last
         order = np.argsort(uniform, kind="stable")
         self.variables, rank = [self.variables[position] for position in order], np.argsort(order)
         self.counts = int((~uniform).sum()), int(uniform.sum())
@@ -232,10 +245,35 @@ class Variation:
             group.variables = rank[group.variables]
         self.fitted = [fit._replace(variables=rank[fit.variables]) for fit in self.fitted]
         del self._keys
+        learnt = self._posterior.variables if self._posterior else {}
+        self._learnt = {position: learnt[one.name] for position, one in enumerate(self.variables) if one.name in learnt}
+        for position in self._learnt:  # to a sensitivity study, they are all one factor
+            one = self.variables[position]
+            self.variables[position] = one._replace(distribution=one.distribution._replace(factor=PICK.name))
+
+    def picks(self, variates: Variates) -> Array | None:
+        """Which of the posterior's draws each of these takes, if there is one."""
+        if not self._posterior:
+            return None
+        return np.asarray(np.minimum(variates.uniform[-1] * self._posterior.size, self._posterior.size - 1), np.intp)
+
+    def conditioned(self, variates: Variates) -> Variates:
+        """With the posterior's numbers for the variables that it has learnt about."""
+        if not self._learnt:
+            return variates
+        picks, normal, uniform = self.picks(variates), variates.normal.copy(), variates.uniform.copy()
+        for position, draws in self._learnt.items():
+            assert draws is not None
+            if position < len(normal):
+                normal[position] = draws[picks]
+            else:
+                uniform[position - len(normal)] = ndtr(draws[picks])
+        return Variates(normal, uniform)
 
     def arrays(self, variates: Variates, active: Array | None = None) -> dict[str, InputArray]:
         """The drawn arrays. Variables that are not `active` keep the web's values."""
         found, active = {}, np.ones(len(self.variables), dtype=bool) if active is None else active
+        variates = self.conditioned(variates)
         for name, groups in self.groups.items():
             array, perturbations = self.model.arrays[name], []
             parts = [array.values[: groups[0].data.start]]  # the groups' data follow, end to end
@@ -255,7 +293,8 @@ class Variation:
         for fit in (fit for fit in self.fitted if active[fit.variables].any()):
             name = fit.distribution.target.parameter.name
             found[name] = fit.drawn(found.get(name, self.model.arrays[name]), variates)
-        return found
+        picks = self.picks(variates)
+        return found | picking(picks) if picks is not None and active[-1] else found
 
     def watching(self) -> dict[str, InputArray]:
         """Arrays that change nothing. A run with them fills in what is cut off each formula's distribution."""

@@ -34,7 +34,9 @@ _NAMES = (
     "set",
     "library",
 )
-TEXTS = frozenset((*_NAMES, "energetics", "entry", "title", "factor", "draw", "sample", "note", "source"))
+TEXTS = frozenset(
+    (*_NAMES, "energetics", "entry", "title", "factor", "draw", "draws", "name", "sample", "note", "source")
+)
 TEXTS |= {name for name in BESIDE_MEANS if name.endswith(SAMPLES)}
 _CODE = re.compile(r"[+-]?0\d.*|\d{16,}")  # such as a sample's number, which a float would change
 

@@ -108,4 +108,5 @@ TABLES = {
     ),
 }
 WISCONSIN_TABLE = "wisconsin"  # Fish Bioenergetics 4's table, kept as it is
+POSTERIOR_TABLE = "calibration_posterior"  # written by a Bayesian calibration, and not for editing
 LIBRARY_TABLE = "species_library"  # the user's own

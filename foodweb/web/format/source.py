@@ -15,16 +15,17 @@ from foodweb.io.table import ReadOptions, Table
 from foodweb.io.tables.reader import read_table, read_toml
 from foodweb.io.tables.workbook import read_workbook
 from foodweb.web.format.movement_matrix import is_movement_matrix, movement_to_long
+from foodweb.web.format.posterior_table import Entry, read_entries
 from foodweb.web.format.rows import Row, read_rows
-from foodweb.web.format.schema import LIBRARY_TABLE, TABLES, WISCONSIN_TABLE
+from foodweb.web.format.schema import LIBRARY_TABLE, POSTERIOR_TABLE, TABLES, WISCONSIN_TABLE
 from foodweb.web.format.settings import POINTERS, Settings, from_document, from_rows
 
 SETTINGS_SHEET = "web"
 GUIDE_SHEET = "guide"
-KNOWN = (*TABLES, WISCONSIN_TABLE, LIBRARY_TABLE)
-_RELEASED = [name for name in KNOWN if not (name in TABLES and TABLES[name].is_new)]
+KNOWN = (*TABLES, WISCONSIN_TABLE, LIBRARY_TABLE, POSTERIOR_TABLE)
+_RELEASED = [*(name for name, schema in TABLES.items() if not schema.is_new), WISCONSIN_TABLE, LIBRARY_TABLE]
 _EXPECTED = {name: schema.columns for name, schema in TABLES.items()}
-_EXPECTED |= {SETTINGS_SHEET: ("setting", "value"), LIBRARY_TABLE: library.COLUMNS}
+_EXPECTED |= {SETTINGS_SHEET: ("setting", "value"), LIBRARY_TABLE: library.COLUMNS, POSTERIOR_TABLE: Entry._fields}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class Tables:
     @property
     def is_parsed(self) -> bool:
         return "parsed" in vars(self)
+
+    @cached_property
+    def posterior(self) -> list[Entry]:
+        return read_entries(self.typed[POSTERIOR_TABLE]) if POSTERIOR_TABLE in self.typed else []
 
     @cached_property
     def parsed(self) -> tuple[dict[str, list[Row]], frozenset[str], tuple[Problem, ...]]:

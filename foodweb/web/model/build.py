@@ -30,6 +30,7 @@ from foodweb.web.model.movement import find_visits
 from foodweb.web.model.observations import read_observations
 from foodweb.web.model.overrides import Override, Overrider, read_overrides
 from foodweb.web.model.plausibility import warn_if_implausible
+from foodweb.web.model.posterior import Posterior
 from foodweb.web.model.receptors import Receptors, check_scheme, feed_receptors, receptor_nodes, split, take_receptors
 from foodweb.web.model.sampled import NONDETECTS
 from foodweb.web.model.shares import ranked
@@ -174,6 +175,9 @@ def _build(source: Source, problems: Problems, movement: bool, wide: bool) -> Mo
     with problems.at(place):
         named = default_set and rows["uncertainty"]  # a web may lose its table and still be whole
         default_set = choose(default_set, sets(distributions), "set of distributions") if named else ""
+    posterior = Posterior(source.tables.posterior, inventory, nodes, arrays) if source.tables.posterior else None
+    if posterior:
+        posterior.check()
     files = {name: table.source for name, table in source.tables.typed.items()}
     return Model(
         inventory,
@@ -192,6 +196,7 @@ def _build(source: Source, problems: Problems, movement: bool, wide: bool) -> Mo
         files,
         receptors,
         typed,
+        posterior,
     )
 
 

@@ -21,6 +21,7 @@ from foodweb.web.model.inventory import Inventory
 from foodweb.web.model.movement import Visits
 from foodweb.web.model.observations import Observation
 from foodweb.web.model.overrides import Override
+from foodweb.web.model.posterior import Posterior
 from foodweb.web.model.receptors import Receptors
 from foodweb.web.model.targets import Target, covered
 
@@ -43,6 +44,7 @@ class Model:
     files: Mapping[str, str]  # by table
     receptors: Receptors
     typed: Mapping[str, InputArray]  # before any override; the exposure keeps its own
+    posterior: Posterior | None = None  # of a Bayesian calibration
 
     def with_arrays(self, changed: Mapping[str, InputArray]) -> Model:
         return replace(self, arrays={**self.arrays, **changed})

@@ -44,6 +44,12 @@ class Observation(NamedTuple):
         """The animal's own, in g; NaN if it was not measured."""
         return self.row.data["weight"].value if "weight" in self.row.data else np.nan
 
+    @property
+    def animals(self) -> float:
+        """How many animals or samples it is the mean of. Older webs could keep any text in that column."""
+        text = self.row.words.get("n", "")
+        return max(float(text.replace(",", ".")), 1.0) if re.fullmatch(r"\d+([.,]\d+)?", text) else 1.0
+
 
 def read_observations(
     inventory: Inventory, nodes: Nodes, rows: list[Row], tefs: InputArray, scheme: str, problems: Problems

@@ -16,6 +16,7 @@ from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import SAMPLES, SUBSTITUTED
 
 NONDETECTS = ("substituted", "zero")  # the choices of the setting
+SUM_OF_ONLY = "a sum of only "  # in a note, before words such as `5 of the 209 PCBs`
 
 _SPREAD = "spread of: "
 _BATCHES = 250  # more samples than this are pooled, so that they fit in a spreadsheet's cell

@@ -1,59 +1,36 @@
 """Fit parameters to a web's observed concentrations, by least squares on logarithms."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from foodweb.api import Web, load, prepared
-from foodweb.errors import Problem, refuse, warn
+from foodweb.api import prepared
+from foodweb.errors import refuse, warn
 from foodweb.io.names import listing
-from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import anywhere
 from foodweb.results.agreement import predict
 from foodweb.solvers.run import running
-from foodweb.studies.calibrate_unknowns import Unknown, find_unknowns
+from foodweb.studies.calibration.result import FIT_COLUMNS
+from foodweb.studies.calibration.unknowns import Unknown
 from foodweb.studies.question import Question
-from foodweb.web.format.save import folder_files
 from foodweb.web.format.settings import ERROR
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.overrides import CALIBRATED
 
-_COLUMNS = ["parameter", "value", "low", "high", "unit", "start", "note"]
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
 _STEP = 1e-5
 _STRAIGHT = 1e-6  # over a step this short, the misfit is a straight line to 1e-12
 _NUDGE = 1e-3
 _ALIKE = 0.99  # two estimates that correlate more than this are not told apart
 _WIDEST = 3.0  # a logarithm with a larger standard error is as good as unknown
 _NO_EFFECT = 1e-6  # a singular value below this share of the largest is rounding
-
-
-@dataclass(frozen=True, repr=False)
-class Calibration(Tables):
-    """A web fitted to its observed rows.
-
-    Attributes:
-        fit: Each estimate with its unit and 95% interval, from the curvature at the optimum.
-        statistics: How well the calibrated web fits.
-        observations: Each observed row beside the calibrated web's prediction.
-        statistics_before: How well the web fitted before.
-        web: The calibrated web, whose draws have the errors of the fit.
-    """
-
-    fit: pd.DataFrame
-    statistics: pd.DataFrame
-    observations: pd.DataFrame
-    statistics_before: pd.DataFrame
-    web: Web
-
-    def _output(self) -> Output:
-        files = folder_files(prepared(self.web).source)
-        return Output(self.tables, {f"calibrated/{name}": data for name, data in files.items()})
 
 
 class _Misfit(NamedTuple):
@@ -190,54 +167,67 @@ def _kept_errors(unknowns: list[Unknown], errors: Array, correlation: Array) -> 
     }
 
 
-def fit_web(question: Question, fit: Iterable[str] | str, fit_scale: Iterable[str] | str) -> Calibration:
-    from scipy.optimize import least_squares  # which is slow to import, and which no other study needs
-
-    before, rows = question.result, _rows_to_fit(question)
-    unknowns = find_unknowns(question.plan, fit, fit_scale, before._used)
-    probed = question.web.set({one.name: one.typed(one.probe) for one in unknowns}, note=CALIBRATED)
-    plan = prepared(probed).plan(question.solver, varying=(one.parameter.name for one in unknowns))
-    observed, detected = (before.observations[name].to_numpy()[rows] for name in ("observed", "detected"))
-    misfit = _Misfit(plan, unknowns, rows, observed, detected)
-    start, search = _first_guess(misfit), _Search(misfit)
-    if len(failed := rows[~np.isfinite(search.at(start))]):
-        mend, place = "Check its exposure and basis, or delete the row", plan.model.observations[failed[0]].row.place()
-        raise refuse("the web predicts 0, or nothing, for this observation", mend, place)
-    low, high = np.array([one.bounds for one in unknowns]).T
-    best = least_squares(search.at, start, search.jacobian, (low, high), xtol=1e-12, ftol=1e-12, gtol=1e-12)
-    if not best.success:
-        warn("the fit stopped before it settled: fit fewer parameters, or start them nearer with --set", decisive=True)
-    telling, near = detected | (best.fun > 0), search.near(best.x, with_corners=True)
-    assert near.cornered is not None
-    errors, correlation, notes = _errors(near.jacobian[telling], best.fun[telling], [one.name for one in unknowns])
-    table = pd.DataFrame(list(map(_estimate, unknowns, best.x, start, errors, notes, near.cornered)), columns=_COLUMNS)
-    values = {one.name: one.typed(value) for one, value in zip(unknowns, table["value"], strict=True)}
-    values |= _kept_errors(unknowns, errors, correlation) | {"note": CALIBRATED}
-    calibrated = question.web.set(values | ({"solver": question.solver} if question.solver else {}))
-    after = calibrated.solve()
-    tables = table, after.statistics, after.observations, before.statistics
-    return Calibration(*tables, _with_its_own_year(calibrated), input_files=question.files)
+class Solution(NamedTuple):
+    table: pd.DataFrame
+    overrides: dict[str, str]  # the estimates, and their errors
+    misfits: tuple[float, float]  # the root mean square of the logarithms' misses, before and after
 
 
-def _rows_to_fit(question: Question) -> Array:
-    """The positions of the observations that are of the selected chemicals, and have a logarithm."""
-    table, selected = question.result.observations, set(question.selection.chemicals.positions)
-    table = table.loc[[one.is_comparable and selected.issuperset(one.chemicals) for one in question.model.observations]]
-    if not (table["detected"] & (table["observed"] > 0)).any():
-        mend = "Add rows with role = observed, and a detected value, to its concentrations table"
-        raise refuse("the web has nothing to fit to", mend)
-    if zeros := int((table["observed"] <= 0).sum()):
-        warn(f"{zeros} observations of 0 have no logarithm and are left out")
-    if unbounded := int(table["observed"].isna().sum()):
-        warn(f"{unbounded} non-detects have no limit and are left out: write each like <0.5")
-    exposure, undated = (
-        question.model.exposure,
-        sum(question.model.observations[row].year is None for row in table.index),
-    )
-    if undated and len(exposure.years) > 1 and not prepared(question.web).source.settings.has_chosen_year:
-        message = f"{undated:,} observed rows have no year, so they are fitted to the {exposure.description}"
-        warn(Problem(message, "If they are from another, give them a year column, or give --year"), decisive=True)
-    return table.index[table["observed"] > 0].to_numpy()
+class LeastSquares:
+    """Fits some unknowns to any of the observations at the positions `rows`."""
+
+    def __init__(self, question: Question, unknowns: list[Unknown], rows: Array) -> None:
+        probed = question.web.set({one.name: one.typed(one.probe) for one in unknowns}, note=CALIBRATED)
+        self.plan = prepared(probed).plan(question.solver, varying=(one.parameter.name for one in unknowns))
+        table, self.unknowns, self.rows = question.result.observations, unknowns, rows
+        self.observed, self.detected, self.before = (
+            table[name].to_numpy()[rows] for name in ("observed", "detected", "predicted")
+        )
+
+    def _misfit(self, fitted: Array) -> _Misfit:
+        return _Misfit(self.plan, self.unknowns, self.rows[fitted], self.observed[fitted], self.detected[fitted])
+
+    def _search(self, fitted: Array) -> tuple[Array, _Search, "OptimizeResult"]:
+        """The start, the search and its outcome."""
+        from scipy.optimize import least_squares  # which is slow to import
+
+        misfit = self._misfit(fitted)
+        start, search = _first_guess(misfit), _Search(misfit)
+        if len(failed := misfit.rows[~np.isfinite(search.at(start))]):
+            mend, place = (
+                "Check its exposure and basis, or delete the row",
+                self.plan.model.observations[failed[0]].row.place(),
+            )
+            raise refuse("the web predicts 0, or nothing, for this observation", mend, place)
+        low, high = np.array([one.bounds for one in self.unknowns]).T
+        best = least_squares(search.at, start, search.jacobian, (low, high), xtol=1e-12, ftol=1e-12, gtol=1e-12)
+        if not best.success:
+            warn(
+                "the fit stopped before it settled: fit fewer parameters, or start them nearer with --set",
+                decisive=True,
+            )
+        return start, search, best
+
+    def solve(self, fitted: Array) -> Solution:
+        """`fitted` is a mask over the rows."""
+        (start, search, best), unknowns, detected = self._search(fitted), self.unknowns, self.detected[fitted]
+        telling, near = detected | (best.fun > 0), search.near(best.x, with_corners=True)
+        assert near.cornered is not None
+        errors, correlation, notes = _errors(near.jacobian[telling], best.fun[telling], [one.name for one in unknowns])
+        estimates = map(_estimate, unknowns, best.x, start, errors, notes, near.cornered)
+        table = pd.DataFrame(list(estimates), columns=FIT_COLUMNS)
+        values = {one.name: one.typed(value) for one, value in zip(unknowns, table["value"], strict=True)}
+        with np.errstate(divide="ignore"):
+            before = np.log(self.before[fitted] / self.observed[fitted])
+        misses = np.where(detected, before, np.maximum(before, 0)), best.fun
+        first, last = (float(np.sqrt(np.mean(own**2))) for own in misses)
+        return Solution(table, values | _kept_errors(unknowns, errors, correlation), (first, last))
+
+    def predict(self, fitted: Array, groups: list[Array], rng: np.random.Generator) -> Array:
+        """For cross-validation: each group's mean logarithm, between two percentiles that are not known."""
+        every = self._misfit(np.ones(len(self.rows), dtype=bool))._replace(detected=np.ones(len(self.rows), dtype=bool))
+        logs = every(self._search(fitted)[2].x[:, None])[:, 0] + np.log(self.observed)
+        return np.array([[np.nan, logs[group].mean(), np.nan] for group in groups]).T
 
 
 def _estimate(
@@ -257,10 +247,3 @@ def _estimate(
         low, high = np.clip(unknown.value(np.array([at - error, at + error])), *unknown.limits)
     unit, start = "factor" if unknown.scales else unknown.unit, np.nan if unknown.guessed else unknown.start
     return unknown.name, float(unknown.value(at)), low, high, unit, start, note
-
-
-def _with_its_own_year(web: Web) -> Web:
-    """The estimates are for the year of the fit, but that does not become the web's default."""
-    settings = prepared(web).source.settings
-    own_year = replace(settings, changes=tuple(one for one in settings.changes if one.origin != "year")).year
-    return web if own_year == settings.year else load(web, year="none" if own_year is None else own_year)

@@ -1,0 +1,69 @@
+"""The tables of a Bayesian calibration."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from foodweb.processes.inputs import Array
+from foodweb.studies.calibration import priors
+from foodweb.studies.calibration.bayes import Draws, Fit
+from foodweb.studies.calibration.effects import Correction
+from foodweb.studies.calibration.result import FIT_COLUMNS
+from foodweb.studies.calibration.site import Site
+from foodweb.web.model.posterior import FACTOR
+
+_PERCENTILES = np.array([0.5, 0.05, 0.95])
+_NORMAL = ndtri(_PERCENTILES)
+_EFFECT_COLUMNS = ["kind", "effect", "of", "value", "low", "high", "unit", "prior", "prior_low", "prior_high"]
+_UNINFORMED = 0.95  # of its prior's SD: an input that keeps more was hardly learnt about
+
+
+def observations(table: pd.DataFrame, rows: Array, held: Array, percentiles: Array | None) -> pd.DataFrame:
+    """The calibrated web's own table, with what the fit says of the `rows` that it could use."""
+    table = table.assign(held_out=np.isin(np.arange(len(table)), rows[held]))
+    if percentiles is not None:
+        table.insert(list(table).index("predicted") + 1, "low", np.nan)
+        table.insert(list(table).index("low") + 1, "high", np.nan)
+        table.loc[rows, ["low", "predicted", "high"]] = np.exp(percentiles.T)
+    return table
+
+
+def inputs(site: Site, draws: Draws) -> pd.DataFrame:
+    """Each input that the calibration varies, with its posterior and its prior."""
+    rows = []
+    for factor, normals in zip(site.predictor.factors, draws.inputs, strict=False):
+        unknown, changes = factor.unknown, factor.sd * np.array([np.quantile(normals, _PERCENTILES), _NORMAL])
+        start, unit = (unknown.start, unknown.unit) if unknown and not unknown.scales else (1.0, "factor")
+        values = start * np.exp(changes) if factor.entry.term == FACTOR else start + changes
+        posterior, prior = np.clip(values, *unknown.limits) if unknown else values
+        note = "the rows say little of it" if normals.std() > _UNINFORMED else ""
+        rows.append((factor.label, *posterior, unit, start, note, factor.entry.kind, *prior[1:]))
+    return pd.DataFrame(rows, columns=[*FIT_COLUMNS, "kind", "prior_low", "prior_high"])
+
+
+def effects(site: Site, fit: Fit, draws: Draws) -> pd.DataFrame:
+    rows = [(one.kind, *row) for one in fit.corrections for row in _effects(site, one, draws)]
+    return pd.DataFrame(rows, columns=_EFFECT_COLUMNS)
+
+
+def _effects(site: Site, correction: Correction, draws: Draws) -> Iterator[tuple[object, ...]]:
+    vectors, sample = draws.vectors[correction.kind], draws.samples.get(correction.kind)
+    yield "bias", "", *np.exp(np.quantile(vectors[0], _PERCENTILES)), "factor", *np.exp(priors.BIAS * _NORMAL)
+    if len(site.cells.model.inventory.zones) > 1:
+        yield "power", "", *np.quantile(1 + vectors[1], _PERCENTILES), "", *(1 + priors.POWER * _NORMAL)
+    of_sds = priors.OF_SDS * ndtri((1 + _PERCENTILES) / 2)
+    for term in draws.values[correction.kind]:
+        own = of_sds
+        if sample:
+            own = np.quantile(sample.values[term], _PERCENTILES, weights=sample.weights, method="inverted_cdf")
+        if term == "size_slope":
+            yield term, "", *own, "", *(priors.SIZE_SLOPE * _NORMAL)
+        else:
+            yield f"sd_{term}", "", *own, "ln", *of_sds
+    inventory = site.cells.model.inventory
+    for term, names in (("species", inventory.species), ("zone", inventory.zones), ("chemical", inventory.chemicals)):
+        if term in correction.columns:
+            for (level,), own in zip(correction.levels[term], vectors[correction.columns[term]], strict=True):
+                yield term, names[level], *np.exp(np.quantile(own, _PERCENTILES)), "factor", np.nan, np.nan, np.nan
