@@ -370,3 +370,28 @@ def test_a_chemical_is_the_same_under_any_of_its_names(has):
     assert_same(drawn(respelt.scale({"CB-153.sediment": 2})), drawn(site(has).scale({"PCB153.sediment": 2})))
     if has.receptors:
         assert_same(fw.risk(respelt).risk["quotient"], fw.risk(site(has)).risk["quotient"])
+
+
+@on_generated_webs
+def test_a_posterior_meets_its_rows_and_stays_through_saving_and_overrides(tmp_path_factory, has):
+    years = [YEARS[0], YEARS[-1]] if has.years else [None]
+    truth = pd.concat(site(has).solve(year=year).concentrations.assign(year=year) for year in years)
+    rows = truth.query("species in ('perch', 'pike')").assign(role="observed", concentration=lambda own: 3 * own[WET])
+    rows = rows[[*KEYS, "year", "role"]].assign(concentration=rows["concentration"].astype(str) + " ng/g")
+    given = tables(has).get("concentrations", pd.DataFrame())
+    if len(given):
+        header = given.filter(regex=r"^concentration \[").columns[0]
+        given = given.drop(columns=[header, "concentration_sd"]).assign(
+            concentration=given[header].astype(str) + header[13:].replace("[", "").replace("]", "")
+        )
+    samples = [rows.assign(sample=copy) for copy in "AB"]
+    calibrated = fw.calibrate(site(has, concentrations=pd.concat([given, *samples])), method="bayes", seed=1).web
+    seen = calibrated.solve().observations
+    assert np.abs(np.log(seen["predicted"] / seen["observed"])).median() < 0.15
+    path = tmp_path_factory.mktemp("calibrated") / "web"
+    calibrated.save(path)
+    assert_same(drawn(fw.load(path).scale({"pike.weight": 1.0})), drawn(calibrated), rtol=1e-6)
+    level = fw.cleanup(calibrated, "pike", "PCB153", f"{0.9 * wet(calibrated).max()} ng/g", with_water=True)
+    assert (level.tissue["now [ng/g ww]"].max()) == pytest.approx(
+        calibrated.solve(year="latest").concentrations.query("species == 'pike' and chemical == 'PCB153'")[WET].max()
+    )
