@@ -20,7 +20,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import known_sites
 
 
-def simulated(sites: str = "200") -> None:
+def simulated(sites: str = "250") -> None:
     shares = {}
     for design in known_sites.DESIGNS:
         results = [known_sites.held(design, seed) for seed in range(int(sites) // len(known_sites.DESIGNS))]

@@ -38,9 +38,10 @@ def rates_along(site: Site, position: int) -> dict[str, np.ndarray]:
         run.evaluators.turn_to(chemicals := np.arange(len(plan.model.inventory.chemicals)))
         terms = {name: run.evaluators.occupant[name] for name in ("kd", "k2", "ke", "km", "dilution")}
         terms["detritus"] = run.terms.balance().detritus
-        for medium, other in (("water", "pore_water"), ("pore_water", "water")):
-            run.evaluators.expose({other: np.zeros((plan.zones, 1, 1, 1))})
-            terms[medium] = run.terms.balance().supply
+        from_both = run.terms.balance().supply
+        run.evaluators.expose({"pore_water": np.zeros((plan.zones, 1, 1, 1))})
+        terms["water"] = run.terms.balance().supply
+        terms["pore_water"] = from_both - terms["water"]
     sizes = {name: 2 * plan.zones if name == "detritus" else plan.count for name in terms}
     return {
         name: np.broadcast_to(own[:, :, 0], (sizes[name], len(chemicals), len(GRID))) for name, own in terms.items()

@@ -21,7 +21,7 @@ BODIES = {
 LINKS = [("worm", "sediment"), ("worm", "algae"), ("minnow", "worm"), ("minnow", "algae")]
 LINKS += [("perch", "worm"), ("perch", "minnow"), ("pike", "perch"), ("pike", "minnow")]
 EFFECTS = [["species"], ["chemical"], ["zone"], ["species", "zone"], ["species", "chemical"], ["zone", "chemical"]]
-DESIGNS = ("as assumed", "40% non-detects", "heavy tails", "a wrong web")
+DESIGNS = ("small errors", "40% non-detects", "heavy tails", "a wrong web", "errors from the priors")
 
 
 def _web(sediment, first_shares=(0.5, 0.7, 0.6, 0.7), **more):
@@ -49,6 +49,19 @@ def _with_effects(web, rng, noise):
     return truth.assign(**{name: truth[name] * np.exp(logs) for name in (WET, "normalised")})
 
 
+def _from_the_priors(web, rng):
+    """Inputs and effects as large as docs/calibration.md expects, but for the power, which stays 1."""
+    sds = {"water": 1, "diet_efficiency_slope": 1, "koc": 0.7, "faecal_loss": 0.5, "ventilation": 0.4}
+    sds |= {f"{name}.ration": 0.4 for name in BODIES["species"][1:]}
+    sds |= {f"{name}.growth_rate": 0.7 for name in BODIES["species"]}
+    truth = web.scale({name: rng.lognormal(0, sd) for name, sd in sds.items()}).solve().concentrations
+    logs = rng.normal(0, 1)
+    for of in [*EFFECTS, ["species", "zone", "chemical"]]:
+        levels = truth.groupby(of).ngroup().to_numpy()
+        logs += rng.normal(0, abs(rng.normal(0, 0.7)), levels.max() + 1)[levels]
+    return truth.assign(**{name: truth[name] * np.exp(logs) for name in (WET, "normalised")})
+
+
 def _of_a_wrong_web(sediment, rng):
     """No effect is added. The diets, a congener's breakdown, the water and the sediment are not what the web says."""
     true_sediment = sediment * rng.lognormal(0, 0.3, (len(ZONES), 1)) * rng.lognormal(0, 0.15, sediment.shape)
@@ -67,7 +80,12 @@ def simulate(design, seed):
         return rng.standard_t(3, size) / np.sqrt(3) if design == "heavy tails" else rng.standard_normal(size)
 
     sediment = rng.lognormal(2, 1, (len(ZONES), 1)) * rng.lognormal(0, 0.4, (len(ZONES), len(CHEMICALS)))
-    truth = _of_a_wrong_web(sediment, rng) if design == "a wrong web" else _with_effects(_web(sediment), rng, noise)
+    if design == "a wrong web":
+        truth = _of_a_wrong_web(sediment, rng)
+    elif design == "errors from the priors":
+        truth = _from_the_priors(_web(sediment), rng)
+    else:
+        truth = _with_effects(_web(sediment), rng, noise)
     rows = truth[truth["species"].isin(SAMPLED) & (truth["zone"] != UNSAMPLED_ZONE)].merge(
         pd.DataFrame({"fish": range(5)}), "cross"
     )

@@ -1,5 +1,6 @@
 """Commands that list, make and check webs, and find trophic levels."""
 
+import shutil
 import textwrap
 import tomllib
 from collections.abc import Iterator
@@ -108,6 +109,7 @@ def _list(asked: Keywords) -> None:
 def _new(asked: Keywords, reading: Keywords) -> None:
     """Make an editable web that runs, or convert one between folder, workbook and GraphML."""
     from foodweb.api import new_site, prepared
+    from foodweb.catalogue import bundled
 
     path, source, diet, rescale_shares = asked["path"], asked.get("source"), asked.get("diet"), asked["rescale_shares"]
     if diet and source:
@@ -122,6 +124,9 @@ def _new(asked: Keywords, reading: Keywords) -> None:
         web = new_site(path.resolve().stem)
     web.save(path)
     print(f"Wrote {path}: {prepared(web).contents}.")
+    if source and not Path(source).exists() and (survey := bundled.survey(source)) and path.is_dir():
+        shutil.copytree(survey, path / survey.name, copy_function=shutil.copyfile)
+        print(f"Its samples and its map are in {path / survey.name}.")
     if diet:
         print("Only the diets are yours. Replace the values whose note says 'assumed' before you rely on a result.")
     if source:

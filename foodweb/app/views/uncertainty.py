@@ -48,6 +48,6 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 widgets.picture(inputs, plot.risk, found),
                 widgets.table(worst, "Quotients, each in its worst zone."),
             ]
-        return widgets.side_by_side(*parts)
+        return TagList(tags.p(found.covers), widgets.side_by_side(*parts))
 
     study.serve("uncertainty", state, asked, show)

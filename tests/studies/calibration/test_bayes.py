@@ -181,6 +181,6 @@ def test_folds_give_the_same_on_workers_and_plots_are_written(cli, tmp_path):
 
 @pytest.mark.slow
 def test_intervals_and_levels_hold_a_known_truth():
-    results = [known_sites.held(design, seed) for design in known_sites.DESIGNS for seed in range(100, 105)]
+    results = [known_sites.held(design, seed) for design in known_sites.DESIGNS for seed in range(100, 104)]
     for what in results[0]:
         assert 0.78 < np.mean([result[what] for result in results]) <= 1 - 0.02 * (what == "sampled means"), what
