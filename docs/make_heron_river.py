@@ -1,7 +1,7 @@
 """Write the invented survey of the bundled web `heron_river`: its map, its sediment and its fish.
 
-The sediment is a plume below a mill, times a random surface. The fish are the web's prediction for the true means of that
-sediment, times an error for each species, and scatter. Run as `python docs/make_heron_river.py`.
+The sediment is a plume below a mill, times a random surface. The fish are the web's prediction for the true means of
+that sediment, times an error for each species, and scatter. Run as `python docs/make_heron_river.py`.
 """
 
 import json

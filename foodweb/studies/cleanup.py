@@ -17,7 +17,16 @@ from foodweb.solvers.run import MEDIA, annual, running
 from foodweb.studies.arguments import fraction
 from foodweb.studies.cleanup_confidence import confident_level
 from foodweb.studies.cleanup_finding import Finding
-from foodweb.studies.cleanup_goals import Cleaning, Goal, Level, goal_of, largest_factors, limits_with_power, weak_power
+from foodweb.studies.cleanup_goals import (
+    SEDIMENT,
+    Cleaning,
+    Goal,
+    Level,
+    goal_of,
+    largest_factors,
+    limits_with_power,
+    weak_power,
+)
 from foodweb.studies.question import Question
 from foodweb.studies.selection import Names, zones_named
 from foodweb.studies.sources import by_source
@@ -140,6 +149,10 @@ def _find(
     factor, table = float(finite(np.asarray(level.factor))), _levels(finding, level, amounts)
     floor = _floor(plan, amounts.by_source[amounts.worst] * cleaning.kept.ravel(), goal.unit)
     verdict = finding.verdict(level, has_sediment=not (table["sediment_now [ng/g OC]"] == 0).all())
+    if (table["sediment [ng/g OC]"] < 0.99 * factor * table["sediment_now [ng/g OC]"]).any():
+        verdict += (
+            " Today's sediment is itself unsure, so for that confidence the levels are lower than the factor gives."
+        )
     why_not = finding.why_not(level, floor, amounts.worst // goal.days) if level.factor < 0 and len(floor) else ""
     cleanup = Cleanup(
         cleanup=table,
@@ -167,13 +180,14 @@ def _levels(finding: Finding, level: Level, amounts: _Amounts) -> pd.DataFrame:
         warn("the sediment's distribution is not centred on the web's value, so its own centre is today's level")
     follows = [model.water_follows_sediment[cleaning.zones][:, members].all(axis=1) for members in words.sums.values()]
     label, zone = np.nonzero(np.tile(cleaning.zones, (len(words.sums), 1)))
+    after = {basis: np.minimum(factor * own, level.safe_sediment.get(basis, np.inf)) for basis, own in today.items()}
     columns = {
         "zone": names(model.inventory.zones.names, zone),
         "chemical": names(list(words.sums), label),
         "factor": factor,
-        "sediment [ng/g OC]": factor * today["OC"],
+        "sediment [ng/g OC]": after["OC"],
         "sediment_now [ng/g OC]": today["OC"],
-        "dry_sediment [ng/g dw]": factor * today["dw"],
+        "dry_sediment [ng/g dw]": after["dw"],
         "dry_sediment_now [ng/g dw]": today["dw"],
         "water_factor": np.where(np.concatenate(follows) | cleaning.with_water, factor, cleaning.water_factor),
         "reachable": level.factor >= 0,
@@ -193,11 +207,11 @@ def _levels(finding: Finding, level: Level, amounts: _Amounts) -> pd.DataFrame:
 
 def _today(finding: Finding, plan: Plan, changed: Mapping[str, InputArray]) -> dict[str, Array]:
     """Work out each sum in each cleaned zone's sediment, per carbon and dry."""
-    sediment = {basis: np.zeros((plan.zones, len(plan.model.inventory.chemicals))) for basis in ("OC", "dw")}
+    sediment = {basis: np.zeros((plan.zones, len(plan.model.inventory.chemicals))) for basis in SEDIMENT}
     with running(plan, changed) as run:
         for block in run.blocks():
-            sediment["OC"][:, block] = annual(run.evaluators.zone["sediment_per_oc"])[:, :, 0]
-            sediment["dw"][:, block] = annual(run.evaluators.zone["sediment_food"])[:, :, 0]
+            for basis, name in SEDIMENT.items():
+                sediment[basis][:, block] = annual(run.evaluators.zone[name])[:, :, 0]
     cleaned, sums = finding.cleaning.zones, finding.words.sums.values()
     return {
         basis: np.concatenate([values[cleaned][:, members].sum(axis=1) for members in sums])

@@ -1,15 +1,17 @@
 """The cleanup factor that meets a goal in enough of the draws."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from foodweb.errors import Problem, warn
 from foodweb.processes.inputs import Array
 from foodweb.results.tables import finite
-from foodweb.solvers.run import MEDIA, Run
+from foodweb.solvers.run import MEDIA, Run, annual
 from foodweb.studies.cleanup_finding import LAXER, Finding
 from foodweb.studies.cleanup_goals import (
+    SEDIMENT,
     Cleaning,
     Confidence,
     Goal,
@@ -34,13 +36,18 @@ class _Observer:
     cleaning: Cleaning
     members: dict[str, Array]
     power: Array | None  # with it, there is a `factor_with_power` too
+    sums: list[list[int]]  # of chemicals; with any, there is each one's `sediment` too, by (basis, sum, zone)
 
     def __call__(self, run: Run, rng: np.random.Generator) -> Outputs:
         sources = [self.cleaning.kept, self.cleaning.scaled]
         if self.power is not None:
             sources.append(np.ones_like(self.cleaning.kept))
         parts, limits = np.zeros((len(sources), len(self.goal.limits), run.draws)), self.goal.limits[:, None]
-        for _ in run.blocks():
+        sediment = np.zeros((len(SEDIMENT), len(self.sums), run.plan.zones, run.draws))
+        for block in run.blocks():
+            run.evaluators.expose({})
+            for (basis, name), (position, members) in product(enumerate(SEDIMENT.values()), enumerate(self.sums)):
+                sediment[basis, position] += annual(run.evaluators.zone[name])[:, np.isin(block, members)].sum(axis=1)
             for amounts, by_zone in zip(parts, sources, strict=True):
                 run.evaluators.expose({medium: by_zone[:, i, None, None, None] for i, medium in enumerate(MEDIA)})
                 amounts += self.goal.part(run, run.solve())
@@ -54,7 +61,8 @@ class _Observer:
             power = np.median(self.power) if run.evaluators.picks is None else self.power[run.evaluators.picks]
             lower = limits_with_power(limits, parts[2], np.asarray(power))
             outputs["factor_with_power"] = largest_factors(floor, scaled, lower).min(axis=0)
-        return {name: values[None] for name, values in outputs.items()}
+        outputs |= {"sediment": sediment} if self.sums else {}
+        return {name: values[..., None, :] for name, values in outputs.items()}
 
 
 def _met_in(wanted: float, steps: list[Drawn], output: str, runaways: int) -> tuple[float, Array]:
@@ -70,7 +78,9 @@ def confident_level(question: Question, finding: Finding, wanted: float, plain_f
     members = np.isin(np.arange(len(question.model.inventory.chemicals)), goal.chemicals)[None]
     power = weak_power(question.model, goal.chemicals)
     outputs = ["highest", "factor"] if power is None else ["highest", "factor", "factor_with_power"]
-    observer = _Observer(goal, finding.cleaning, dict.fromkeys(outputs, members), power)
+    sums = list(finding.words.sums.values()) if experiment.is_of_posterior else []
+    outputs += ["sediment"] if sums else []
+    observer = _Observer(goal, finding.cleaning, dict.fromkeys(outputs, members), power, sums)
     monte_carlo = MonteCarlo(experiment, experiment.design(), observer)
     steps = [drawn for (drawn,), _ in monte_carlo.run(question.drawing.backend)]
     impossible, runaways = monte_carlo.impossible(), sum(int(drawn.runaway["factor"].sum()) for drawn in steps)
@@ -90,7 +100,22 @@ def confident_level(question: Question, finding: Finding, wanted: float, plain_f
         "p_reachable": confidence.reachable if confidence else float(factor >= 0),
     }
     centres = {name: array for name, array in experiment.variation.centred().items() if name in MEDIA}
-    return Level(factor, experiment.plan, monte_carlo.design.seed, confidence, impossible, columns, centres, with_power)
+    level = Level(
+        factor, experiment.plan, monte_carlo.design.seed, confidence, impossible, columns, centres, with_power
+    )
+    return level._replace(safe_sediment=_safe_sediment(wanted, steps, factors, finding.cleaning)) if sums else level
+
+
+def _safe_sediment(wanted: float, steps: list[Drawn], factors: Array, cleaning: Cleaning) -> dict[str, Array]:
+    """By basis: the concentration of each sum in each cleaned zone that suffices in the `wanted` share of the draws.
+
+    Samples of the animals pin the factor. The concentration that it leads to is as unsure as today's sediment is.
+    """
+    today = np.concatenate([drawn.of_use("sediment") for drawn in steps], axis=-1)[:, :, cleaning.zones, 0]
+    levels = np.zeros((*today.shape[:-1], len(factors)))  # the draws that run away come last, and stay at 0
+    levels[..., : today.shape[-1]] = today * factors[: today.shape[-1]].clip(0, 1e30)
+    safe = np.quantile(levels, 1 - wanted, axis=-1, method="lower")
+    return {basis: own.ravel() for basis, own in zip(SEDIMENT, safe, strict=True)}
 
 
 def _confidence(wanted: float, factors: Array, runaways: int, draws: int, is_laxer: bool) -> Confidence:

@@ -23,7 +23,11 @@ from foodweb.studies.calibration.site import Site
 from foodweb.studies.calibration.unknowns import Unknown, find_unknowns
 from foodweb.studies.question import Question
 from foodweb.web.format.schema import POSTERIOR_TABLE
+from foodweb.web.model.groups import shortfall
+from foodweb.web.model.model import Model
+from foodweb.web.model.observations import Observation
 from foodweb.web.model.overrides import CALIBRATED
+from foodweb.web.model.sampled import SUM_OF_ONLY
 
 _Names = Iterable[str] | str
 _DRAWS, _POINTS = 1000, 256  # of the posterior, and of its SDs
@@ -111,9 +115,10 @@ def _by_bayes(site: Site, fitted: Array, rng: np.random.Generator) -> _Fitted:
     fit, draws = fit_and_draw(site.problem, fitted, _DRAWS, _POINTS, rng)
     percentiles = predictions(site.problem, draws, list(np.arange(len(fitted))[:, None])) + site.offsets
     effects, table = tables.effects(site, fit, draws), tables.inputs(site, draws)
-    finding = findings.of_bayes(site, fitted, draws, effects, table)
+    exposure = site.predictor.learnt_exposure(draws.inputs)
+    finding = [*findings.of_bayes(site, fitted, draws, effects, table), *findings.of_exposure(exposure)]
     predict = partial(validation.by_bayes, site.problem, site.offsets)
-    return _Fitted(calibrated_web(site, fit, draws, rng), table, finding, predict, effects, percentiles)
+    return _Fitted(calibrated_web(site, fit, draws, list(exposure), rng), table, finding, predict, effects, percentiles)
 
 
 def _validate(
@@ -135,7 +140,7 @@ def _rows_to_fit(question: Question, is_bayes: bool) -> Array:
     table, selected = question.result.observations, set(question.selection.chemicals.positions)
     table = table.loc[[one.is_comparable and selected.issuperset(one.chemicals) for one in question.model.observations]]
     if is_bayes:
-        table = _of_modelled_nodes(question, table)
+        table = _without_wider_sums(question.model, _of_modelled_nodes(question, table))
     if not ((table["detected"] | is_bayes) & (table["observed"] > 0)).any():
         mend = "Add rows with role = observed, and a detected value, to its concentrations table"
         raise refuse("the web has nothing to fit to", mend)
@@ -165,6 +170,42 @@ def _of_modelled_nodes(question: Question, table: pd.DataFrame) -> pd.DataFrame:
         species = listing(table.loc[rows, "species"])
         warn(f"{rows.sum():,} rows are of a fixed concentration, and are not fitted: {species}")
     return table.loc[~rows]
+
+
+def _without_wider_sums(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """Without a sample's sum beside all of its members: it would count them twice, and may hold others too."""
+    observations = {row: model.observations[row] for row in table.index}
+    samples = {row: (one.row.words.get("sample"), one.year, *one.nodes.tolist()) for row, one in observations.items()}
+    singles = {(samples[row], *one.chemicals) for row, one in observations.items() if len(one.chemicals) == 1}
+    sums = [row for row, one in observations.items() if len(one.chemicals) > 1]
+    repeated = [
+        row
+        for row in sums
+        if samples[row][0] and all((samples[row], own) in singles for own in observations[row].chemicals)
+    ]
+    if repeated:
+        names = listing(table.loc[repeated, "chemical"])
+        warn(f"{len(repeated):,} rows of {names} are not fitted, since the rows of their members are")
+    _refuse_whole_mixtures(model, [observations[row] for row in sorted(set(sums) - set(repeated))])
+    return table.drop(index=repeated)
+
+
+def _refuse_whole_mixtures(model: Model, sums: list[Observation]) -> None:
+    """Fitted to a whole mixture, a few members would stand for it, and a risk would still divide by their share."""
+    shares = {one.members: one.data["coverage"].value for one in model.receptors.assessments if "coverage" in one.data}
+    for one in sums:
+        name, share = one.row.words["chemical"], shares.get(tuple(one.chemicals), 1.0)
+        if (
+            share < 1
+            and shortfall(model.inventory, name, one.chemicals)
+            and SUM_OF_ONLY not in one.row.words.get("note", "")
+        ):
+            message = f"the toxicity table says that the web's chemicals are only {share:.0%} of {name}"
+            mend = (
+                f"If these rows are of the whole mixture, multiply them by {share:g}. Then, or if they are of the"
+                " web's own members already, name them by a group or a pattern, such as PCB*"
+            )
+            raise refuse(message, mend, one.row.place())
 
 
 def _with_its_own_year(web: Web) -> Web:

@@ -13,8 +13,9 @@ from foodweb.studies.calibration.bayes import Draws
 from foodweb.studies.calibration.cells import Cells
 from foodweb.studies.calibration.effects import corrected_nodes, positions
 from foodweb.studies.calibration.site import Site
+from foodweb.web.format.posterior_table import Entry
+from foodweb.web.model.posterior import FEW_SAMPLES
 
-_FEW_SAMPLES = 5
 _WORTH_NAMING = np.log(1.5)
 _SLIGHT_CONTRAST = 0.25  # an SD between zones' logarithms, under which the rows can show little of the power
 _ALIKE = 1.1  # two RMSEs within this factor are about as good
@@ -49,7 +50,7 @@ def warn_of_few_rows(cells: Cells, fitted: Array) -> None:
             continue
         if unsampled:
             warn(f"no observed row is of {unsampled}, so the intervals rest on the others of that kind, and are wider")
-        if (count := len(set(cells.sample[rows & ~cells.is_limit].tolist()))) < _FEW_SAMPLES:
+        if (count := len(set(cells.sample[rows & ~cells.is_limit].tolist()))) < FEW_SAMPLES:
             message = f"too few samples have a detected value of {name} ({count}), so the intervals are wide"
             warn(Problem(f"{message}, and rest much on the priors", "Add samples"), decisive=True)
 
@@ -87,6 +88,20 @@ def of_bayes(site: Site, fitted: Array, draws: Draws, effects: pd.DataFrame, inp
     )
     learnt = f"The rows move {changes}." if changes else "The rows clearly move none of its factors."
     return [*sentences, f"The fit varied {site.predictor.count:,} inputs. {learnt}"]
+
+
+def of_exposure(learnt: dict[Entry, int | None]) -> Iterator[str]:
+    """Of the means that the animals have moved, each with its year."""
+    parts = [
+        f"{one.name.split()[0].replace('_', ' ')} in {one.zone} ({one.chemical}{f' in {year}' if year else ''},"
+        f" times {np.exp(one.centre):.2g})"
+        for one, year in sorted(learnt.items(), key=lambda pair: -abs(pair[0].centre))
+    ]
+    if parts:
+        yield (
+            f"The exposure has errors of its own, and the calibrated web moves {len(parts):,} of its means towards what"
+            f" the animals show. The largest change is to {parts[0]}."
+        )
 
 
 def _where_wrong(site: Site, fitted_cells: Array, draws: Draws) -> Iterator[str]:

@@ -23,9 +23,14 @@ from foodweb.studies.calibration.unknowns import Unknown
 from foodweb.studies.draws.experiment import Drawing, Experiment, batches
 from foodweb.studies.draws.sampling import Variates
 from foodweb.web.format.posterior_table import Entry
+from foodweb.web.model.arrays import InputArray
+from foodweb.web.model.exposure_years import MEDIA
 from foodweb.web.model.home_ranges import SHAPING
+from foodweb.web.model.learnt_exposure import EXPOSURE, name_of
 from foodweb.web.model.model import Model
 from foodweb.web.model.posterior import FACTOR, SHIFT, Posterior, picking
+
+_SLIGHT = 0.02  # in logarithms
 
 
 class Factor(NamedTuple):
@@ -85,6 +90,12 @@ class _Year(NamedTuple):
     variables: Array  # the position of each of its own among all the inputs
     members: dict[Measure, Array]  # the positions of those that it predicts
 
+    def arrays(self, inputs: Array) -> dict[str, InputArray]:
+        """The web's own inputs that are drawn, for (input, draw) normals."""
+        normals, others = np.split(inputs[self.variables], self.experiment.variation.counts[:1])
+        with on_draws():
+            return self.experiment.variation.arrays(Variates(normals, ndtr(others)))
+
 
 class Predictor:
     """`names` are those of the web's own variables. The `usual_year` is that of most of the rows."""
@@ -121,12 +132,8 @@ class Predictor:
             yield values
 
     def _solve(self, year: _Year, inputs: Array, values: Array, log_sums: Array | None) -> None:
-        variation, members, draws = year.experiment.variation, self.cells.members, inputs.shape[1]
-        normals, others = np.split(inputs[year.variables], variation.counts[:1])
-        with on_draws():
-            arrays = variation.arrays(Variates(normals, ndtr(others))) | (
-                picking(np.arange(draws)) if self.factors else {}
-            )
+        members, draws = self.cells.members, inputs.shape[1]
+        arrays = year.arrays(inputs) | (picking(np.arange(draws)) if self.factors else {})
         entries = (one.entry._replace(draws=one.sd * own) for one, own in zip(self.factors, inputs, strict=False))
         with running(with_entries(year.experiment.plan, entries), arrays, draws) as run:
             wet, *measured = run.measures(WHOLE, *year.members)
@@ -138,6 +145,24 @@ class Predictor:
             if log_sums is not None:
                 counts = (wet > 0) & ~is_impossible
                 log_sums += [np.log(np.where(counts, wet, 1.0)).sum(axis=2), counts.sum(axis=2)]
+
+    def learnt_exposure(self, inputs: Array) -> dict[Entry, int | None]:
+        """An entry for each mean of the exposure that the (input, draw) normals move; and its year."""
+        entries = {}
+        for own in self.years.values():
+            inventory, year = own.experiment.model.inventory, own.experiment.model.exposure.year_in_force
+            for medium, drawn in own.arrays(inputs).items():
+                if medium not in MEDIA:
+                    continue
+                with np.errstate(all="ignore"):
+                    logs = np.log(np.median(drawn.values, axis=1) / own.experiment.model.arrays[medium].values[:, 0])
+                index = np.broadcast_to(drawn.index, (len(inventory.zones), len(inventory.chemicals)))
+                for zone, chemical in np.argwhere((np.isfinite(logs) & (np.abs(logs) > _SLIGHT))[index]).tolist():
+                    datum = index[zone, chemical]
+                    names = name_of(medium, drawn.data[datum]), "", inventory.zones[zone]
+                    entry = Entry(EXPOSURE, "", *names, chemical=inventory.chemicals[chemical], centre=logs[datum])
+                    entries[entry] = year
+        return entries
 
     def plain_members(self) -> Array:
         """With every input at the web's own value."""

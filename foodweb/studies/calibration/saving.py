@@ -15,14 +15,26 @@ from foodweb.studies.calibration.site import Site, plain_wet
 from foodweb.studies.calibration.spreads import from_prior
 from foodweb.web.format.posterior_table import Entry, entries_frame
 from foodweb.web.format.schema import POSTERIOR_TABLE
+from foodweb.web.model.learnt_exposure import with_learnt
 from foodweb.web.model.model import Model
 from foodweb.web.model.overrides import CALIBRATED
-from foodweb.web.model.posterior import BY_KOW, EFFECTS, FACTOR, KOW, MEDIAN, MERGED, SINGLES, VARIABLE, Posterior
+from foodweb.web.model.posterior import (
+    BY_KOW,
+    DETECTED,
+    EFFECTS,
+    FACTOR,
+    KOW,
+    MEDIAN,
+    MERGED,
+    SINGLES,
+    VARIABLE,
+    Posterior,
+)
 
 _FEWEST_SINGLES = 4  # beyond one of each species and zone, from which their scatter can be told
 
 
-def calibrated_web(site: Site, fit: Fit, draws: Draws, rng: np.random.Generator) -> Web:
+def calibrated_web(site: Site, fit: Fit, draws: Draws, exposure: list[Entry], rng: np.random.Generator) -> Web:
     """A value that was named with `--fit` becomes an override. Every factor stays in the posterior."""
     predictor = site.predictor
     factors = [
@@ -33,7 +45,9 @@ def calibrated_web(site: Site, fit: Fit, draws: Draws, rng: np.random.Generator)
     entries = [Entry(VARIABLE, name=name, draws=own) for name, own, is_informed in learnt if is_informed]
     for correction in fit.corrections:
         entries += _of_kind(site.cells, correction, draws, rng)
-    entries += _medians(site, entries, draws, plain_wet(with_entries(predictor.plan, factors)))
+    model = predictor.plan.model
+    plan = predictor.plan.of(model.with_arrays(with_learnt(model.arrays, exposure, model.inventory)))
+    entries += [*exposure, *_medians(site, entries, draws, plain_wet(with_entries(plan, factors)))]
     values = {}
     for position, (factor, entry) in enumerate(zip(predictor.factors, factors, strict=True)):
         if (unknown := factor.unknown) and not unknown.scales and entry.draws is not None:
@@ -64,8 +78,9 @@ def _of_kind(cells: Cells, correction: Correction, draws: Draws, rng: np.random.
     yield from (one._replace(centre=float(own.mean()), draws=own) for one, own in _levels(cells, correction, draws))
     for chemical in np.flatnonzero(correction.kows).tolist():
         yield Entry(KOW, kind, chemical=cells.model.inventory.chemicals[chemical], centre=correction.kows[chemical])
-    if correction.spreads:
-        rows = correction.spreads.model.rows
+    rows = correction.spreads.model.rows if correction.spreads else None
+    yield Entry(DETECTED, kind, centre=len(set(rows.sample[~rows.is_limit].tolist())) if rows else 0)
+    if rows:
         of_singles, counts = np.unique(rows.cell[(rows.animals == 1) & ~rows.is_limit], return_counts=True)
         repeated = len(set(rows.sample[np.isin(rows.cell, of_singles[counts > 1]) & (rows.animals == 1)].tolist()))
         if (counts - 1).sum() >= _FEWEST_SINGLES and repeated > _FEWEST_SINGLES:

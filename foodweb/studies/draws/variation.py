@@ -22,7 +22,8 @@ from foodweb.web.format.datum import Datum
 from foodweb.web.format.schema import POSTERIOR_TABLE
 from foodweb.web.model.arrays import InputArray, Perturbation, collapse, with_data
 from foodweb.web.model.distributions import Distribution
-from foodweb.web.model.exposure_years import STAND_INS
+from foodweb.web.model.exposure_years import MEDIA, STAND_INS
+from foodweb.web.model.learnt_exposure import as_measured, name_of
 from foodweb.web.model.model import Model
 from foodweb.web.model.overrides import changes, movement_of
 from foodweb.web.model.posterior import PICK, picking
@@ -54,6 +55,7 @@ class Group:
     moves: Array  # (2, datum, 1): the factor and offset by which overrides have moved each datum
     lost: Array  # by datum: the share of the distribution that is cut off
     surveys: list[Survey]  # the data that are means of samples, which are drawn in their own way
+    centres: Array  # (datum, 1): the values that the draws are about
 
     def about(self, formula: Array, index: Array) -> tuple[Array, Shaped]:
         """For a formula's (element, chemical) data: their places in this group, and the distribution."""
@@ -204,6 +206,8 @@ class Variation:
         surveys: list[Survey],
     ) -> None:
         values, own = array.values[old], [array.data[datum] for datum in old]
+        if self._fits:
+            values, own = values / [[datum.learnt] for datum in own], list(map(as_measured, own))
         if one.basis and any(
             datum.basis and one.basis not in (datum.basis, (datum.typed or datum).basis) for datum in own
         ):
@@ -224,9 +228,10 @@ class Variation:
             identity = ((datum.typed or datum).place,) if one.place == SD_COLUMN else (key(one.draw) or id(one), *found)
             typed = (datum.typed or datum).value
             name = f"{array.parameter.name} of {'a formula' if np.isnan(typed) else f'{typed:.8g}'}"
+            name = name_of(array.parameter.name, datum) if array.parameter.name in MEDIA and datum.value >= 0 else name
             variables.append(self._variable(identity, Variable(label, one, sign, name)))
         self.groups.setdefault(array.parameter.name, []).append(
-            Group(one, data, np.array(variables), shaped, elements, labels, moves, lost, surveys)
+            Group(one, data, np.array(variables), shaped, elements, labels, moves, lost, surveys, values)
         )
 
     def _put_normals_first(self) -> None:
@@ -280,7 +285,7 @@ class Variation:
             for group in groups:
                 on, part = active[group.variables], array.values[group.data]
                 if on.any() and group.shaped:
-                    drawn = self._drawn(group, part, variates)
+                    drawn = self._drawn(group, variates)
                     part = drawn if on.all() else np.where(on[:, None], drawn, part)
                 elif on.any():
                     where, own = np.zeros(len(array.values), dtype=bool), self._numbers(group, variates)
@@ -319,13 +324,13 @@ class Variation:
                     found[name].values[group.data] = centre * group.moves[0] + group.moves[1]
         return found
 
-    def _drawn(self, group: Group, values: Array, variates: Variates) -> Array:
+    def _drawn(self, group: Group, variates: Variates) -> Array:
         assert group.shaped
         numbers, are_normal = self._numbers(group, variates), group.variables[0] < self.counts[0]
         drawn = group.shaped.of_normal(numbers) if are_normal else group.shaped.of_uniform(numbers)
         for survey in group.surveys:
             normals = numbers[survey.rows] if are_normal else ndtri(np.clip(numbers[survey.rows], 1e-12, 1 - 1e-12))
-            drawn[survey.rows] = values[survey.rows] * survey.multipliers(normals)
+            drawn[survey.rows] = group.centres[survey.rows] * survey.multipliers(normals)
         return drawn
 
     def _numbers(self, group: Group, variates: Variates) -> Array:

@@ -56,6 +56,8 @@ class Datum(NamedTuple):
     is_limit: bool = False  # of an observation that was not detected
     samples: Sampled | None = None
     substituted: float = 0.0  # the share of a mean that stands for non-detects
+    measured: float = math.nan  # the value before any factor, where that is another
+    learnt: float = 1.0  # the factor by which a Bayesian calibration has moved an exposure
     # Of an override:
     typed: Datum | None = None  # the datum that it moved
     root: int = -1  # that datum's position in its array

@@ -85,7 +85,7 @@ class InputArray:
     @cached_property
     def roots(self) -> Array:
         """By datum: the typed datum that it is, or that it overrides. Data with one root share their draw."""
-        return np.array([datum.root if datum.typed else own for own, datum in enumerate(self.data)], dtype=np.intp)
+        return np.array([own if datum.root < 0 else datum.root for own, datum in enumerate(self.data)], dtype=np.intp)
 
     def full_index(self) -> Array:
         return np.broadcast_to(self.index, (len(self.labels.zone), self.index.shape[1]))

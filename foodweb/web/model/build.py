@@ -136,9 +136,8 @@ def _build(source: Source, problems: Problems, movement: bool, wide: bool) -> Mo
     for table, names in (("temperature", ["temperature"]), ("seasons", ["energy_density", "indigestible"])):
         for name in names:
             arrays[name] = _by_day(arrays[name], _listed(inventory, rows[table], name, problems), calendars)
-    exposure = Exposure(
-        inventory, history, {name: layers.assignments(name) for name in MEDIA}, overrides, settings.year
-    )
+    general = {name: layers.assignments(name) for name in MEDIA}
+    exposure = Exposure(inventory, history, general, overrides, settings.year, source.tables.posterior)
     about = [f"{one.endpoint} of {one.label}" for one in assessments]
     typed = {name: replace(own, detail=about) if own.axis == "toxicity" else own for name, own in arrays.items()}
     arrays = _overridden(inventory, nodes, typed, overrides, problems) | exposure.arrays(exposure.year, problems)

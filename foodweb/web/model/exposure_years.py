@@ -10,10 +10,12 @@ import numpy as np
 from foodweb.errors import Doubt, Problem, Problems, refuse, warn
 from foodweb.io.names import listing
 from foodweb.web.format.datum import Datum, Layer
+from foodweb.web.format.posterior_table import Entry
 from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import TABLES
 from foodweb.web.model.arrays import Assignment, InputArray, resolve, with_data
 from foodweb.web.model.inventory import Inventory, good
+from foodweb.web.model.learnt_exposure import with_learnt
 from foodweb.web.model.overrides import CALIBRATED, Override, Overrider, moved
 from foodweb.web.model.sampled import with_samples
 
@@ -54,6 +56,7 @@ class Exposure:
     general: Mapping[str, Sequence[Assignment]]  # what the settings give
     overrides: Sequence[Sequence[Override]]
     year: int | None  # the one that is in force, if any was named
+    posterior: Sequence[Entry] = ()
 
     @cached_property
     def years(self) -> list[int]:
@@ -80,7 +83,9 @@ class Exposure:
         for one in (one for change in self.overrides for one in change if one.target.parameter.name in MEDIA):
             if one.year not in typed and not one.scales:
                 typed[one.year] = self._typed(one.year)
-        return Overrider(self.inventory, None, problems).apply(typed[year], self.overrides, partial(_move, typed, year))
+        overrider = Overrider(self.inventory, None, problems)
+        overridden = overrider.apply(typed[year], self.overrides, partial(_move, typed, year))
+        return with_learnt(overridden, self.posterior, self.inventory)
 
     def _typed(self, year: int | None) -> dict[str, InputArray]:
         given = {name: list(self.general[name]) for name in MEDIA}
@@ -136,7 +141,7 @@ class Exposure:
             for change in self.overrides
         ]
         of_other_years = [one for change in values for one in change if one.year != self.year]
-        unscaled = replace(self, overrides=values).arrays(self.year, Problems()) if of_other_years else {}
+        unscaled = replace(self, overrides=values, posterior=()).arrays(self.year, Problems()) if of_other_years else {}
         return [one for one in of_other_years if _is_moved(one, unscaled[one.target.parameter.name])]
 
     def warn_of_undated_rows(self, years: Sequence[int]) -> None:
@@ -212,6 +217,7 @@ def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple
     return name, before._replace(
         value=value,
         sd=sd or math.nan,
+        measured=math.nan,
         samples=nearer.samples or further.samples,
         substituted=substituted / value if value else 0.0,
     )

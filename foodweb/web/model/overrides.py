@@ -131,6 +131,7 @@ def _scaled(override: Override, old: Datum, before: float) -> Datum:
         source=old.source,
         bad=old.bad,
         substituted=old.substituted,
+        measured=before if math.isnan(old.measured) else old.measured,
         factor=old.factor * factor if is_formula else 1.0,
         joint_factors=(*old.joint_factors, (new.layer, factor)) if override.is_joint else old.joint_factors,
         without_joint=without_joint if override.is_joint else without_joint * factor,

@@ -39,6 +39,7 @@ EFFECTS = {
 BY_KOW, KOW = "species_kow", "kow"  # that effect is a slope, on each chemical's log Kow less their mean
 MERGED = "merged"  # the name of the SD of an effect that the web could not tell from another
 FACTOR, SHIFT, VARIABLE, MEDIAN, SINGLES = "factor", "shift", "variable", "median", "single_animals"
+DETECTED, FEW_SAMPLES = "detected_samples", 5
 PICK = Parameter("calibration", "which of the posterior's draws is taken", "table", range="[0, inf)")
 IS_CALIBRATED = (
     "The web is calibrated: its concentrations, and all that rests on them, are corrected to the median of the"
@@ -111,6 +112,13 @@ class Posterior:
         if unknown := set(self.inventory.chemistries) - {one.kind for one in self.by_term["bias"]} - {""}:
             mend = "Calibrate it again, or delete this table"
             raise refuse(f"the web had no {listing(sorted(unknown))} chemical when it was calibrated", mend, place)
+        for one in (one for one in self.by_term[DETECTED] if one.centre < FEW_SAMPLES):
+            names = listing(
+                np.array(self.inventory.chemicals.names)[np.array(self.inventory.chemistries) == one.kind], 3
+            )
+            message = f"the fit had too few samples with {names} ({one.centre:.0f}), so those results are unsure"
+            if names:
+                warn(Problem(message, "Use draws, which show how unsure; or add samples"), decisive=True)
         listed = (
             (what, getattr(one, what)) for one in self.by_term[MEDIAN] for what in ("species", "zone", "chemical")
         )

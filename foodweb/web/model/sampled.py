@@ -72,4 +72,4 @@ def _share(row: Row, column: str) -> float:
 
 def _without(datum: Datum, share: float) -> Datum:
     """The error stays as it is, since zeros would not make the samples more alike."""
-    return datum._replace(value=datum.value * (1 - share), sd=datum.sd if share < 1 else math.nan)
+    return datum._replace(value=datum.value * (1 - share), sd=datum.sd if share < 1 else math.nan, measured=datum.value)

@@ -138,7 +138,7 @@ def test_a_cleanup_gives_the_level_for_a_weak_power_too(fitted):
 
 def test_rows_of_a_sum_pin_the_sum_and_not_its_members():
     rows = observed(8).groupby(["zone", "species", "role", "sample"], as_index=False)["concentration [ng/g ww]"].sum()
-    calibrated = fw.calibrate(web(RIVER, concentrations=rows.assign(chemical="total PCBs")), method="bayes", seed=1).web
+    calibrated = fw.calibrate(web(RIVER, concentrations=rows.assign(chemical="PCB*")), method="bayes", seed=1).web
     drawn = fw.uncertainty(calibrated, 1000, 1, totals="total PCBs").concentrations.query(
         "species == 'perch' and zone == 'c'"
     )
@@ -184,3 +184,57 @@ def test_intervals_and_levels_hold_a_known_truth():
     results = [known_sites.held(design, seed) for design in known_sites.DESIGNS for seed in range(100, 104)]
     for what in results[0]:
         assert 0.78 < np.mean([result[what] for result in results]) <= 1 - 0.02 * (what == "sampled means"), what
+
+
+@pytest.fixture(scope="module")
+def misled():
+    """The fish follow the sediment of both years, but in the later one a hot sample triples the mean of one zone."""
+    site = web(RIVER, exposure=RIVER["exposure"].assign(year=2010))
+    true = site.solve().concentrations.query("species == 'perch' and chemical == 'PCB 153'")
+    rows = true.merge(pd.DataFrame({"year": [2010] * 10 + [2020] * 8}), "cross")
+    values = rows[WET] * np.random.default_rng(1).lognormal(0, 0.1, len(rows))
+    rows = rows[["zone", "species", "chemical", "year"]].assign(role="observed", **{"concentration [ng/g ww]": values})
+    later = pd.DataFrame({"sample": [1, 2, 3], "zone": "e", "PCB 153 [ng/g dw]": [80, 120, 700]})
+    site = fw.summarise(later, "exposure", medium="sediment", year="2020", into=site.replace(concentrations=rows)).web
+    return fw.calibrate(site, method="bayes", seed=1), pick(true, zone="e")
+
+
+def plain_and_drawn(site):
+    drawn = fw.uncertainty(site, 500, 1, chemical="PCB 153").concentrations.query("zone == 'e' and species == 'perch'")
+    return pick(site.solve().concentrations, zone="e", species="perch", chemical="PCB 153"), drawn[
+        "p50 [ng/g ww]"
+    ].item()
+
+
+def test_what_the_fish_say_of_one_mean_of_sediment_stays_with_that_mean(misled):
+    result, true = misled
+    assert any("sediment in e (PCB 153 in 2020, times 0.3" in sentence for sentence in result.finding)
+    for site, times in (
+        (result.web, 1),
+        (fw.load(result.web, year=2010), 1),
+        (result.web.scale(sediment=0.5), 0.5),
+        (result.web.set({"e.PCB 153.sediment": "200 ng/g dw"}), 2),
+    ):
+        assert plain_and_drawn(site) == pytest.approx((times * true, times * true), rel=0.12)
+
+
+def test_a_level_as_a_concentration_has_its_own_confidence(misled):
+    result, true = misled
+    level = fw.cleanup(result.web, "perch", "PCB 153", f"{true / 2} ng/g", "e", draws=1000, seed=1).cleanup.iloc[0]
+    assert 0.4 < level["factor"] < 0.5 and 40 < level["dry_sediment [ng/g dw]"] < 50  # the true sediment is 100
+
+
+def test_a_calibrated_web_says_where_it_had_too_few_samples(fitted):
+    assert any("too few samples with mercury (0)" in warning for warning in fw.risk(fitted.web.replace()).warnings)
+
+
+def test_a_laboratorys_total_does_not_pull_up_the_few_members():
+    members = observed(3)
+    totals = members.drop_duplicates("sample").assign(chemical="total PCBs", **{"concentration [ng/g ww]": 1e5})
+    alone, beside = (
+        fw.calibrate(web(RIVER, concentrations=rows), method="bayes", seed=1)
+        for rows in (members, pd.concat([members, totals]))
+    )
+    assert beside.effects["value"].tolist() == pytest.approx(alone.effects["value"].tolist())
+    with pytest.raises(fw.InputError, match="only 20% of total PCBs"):
+        fw.calibrate(web(RIVER, concentrations=totals), method="bayes")
