@@ -15,6 +15,7 @@ from foodweb.processes.declarations import Parameter as Parameter
 from foodweb.processes.declarations import Physiology as Physiology
 from foodweb.processes.declarations import Quantity as Quantity
 from foodweb.processes.inputs import Inputs as Inputs
+from foodweb.remedies.api import remedy as remedy
 from foodweb.report import plot as plot
 from foodweb.results.result import Result as Result
 from foodweb.studies.levels import levels as levels

@@ -54,6 +54,11 @@ def families() -> list[Family]:
     return [Family(name, **fields) for name, fields in read_list("families").items()]
 
 
+def family_of(chemical: str) -> Family | None:
+    """The widest family that a chemical is in."""
+    return next((family for family in families() if not family.within and family.has(chemical)), None)
+
+
 @lru_cache(maxsize=65536)
 def family_summed(name: str) -> Family | None:
     """The family whose total a name stands for: `DDTs`, `total DDT` and `ΣDDx` do, but `DDT` does not."""

@@ -41,7 +41,7 @@ class _Command(typer.core.TyperCommand):
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in ("webs", "studies", "samples", "measured_rates", "page"):  # in the order of --help
+for _module in ("webs", "studies", "samples", "remedy", "measured_rates", "page"):  # in the order of --help
     import_module(f"foodweb.cli.{_module}")
 for _name, _command in COMMANDS.items():
     app.command(_name, cls=_Command)(_command)

@@ -45,6 +45,14 @@ JOIN = {
     "repeats": Option("For a key repeated in the second table.", "mean|first|all", default="mean"),
     "join_sheet": Option("The sheet of the second table."),
 }
+MAP = {
+    "map": Option("The zones' polygons: a shapefile, GeoJSON or a GeoPackage; zipped or not.", "FILE", kind=Path),
+    "map_zone": Option("The map's field that names the zones.", "FIELD|none"),
+    "x": Option("The samples' longitudes or eastings.", "COL"),
+    "y": Option("Their latitudes or northings.", "COL"),
+    "crs": Option("Their coordinate system, such as EPSG:26919; local if they and the map are in metres.", "CRS"),
+    "surface": Option("The depth of the surface layer, if the samples are of several.", "DEPTH"),
+}
 OF_ANIMALS = {
     "species": Option("The column of species, or one name for all rows.", "COL|NAME"),
     "weight": Option("The column of body weights.", "COL"),

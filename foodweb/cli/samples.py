@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import foodweb as fw
 from foodweb.cli.common import show, show_left_out, show_reading
-from foodweb.cli.options import JOIN, OF_ANIMALS, ONE_TABLE, OUT, OUT_WITH_PLOTS, ROLES, Keywords, Out, command
+from foodweb.cli.options import JOIN, MAP, OF_ANIMALS, ONE_TABLE, OUT, OUT_WITH_PLOTS, ROLES, Keywords, Out, command
 from foodweb.errors import refuse
 from foodweb.io.options import Option
 from foodweb.studies.declaration import SEED
@@ -59,7 +59,7 @@ _VARIANCE = {
     "centre": Option("For Levene's test.", "median|mean", default="median"),
     "nondetects": Option("Half the limit, or left out.", "half|drop", default="half"),
 }
-_SUMMARISE = {
+SUMMARISE = {
     **_MEASURED,
     "as_": Option("Which rows of a web to make.", "exposure|observed", default=..., flag="--as"),
     "medium": Option("For exposure: sediment, particles, water, water_total or pore_water."),
@@ -73,6 +73,9 @@ _SUMMARISE = {
     "nondetects": Option("Censored likelihood, half the limit, 0, or left out.", "mle|half|zero|drop", default="mle"),
     "into": Option("With --out: write a copy of this web with the rows in it.", "WEB"),
     "add": Option("With --into: add the zones and chemicals that the web lacks.", kind=bool, default=False),
+    "area": Option("For exposure: weight each sample by the area that it stands for.", "COL"),
+    **MAP,
+    "seed": Option("For the map's simulation; by default 1.", kind=int, least=0),
 }
 
 
@@ -118,7 +121,7 @@ def _variance(samples: Keywords, asked: Keywords, output: Keywords) -> None:
     Out(**output).write(result)
 
 
-@command("summarise", _SAMPLES, _SUMMARISE, OUT)
+@command("summarise", _SAMPLES, SUMMARISE, OUT_WITH_PLOTS)
 def _summarise(samples: Keywords, asked: Keywords, output: Keywords) -> None:
     """Turn sediment, water or tissue samples into a web's exposure or observed rows.
 
@@ -130,7 +133,10 @@ def _summarise(samples: Keywords, asked: Keywords, output: Keywords) -> None:
     show_reading(result.columns)
     title = f"Means, with their {'standard errors' if asked['error'] == 'se' else 'SDs'}"
     shown = [name for name in result.rows if name != "note" and not str(name).endswith("_samples")]
-    show(result.rows[shown], "Each sample" if asked["each"] else title)
+    if result.zones is None:
+        show(result.rows[shown], "Each sample" if asked["each"] else title)
+    else:
+        show(result.zones, "Plain and area-weighted means (swac), with the simulated percentiles of those")
     print(f"\nOf the file's {result.used + len(result.left_out):,} results, {result.used:,} are used.")
     show_left_out(result.left_out, ["reason"])
     if result.replaced is not None and len(result.replaced):

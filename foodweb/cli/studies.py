@@ -23,7 +23,7 @@ _MORE_NAMES = {"more": Option("", repeats=True, flag="NAME")}  # after an option
 _PAGE = {"path": Option("The page to write.", "FILE.html", kind=Path, default=..., flag="--out")}
 
 
-def _open(study: str, site: Keywords, out: Out) -> "fw.Web":
+def open_web(study: str, site: Keywords, out: Out) -> "fw.Web":
     """Open the web in the study's year, which is then the year of any value that is `--set`."""
     from foodweb.api import load_in_year, prepared
 
@@ -36,7 +36,7 @@ def _study(name: str, site: Keywords, asked: Keywords, output: Keywords) -> None
     from foodweb.cli import printouts
 
     out, steps = Out(**output), STUDIES[name].steps
-    web = _open(name, site, out)
+    web = open_web(name, site, out)
     with progress(steps or f"foodweb {name}") as report:
         result = getattr(fw, name)(web, **asked, **({"progress": report} if steps else {}))
     getattr(printouts, name)(web, result, asked)
@@ -49,7 +49,7 @@ def _run(site: Keywords, asked: Keywords, more: Keywords, output: Keywords) -> N
 
     from foodweb.cli import summaries
 
-    web = _open("run", site, out := Out(**output))
+    web = open_web("run", site, out := Out(**output))
     if (more["daily"] and not out.out) or ("species" in more and not more["daily"]):
         raise refuse("daily series are written, not printed", "Give --daily with --out")
     result, tables = web.solve(**asked, movement=not more["no_movement"]), {}

@@ -7,8 +7,10 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from foodweb.errors import warn
+from foodweb.field.inputs.summarise import Summary
 from foodweb.field.tmfs.estimate import FieldTmf
 from foodweb.io.names import key
+from foodweb.remedies.result import Remedy
 from foodweb.report import choices, plot
 from foodweb.report.plot.canvas import blank, to_bytes
 from foodweb.results.result import Result
@@ -81,6 +83,11 @@ def _plots(result: object) -> _Plots:
             for kind in () if result.effects is None else result.effects["kind"].unique():
                 yield f"effects {kind}", partial(plot.effects, result, kind=kind)
                 yield f"prior {kind}", partial(plot.prior, result, kind=kind)
+        case Remedy():
+            yield "map", partial(plot.site_map, result)
+            yield "remedy", partial(plot.remedy, result)
+        case Summary() if result._picture:
+            yield from _each("map", plot.site_map, result, list(result._picture.values))
         case FieldTmf():
             fits = result.tmf.dropna(subset="tmf")
             if len(fits) > _MOST_FITS:

@@ -33,6 +33,21 @@ def tissue(typed: object, what: str) -> tuple[float, Measure]:
     return value, ON_BASIS[basis]
 
 
+def sediment(typed: object, what: str, basis: str) -> float:
+    """A concentration in ng/g, which must be on the samples' `basis`. Only 0 needs no unit."""
+    try:
+        number, unit = split_quantity(cell_text(typed), ".")
+        if number < 0 or (number and not unit):
+            raise refuse(f"{typed} is no concentration", f'Write it like "{abs(number):g} ng/g {basis}"')
+        convert = concentration(unit or "ng/g", ("dw", "OC"), basis)
+        if number and convert.basis != basis:
+            mend = f"Give it per {basis}; or {'leave out' if basis == 'OC' else 'give'} --carbon"
+            raise refuse(f"this is per {convert.basis}, and the samples are per {basis}", mend)
+    except InputError as error:
+        raise InputError(*(replace(problem, place=Place(what)) for problem in error.problems)) from None
+    return float(f"{convert(number):.12g}")
+
+
 def years(typed: object, what: str) -> float:
     return _split(typed, what, "year")[0]
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import Problem, gather_warnings, refuse, warn
-from foodweb.io.names import listing
+from foodweb.errors import gather_warnings, refuse, warn
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
@@ -122,10 +121,9 @@ def _find(
 ) -> tuple[Cleanup, list[int]]:
     """The cleanup, and the chemicals that its goal depends on."""
     plan, goal = question.plan, goal_of(question, question.plan)
-    if not water_factor >= 0 or (with_water and water_factor != 1):
-        mend = "Give a water factor of 0 or more, or scale it with the sediment"
-        raise refuse("that is no way to scale the water", mend)
-    cleaning = Cleaning(np.isin(np.arange(plan.zones), zones_named(plan.model, zones)), with_water, water_factor)
+    cleaning = Cleaning.checked(
+        np.isin(np.arange(plan.zones), zones_named(plan.model, zones)), with_water, water_factor
+    )
     amounts = _Amounts(plan, goal, cleaning)
     if not np.isfinite(amounts.now).all():
         message = f"'{question.selection.species}' has no body composition to give {goal.unit}"
@@ -140,11 +138,7 @@ def _find(
         level = confident_level(question, finding, wanted, amounts.factor)
     elif confidence is not None:
         warn("a confidence needs draws, so this level has none: give --draws too", decisive=True)
-    if prey := listing(finding.measured_prey):
-        mend = "Let the model work out what feeds on sediment, and keep the measurements as role = observed"
-        warn(
-            Problem(f"the concentration of {prey} is measured, so it does not follow the sediment", mend), decisive=True
-        )
+    finding.warn_of_measured_prey()
 
     factor, table = float(finite(np.asarray(level.factor))), _levels(finding, level, amounts)
     floor = _floor(plan, amounts.by_source[amounts.worst] * cleaning.kept.ravel(), goal.unit)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from foodweb.errors import Problem, warn
 from foodweb.io.names import listing
 from foodweb.rates.plan import Plan
 from foodweb.studies.cleanup_goals import Cleaning, Confidence, Goal, Level, Wording, figure, weak_power
@@ -49,6 +50,12 @@ class Finding:
                 species = np.unique(plan.model.nodes.labels.species[reached & measured.any(axis=1)])
                 return [plan.model.inventory.species[one] for one in species]
             reached = more
+
+    def warn_of_measured_prey(self) -> None:
+        if prey := listing(self.measured_prey):
+            message = f"the concentration of {prey} is measured, so it does not follow the sediment"
+            mend = "Let the model work out what feeds on sediment, and keep the measurements as role = observed"
+            warn(Problem(message, mend), decisive=True)
 
     def verdict(self, level: Level, has_sediment: bool) -> str:
         """The answer, and what qualifies it."""

@@ -55,10 +55,7 @@ def _years(reader: Reader, name: str, keeps_each: bool) -> dict[str, Labels]:
         return {"year": _read_years(column)}
     if not (usual := samples.usual("year")):
         return {}
-    try:
-        years = _read_years(usual[0])
-    except InputError:
-        years = np.full(len(samples), "", dtype=object)
+    years = years_of(usual[0])
     if keeps_each and any(years):
         samples.use(usual[0], "year")
         return {"year": years}
@@ -66,6 +63,14 @@ def _years(reader: Reader, name: str, keeps_each: bool) -> dict[str, Labels]:
         mend = f'To keep them apart, give --year "{usual[0].header}"'
         warn(Problem(f"the samples of {listing(listed, 8)} are pooled", mend, usual[0].place()))
     return {}
+
+
+def years_of(column: Column) -> Labels:
+    """Of a column that nobody has asked for, and so empty if it cannot be read."""
+    try:
+        return _read_years(column)
+    except InputError:
+        return np.full(len(column.rows), "", dtype=object)
 
 
 def _read_years(column: Column) -> Labels:

@@ -62,3 +62,11 @@ def _lognormal(logs: Floats, censored: Mask) -> tuple[float, float]:
     limits = [(-np.inf, np.inf), (1e-6, np.inf)]
     best = optimize.minimize(cost, [0.0, 1.0], jac=True, bounds=limits, method="L-BFGS-B", tol=1e-14).x
     return centre + size * best[0] / best[1], size / best[1]
+
+
+def weighted_error(values: Floats, weights: Floats) -> tuple[float, Floats]:
+    """The standard error of a weighted mean; and values whose plain mean has the same samples behind its error."""
+    shares = weights / weights.sum()
+    mean = shares @ values
+    pulls, evenness = shares * (values - mean), 1 - shares @ shares
+    return math.sqrt(pulls @ pulls / evenness) if evenness > 1e-9 else math.nan, mean + len(values) * pulls

@@ -1,9 +1,12 @@
 """Samples of sediment, water or tissue, as a web's rows of exposure or of observed concentrations."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,15 +18,20 @@ from foodweb.field.inputs import media, rows
 from foodweb.field.inputs.bodies import find_bodies
 from foodweb.field.inputs.keys import find_keys
 from foodweb.field.inputs.merge import Merged, merge
+from foodweb.field.maps import require_extra
 from foodweb.field.measurements.given_roles import GivenRoles
 from foodweb.field.measurements.observations import Purpose, observe
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.sample_reader import Reader, one_name_each
-from foodweb.field.measurements.samples import Labels, Source
+from foodweb.field.measurements.samples import Floats, Labels, Source
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose, listing
 from foodweb.io.output.result_base import Output, Tables, recorded
+from foodweb.io.units import conversion
 from foodweb.web.format.save import folder_files
+
+if TYPE_CHECKING:
+    from foodweb.field.maps.picture import Picture
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +44,8 @@ class Summary(Tables):
         columns: How the table was read: each column's role, and the reason.
         name: `exposure` or `concentrations`.
         used: How many of the file's results went into the rows.
+        zones: With a map: each zone's area, its plain and its area-weighted mean, and that one's simulated percentiles.
+        seed: That of the map's simulation.
     """
 
     rows: pd.DataFrame
@@ -43,7 +53,10 @@ class Summary(Tables):
     columns: pd.DataFrame
     name: str
     used: int = field(default=0, kw_only=True)
+    zones: pd.DataFrame | None = field(default=None, kw_only=True)
+    seed: int | None = field(default=None, kw_only=True)
     _merged: Merged | None = field(default=None, kw_only=True)
+    _picture: Picture | None = field(default=None, kw_only=True)
 
     @property
     def web(self) -> Web | None:
@@ -58,6 +71,7 @@ class Summary(Tables):
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {self.name: self.rows, "left_out": self.left_out, "columns": self.columns}
+        tables |= {} if self.zones is None else {"zones": self.zones}
         return tables | {"replaced": self._merged.replaced} if self._merged else tables
 
     def _output(self) -> Output:
@@ -108,6 +122,14 @@ def summarise(
     weight: str = "",
     weight_unit: str = "",
     add: bool = False,
+    area: str = "",
+    map: str | Path | None = None,
+    map_zone: str = "",
+    x: str = "",
+    y: str = "",
+    crs: str = "",
+    surface: str = "",
+    seed: int = 1,
 ) -> Summary:
     """Turn samples into a web's rows: the mean of each chemical, by zone and species.
 
@@ -155,11 +177,20 @@ def summarise(
         weight: For observed rows: the column of body weights.
         weight_unit: Their unit, if the table gives none.
         add: With `into`: whether to add the zones, and the library's chemicals, that the web lacks.
+        area: For exposure: the column of the area that each sample stands for, by which the means are weighted.
+        map: For exposure: the zones' polygons, for area-weighted means. It needs the extra `foodweb[maps]`.
+        map_zone: The map's field that names the zones; `none` if it is all one zone.
+        x: The column of longitudes or eastings.
+        y: The column of latitudes or northings.
+        crs: The samples' coordinate system, such as `EPSG:26919`; or `local`, if they and the map are in plain metres.
+        surface: With a map: the depth of the surface layer, such as `"15 cm"`, if the samples are of several intervals.
+        seed: For the map's simulation.
 
     Returns:
         A `Summary`. Concentrations are in ng/g, or for water in ng/L.
     """
-    asked = Asked.among(locals())
+    arguments = dict(locals())
+    asked = Asked.among(arguments)
     observed = choose(as_, ("exposure", "observed"), "kind of rows") == "observed"
     error = choose(error, ("se", "sd"), "error")
     nondetects = choose(nondetects, ("mle", "half", "zero", "drop"), "treatment of non-detects")
@@ -168,15 +199,15 @@ def summarise(
         raise refuse(f"an option does not go with --as {as_}", mend)
     if add and into is None:
         raise refuse("--add is for a web", "Give --into too")
+    _check_weighting(arguments, observed)
     if not (observed or medium):
         warn(Problem("the samples are taken to be of sediment", "Say so, or name another, with --medium"))
-    reader = Reader(source, asked, [zone, species, year, age])
+    reader = Reader(source, asked, [zone, species, year, age, x, y])
     what = (
         "concentration" if observed else media.as_analysed(reader, choose(medium or "sediment", media.MEDIA, "medium"))
     )
-    keys = find_keys(
-        reader, {"zone": zone, **({"species": species, "age": age} if observed else {}), "year": year}, each
-    )
+    of_animals = {"species": species, "age": age} if observed else {}
+    keys = find_keys(reader, {"year": year} if map else {"zone": zone, **of_animals, "year": year}, each)
     purpose = Purpose(
         nondetects="mle"
         if nondetects == "half"
@@ -186,15 +217,18 @@ def summarise(
         keeps_each=each,
         check=partial(media.unit_problems, what),
     )
-    points, left_out, used = _points(reader, purpose, keys, what)
+    method = rows.Method(what, error, nondetects, reader.samples.table.source)
+    if map:
+        return _of_map(reader, purpose, keys, method, arguments)
+    areas = _areas(reader, area) if area else None
+    points, left_out, used = used_points(reader, purpose, keys, what)
+    if areas is not None:
+        points = points.assign(**{rows.AREA: areas[points["sample"]]})
     if observed:
         bodies = find_bodies(reader, weight, weight_unit, each)
         points = points.assign(**{str(name): values.to_numpy()[points["sample"]] for name, values in bodies.items()})
-    file, row_keys = reader.samples.table.source, [*keys, "chemical"]
-    if each:
-        table = rows.each_sample(points, row_keys, file)
-    else:
-        table = rows.means(points, row_keys, rows.Method(what, error, nondetects, file))
+    row_keys = [*keys, "chemical"]
+    table = rows.each_sample(points, row_keys, method.source) if each else rows.means(points, row_keys, method)
     if observed:
         table.insert(len(row_keys), "role", "observed")
     name, merged = "concentrations" if observed else "exposure", None
@@ -206,12 +240,71 @@ def summarise(
     return Summary(table, left_out, reader.samples.reading(), name, used=used, _merged=merged, input_files=files)
 
 
-def _points(
-    reader: Reader, purpose: Purpose, keys: dict[str, Labels], what: str
+def _check_weighting(arguments: Mapping[str, Any], observed: bool) -> None:
+    given = {name for name in ("map", "area", "zone", "map_zone", "x", "y", "crs", "surface") if arguments[name]}
+    if "map" not in given and (idle := sorted(given - {"area", "zone"})):
+        raise refuse(f"--{idle[0].replace('_', '-')} is for a map", "Give --map too")
+    if given & {"map", "area"} and (observed or arguments["error"] != "se" or arguments["nondetects"] == "drop"):
+        mend = "Use them with --as exposure, and without --error sd or --nondetects drop"
+        raise refuse("--map and --area give the mean of an exposure, from all of its samples", mend)
+    if "map" in given and given & {"area", "zone"}:
+        raise refuse(
+            "a map gives the zones and the areas itself", "Leave out --zone and --area; --map-zone names its field"
+        )
+    if "map" in given:
+        require_extra()
+
+
+def _areas(reader: Reader, name: str) -> Floats:
+    """Only their ratios count, so a column with no unit needs none."""
+    column = reader.samples.column(name, "area")
+    areas = column.numbers(lambda number, unit: conversion(unit, "m^2")(number) if unit else number)
+    if len({bool(text[-1:].isalpha() or " " in text) for text in column.counts}) > 1:
+        raise refuse("only some of these areas have a unit", "Put the one unit in the header", column.place())
+    if len(wrong := np.flatnonzero(reader.left_out.kept & ~(areas >= 0))):
+        mend = "Give every sample the area that it stands for, or 0 to leave it out"
+        raise refuse("this area is missing or negative", mend, column.place(int(wrong[0])))
+    reader.left_out.add(areas == 0, "an area of 0")
+    return areas
+
+
+def _of_map(
+    reader: Reader, purpose: Purpose, keys: dict[str, Labels], method: rows.Method, arguments: Mapping[str, Any]
+) -> Summary:
+    from foodweb.field.maps.picture import Picture
+    from foodweb.field.maps.places import MapOptions, place_samples
+    from foodweb.field.maps.zone_means import zone_means
+
+    places, merged = place_samples(reader, MapOptions.among(arguments)), None
+    points, left_out, used = used_points(reader, purpose, keys, method.what, places.traits)
+    table, zones, stations = zone_means(points, places, method, arguments["seed"])
+    if arguments["into"] is not None:
+        areas = dict(zip(places.zones.names, places.zones.areas.tolist(), strict=True))
+        named = table if places.zones.is_named else table.drop(columns="zone")
+        merged = merge(arguments["into"], "exposure", named, arguments["add"], areas)
+        if not places.zones.is_named:
+            table, zones = (own.assign(zone=merged.first_zone) for own in (table, zones))
+    values = {str(name): own.to_numpy() for name, own in stations.values.items()}
+    return Summary(
+        table,
+        left_out,
+        reader.samples.reading(),
+        "exposure",
+        used=used,
+        zones=zones,
+        seed=arguments["seed"],
+        _merged=merged,
+        _picture=Picture(stations, values, rows.only_unit(points)),
+        input_files={**reader.files, **(merged.source.files if merged else {})},
+    )
+
+
+def used_points(
+    reader: Reader, purpose: Purpose, keys: dict[str, Labels], what: str, traits: Labels | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, int]:
     """The concentrations that are used, with their keys; the results that are left out; and a count of the rest."""
     pools = ["\n".join(parts) for parts in zip(*keys.values(), strict=True)] or [""] * len(reader.samples)
-    found = observe(reader, purpose, np.array(pools, dtype=object), keys.get("species"))
+    found = observe(reader, purpose, np.array(pools, dtype=object), keys.get("species"), traits)
     points, place = found[found["used"]], Place(reader.samples.table.source)
     if not len(points):
         raise refuse("no sample is left to summarise", f"Rows were left out for: {listing(found['reason'])}", place)

@@ -17,7 +17,7 @@ GivenRoles = Source | Mapping[str, str] | Sequence[str | Path]
 ROLES = (
     *("value", "unit", "basis", "limit", "flag", "chemical", "tissue", "sample", "species", "zone", "site", "season"),
     *("year", "age", "weight", "n", "lipid", "moisture", "dry_matter", "carbon", "d15n", "trophic_level", "by"),
-    *("factor", "unused"),
+    *("factor", "x", "y", "unused"),
 )
 # A reading lists these too. They follow from an option or from another column, so they are found again unaided.
 _FOLLOWING = (
@@ -28,6 +28,8 @@ _FOLLOWING = (
     "limit unit",
     "limit type",
     "weight unit",
+    "area",
+    "depth",
     "control",
     "treatment",
 )

@@ -68,9 +68,8 @@ def observe(
         warn_of_repeats(reader.samples, identity.labels(), pools)
     analyses = groups + "\n" + (reader.tissue.labels() if reader.tissue else "")
     if len(set(reader.samples.rows)) < len(reader.samples):  # a join has repeated them on purpose
-        traits = (
-            pd.Series(reader.samples.rows).groupby(list(reader.samples.rows)).cumcount().to_numpy(str).astype(object)
-        )
+        copies = pd.Series(reader.samples.rows).groupby(list(reader.samples.rows)).cumcount()
+        traits = copies.to_numpy(str).astype(object) + ("" if traits is None else traits)
     points = merge_repeats(points, reader.specimens, analyses + ("" if traits is None else traits), identity)
     if sums := as_list(reader.asked.sum):
         points = add_up(points, sums, analyses, purpose.nondetects, place)

@@ -4,6 +4,7 @@ from foodweb.report.plot.agreement import observed
 from foodweb.report.plot.calibration import effects, prior
 from foodweb.report.plot.comparison import home_range, zones
 from foodweb.report.plot.magnification import kow, trophic
+from foodweb.report.plot.maps import remedy, site_map
 from foodweb.report.plot.network import web
 from foodweb.report.plot.quotients import risk
 from foodweb.report.plot.series import life, recovery
@@ -19,8 +20,10 @@ __all__ = [
     "observed",
     "prior",
     "recovery",
+    "remedy",
     "risk",
     "sensitivity",
+    "site_map",
     "sources",
     "trophic",
     "web",

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from foodweb.catalogue.families import families
+from foodweb.catalogue.families import family_of
 from foodweb.errors import Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
@@ -23,6 +23,7 @@ from foodweb.web.model.model import Model
 # A few samples of a skewed site usually miss its highest spots, and then both their mean and its error are too low.
 # This widening is model-written: it brings the 90% limit to 85 to 95% in simulated lognormal and gamma surveys.
 _FOR_SKEW = 1.25
+_P95 = 1.645  # of a standard normal
 _FURTHEST = 100.0  # two samples would otherwise allow any factor at all
 _NORMALS = np.linspace(-7, 7, 1401)
 
@@ -81,6 +82,24 @@ class Survey:
         return drawn
 
 
+class MappedSurvey:
+    """The area-weighted means of one family, medium and year. In each zone its members move as one."""
+
+    def __init__(self, rows: list[int], sampled: Sequence[Sampled]) -> None:
+        self.rows = np.array(rows)
+        _, self.first, self.zone = np.unique([own.survey[1] for own in sampled], return_index=True, return_inverse=True)
+        low, median, high, shared = np.array([own.values for own in sampled]).T[:, :, None]
+        self.median, self.below, self.above = median, np.log(median / low) / _P95, np.log(high / median) / _P95
+        correlation = np.full((len(self.first), len(self.first)), min(shared.mean(), 0.999))
+        np.fill_diagonal(correlation, 1.0)
+        self.mixing = np.linalg.cholesky(correlation)
+
+    def multipliers(self, independent_normals: Array) -> Array:
+        """(mean, draw): lognormal on each side of the median, through the simulation's percentiles."""
+        normals = (self.mixing @ independent_normals[self.first])[self.zone]
+        return np.asarray(self.median * np.exp(normals * np.where(normals < 0, self.below, self.above)))
+
+
 def _correlation(sampled: Sequence[Sampled]) -> Array:
     """Between the means. A sample that one of two lacks adds nothing to theirs."""
     columns = {name: column for column, name in enumerate(dict.fromkeys(name for own in sampled for name in own.names))}
@@ -93,21 +112,25 @@ def _correlation(sampled: Sequence[Sampled]) -> Array:
     return np.asarray(correlation)
 
 
-def surveys_among(model: Model, data: Sequence[Datum], chemicals: Array) -> list[Survey]:
+def surveys_among(model: Model, data: Sequence[Datum], chemicals: Array) -> list[Survey | MappedSurvey]:
     """Of the data that are drawn by their own SDs, each of which is of one of the `chemicals`."""
     typed, rows = [datum.typed or datum for datum in data], defaultdict[object, list[int]](list)
+    mapped = defaultdict[object, dict[int, Sampled]](dict)
     for row, datum in enumerate(typed):
-        if datum.samples and datum.value > 0:
+        if datum.samples and datum.samples.simulated:
+            medium, _, year = datum.samples.survey
+            mapped[medium, year, datum.samples.simulated][row] = datum.samples
+        elif datum.samples and datum.value > 0:
             rows[datum.samples.survey, datum.samples.is_spread].append(row)
-    return [
+    surveys = [
         Survey(own, [typed[row] for row in own], [_kind(model, chemicals[row]) + typed[row].basis for row in own])
         for own in rows.values()
     ]
+    return [*surveys, *(MappedSurvey(list(own), list(own.values())) for own in mapped.values())]
 
 
 def _kind(model: Model, chemical: int) -> str:
-    name = model.inventory.chemicals[chemical]
-    family = next((family for family in families() if not family.within and family.has(name)), None)
+    family = family_of(model.inventory.chemicals[chemical])
     return family.name if family else model.inventory.chemistries[chemical]
 
 

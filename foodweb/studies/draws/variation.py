@@ -16,7 +16,7 @@ from foodweb.processes.inputs import Array
 from foodweb.rates.sums import anywhere
 from foodweb.studies.draws.fit_errors import FittedValue, fitted_values
 from foodweb.studies.draws.quantiles import Shaped, shape
-from foodweb.studies.draws.sample_errors import Survey, surveys_among
+from foodweb.studies.draws.sample_errors import MappedSurvey, Survey, surveys_among
 from foodweb.studies.draws.sampling import Variates
 from foodweb.web.format.datum import Datum
 from foodweb.web.format.schema import POSTERIOR_TABLE
@@ -54,7 +54,7 @@ class Group:
     labels: list[str]
     moves: Array  # (2, datum, 1): the factor and offset by which overrides have moved each datum
     lost: Array  # by datum: the share of the distribution that is cut off
-    surveys: list[Survey]  # the data that are means of samples, which are drawn in their own way
+    surveys: list[Survey | MappedSurvey]  # the data that are means of samples, which are drawn in their own way
     centres: Array  # (datum, 1): the values that the draws are about
 
     def about(self, formula: Array, index: Array) -> tuple[Array, Shaped]:
@@ -203,7 +203,7 @@ class Variation:
         keys: Array,
         elements: Array,
         labels: list[str],
-        surveys: list[Survey],
+        surveys: list[Survey | MappedSurvey],
     ) -> None:
         values, own = array.values[old], [array.data[datum] for datum in old]
         if self._fits:
@@ -223,7 +223,9 @@ class Variation:
         lost = np.broadcast_to(shaped.lost if shaped else np.nan, values.shape)[:, 0].copy()
         variables, names = [], np.array(labels, dtype=object)
         for survey in (survey for survey in surveys if len(survey.rows) > 1):  # it is one factor of a sensitivity study
-            names[survey.rows] = f"the samples of {self._zones[array.labels.zone[elements[survey.rows[0]]]]}"
+            names[survey.rows] = [
+                f"the samples of {self._zones[zone]}" for zone in array.labels.zone[elements[survey.rows]]
+            ]
         for datum, found, label, sign in zip(own, keys.tolist(), names, signs, strict=True):
             identity = ((datum.typed or datum).place,) if one.place == SD_COLUMN else (key(one.draw) or id(one), *found)
             typed = (datum.typed or datum).value

@@ -40,6 +40,7 @@ class Sampled(NamedTuple):
     names: tuple[str, ...]
     values: tuple[float, ...]
     is_spread: bool  # whether the SD is that of the samples, and not the standard error of their mean
+    simulated: str = ""  # the family, if the values are not samples but what `simulated_cell` lists
 
 
 class Datum(NamedTuple):

@@ -19,6 +19,7 @@ NONDETECTS = ("substituted", "zero")  # the choices of the setting
 SUM_OF_ONLY = "a sum of only "  # in a note, before words such as `5 of the 209 PCBs`
 
 _SPREAD = "spread of: "
+_SIMULATED, _OF_SIMULATION = re.compile(r"simulation of (.+): (p05=.*)"), ("p05", "p50", "p95", "shared")
 _BATCHES = 250  # more samples than this are pooled, so that they fit in a spreadsheet's cell
 _LONGEST_NAME = 80
 
@@ -37,6 +38,12 @@ def samples_cell(names: Sequence[str], values: Sequence[float], is_spread: bool)
     return _SPREAD + listed if is_spread else listed
 
 
+def simulated_cell(family: str, factors: Sequence[float], shared: float) -> str:
+    """A map's simulation: three percentiles as factors on the mean, and the correlation between zones."""
+    listed = "; ".join(f"{name}={value:.4g}" for name, value in zip(_OF_SIMULATION, [*factors, shared], strict=True))
+    return f"simulation of {family}: {listed}"
+
+
 def with_samples(row: Row, zone: int, nondetects_at_zero: bool) -> Row:
     """An exposure row whose data have what the columns beside them say."""
     data = dict(row.data)
@@ -51,7 +58,8 @@ def with_samples(row: Row, zone: int, nondetects_at_zero: bool) -> Row:
 
 def _samples(row: Row, medium: str, zone: int) -> Sampled:
     cell = row.words[medium + SAMPLES]
-    pairs = [part.rpartition("=") for part in cell.removeprefix(_SPREAD).split(";")]
+    family, listed = match.groups() if (match := _SIMULATED.fullmatch(cell)) else ("", cell.removeprefix(_SPREAD))
+    pairs = [part.rpartition("=") for part in listed.split(";")]
     try:
         values = tuple(float(value) for _, _, value in pairs)
     except ValueError:
@@ -60,7 +68,10 @@ def _samples(row: Row, medium: str, zone: int) -> Sampled:
         mend = "Write them like S1=1.2; S2=3.4, with decimal points, or leave the cell empty"
         raise refuse("these samples cannot be read", mend, row.place(medium + SAMPLES))
     names = tuple(key(name) for name, _, _ in pairs)
-    return Sampled((medium, zone, row.words.get("year")), names, values, cell.startswith(_SPREAD))
+    if family and not (names == _OF_SIMULATION and 0 < values[0] <= values[1] <= values[2] and 0 <= values[3] <= 1):
+        mend = "Make it again with summarise --map, or leave the cell empty"
+        raise refuse("this simulation cannot be read", mend, row.place(medium + SAMPLES))
+    return Sampled((medium, zone, row.words.get("year")), names, values, cell.startswith(_SPREAD), family)
 
 
 def _share(row: Row, column: str) -> float:

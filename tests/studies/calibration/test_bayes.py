@@ -224,8 +224,9 @@ def test_a_level_as_a_concentration_has_its_own_confidence(misled):
     assert 0.4 < level["factor"] < 0.5 and 40 < level["dry_sediment [ng/g dw]"] < 50  # the true sediment is 100
 
 
-def test_a_calibrated_web_says_where_it_had_too_few_samples(fitted):
-    assert any("too few samples with mercury (0)" in warning for warning in fw.risk(fitted.web.replace()).warnings)
+def test_a_calibrated_web_says_where_it_had_too_few_samples(fitted, tmp_path):
+    fitted.web.save(tmp_path / "site")
+    assert any("too few samples with mercury (0)" in warning for warning in fw.risk(tmp_path / "site").warnings)
 
 
 def test_a_laboratorys_total_does_not_pull_up_the_few_members():

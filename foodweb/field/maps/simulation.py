@@ -1,0 +1,160 @@
+"""Conditional simulation: surfaces that pass through the stations' values, and are as rough as those suggest.
+
+Once transformed (Box and Cox 1964), the surface is Gaussian. Its transform, smoothness, range and nugget are all in
+doubt, so each draw takes one candidate by its posterior weight (Handcock and Stein 1993; De Oliveira et al. 1997).
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
+
+from foodweb.processes.inputs import Array
+
+FEWEST_STATIONS, ENOUGH_STATIONS, MOST_STATIONS = 20, 50, 6000
+DRAWS = 2000
+
+POWERS = np.array([0.0, 0.25, 0.5])  # of the transform; 0 is the logarithm
+NUGGETS = np.arange(0.05, 1, 0.1)  # the share of the variance that no neighbour shares
+_RANGES = np.geomspace(1 / 200, 1 / 2, 9)  # over the diagonal of the stations' bounds
+_LARGEST_BLOCK = 700  # stations; of more, the candidates are weighed on neighbourhoods, taken as independent
+_BATCH = 250  # rows or draws at a time
+_FURTHEST = 30.0  # in the exponent, so that the wildest draw stays a number
+_OF_ANOTHER_STRETCH = 1e8  # metres, in a third dimension
+
+
+class Correlation(NamedTuple):
+    """How alike two places are, before the nugget."""
+
+    is_smooth: bool  # Matérn's with a smoothness of 5/2, or else exponential
+    range: float
+
+    def between(self, rows: Array, columns: Array, dtype: type = np.float64) -> Array:
+        matrix: Array = np.empty((len(rows), len(columns)), dtype=dtype)
+        for start in range(0, len(rows), _BATCH):
+            apart = np.minimum(cdist(rows[start : start + _BATCH], columns) / self.range, 30).astype(dtype, copy=False)
+            if self.is_smooth:
+                apart *= 5**0.5
+                matrix[start : start + _BATCH] = (1 + apart + apart**2 / 3) * np.exp(-np.minimum(apart, 30))
+            else:
+                matrix[start : start + _BATCH] = np.exp(-apart)
+        return matrix
+
+    def cholesky(self, places: Array, nugget: float, dtype: type = np.float64) -> Array:
+        """The lower factor, made in the matrix's own memory."""
+        matrix = self.between(places, places, dtype)
+        matrix *= 1 - float(nugget)
+        np.fill_diagonal(matrix, 1.0)
+        return np.asarray(linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False))
+
+
+def in_stretches(places: Array, stretches: Array) -> Array:
+    """The places with a third coordinate, which puts each stretch out of the others' range."""
+    return np.column_stack([places, stretches * _OF_ANOTHER_STRETCH])
+
+
+def why_not(values: Array, is_nondetect: Array) -> str:
+    """Why these stations cannot bear a simulation; or nothing."""
+    if len(values) < FEWEST_STATIONS:
+        return f"there are only {len(values)} stations, and a simulation needs {FEWEST_STATIONS}"
+    if (is_nondetect | (values == 0)).mean() > 0.5:
+        return f"{(is_nondetect | (values == 0)).mean():.0%} of the stations are non-detects or 0, too many to simulate"
+    return "" if np.ptp(np.log(values[values > 0])) > 1e-9 else "the stations' values do not differ"
+
+
+def simulate(
+    stations: Array, values: Array, nodes: Array, averaging: sparse.csr_array, draws: int, rng: np.random.Generator
+) -> Array:
+    """(average, draw): some weighted averages over the `nodes`, of each of so many surfaces."""
+    positive = np.where(values > 0, values, values[values > 0].min() / 2)
+    typical = np.exp(np.log(positive).mean())
+    logs = np.log(positive / typical)
+    transformed = np.column_stack([np.expm1(power * logs) / power if power else logs for power in POWERS])
+    diagonal = np.hypot(*np.ptp(stations[:, :2], axis=0))
+    correlations = [Correlation(is_smooth, diagonal * share) for is_smooth, share in product((False, True), _RANGES)]
+    averages = np.empty((averaging.shape[0], draws), dtype=np.float32)
+    with threadpool_limits(1):  # so that a seed gives the same draws on any number of cores
+        log_weights = np.array([_log_weights(one, stations, transformed) for one in correlations])
+        weights = np.exp(log_weights - log_weights.max())
+        picks = rng.choice(weights.size, draws, p=weights.ravel() / weights.sum())
+        correlation, nugget, power = np.unravel_index(picks, weights.shape)
+        for position in np.unique(correlation):
+            own = np.flatnonzero(correlation == position)
+            observed = transformed[:, power[own]]
+            for some, surfaces in _surfaces(correlations[position], stations, observed, nodes, nugget[own], rng):
+                averages[:, own[some]] = typical * (averaging @ _untransformed(surfaces, POWERS[power[own[some]]]))
+    return averages
+
+
+def _untransformed(surfaces: Array, powers: Array) -> Array:
+    for power in np.unique(powers).tolist():
+        own = surfaces[:, powers == power]
+        surfaces[:, powers == power] = (
+            np.maximum(1 + power * own, 0) ** (1 / power) if power else np.exp(np.minimum(own, _FURTHEST))
+        )
+    return surfaces
+
+
+def _neighbourhoods(stations: Array, members: Array) -> Iterator[Array]:
+    if len(members) <= _LARGEST_BLOCK:
+        yield members
+        return
+    along = stations[members, np.ptp(stations[members], axis=0).argmax()]
+    for half in np.array_split(members[np.argsort(along, kind="stable")], 2):
+        yield from _neighbourhoods(stations, half)
+
+
+def _log_weights(correlation: Correlation, stations: Array, transformed: Array) -> Array:
+    """(nugget, power): the log of each candidate's weight, with the mean and the variance integrated out."""
+    spectra, rotated = [], []
+    for members in _neighbourhoods(stations, np.arange(len(stations))):
+        spectrum, directions = np.linalg.eigh(correlation.between(stations[members], stations[members]))
+        spectra.append(spectrum)
+        rotated.append(directions.T @ np.column_stack([np.ones(len(members)), transformed[members]]))
+    variances = (1 - NUGGETS[:, None]) * np.concatenate(spectra) + NUGGETS[:, None]
+    ones, values = np.hsplit(np.vstack(rotated), [1])
+    precision_of_mean = (1 / variances) @ ones**2
+    squares = (1 / variances) @ values**2 - ((1 / variances) @ (ones * values)) ** 2 / precision_of_mean
+    log_determinant = np.log(variances).sum(axis=1, keepdims=True)
+    return np.asarray(-(log_determinant + np.log(precision_of_mean) + (len(stations) - 1) * np.log(squares)) / 2)
+
+
+def _free_surfaces(correlation: Correlation, places: Array, nuggets: Array, rng: np.random.Generator) -> Array:
+    """(place, draw), with a variance of 1. One factor serves all, since a larger nugget is the least one plus noise."""
+    factor = correlation.cholesky(places, NUGGETS[0], np.float32)
+    kept = np.sqrt((1 - nuggets) / (1 - NUGGETS[0])).astype(np.float32)
+    surfaces = np.empty((len(places), len(nuggets)), dtype=np.float32)
+    for start in range(0, len(nuggets), _BATCH):
+        own = kept[start : start + _BATCH]
+        shared, noise = rng.standard_normal((2, len(places), len(own)), dtype=np.float32)
+        surfaces[:, start : start + _BATCH] = own * (factor @ shared) + np.sqrt(1 - own**2) * noise
+    return surfaces
+
+
+def _surfaces(
+    correlation: Correlation, stations: Array, observed: Array, nodes: Array, nuggets: Array, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    """Some draws' positions, and their transformed (node, draw) surfaces. `nuggets` are positions in `NUGGETS`.
+
+    A free surface is made to pass through the stations by adding the kriged surface of what it misses there.
+    """
+    count = len(stations)
+    free = _free_surfaces(correlation, np.vstack([stations, nodes]), NUGGETS[nuggets], rng)
+    to_nodes = correlation.between(nodes, stations, np.float32)
+    for position in np.unique(nuggets):
+        factor, draws = (correlation.cholesky(stations, NUGGETS[position]), True), np.flatnonzero(nuggets == position)
+        of_ones = linalg.cho_solve(factor, np.ones(count), check_finite=False)
+        for some in np.array_split(draws, -(-len(draws) // _BATCH)):
+            best_mean = of_ones @ observed[:, some] / of_ones.sum()
+            residuals = observed[:, some] - best_mean
+            of_residuals = linalg.cho_solve(factor, residuals, check_finite=False)
+            sd = np.sqrt((residuals * of_residuals).sum(axis=0) / rng.chisquare(count - 1, len(some)))
+            mean = best_mean + sd * rng.standard_normal(len(some)) / np.sqrt(of_ones.sum())
+            misses = observed[:, some] - mean - sd * free[:count, some]
+            of_misses = (1 - NUGGETS[position]) * linalg.cho_solve(factor, misses, check_finite=False)
+            yield some, mean + sd * free[count:, some] + to_nodes @ of_misses.astype(np.float32)
+        del factor
