@@ -113,13 +113,13 @@ def _on_the_map(plan: Plan, survey: Survey, in_web: Array, is_calibrated: bool) 
         np.full(in_web.shape, np.nan),
     )
     of_web, of_map = in_web[zones][:, counted] @ survey.weights[counted], survey.means[is_mapped]
-    on_map[np.ix_(zones, survey.total.members)] = in_web[np.ix_(zones, survey.total.members)]
+    on_map[zones[:, None], survey.total.members] = in_web[zones[:, None], survey.total.members]
     if survey.members:
-        on_map[np.ix_(zones, counted)] = (survey.stations.cells.weights() @ survey.stations.values.to_numpy())[
+        on_map[zones[:, None], counted] = (survey.stations.cells.weights() @ survey.stations.values.to_numpy())[
             is_mapped
         ]
     else:
-        on_map[np.ix_(zones, counted)] *= (of_map / np.where(of_web > 0, of_web, np.nan))[:, None]
+        on_map[zones[:, None], counted] *= (of_map / np.where(of_web > 0, of_web, np.nan))[:, None]
     cannot_follow = ~(of_web > 0) | ((on_map[zones] > 0) & ~(in_web[zones] > 0)).any(axis=1)
     if lacking := listing(names[zones[cannot_follow]]):
         mend = "Put the samples into the web first, with summarise --map --into"

@@ -102,7 +102,7 @@ def _leave_out_other_chemicals(reader: Reader, model: Model, total: ChemicalSum)
         reader.left_out.add(~np.isin(reader.chemicals, wanted), "another chemical")
 
 
-def _in_the_web(model: Model, total: ChemicalSum, points: pd.DataFrame, reader: Reader) -> dict[str, int | None]:
+def _in_the_web(model: Model, total: ChemicalSum, points: pd.DataFrame, reader: Reader) -> Mapping[str, int | None]:
     """The web's position of each sampled member of the sum; or one name with None, for the whole sum."""
     known, sampled = model.inventory.chemicals, points.groupby("chemical", sort=False)["value"].median()
     named = [

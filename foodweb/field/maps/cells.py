@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy.stats import qmc
+from shapely.geometry.base import BaseGeometry
 
 from foodweb.errors import Problem, warn
 from foodweb.field.maps.zone_map import ZoneMap, polygons_of
@@ -57,7 +58,7 @@ class Cells:
             self.zones, self.places, self.homes, polygons_of(self.shapes[kept]), self.station[kept], self.zone[kept]
         )
 
-    def split(self, outline: shapely.Geometry) -> tuple["Cells", Array]:
+    def split(self, outline: BaseGeometry) -> tuple["Cells", Array]:
         """The same cells with their pieces cut along an outline, and a mask of those inside it."""
         shapes = np.concatenate([shapely.intersection(self.shapes, outline), shapely.difference(self.shapes, outline)])
         cut = Cells(self.zones, self.places, self.homes, shapes, np.tile(self.station, 2), np.tile(self.zone, 2))
@@ -100,7 +101,7 @@ class Cells:
         return np.concatenate(places), np.repeat(np.arange(len(places)), list(map(len, places)))
 
 
-def _inside(shape: shapely.Geometry, count: int, shift: Array, even: Array) -> Array:
+def _inside(shape: BaseGeometry, count: int, shift: Array, even: Array) -> Array:
     low, high = np.reshape(shape.bounds, (2, 2))
     tries = int((1.5 * count + 8) * np.prod(high - low) / shape.area)
     points = low + (even[:tries] + shift) % 1 * (high - low)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from foodweb.field.maps.stations import Stations
 from foodweb.field.maps.zone_map import HECTARE, ZoneMap, polygons_of
@@ -19,11 +20,16 @@ class Picture(NamedTuple):
     footprint: Array | None = None  # by zone: its part of the footprint
     caption: str = ""
 
-    def outlines(self, shape: shapely.Geometry) -> list[Array]:
+    def outlines(self, shape: BaseGeometry) -> list[Array]:
         """A shape's rings, with its holes running the other way; no finer than can be seen."""
         west, south, east, north = shapely.total_bounds(self.stations.zones.shapes)
         coarse = shapely.orient_polygons(shape.simplify(np.hypot(east - west, north - south) / 4000))
         return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(coarse))]
+
+    def roomiest(self, shape: BaseGeometry) -> tuple[float, ...]:
+        """The place in a shape that is furthest from its edges, for a name."""
+        coarse = shape.simplify(shape.area**0.5 / 100)
+        return shapely.maximum_inscribed_circle(coarse).coords[0]
 
 
 def as_geojson(zones: ZoneMap, footprint: Array, properties: Mapping[str, object]) -> str:

@@ -133,7 +133,7 @@ def _check_outside(
         )
     if is_outside.any():
         stray = shapely.points(np.nan_to_num(points[is_outside], posinf=1e9, neginf=-1e9))
-        distances = shapely.distance(stray[:, None], zones.shapes).min(axis=1)
+        distances = shapely.distance(np.asarray(stray)[:, None], zones.shapes).min(axis=1)
         each = listing(
             (f"{names[first[is_outside][one]]} by {distances[one]:,.0f} m" for one in np.argsort(distances)), 12
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyproj
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from foodweb.errors import Place, refuse
 from foodweb.field.maps.files import DEGREES, Layer
@@ -100,7 +101,7 @@ class Plane:
             raise refuse("some of its coordinates are no places", "Check its coordinate system in a GIS", place)
         return shapes
 
-    def for_geojson(self, shape: shapely.Geometry) -> shapely.Geometry:
+    def for_geojson(self, shape: BaseGeometry) -> BaseGeometry:
         """In longitude and latitude, with long edges cut so that they stay in place; or in the local grid's unit."""
         if not (crs := self.crs):
             return shapely.transform(shape, lambda points: points / self.metres)

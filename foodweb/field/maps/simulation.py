@@ -36,7 +36,9 @@ class Correlation(NamedTuple):
     def between(self, rows: Array, columns: Array, dtype: type = np.float64) -> Array:
         matrix: Array = np.empty((len(rows), len(columns)), dtype=dtype)
         for start in range(0, len(rows), _BATCH):
-            apart = np.minimum(cdist(rows[start : start + _BATCH], columns) / self.range, 30).astype(dtype, copy=False)
+            apart: Array = np.minimum(cdist(rows[start : start + _BATCH], columns) / self.range, 30).astype(
+                dtype, copy=False
+            )
             if self.is_smooth:
                 apart *= 5**0.5
                 matrix[start : start + _BATCH] = (1 + apart + apart**2 / 3) * np.exp(-np.minimum(apart, 30))
@@ -146,7 +148,10 @@ def _surfaces(
     free = _free_surfaces(correlation, np.vstack([stations, nodes]), NUGGETS[nuggets], rng)
     to_nodes = correlation.between(nodes, stations, np.float32)
     for position in np.unique(nuggets):
-        factor, draws = (correlation.cholesky(stations, NUGGETS[position]), True), np.flatnonzero(nuggets == position)
+        factor, draws = (
+            (correlation.cholesky(stations, float(NUGGETS[position])), True),
+            np.flatnonzero(nuggets == position),
+        )
         of_ones = linalg.cho_solve(factor, np.ones(count), check_finite=False)
         for some in np.array_split(draws, -(-len(draws) // _BATCH)):
             best_mean = of_ones @ observed[:, some] / of_ones.sum()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.maps.files import Layer, read_layer
@@ -67,7 +68,7 @@ def read_zones(path: Path, field: str, samples_crs: str) -> ZoneMap:
     return ZoneMap(names, _without_overlaps(names, zones, place), stretches, plane, bool(typed))
 
 
-def read_footprint(path: Path, plane: Plane) -> shapely.Geometry:
+def read_footprint(path: Path, plane: Plane) -> BaseGeometry:
     """All of a file's polygons as one, on the zones' plane."""
     place = Place(path.name)
     return shapely.union_all(_repaired(plane.shapes(_of_polygons(path), place), place))

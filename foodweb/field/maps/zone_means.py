@@ -48,10 +48,12 @@ def zone_means(points: pd.DataFrame, places: Places, method: rows.Method, seed: 
     for year, own in points.groupby("year", sort=True) if "year" in points else [("", points)]:
         stations = Stations.of(own, places, method.nondetects)
         warn_of_cells(stations.cells, stations.names)
-        simulated, surveys = _simulations(stations, rng), {}
+        simulated, surveys = _simulations(stations, rng), dict[bytes, Stations]()
         for chemical, first in own.drop_duplicates("chemical").set_index("chemical").to_dict("index").items():
             is_analysed = stations.values[chemical].notna().to_numpy()
-            survey = surveys.setdefault(is_analysed.tobytes(), stations.only(is_analysed, list(stations.values)))
+            survey = surveys.setdefault(
+                is_analysed.tobytes(), stations.only(is_analysed, list(stations.values.columns))
+            )
             note = _note(
                 method, survey.methods[str(chemical)], first, own.loc[own["chemical"] == chemical, "above"].sum()
             )
@@ -66,7 +68,8 @@ def zone_means(points: pd.DataFrame, places: Places, method: rows.Method, seed: 
 
 def _simulations(stations: Stations, rng: np.random.Generator) -> dict[str, _Simulated]:
     """By chemical. The members of a family share the simulation of their sum."""
-    families, simulated, refused = defaultdict[str, list[str]](list), {}, defaultdict[str, list[str]](list)
+    families, refused = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
+    simulated: dict[str, _Simulated] = {}
     for chemical in stations.values:
         families[family.name if (family := family_of(str(chemical))) else str(chemical)].append(str(chemical))
     for name, members in families.items():
@@ -89,8 +92,10 @@ def _simulations(stations: Stations, rng: np.random.Generator) -> dict[str, _Sim
 
 
 def _usual_correlation(means: Array) -> float:
-    ranks = means.argsort(axis=1).argsort(axis=1)
-    return max(float(np.corrcoef(ranks)[np.triu_indices(len(means), 1)].mean()), 0.0) if len(means) > 1 else 0.0
+    if len(means) < 2:
+        return 0.0
+    correlations = np.atleast_2d(np.corrcoef(means.argsort(axis=1).argsort(axis=1)))
+    return max(float(correlations[np.triu_indices(len(means), 1)].mean()), 0.0)
 
 
 def _of_chemical(

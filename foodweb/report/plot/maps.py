@@ -43,10 +43,8 @@ def site_map(result: Summary | Remedy, *, chemical: str | None = None, ax: Axes 
         _fill(ax, rings, facecolor=_WATER[position % 2], edgecolor=style.GREY, linewidth=0.5)
         if zones.is_named and len(zones.names) <= _MOST_NAMES:
             halo = [withStroke(linewidth=2.5, foreground="white")]
-            place = shape.representative_point().coords[0]
-            ax.text(
-                *place, style.label(name), fontsize=style.NORMAL, ha="center", va="center", path_effects=halo, zorder=5
-            )
+            x, y = picture.roomiest(shape)
+            ax.text(x, y, style.label(name), fontsize=style.NORMAL, ha="center", va="center", path_effects=halo)
     legend: list[tuple[str, Artist]] = []
     if picture.footprint is not None:
         look = {"facecolor": _CLEANED, "edgecolor": style.COLOURS[5], "linewidth": 0.7}
@@ -74,7 +72,7 @@ def site_map(result: Summary | Remedy, *, chemical: str | None = None, ax: Axes 
 def _fill(ax: Axes, rings: list[Array], **look: object) -> None:
     if rings:
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        ax.add_artist(PathPatch(outline, **look))  # type: ignore[arg-type]
+        ax.add_artist(PathPatch(outline, **look))
 
 
 def _stations(ax: Axes, places: Array, values: Array, label: str) -> None:
@@ -83,7 +81,9 @@ def _stations(ax: Axes, places: Array, values: Array, label: str) -> None:
     least = max(values[values > 0].min(initial=values.max() or 1.0), values.max() / 1e4)
     order, scale = np.argsort(values), LogNorm(least, max(values.max(), 2 * least))
     size = float(np.clip(3000 / len(values), 3, 20))
-    dots = ax.scatter(*places[order].T, size, values[order].clip(least), cmap="viridis_r", norm=scale, zorder=4)
+    dots = ax.scatter(
+        places[order, 0], places[order, 1], s=size, c=values[order].clip(least), cmap="viridis_r", norm=scale, zorder=4
+    )
     dots.set(edgecolor=style.INK, linewidth=0.3)
     bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=25, pad=0.02)
     bar.set_label(label, fontsize=style.NORMAL)
@@ -113,7 +113,7 @@ def remedy(result: Remedy, *, ax: Axes | None = None) -> Axes:
     """
     choices.expect(result, Remedy)
     table, (what, target), ax = result.remedy, result._goal, axes(ax, 4.2)
-    headers = {split_header(header)[0]: header for header in table}
+    headers = {split_header(header)[0]: header for header in table.columns}
     areas, mapped, low, median, high = (
         table[headers[name]] for name in ("area", "amount", "amount_p05", "amount_p50", "amount_p95")
     )

@@ -40,7 +40,7 @@ def centred_kows(cells: Cells, kind: str) -> Array:
     kows = kows.groupby(cells.first_alike).transform("mean")
     if not CHEMISTRIES[kind].follows_kow or kows.nunique() < _FEWEST_KOWS:
         return np.zeros(len(kows))
-    return (kows - kows.mean()).fillna(0.0).to_numpy()
+    return np.asarray((kows - kows.mean()).fillna(0.0))
 
 
 def distinct_effects(cells: Cells, kind: str) -> list[str]:

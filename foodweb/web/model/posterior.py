@@ -173,7 +173,7 @@ class Posterior:
             for what in (what for what in of if what != "age"):
                 names = {getattr(one, what) for one in self.by_term[MEDIAN] if one.kind == kind}
                 if len(names) == 1 or what == "chemical":  # those that were only measured as a sum were one, too
-                    is_other = ~np.isin(self._axes[what], [self._position(what, name) for name in names])
+                    is_other = ~np.isin(self._axes[what], np.array([self._position(what, name) for name in names]))
                     is_new |= is_other & (np.array(self.inventory.chemistries) == kind)
         return is_new
 
