@@ -4,6 +4,7 @@ import pickle
 import warnings
 from contextlib import suppress
 
+import mapped
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -395,3 +396,23 @@ def test_a_posterior_meets_its_rows_and_stays_through_saving_and_overrides(tmp_p
     assert (level.tissue["now [ng/g ww]"].max()) == pytest.approx(
         calibrated.solve(year="latest").concentrations.query("species == 'pike' and chemical == 'PCB153'")[WET].max()
     )
+
+
+@on_generated_webs
+def test_a_remedys_means_give_its_tissue_and_more_area_never_gives_more(tmp_path_factory, has):
+    web, zones = fw.load(site(has), year="latest"), {"up": mapped.WEST, "down": mapped.EAST}
+    path = mapped.geojson(
+        tmp_path_factory.mktemp("map") / "zones.geojson", zones if has.zones else {"up": mapped.WEST | mapped.EAST}
+    )
+    samples = (
+        mapped.survey(has.seed, 25).iloc[:, :4].rename(columns={mapped.PCB: f"PCB 153 [ng/g {has.sediment_basis}]"})
+    )
+    goal = {"species": "pike", "chemical": "PCB153", "target": f"1 ng/g {has.tissue_basis}", "replacement": 0}
+    result = fw.remedy(web, samples, map=path, crs="local", levels=["200 ng/g", "50 ng/g"], draws=6, seed=1, **goal)
+    assert (result.remedy.filter(regex="^(amount|swac)").diff().iloc[1] <= 0).all()
+    means = result.zones.set_index("zone")[f"swac [ng/g {has.sediment_basis}]"]
+    cleaned = web.set(
+        {f"{zone}.PCB153.sediment": f"{mean!r} ng/g {has.sediment_basis}" for zone, mean in means.items()}
+    )
+    pike = cleaned.solve().concentrations.query("species == 'pike' and chemical == 'PCB153'")
+    assert_same(result.tissue[f"after [ng/g {has.tissue_basis}]"], pike[COLUMNS[has.tissue_basis]], rtol=1e-7)

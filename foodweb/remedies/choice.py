@@ -109,9 +109,10 @@ class _Answer:
     def rests_on_nondetects(self) -> bool:
         survey, footprints = self.outcomes.survey, self.outcomes.footprints
         substituted = survey.summed(survey.stations.substituted)[footprints.cells.station]
-        left = footprints.cells.shares @ (substituted * ~footprints.is_cleaned[self.shown])
+        tried = slice(self.shown + 1)  # a smaller footprint might suffice without them
+        left = (substituted * ~footprints.is_cleaned[tried]) @ footprints.cells.shares.T
         of_web = self.outcomes.question.model.substituted[:, self.outcomes.goal.chemicals]
-        return bool((left > (MATTERS - 1) * self.outcomes.after[self.shown]).any() or (of_web > MATTERS - 1).any())
+        return bool((left > (MATTERS - 1) * self.outcomes.after[tried]).any() or (of_web > MATTERS - 1).any())
 
     def _area(self, footprint: int) -> str:
         area, level = f"{_three_digits(self.hectares[footprint])} ha", self.outcomes.footprints.levels[footprint]

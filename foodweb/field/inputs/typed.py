@@ -62,4 +62,4 @@ class Replaced:
             self._records.append({**keys, "column": column, "old": old, "new": new, "reason": reason})
 
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self._records, columns=_REPLACED).fillna("")
+        return pd.DataFrame(self._records, columns=_REPLACED).astype(object).fillna("")
