@@ -84,7 +84,7 @@ def test_an_inputs_own_value_changes_nothing(has):
 
 @on_generated_webs
 def test_a_value_takes_its_spread_and_its_other_years_along(has):
-    has = has._replace(overrides=False)
+    has = has._replace(overrides=False, sampled=False)  # a family's samples are drawn by its shares as typed
     web, edited = site(has), tables(has)
     exposure, species = edited["exposure"], edited["species"]
     column = f"sediment [ng/g {has.sediment_basis}]"

@@ -214,9 +214,9 @@ def _risk(
     quotients: Quotients, rows: Array, columns: Mapping[str, Array]
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
     """The table of the single quotients, and that of their sums."""
-    order = dict.fromkeys([*_FIGURES, "p_exceeds", "level", "plain", *columns])
+    columns = {**columns, "members": np.array([len(quotients.members[row]) for row in rows])}
+    order = dict.fromkeys([*_FIGURES, "p_exceeds", "level", "plain", "members", *columns])
     table = quotients.keys.iloc[rows].assign(**{name: columns[name] for name in order})
-    table["members"] = [len(quotients.members[row]) for row in rows]
     risk, indices = (table[own].reset_index(drop=True) for own in (rows < quotients.count, rows >= quotients.count))
     return risk if len(risk) else None, indices.drop(columns=["chemical", "age"]) if len(indices) else None
 

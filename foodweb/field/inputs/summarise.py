@@ -43,6 +43,7 @@ class Summary(Tables):
         left_out: Each result of the file that was not used, and why.
         columns: How the table was read: each column's role, and the reason.
         name: `exposure` or `concentrations`.
+        web: With `into`: a copy of that web, with the rows in it. None if it lacks an input; `save` still writes it.
         used: How many of the file's results went into the rows.
         zones: With a map: each zone's area, its plain and its area-weighted mean, and that one's simulated percentiles.
         seed: That of the map's simulation.
@@ -52,16 +53,12 @@ class Summary(Tables):
     left_out: pd.DataFrame
     columns: pd.DataFrame
     name: str
+    web: Web | None
     used: int = field(default=0, kw_only=True)
     zones: pd.DataFrame | None = field(default=None, kw_only=True)
     seed: int | None = field(default=None, kw_only=True)
     _merged: Merged | None = field(default=None, kw_only=True)
     _picture: Picture | None = field(default=None, kw_only=True)
-
-    @property
-    def web(self) -> Web | None:
-        """With `into`: a copy of that web, with the rows in it. One that still lacks something can only be saved."""
-        return self._merged and (self._merged.web or Web(self._merged.source))
 
     @property
     def replaced(self) -> pd.DataFrame | None:
@@ -237,7 +234,16 @@ def summarise(
     if not observed and "zone" not in keys:
         table.insert(0, "zone", merged.first_zone if merged else "site")
     files = {**reader.files, **(merged.source.files if merged else {})}
-    return Summary(table, left_out, reader.samples.reading(), name, used=used, _merged=merged, input_files=files)
+    return Summary(
+        table,
+        left_out,
+        reader.samples.reading(),
+        name,
+        merged and merged.web,
+        used=used,
+        _merged=merged,
+        input_files=files,
+    )
 
 
 def _check_weighting(arguments: Mapping[str, Any], observed: bool) -> None:
@@ -290,6 +296,7 @@ def _of_map(
         left_out,
         reader.samples.reading(),
         "exposure",
+        merged and merged.web,
         used=used,
         zones=zones,
         seed=arguments["seed"],

@@ -37,7 +37,7 @@ _FEWEST_TOGETHER = 16
 _BELOW_ZERO = "; a temperature's _sd is cut at 0 °C, and a row of the uncertainty table at -2 °C"
 _AGAINST_THE_FIELD = (
     "At six field sites, unfitted predictions typically missed by a factor of 2.5 to 6, and at one with PAHs by 17."
-    " For a confidence that includes that error, calibrate with --method bayes."
+    " To include that error, calibrate with --method bayes."
 )
 COVERS_INPUTS = f"These draws cover the inputs alone, not the model's own error. {_AGAINST_THE_FIELD}"
 COVERS_A_FIT = f"These draws cover the inputs and their fit alone, not the model's own error. {_AGAINST_THE_FIELD}"

@@ -154,3 +154,25 @@ def test_single_fish_join_those_of_other_samples_and_replace_their_own():
 
     seen = add(add(web(TANK), "007,1\nB,2"), "B,3\nC,4").solve().observations
     assert seen[["sample", "observed"]].to_numpy().tolist() == [["007", 1], ["B", 3], ["C", 4]]
+
+
+def plain_rows(text, **options):
+    return fw.summarise(frame(text), "exposure", medium="sediment", zone="none", **options)
+
+
+def test_a_laboratorys_own_checks_and_repeat_analyses_are_no_further_samples():
+    result = plain_rows("sample,PCB 153 [ng/g dw]\nS1,10\nS1RE,20\nS2,30\nS2DL,40\nMethod Blank,0.1\nOPR-1,500")
+    assert result.rows[["sediment [ng/g dw]", "n"]].to_numpy().tolist() == [[25, 2]]
+
+
+def test_pooled_depths_and_a_teqs_unknown_names_are_said():
+    cores = plain_rows("sample,depth [cm],PCB 153 [ng/g dw]\nA,5,10\nB,50,900")
+    assert any("differ by this column are pooled" in warning for warning in cores.warnings)
+    teq = plain_rows('sample,chemical,result [ng/g dw]\nA,"2,3,7,8-TCDD",2\nA,PeCDD no. 1,3', sum="TEQ")
+    assert teq.rows["sediment [ng/g dw]"].item() == 2 and any("PeCDD no. 1" in warning for warning in teq.warnings)
+
+
+def test_a_sum_of_a_few_congeners_is_known_as_such_in_the_risk():
+    site = web(TANK, species="species,kind,weight [g],lipid,moisture\nworm,invertebrate,0.01,0.02,0.8", diet="predator,prey,share\nworm,sediment,1\nangler,worm,1", chemicals="chemical,log_kow\ntotal PCBs,6.6", exposure="chemical,sediment [ng/g dw],water [ng/L]\ntotal PCBs,1,0.01", receptors="receptor,kind\nangler,person", toxicity="chemical,library\ntotal PCBs,pcbs", parameters={"temperature": "12 degC", "sediment_oc": 0.02}, concentrations=None, rates=None)  # fmt: skip
+    summed = plain_rows("sample,PCB 153 [ng/g dw],PCB 180 [ng/g dw]\nA,1,2\nB,3,4", sum="PCBs", into=site).web
+    assert any("only 2 of the 209 PCBs" in warning for warning in fw.risk(summed).warnings)

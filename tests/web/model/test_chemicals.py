@@ -185,12 +185,12 @@ def sediment_of(samples, into):
 def test_a_laboratorys_total_mercury_is_not_a_webs_methylmercury():
     lab = {"chemical": ["Mercury", "Methylmercury (as Hg)"], "result [ng/g dw]": [18, 3]}
     with pytest.warns(fw.InputWarning, match="'Mercury' is taken to be total mercury"):
-        assert sediment_of(lab, web(POND)) == ["3 ng/g dw"]
+        assert sediment_of(lab, web(POND)) == [3]
     for column in ("Mercury [ng/g dw]", "THg [pg/g dw]"):
         with pytest.raises(fw.InputError, match="Give samples of methylmercury"):
             sediment_of({column: [450]}, web(POND))
     with pytest.warns(fw.InputWarning, match="'Hg' is taken as methylmercury"):
-        assert sediment_of({"Hg [ng/g dw]": [3]}, web(POND)) == ["3 ng/g dw"]
+        assert sediment_of({"Hg [ng/g dw]": [3]}, web(POND)) == [3]
     with pytest.warns(fw.InputWarning, match="more like that of total mercury"):
         web(POND, exposure=POND["exposure"] + "00")
 
@@ -199,7 +199,7 @@ def test_samples_under_two_names_have_one_mean():
     site = tank("PCB 153", exposure="zone,chemical,water [ug/L],sediment [ng/g dw]\ntank,PCB 153,0.02,1")
     long = {"chemical": ["PCB 153"] * 3 + ["CB153"], "result [ng/g dw]": [100, 110, 90, 4]}
     wide = {"PCB 153 [ng/g dw]": [100, 110, 90, None], "CB153 [ng/g dw]": [None, None, None, 4]}
-    assert sediment_of(long, site) == sediment_of(wide, site) == ["76 ng/g dw"]
+    assert sediment_of(long, site) == sediment_of(wide, site) == [76]
     with pytest.raises(fw.InputError, match="twice over"):
         sediment_of({"PCB 153 [ng/g dw]": [100], "CB153 [ng/g dw]": [4]}, site)
 
@@ -229,7 +229,7 @@ def test_a_standard_or_a_metabolite_is_no_member():
 
 def test_a_name_with_two_meanings_goes_by_the_names_beside_it():
     site = tank("TCDD", exposure="zone,chemical,water [ug/L],sediment [ng/g dw]\ntank,TCDD,0.02,1")
-    assert sediment_of({"chemical": ["2,3,7,8-TCDD", "TCDD"], "result [ng/g dw]": [4, 50]}, site) == ["4 ng/g dw"]
+    assert sediment_of({"chemical": ["2,3,7,8-TCDD", "TCDD"], "result [ng/g dw]": [4, 50]}, site) == [4]
     lab = pd.DataFrame({"chemical": ["Total PCDD/Fs", "Total Dioxins"], "result [ng/g dw]": [4, 3]})
     assert fw.summarise(lab, "exposure", medium="sediment").rows["chemical"].tolist() == [
         "Total PCDD/Fs",
@@ -260,7 +260,7 @@ def test_a_chemical_that_no_sample_matched_is_named():
 
 def test_samples_replace_the_row_that_has_their_chemical_under_another_name():
     site = web(POND, exposure=POND["exposure"].replace("mercury", "MeHg"))
-    assert sediment_of({"methylmercury [ng/g dw]": [3]}, site) == ["3 ng/g dw"]
+    assert sediment_of({"methylmercury [ng/g dw]": [3]}, site) == [3]
 
 
 def test_a_co_elution_with_a_tef_counts_in_the_teq_of_pcbs():
