@@ -122,6 +122,11 @@ def new_site(title: str) -> Web:
     return pond.replace(title=title, source=None, preset=DEFAULT_PRESET, receptors=None, diet=diets)
 
 
+def empty_site(title: str) -> Source:
+    """A title and no rows. It is not public."""
+    return changed_source(Source(Settings("web.toml"), Tables({})), {"title": title})
+
+
 def prepared(web: Web) -> PreparedWeb:
     """The way into a web for the rest of the package. It is not public."""
     return web._prepared

@@ -88,16 +88,39 @@ class Doubt(Problem):
     subject: str = ""
 
 
+class Decisive(str):
+    """The text of a warning that could change a decision."""
+
+
+@dataclass(frozen=True)
+class Lack(Problem):
+    """An input that is needed and was not given. It says which, so that the page can ask for it.
+
+    Attributes:
+        name: A parameter; or `species` or `chemicals`, if the web has none.
+        table: The table that would hold it.
+        keys: What its row there is of.
+    """
+
+    name: str = ""
+    table: str = ""
+    keys: tuple[str, ...] = ()
+
+
 _gathered: ContextVar[list[Doubt] | None] = ContextVar("gathered", default=None)
 
 
 def warn(problem: str | Problem, *, decisive: bool = False) -> None:
     """Warn about the input. Within a public call, the warning waits for the others until that call ends."""
-    doubt = Doubt(problem) if isinstance(problem, str) else Doubt(**vars(problem))
+    doubt = Doubt(problem) if isinstance(problem, str) else _as_doubt(problem)
     if (gathered := _gathered.get()) is not None:
         gathered.append(replace(doubt, decisive=decisive or doubt.decisive))
     else:
         warnings.warn(str(doubt), InputWarning, stacklevel=_level_of_caller())
+
+
+def _as_doubt(problem: Problem) -> Doubt:
+    return problem if isinstance(problem, Doubt) else Doubt(problem.message, problem.mend, problem.place)
 
 
 def warn_of_each(problems: Iterable[str | Problem]) -> None:
@@ -139,7 +162,8 @@ def _merged(doubts: list[Doubt]) -> Iterator[str]:
         named = "; ".join(others[:_MOST_REPEATS])
         if len(others) > _MOST_REPEATS:
             named += f"; and {len(others) - _MOST_REPEATS:,} more"
-        yield f"{first} The same goes for {named}." if named else str(first)
+        line = f"{first} The same goes for {named}." if named else str(first)
+        yield Decisive(line) if first.decisive else line
 
 
 class Problems:

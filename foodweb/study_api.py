@@ -394,10 +394,16 @@ def write_report(
     protect: Iterable[str] | str | None = None,
     age: int | str | None = None,
     with_water: bool = False,
+    water_factor: float = 1.0,
+    receptor: str | None = None,
+    endpoint: str | None = None,
+    meals: float | None = None,
+    remedy: Mapping[str, object] | None = None,
     confidence: str | float = "90%",
     solver: str | None = None,
     distributions: str | None = None,
     spread: str | float | None = None,
+    sampling: str = "random",
     draws: int | None = None,
     seed: int = 1,
     scenario: str | None = None,
@@ -422,10 +428,18 @@ def write_report(
         protect: The zones or groups whose animals must meet the target; by default all.
         age: Protect only these age classes, in years, such as `4` or `"3-7"`; by default all.
         with_water: Whether water and particles in the cleaned zones take the sediment's factor.
+        water_factor: Or a factor of their own.
+        receptor: In place of a target: a receptor to protect, or a kind of them, or `all`. Each gets a level for each
+            chemical.
+        endpoint: Only this one of the receptor's.
+        meals: A person's meals a month of the site's fish.
+        remedy: Adds the area to clean. It has those keywords of `remedy` that are about the sediment, as in
+            `{"samples": "lab.csv", "map": "zones.shp", "replacement": "5 ng/g dw"}`; and any `chemical` of its own.
         confidence: The share of the draws that must meet the target.
         solver: `steady` or `seasonal`; by default the web's own.
         distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
         spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        sampling: `random`, or `lhs` for a Latin hypercube.
         draws: By default 50 to 1,000, by the web's size; 0 leaves uncertainty out.
         seed: Makes the draws repeatable.
         scenario: The name of one of the web's scenarios.

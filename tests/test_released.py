@@ -9,7 +9,9 @@ import pytest
 import released
 
 import foodweb as fw
-from foodweb.studies.declaration import LOADING, STUDIES, command_line
+from foodweb.io.options import typed_in_a_shell
+from foodweb.remedies.declaration import REMEDY, command_line
+from foodweb.studies.declaration import LOADING, STUDIES
 
 RELEASED = json.loads((Path(__file__).parent / "data" / "released.json").read_text("utf-8"))
 FUNCTIONS = {"run": fw.Web.solve, "report": fw.write_report}
@@ -28,7 +30,7 @@ def test_all_that_was_released_is_still_there(part):
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_is_declared_with_its_functions_keywords_and_defaults(name):
     study, arguments = STUDIES[name], inspect.signature(FUNCTIONS.get(name) or getattr(fw, name)).parameters
-    undeclared = {"self", "web", "path", "movement", "progress", *LOADING}
+    undeclared = {"self", "web", "path", "movement", "progress", "remedy", *LOADING}
     assert study.options.keys() == arguments.keys() - undeclared
     assert ("progress" in arguments, "year" in arguments) == (bool(study.steps), True)
     for keyword, option in study.options.items():
@@ -46,3 +48,16 @@ def test_the_command_that_repeats_a_study_gives_it_the_same_keywords(cli, monkey
     typed = command_line("sensitivity", "pond", {"set": {"lipid": "4 %"}, "spread": "5%", **keywords}, "out")
     assert cli(*shlex.split(typed)[1:-2]).code == 0
     assert {name: given[name] for name in keywords} == keywords
+
+
+def test_a_remedy_is_declared_with_its_functions_keywords():
+    assert REMEDY.keys() == inspect.signature(fw.remedy).parameters.keys() - {"web", "progress", *LOADING}
+
+
+def test_a_command_is_quoted_for_the_users_own_shell():
+    words = ["foodweb", "C:\\my sites\\", "--chemical", "PCB*", "--set", 'a "b"=8 %', "p,p'-DDE"]
+    assert shlex.split(typed_in_a_shell(words, on_windows=False)) == words
+    assert (
+        typed_in_a_shell(words, on_windows=True)
+        == r'''foodweb "C:\my sites\\" --chemical "PCB*" --set "a ""b""=8 %" "p,p'-DDE"'''
+    )

@@ -54,12 +54,41 @@ class Sheet(NamedTuple):
         names = [split_header(header)[0] for header in self.headers]
         return names.index(own) if (own := split_header(name)[0]) in names else None
 
-    def with_row(self, **cells: str) -> Sheet:
+    def without_column(self, column: int) -> Sheet:
+        return Sheet.of([own[:column] + own[column + 1 :] for own in (self.headers, *self.rows)])
+
+    def cells(self, name: str) -> list[str]:
+        """A column's, by its name; all empty if there is none."""
+        column = self.column(name)
+        return ["" if column is None else row[column] for row in self.rows]
+
+    def with_cells(self, row: int, cells: Mapping[str, str]) -> Sheet:
+        """By header, with any unit. A cell takes that unit along if the column has another, and a note is added to."""
         sheet = self
-        for name, text in cells.items():
-            if (column := sheet.column(name)) is None:
-                sheet = sheet.typed([-1], column := len(sheet.headers), [[name]])
-            sheet = sheet.typed([len(self.rows)], column, [[text]])
+        for header, text in cells.items():
+            if (column := sheet.column(header)) is None:
+                sheet = sheet.typed([-1], column := len(sheet.headers), [[header]])
+            if (unit := split_header(header)[1]) != split_header(sheet.headers[column])[1] and text[-1:].isdigit():
+                text = f"{text} {unit}"
+            if header == "note" and row < len(sheet.rows):
+                text = "; ".join(filter(None, (sheet.rows[row][column], text)))
+            sheet = sheet.typed([row], column, [[text]])
+        return sheet
+
+    def with_row(self, **cells: str) -> Sheet:
+        return self.with_cells(len(self.rows), cells)
+
+    def with_values(self, keys: Mapping[str, str], cells: Mapping[str, str]) -> Sheet:
+        """In each row that has these keys, or else in a new one."""
+        columns = {name: self.cells(name) for name in keys}
+        rows = [
+            row
+            for row in range(len(self.rows))
+            if all(key(columns[name][row]) == key(text) for name, text in keys.items())
+        ]
+        sheet = self if rows else self.with_row(**keys)
+        for row in rows or [len(self.rows)]:
+            sheet = sheet.with_cells(row, cells)
         return sheet
 
     def table(self, name: str) -> Table:
@@ -82,8 +111,8 @@ class Draft:
         """What could not even be read as a table is refused, since a grid would lose it."""
         if source.problems:
             raise InputError(*source.problems)
-        sheets = {own: Sheet(guide.STARTERS.get(own, TABLES[own].keys)) for own in TABLES}
-        sheets |= {own: Sheet.of(save.cells(table)) for own, table in source.tables.typed.items()}
+        sheets = {own: Sheet((guide.STARTERS | guide.OF_AN_EMPTY_WEB).get(own, TABLES[own].keys)) for own in TABLES}
+        sheets |= {own: Sheet.of(save.cells(table)) for own, table in source.tables.typed.items() if table.headers}
         sheets[SETTINGS_SHEET] = Sheet.of(save.settings_sheet(source))
         return cls(cls.file_name(name), sheets, origin)
 
@@ -96,7 +125,13 @@ class Draft:
         return cls.of(read_source(path, ReadOptions(), alone=True), path.stem)
 
     def with_sheet(self, name: str, sheet: Sheet) -> Draft:
-        return self if sheet == self.sheets[name] else replace(self, sheets={**self.sheets, name: sheet}, origin="")
+        return self if sheet == self.sheets.get(name) else replace(self, sheets={**self.sheets, name: sheet}, origin="")
+
+    def without_sheet(self, name: str) -> Draft:
+        return replace(self, sheets={own: sheet for own, sheet in self.sheets.items() if own != name}, origin="")
+
+    def names(self, table: str, column: str) -> list[str]:
+        return list(dict.fromkeys(filter(None, self.sheets[table].cells(column))))
 
     def renaming(self, table: str, row: int, column: int, new: str) -> dict[str, Sheet]:
         """The other tables that change with this cell, if it is all that declares a name, and the new name is free."""

@@ -10,13 +10,14 @@ from foodweb.api import prepared
 from foodweb.app import widgets
 from foodweb.app.state import Solved
 from foodweb.io.options import Option
+from foodweb.studies.cleanup_goals import EVERY_RECEPTOR
 from foodweb.studies.declaration import STUDIES, Field
 from foodweb.studies.selection import usual_sums
 
 _NO_CHOICE = {
-    "receptor": "the species",
+    "receptor": "the species at the side",
     "zones": "every zone",
-    "chemical": "the chemical at the side, or a receptor's all",
+    "chemical": "as at the side; for a receptor, each",
 }
 
 
@@ -47,8 +48,10 @@ def offer(study: str, inputs: Inputs, good: Solved) -> None:
     """Give the form's lists the names of this web."""
     chemicals = [*usual_sums(prepared(good.web).model), *good.names("chemical")]
     names = {"receptor": good.receptors, "zones": good.names("zone"), "chemical": chemicals}
+    everyone = {EVERY_RECEPTOR: "everyone who eats the fish"} if len(good.receptors) > 1 else {}
     for field in (field for field in _fields(study) if field.keyword in names):
-        widgets.offer(inputs, field.id, {"": _NO_CHOICE[field.keyword]} | {name: name for name in names[field.keyword]})
+        choices = {name: name for name in names[field.keyword]} | (everyone if field.keyword == "receptor" else {})
+        widgets.offer(inputs, field.id, {"": _NO_CHOICE[field.keyword]} | choices)
 
 
 def keywords(study: str, inputs: Inputs) -> dict[str, Any]:

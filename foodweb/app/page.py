@@ -5,14 +5,27 @@ from pathlib import Path
 from htmltools import Tag, TagChild, TagList, tags
 from shiny import App, Inputs, Outputs, Session, reactive, render, ui
 
-from foodweb.app import widgets
+from foodweb.app import recovery, steps, widgets
 from foodweb.app.draft import Draft
 from foodweb.app.state import State
-from foodweb.app.views import cleanup, downloads, results, risk, start, tables, uncertainty, what_if
+from foodweb.app.views import (
+    calibrate,
+    cleanup,
+    downloads,
+    remedy,
+    results,
+    risk,
+    samples,
+    site,
+    start,
+    tables,
+    uncertainty,
+    what_if,
+)
 from foodweb.report import choices, words
 from foodweb.results.tables import WET
 
-_VIEWS = (start, tables, results, what_if, uncertainty, cleanup, risk, downloads)
+_VIEWS = (start, site, samples, tables, results, what_if, uncertainty, calibrate, risk, cleanup, remedy, downloads)
 _CHOSEN = ("species", "chemical", "zone")
 
 
@@ -23,9 +36,8 @@ def page(first: Draft | None) -> App:
         for view in _VIEWS:
             view.serve(inputs, session, state)
 
-    return App(
-        _layout(results.TITLE if first else start.TITLE), serve, static_assets=Path(__file__).with_name("static")
-    )
+    view = start if not first or recovery.copies() else results if first.sheets["species"].rows else site
+    return App(_layout(view.TITLE), serve, static_assets=Path(__file__).with_name("static"))
 
 
 def _layout(first: str) -> Tag:
@@ -41,7 +53,7 @@ def _layout(first: str) -> Tag:
         ui.head_content(tags.link(rel="stylesheet", href="app.css"), tags.link(rel="icon", href="data:,")),
         tags.header(tags.h1("foodweb"), ui.output_ui("title", inline=True)),
         tags.p(
-            "The page has lost its server. Start foodweb app again, and open its new address.",
+            "The page has lost its server. Start foodweb app again and open its new address: it will offer your edits.",
             id="lost",
             hidden=True,
             class_="stale",
@@ -88,7 +100,10 @@ def _serve_frame(inputs: Inputs, session: Session, state: State) -> None:
     def title() -> TagChild:
         draft, good = state.need_draft(), state.good()
         unsaved = tags.span("edits not downloaded", class_="badge text-bg-warning") if state.unsaved else None
-        return TagList(good.web.title if good else draft.name, " ", unsaved)
+        if state.unsaved and state.copy.is_failing:
+            unsaved = tags.span("edits not downloaded, and no copy of them can be kept", class_="badge text-bg-danger")
+        busy = tags.span("Solving…", class_="busy") if state.is_solving else None
+        return TagList(good.web.title if good else draft.name.replace("_", " "), " ", unsaved, " ", busy)
 
     @render.ui
     def headline() -> TagChild:
@@ -109,10 +124,17 @@ def _serve_frame(inputs: Inputs, session: Session, state: State) -> None:
     @render.ui
     def problems() -> TagChild:
         shown: TagChild = tags.p("The web has no problems.", class_="no-problems quiet") if state.good() else None
-        if state.problems():
-            text = f"The web has {words.count(len(state.problems()), 'problem')}."
-            text += " The results on this page are out of date: they are from before that." * bool(state.good())
-            shown = TagList(tags.p(text, class_="stale"), tables.listed(state, state.problems(), "problem"))
+        judged, is_stale = state.judged(), bool(state.good())
+        needed, others = steps.needed(judged, state.faults()) if judged else ([], [])
+        if others:
+            text = f"The web has {words.count(len(others), 'problem')}."
+            text += " The results on this page are out of date: they are from before that." if is_stale else ""
+            shown = TagList(tags.p(text, class_="stale"), tables.listed(state, list(map(str, others)), "problem"))
+        elif needed:
+            link = tags.button("Go on in the Site tab", type="button", data_tab=site.TITLE)
+            text = f"Next: {'; '.join(step.short for step in needed[:4])}. "
+            text += "The results are out of date until then. " if is_stale else ""
+            shown = None if inputs.view() == site.TITLE else tags.p(text, link, class_="notices steps")
         if not (warned := state.warned()):
             return shown
         return TagList(
@@ -120,6 +142,6 @@ def _serve_frame(inputs: Inputs, session: Session, state: State) -> None:
             tags.details(
                 tags.summary(words.count(len(warned), "warning")),
                 tables.listed(state, warned, "warning"),
-                open=len(warned) < 4 or None,
+                open=(len(warned) < 3 and inputs.view() not in (site.TITLE, samples.TITLE)) or None,
             ),
         )

@@ -6,8 +6,10 @@ from shiny import Inputs, reactive, req
 
 import foodweb as fw
 from foodweb.api import prepared
+from foodweb.app import recovery
 from foodweb.app.draft import Draft, Sheet
-from foodweb.errors import gather_warnings
+from foodweb.app.latest import Latest
+from foodweb.errors import Problem, gather_warnings
 
 _UNDOS = 100
 
@@ -35,30 +37,54 @@ class Solved(NamedTuple):
         return list(self.result.concentrations[column].unique())
 
 
+class _Tried(NamedTuple):
+    """What came of solving a draft."""
+
+    draft: Draft
+    solved: Solved | None
+    problems: tuple[Problem, ...]
+    warned: list[str]
+
+
 class State:
     def __init__(self, inputs: Inputs, first: Draft | None) -> None:
-        self.inputs, self._earlier = inputs, list[Draft]()
+        self.inputs, self._earlier, self.copy = inputs, list[Draft](), recovery.Copy()
         self.draft, self.saved = reactive.Value(first), reactive.Value(first)
         self.opened = reactive.Value(0)  # counts the webs that were opened
         self.layout = reactive.Value(0)  # counts the changes that a grid must be drawn again for
         self.good: reactive.Value[Solved | None] = reactive.Value(None)
-        self.problems: reactive.Value[list[str]] = reactive.Value([])
+        self.judged: reactive.Value[Draft | None] = reactive.Value(None)  # the draft that the problems are of
+        self.faults: reactive.Value[tuple[Problem, ...]] = reactive.Value(())
         self.warned: reactive.Value[list[str]] = reactive.Value([])
         self.loading: reactive.Value[dict[str, Any]] = reactive.Value({})
-        reactive.effect(priority=10)(self._solve)
+        self.survey: reactive.Value[dict[str, Any]] = reactive.Value({})  # the keywords of `remedy` for the last map
+        self.remedy: reactive.Value[dict[str, Any]] = reactive.Value({})  # and those of the last one that was found
+        solving = Latest(_solve)
+        reactive.effect(priority=10)(lambda: solving.start(self.need_draft(), dict(self.loading())))
+        reactive.effect(priority=10)(lambda: self._take(solving.result()))
+        reactive.effect(priority=9)(lambda: self.copy.keep(self.draft() if self.unsaved else None))
 
-    def open(self, draft: Draft) -> None:
+    def open(self, draft: Draft, restored: recovery.Copy | None = None) -> None:
         self._earlier.clear()
-        for value, new in ((self.draft, draft), (self.saved, draft), (self.good, None), (self.loading, {})):
-            value.set(new)  # type: ignore[arg-type]
+        self.copy.keep(None)
+        self.copy = restored or recovery.Copy()
+        self.draft.set(draft)
+        self.saved.set(None if restored else draft)
+        self.good.set(None)
+        for value in (self.loading, self.survey, self.remedy):
+            value.set({})
         self.opened.set(self.opened() + 1)
         self.layout.set(self.layout() + 1)
 
     def edit(self, redraw: bool = True, **sheets: Sheet) -> None:
-        draft = before = self.need_draft()
+        draft = self.need_draft()
         for name, sheet in sheets.items():
             draft = draft.with_sheet(name, sheet)
-        if draft is not before:
+        self.change_to(draft, redraw)
+
+    def change_to(self, draft: Draft, redraw: bool = True) -> None:
+        """One edit, which can be undone."""
+        if draft is not (before := self.need_draft()):
             self._earlier = [*self._earlier[-_UNDOS:], before]
             self.draft.set(draft)
         self.layout.set(self.layout() + redraw)
@@ -67,6 +93,13 @@ class State:
         if self._earlier:
             self.draft.set(self._earlier.pop())
         self.layout.set(self.layout() + 1)
+
+    def problems(self) -> list[str]:
+        return list(map(str, self.faults()))
+
+    @property
+    def is_solving(self) -> bool:
+        return self.judged() is not self.draft()
 
     def need_draft(self) -> Draft:
         """Nothing that asks for it runs until there is one."""
@@ -84,21 +117,29 @@ class State:
     def unsaved(self) -> bool:
         return self.draft() is not self.saved()
 
-    def _solve(self) -> None:
-        draft, problems = self.need_draft(), list[str]()
-        with gather_warnings(pass_on=False) as warned:
-            try:
-                web, loading = fw.Web(draft.source), dict(self.loading())
-                if loading.get("scenario") not in web.scenarios:
-                    loading.pop("scenario", None)
-                years = prepared(web).model.exposure.years
-                if loading.get("year") not in years:
-                    loading.pop("year", None)
-                    if years and prepared(fw.load(web, **loading)).model.exposure.year is None:
-                        loading["year"] = years[-1]
-                web = fw.load(web, **loading)
-                self.good.set(Solved(draft, loading, web, web.solve()))
-            except fw.InputError as error:
-                problems = list(map(str, error.problems))
-        self.problems.set(problems)
-        self.warned.set(warned)
+    def _take(self, tried: _Tried | None) -> None:
+        if tried:
+            self.judged.set(tried.draft)
+            self.faults.set(tried.problems)
+            self.warned.set(tried.warned)
+            if tried.solved:
+                self.good.set(tried.solved)
+
+
+def _solve(draft: Draft, loading: dict[str, Any]) -> _Tried:
+    solved, problems = None, tuple[Problem, ...]()
+    with gather_warnings(pass_on=False) as warned:
+        try:
+            web = fw.Web(draft.source)
+            if loading.get("scenario") not in web.scenarios:
+                loading.pop("scenario", None)
+            years = prepared(web).model.exposure.years
+            if loading.get("year") not in years:
+                loading.pop("year", None)
+                if years and prepared(fw.load(web, **loading)).model.exposure.year is None:
+                    loading["year"] = years[-1]
+            web = fw.load(web, **loading)
+            solved = Solved(draft, loading, web, web.solve())
+        except fw.InputError as error:
+            problems = error.problems
+    return _Tried(draft, solved, problems, warned)

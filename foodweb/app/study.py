@@ -14,7 +14,7 @@ from foodweb.app.state import State
 
 
 class _Finished(NamedTuple):
-    call: Call
+    calls: list[Call]
     draft: Draft
     done: Done
 
@@ -32,13 +32,18 @@ def serve(
     output: Outputs,
     session: Session,
     state: State,
-    asked: Callable[[], Call | str],
-    show: Callable[[Any], TagChild],
+    asked: Callable[[], Call | list[Call] | str],
+    show: Callable[..., TagChild],
+    take: Callable[[Call, Any], None] | None = None,
 ) -> None:
-    """`asked` gives the call that the view's controls describe, or what they lack. `show` lays its result out."""
-    running: reactive.Value[tuple[Job, Call, Draft] | None] = reactive.Value(None)
+    """`asked` gives the calls that the view's controls describe, or what they lack. `show` lays their results out.
+
+    `take` is given the first call and its result, if the web has not been edited since. It may change the web.
+    """
+    running: reactive.Value[tuple[Job, list[Call], Draft] | None] = reactive.Value(None)
     finished: reactive.Value[_Finished | None] = reactive.Value(None)
     said: reactive.Value[tuple[str, ...]] = reactive.Value(())
+    is_wanted = reactive.Value(False)
 
     def leave() -> None:
         with reactive.isolate():
@@ -52,16 +57,27 @@ def serve(
 
     session.on_ended(leave)
 
+    def calls() -> list[Call] | str:
+        return [own] if isinstance(own := asked(), Call) else own
+
     @reactive.effect
     @reactive.event(inputs.run)
+    def _ask() -> None:
+        is_wanted.set(True)
+
+    @reactive.effect(priority=-1)
     def _start() -> None:
+        """Once the last edit has been solved."""
+        if not is_wanted() or (state.draft() and state.is_solving):
+            return
         if state.problems() or not state.good():
-            stop("Mend the web's problems first, in the Tables tab." if state.draft() else "Open a web first.")
-        elif isinstance(call := asked(), str):
-            stop(call)
+            stop("The web is not ready: see what is listed above." if state.draft() else "Open a web first.")
+        elif isinstance(own := calls(), str):
+            stop(own)
         else:
             stop()
-            running.set((Job(call, state.need_draft()), call, state.need_draft()))
+            running.set((Job(own, state.need_draft()), own, state.need_draft()))
+        is_wanted.set(False)
 
     @reactive.effect
     @reactive.event(inputs.cancel)
@@ -83,7 +99,12 @@ def serve(
                 return
             stop(*done.problems)
             if not done.problems:
-                finished.set(_Finished(*now[1:], done))
+                _, own, draft = now
+                with reactive.isolate():
+                    if take and draft is state.draft():
+                        take(own[0], done.results[0])
+                        draft = state.need_draft()
+                finished.set(_Finished(own, draft, done))
 
     @render.ui
     def progress() -> TagChild:
@@ -97,7 +118,7 @@ def serve(
 
     @render.ui
     def age() -> TagChild:
-        if (last := finished()) and (last.draft is not state.draft() or last.call != asked()):
+        if (last := finished()) and (last.draft is not state.draft() or last.calls != calls()):
             return tags.p("Out of date: the web or the choices have changed since this was run.", class_="stale")
         return None
 
@@ -106,16 +127,16 @@ def serve(
         if not (last := finished()):
             return None
         label = "Download the report" if last.done.page else "Download these tables"
-        parts = widgets.notices(last.done.warned, "warning"), show(last.done.result)
+        parts = show(*last.done.results), widgets.warnings(last.done.warned)
         link = tags.p(ui.download_button("download", label, class_="btn-outline-secondary"))
-        return TagList(*((link, *parts) if last.done.page else (*parts, link)), widgets.repeat(last.call, last.draft))
+        return TagList(*((link, *parts) if last.done.page else (*parts, link)), widgets.repeat(last.calls, last.draft))
 
     def file_name() -> str:
         last = finished()
-        return f"{last.draft.name}_{last.call.command}.{'html' if last.done.page else 'xlsx'}" if last else ""
+        return f"{last.draft.name}_{last.calls[0].command}.{'html' if last.done.page else 'xlsx'}" if last else ""
 
     @render.download_button(filename=file_name)
     def download() -> Iterator[bytes]:
         req(last := finished())
         assert last
-        yield last.done.page or widgets.tables_of(last.done.result)
+        yield last.done.page or widgets.tables_of(*last.done.results)

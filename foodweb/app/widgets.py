@@ -1,8 +1,7 @@
 """The parts that views are made of. All text passes through tags, which escape it."""
 
-import re
 from base64 import b64encode
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,8 +13,10 @@ from shiny import Inputs, reactive, ui
 
 from foodweb.app.calls import Call
 from foodweb.app.draft import Draft
-from foodweb.errors import InputError, gather_warnings
+from foodweb.app.messages import on_screen
+from foodweb.errors import Decisive, InputError, gather_warnings
 from foodweb.io.output.result_base import Tables
+from foodweb.io.tables.workbook import workbook_bytes
 from foodweb.report import words
 from foodweb.report.plot.canvas import blank, to_bytes
 
@@ -25,6 +26,12 @@ _NARROW, _WIDE = 3.75, 5.4  # inches
 
 def select(name: str, label: str, choices: Iterable[str] | Mapping[str, str] = ()) -> Tag:
     return ui.input_select(name, label, dict(choices) if isinstance(choices, Mapping) else list(choices))
+
+
+def searched(name: str, label: str, choices: Mapping[str, str], several: bool = False) -> Tag:
+    """A list that shows its first few, and narrows as one types."""
+    options: Any = {"maxOptions": 12, "placeholder": "type to search"}
+    return ui.input_selectize(name, label, dict(choices), multiple=several, options=options)
 
 
 def offer(inputs: Inputs, name: str, choices: Iterable[str] | Mapping[str, str], default: str | None = None) -> None:
@@ -80,19 +87,47 @@ def side_by_side(*parts: TagChild) -> Tag:
 
 def notices(texts: Iterable[str], kind: str) -> Tag | None:
     """`kind` is `problem` or `warning`."""
-    items = [tags.li(re.sub(r"\w+\.xlsx, sheet ", "", text)) for text in texts]
+    items = [tags.li(on_screen(text)) for text in texts]
     return tags.ul(*items, class_=f"notices {kind}", role="alert" if kind == "problem" else None) if items else None
 
 
-def repeat(call: Call, draft: Draft) -> Tag:
+def warnings(texts: Sequence[str]) -> TagChild:
+    """Those that could change a decision are always shown. The rest are folded away, if they are many."""
+    others = [text for text in texts if not isinstance(text, Decisive)]
+    if len(others) <= 2:
+        return notices(texts, "warning")
+    folded = tags.details(tags.summary(words.count(len(others), "further note")), notices(others, "warning"))
+    return TagList(notices((text for text in texts if isinstance(text, Decisive)), "warning"), folded)
+
+
+def finding(text: str) -> Tag:
+    return tags.p(on_screen(text), class_="finding")
+
+
+def repeat(calls: Sequence[Call], draft: Draft) -> Tag:
     web = draft.origin or f"{draft.name}.xlsx"
     first = TagList() if draft.origin else tags.p(f"First download the web, as {web}, from the Download tab.")
-    parts = tags.pre(call.shell(web), class_="command"), tags.pre(call.python(web), class_="python")
-    return tags.details(tags.summary("Repeat this as a command, or in Python"), first, *parts)
+    commands = tags.pre("\n".join(call.shell(web) for call in calls), class_="command")
+    python = tags.pre("\n\n".join(call.python(web) for call in calls), class_="python")
+    return tags.details(tags.summary("Repeat this as a command, or in Python"), first, commands, python)
 
 
-def tables_of(result: Tables) -> bytes:
-    """A result's workbook."""
+def tables_of(*results: Tables) -> bytes:
+    """A result's workbook. The tables of several are joined, with a column that numbers them."""
+    if len(results) > 1:
+        names = dict.fromkeys(name for result in results for name in result.tables)
+        parts = {
+            name: {goal: one.tables[name] for goal, one in enumerate(results, 1) if name in one.tables}
+            for name in names
+        }
+        joined = {name: pd.concat(own, names=["goal"]).reset_index("goal") for name, own in parts.items()}
+        return workbook_bytes(
+            {
+                name: [list(own), *own.astype(object).where(own.notna()).fillna("").to_numpy().tolist()]
+                for name, own in joined.items()
+            },
+            {},
+        )
     with TemporaryDirectory(prefix="foodweb-") as folder:
-        result.save(path := Path(folder) / "tables.xlsx")
+        results[0].save(path := Path(folder) / "tables.xlsx")
         return path.read_bytes()

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import foodweb as fw
 from foodweb.cli.common import show, show_left_out, show_reading
-from foodweb.cli.options import JOIN, OF_ANIMALS, ONE_TABLE, OUT, ROLES, Keywords, Out, command
+from foodweb.cli.options import OUT, Keywords, Out, command
+from foodweb.field.declaration import JOIN, OF_ANIMALS, ONE_TABLE, ROLES
 from foodweb.io.options import Option
 from foodweb.io.table import ReadOptions
 from foodweb.studies.declaration import DATES, SEED

@@ -12,7 +12,7 @@ from foodweb.cli import common
 from foodweb.errors import refuse
 from foodweb.io.names import choose
 from foodweb.io.options import Option, Options
-from foodweb.studies.declaration import LOADING, TEXT_FILES
+from foodweb.studies.declaration import LOADING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,40 +23,11 @@ Keywords = dict[str, Any]
 COMMANDS: dict[str, Callable[..., None]] = {}
 
 SITE = {"web": Option("A web's folder or workbook, or a bundled web's name.", default=..., flag="WEB"), **LOADING}
-ONE_TABLE = {**TEXT_FILES, "sheet": Option("The sheet to read from a workbook.")}
 OUT = {"out": Option("Write the tables to this folder, or to a workbook ending .xlsx.", kind=Path)}
 OUT_WITH_PLOTS = {
     **OUT,
     "plots": Option("With --out: write the plots that apply too.", kind=bool, default=False),
     "plot_format": Option("With --plots; by default png.", "png|svg|pdf"),
-}
-ROLES = {  # of a table of measurements
-    "columns": Option("An edited columns.csv, or one correction; may be repeated.", "FILE|COL=ROLE", repeats=True),
-    "where": Option("Use only these rows, or with != the others; may be repeated.", "COL=VALUE", repeats=True),
-    "unit": Option("The concentrations' units.", "COL|UNIT"),
-    "basis": Option("The concentrations' own basis.", "COL|wet|dry|lipid"),
-    "chemical": Option("The column of chemicals' names, or one name for all rows.", "COL|NAME"),
-    "tissue": Option("The column of tissues, or one name for all rows.", "COL|NAME"),
-    "flag_means": Option("What a flag means; may be repeated.", "CODE=nondetect|detect|above|reject", repeats=True),
-}
-JOIN = {
-    "join": Option("A second table, such as isotopes.", kind=Path),
-    "on": Option("A column to join on; may be repeated.", "KEY[=ITS_KEY]", repeats=True),
-    "repeats": Option("For a key repeated in the second table.", "mean|first|all", default="mean"),
-    "join_sheet": Option("The sheet of the second table."),
-}
-MAP = {
-    "map": Option("The zones' polygons: a shapefile, GeoJSON or a GeoPackage; zipped or not.", "FILE", kind=Path),
-    "map_zone": Option("The map's field that names the zones.", "FIELD|none"),
-    "x": Option("The samples' longitudes or eastings.", "COL"),
-    "y": Option("Their latitudes or northings.", "COL"),
-    "crs": Option("Their coordinate system, such as EPSG:26919; local if they and the map are in metres.", "CRS"),
-    "surface": Option("The depth of the surface layer, if the samples are of several.", "DEPTH"),
-}
-OF_ANIMALS = {
-    "species": Option("The column of species, or one name for all rows.", "COL|NAME"),
-    "weight": Option("The column of body weights.", "COL"),
-    "weight_unit": Option("Their unit, if the table gives none.", "UNIT"),
 }
 
 

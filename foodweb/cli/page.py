@@ -4,8 +4,9 @@ from dataclasses import replace
 from importlib.util import find_spec
 
 from foodweb.cli import waiting
-from foodweb.cli.options import ONE_TABLE, Keywords, command
+from foodweb.cli.options import Keywords, command
 from foodweb.errors import refuse
+from foodweb.field.declaration import ONE_TABLE
 from foodweb.io.options import Option
 from foodweb.studies.declaration import DATES, PREDATORS
 

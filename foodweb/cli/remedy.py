@@ -1,41 +1,18 @@
 """The command `remedy`."""
 
-from pathlib import Path
-
 import foodweb as fw
 from foodweb.cli.common import show, show_left_out, show_reading
-from foodweb.cli.options import MAP, ONE_TABLE, OUT_WITH_PLOTS, SITE, Keywords, Out, command
-from foodweb.cli.samples import SUMMARISE
+from foodweb.cli.options import OUT_WITH_PLOTS, SITE, Keywords, Out, command
 from foodweb.cli.studies import open_web
 from foodweb.cli.waiting import progress
 from foodweb.errors import refuse
-from foodweb.io.options import Option, sweep_with_units
-from foodweb.studies.declaration import STUDIES, TEXT_FILES
+from foodweb.io.options import TEXT_FILES, Option, sweep_with_units
+from foodweb.remedies.declaration import REMEDY
 
-_OF_SAMPLES = (
-    *("concentration", "carbon", "moisture", "dry_matter", "unit", "basis", "limit", "flag", "flag_means", "sample"),
-    *("where", "columns", "join", "on", "repeats", "join_sheet"),
-)
-_REMEDY = {
-    "samples": Option("The sediment samples, with their coordinates.", "TABLE", kind=Path, default=...),
-    **MAP,
-    "map": MAP["map"]._replace(default=...),
-    "replacement": Option("What a cleaned place holds afterwards, such as '5 ng/g dw'.", "VALUE", default=...),
-    "levels": Option("Action levels, as '500,200,100 ng/g dw'; by default round numbers.", "VALUE…", repeats=True),
-    "footprint": Option("Instead of levels: judge these polygons.", "FILE", kind=Path),
-    **STUDIES["cleanup"].options,
-    "zones": STUDIES["cleanup"]
-    .options["zones"]
-    ._replace(help="The zones or groups that may be cleaned; by default all."),
-    "draws": Option("Draws of the map and the web; 0 for the Thiessen map alone.", kind=int, default=2000),
-    **{name: SUMMARISE[name] for name in _OF_SAMPLES},
-    "sheet": ONE_TABLE["sheet"],
-    "nondetects": Option("Censored likelihood, half the limit, or 0.", "mle|half|zero", default="mle"),
-    "more": Option("", repeats=True, flag="VALUE"),  # further levels
-}
+_LEVELS = {"levels": REMEDY["levels"]._replace(read=None), "more": Option("", repeats=True, flag="VALUE")}
 
 
-@command("remedy", SITE, _REMEDY, OUT_WITH_PLOTS)
+@command("remedy", SITE, {**REMEDY, **_LEVELS}, OUT_WITH_PLOTS)
 def _remedy(site: Keywords, asked: Keywords, output: Keywords) -> None:
     """Find the area of sediment to clean, from stations and a map. It needs the extra foodweb[maps]."""
     from foodweb.cli import summaries

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import foodweb as fw
 from foodweb.cli.common import show, show_left_out, show_reading
-from foodweb.cli.options import JOIN, MAP, OF_ANIMALS, ONE_TABLE, OUT, OUT_WITH_PLOTS, ROLES, Keywords, Out, command
+from foodweb.cli.options import OUT, OUT_WITH_PLOTS, Keywords, Out, command
 from foodweb.errors import refuse
+from foodweb.field.declaration import MEASURED, SUMMARISE
 from foodweb.io.options import Option
 from foodweb.studies.declaration import SEED
 
@@ -18,25 +19,8 @@ _NONDETECTS = {
     "nondetects": Option("Censored likelihood, half the limit, or left out.", "mle|half|drop", default="mle")
 }
 _SAMPLES = {"table": Option("One row a sample, as text, .xlsx or .xls.", kind=Path, default=..., flag="TABLE")}
-_MEASURED = {  # how to read, join, normalise and censor concentrations
-    **ONE_TABLE,
-    **ROLES,
-    "concentration": Option("The concentrations; repeat for several chemicals.", "COL", repeats=True),
-    "species": OF_ANIMALS["species"],
-    "sample": Option("What the rows of one sample share; may be repeated.", "COL", repeats=True),
-    "lipid": Option("Lipid content; normalises to lipid.", "COL"),
-    "moisture": Option("Water content; without --lipid, normalises to dry weight.", "COL"),
-    "dry_matter": Option("Dry share of wet weight, in place of --moisture.", "COL"),
-    "normalise": Option("The basis to work on.", "lipid|dry|wet"),
-    "lipid_basis": Option("What lipid is a share of.", "wet|dry"),
-    "log": Option("The concentrations are logarithms already.", "10|e|none"),
-    "limit": Option("The detection limit; once, or once for each concentration.", "COL|VALUE", repeats=True),
-    "flag": Option("Marks non-detects; once, or once for each concentration.", "COL", repeats=True),
-    "sum": Option("Add up a family, a pattern or TEQ in each sample first; may be repeated.", "NAME", repeats=True),
-    **JOIN,
-}
 _TMF = {
-    **_MEASURED,
+    **MEASURED,
     "d15n": Option("δ15N in ‰.", "COL"),
     "trophic_level": Option("Trophic level, in place of --d15n.", "COL"),
     "by": Option("Fit each group, such as a site, apart; may be repeated.", "COL", repeats=True),
@@ -49,7 +33,7 @@ _TMF = {
     **SEED,
 }
 _VARIANCE = {
-    **_MEASURED,
+    **MEASURED,
     "site": Option("The site.", "COL"),
     "season": Option("The season.", "COL"),
     "weight": Option("Body weight.", "COL"),
@@ -58,24 +42,6 @@ _VARIANCE = {
     "scale": Option("The scale of the shares.", "log10|linear", default="log10"),
     "centre": Option("For Levene's test.", "median|mean", default="median"),
     "nondetects": Option("Half the limit, or left out.", "half|drop", default="half"),
-}
-SUMMARISE = {
-    **_MEASURED,
-    "as_": Option("Which rows of a web to make.", "exposure|observed", default=..., flag="--as"),
-    "medium": Option("For exposure: sediment, particles, water, water_total or pore_water."),
-    "zone": Option("The column of zones, or one name for all rows.", "COL|NAME"),
-    "year": Option("Give each year its own rows.", "COL|YEAR"),
-    "each": Option("For observed rows: one for each sample, not means.", kind=bool, default=False),
-    **OF_ANIMALS,
-    "age": Option("For observed rows: give each age class its own.", "COL"),
-    "carbon": Option("Organic carbon, of dry weight; normalises each sample to its own.", "COL"),
-    "error": Option("The _sd: the mean's standard error, or the samples' SD.", "se|sd", default="se"),
-    "nondetects": Option("Censored likelihood, half the limit, 0, or left out.", "mle|half|zero|drop", default="mle"),
-    "into": Option("With --out: write a copy of this web with the rows in it.", "WEB"),
-    "add": Option("With --into: add the zones and chemicals that the web lacks.", kind=bool, default=False),
-    "area": Option("For exposure: weight each sample by the area that it stands for.", "COL"),
-    **MAP,
-    "seed": Option("For the map's simulation; by default 1.", kind=int, least=0),
 }
 
 

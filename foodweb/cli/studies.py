@@ -11,6 +11,7 @@ from foodweb.cli.options import OUT, OUT_WITH_PLOTS, SITE, Keywords, Out, comman
 from foodweb.cli.waiting import progress
 from foodweb.errors import refuse
 from foodweb.io.options import Option, names
+from foodweb.remedies.declaration import IN_A_REPORT
 from foodweb.studies.declaration import STUDIES, TOTALS
 
 _OF_RUN = {
@@ -20,6 +21,7 @@ _OF_RUN = {
     "species": Option("With --daily: only this species; may be repeated.", repeats=True),
 }
 _MORE_NAMES = {"more": Option("", repeats=True, flag="NAME")}  # after an option that takes several
+_OF_REMEDY = {f"remedy_{name}": one._replace(flag=one.flag_for(name)) for name, one in IN_A_REPORT.items()}
 _PAGE = {"path": Option("The page to write.", "FILE.html", kind=Path, default=..., flag="--out")}
 
 
@@ -95,12 +97,13 @@ def _trailing(waiting: list[str]) -> Iterator[tuple[str, str]]:
             yield keyword, waiting.pop(0)
 
 
-@command("report", SITE, STUDIES["report"].options, _PAGE, summary=STUDIES["report"].summary)
-def _report(site: Keywords, asked: Keywords, page: Keywords) -> None:
+@command("report", SITE, STUDIES["report"].options, _OF_REMEDY, _PAGE, summary=STUDIES["report"].summary)
+def _report(site: Keywords, asked: Keywords, remedy: Keywords, page: Keywords) -> None:
     from foodweb.cli import summaries
 
+    remedy = {name.removeprefix("remedy_"): value for name, value in remedy.items() if value != []}
     with progress(STUDIES["report"].steps) as report:
-        findings = fw.write_report(**site, **asked, **page, progress=report)
+        findings = fw.write_report(**site, **asked, remedy=remedy or None, **page, progress=report)
     for i, sentence in enumerate(findings):
         summaries.say(sentence, gap=bool(i))
     print(f"\nWrote {page['path']}")

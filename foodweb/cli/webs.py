@@ -9,8 +9,9 @@ from pathlib import Path
 
 import foodweb as fw
 from foodweb.cli.common import show
-from foodweb.cli.options import ONE_TABLE, OUT, SITE, Keywords, Out, command
+from foodweb.cli.options import OUT, SITE, Keywords, Out, command
 from foodweb.errors import InputError, refuse
+from foodweb.field.declaration import ONE_TABLE
 from foodweb.io.names import choose
 from foodweb.io.options import Option
 from foodweb.studies.declaration import DATES, PREDATORS, SOLVER
@@ -27,6 +28,7 @@ _NEW = {
         "The web to copy, such as bluegill_starter for one fish; by default the pond.", "WEB", flag="--from"
     ),
     "diet": Option("Take the species and diets from this file, in any diet format.", kind=Path),
+    "empty": Option("Make the tables, with no rows.", kind=bool, default=False),
     **_RESCALE,
 }
 _DIETS = {"source": Option("A diet table, matrix, link list or GraphML file; or a web.", default=..., flag="FILE|WEB")}
@@ -108,10 +110,18 @@ def _list(asked: Keywords) -> None:
 @command("new", _NEW, {**ONE_TABLE, **PREDATORS, **DATES})
 def _new(asked: Keywords, reading: Keywords) -> None:
     """Make an editable web that runs, or convert one between folder, workbook and GraphML."""
-    from foodweb.api import new_site, prepared
+    from foodweb.api import empty_site, new_site, prepared
     from foodweb.catalogue import bundled
+    from foodweb.web.format import save
 
     path, source, diet, rescale_shares = asked["path"], asked.get("source"), asked.get("diet"), asked["rescale_shares"]
+    if asked["empty"]:
+        if diet or source or rescale_shares or path.suffix.lower() == ".graphml":
+            raise refuse("an empty web is a folder or a workbook, and starts from nothing", "Give --empty alone")
+        save.save(empty_site(path.resolve().stem), path, bytes)
+        print(f"Wrote {path}, with no rows. Fill in its zones, species, diet, chemicals and exposure, in that order.")
+        print(f"To see what it still needs, run: foodweb check {path}\nOr be led through it: foodweb app {path}")
+        return
     if diet and source:
         raise refuse("a web starts either from another web or from a diet", "Give --from or --diet, not both")
     if rescale_shares and not diet:

@@ -1,6 +1,8 @@
 """An option of a command: how it is typed, how that becomes a Python keyword, and how it is typed again."""
 
+import os
 import re
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -39,11 +41,28 @@ class Option(NamedTuple):
 
 Options = Mapping[str, Option]
 
+TEXT_FILES = {
+    "decimal": Option("The decimal mark, '.' or ',', where the file leaves it open."),
+    "encoding": Option("The file's encoding, such as cp1250, where it is in doubt."),
+}
+
+_NEEDS_NO_QUOTES_ON_WINDOWS = re.compile(r"[\w.:/\\=+-]+")
+
+
+def typed_in_a_shell(words: Iterable[str], on_windows: bool = os.name == "nt") -> str:
+    """A command line. Windows' own shell knows only double quotes, which PowerShell takes too."""
+    if not on_windows:
+        return shlex.join(words)
+    escaped = (re.sub(r'(\\*)("|$)', lambda end: 2 * end[1] + 2 * end[2], word) for word in words)
+    return " ".join(word if _NEEDS_NO_QUOTES_ON_WINDOWS.fullmatch(word) else f'"{word}"' for word in escaped)
+
 
 def typed_again(options: Options, keywords: Mapping[str, object]) -> Iterator[str]:
     """The words of a command line that give these keywords."""
     for keyword, value in keywords.items():
         option = options[keyword]
+        if value is False:
+            continue
         if value is True:
             yield option.flag_for(keyword)
             continue

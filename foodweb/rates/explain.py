@@ -8,7 +8,7 @@ import numpy as np
 
 from foodweb.catalogue.chemicals import find, is_mercury, isomers, listed_of
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
-from foodweb.errors import Doubt, InputError, Place, Problem
+from foodweb.errors import Doubt, InputError, Lack, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, four, narrowed, trace
@@ -96,7 +96,7 @@ def _lacking_of_chemical(model: Model, chemical: int, names: list[str]) -> Probl
     elif {"transfer_energy", "molar_volume"} & set(names):
         mend += "; or give this chemical kow_correction = none"
     place = inventory.chemicals.places[chemical]._replace(column=names[0] * (len(names) == 1))
-    return Problem(f"'{name}' has no {', '.join(names)}", mend, place)
+    return Lack(f"'{name}' has no {', '.join(names)}", mend, place, names[0], "chemicals", (name,))
 
 
 def _lacking(
@@ -122,18 +122,20 @@ def _lacking(
             by_kow = inventory.chemistries[chemical] == "hydrophobic" and not is_mercury(inventory.chemicals[chemical])
             follows = name == "water_total" and by_kow
             other = _WATER_UNKNOWN if follows else "; write 0 if there is none"
-            yield Problem(
+            yield Lack(
                 f"the exposure to '{inventory.chemicals[chemical]}' in {inventory.zones[zone]} is missing: "
                 f"it needs {' or '.join(_EITHER.get(name, (name,)))}",
                 f"Give it in {'this' if rows else 'a new'} row of the exposure table{other}",
                 rows[0].place(name.removesuffix("_total")) if rows else Place(model.table_name("exposure")),
+                name.removesuffix("_total"),
+                "exposure",
+                (inventory.zones[zone], inventory.chemicals[chemical]),
             )
     elif kind == "zone":
         for zone in np.unique(evaluator.elements["zone"][elements]):
             mend = "Give it in the zones table" + (", or in a temperature table" if name == "temperature" else "")
-            yield Problem(
-                f"{inventory.zones[zone]} has no {name}", mend, inventory.zones.places[zone]._replace(column=name)
-            )
+            where, place = inventory.zones[zone], inventory.zones.places[zone]._replace(column=name)
+            yield Lack(f"{where} has no {name}", mend, place, name, "zones", (where,))
     elif len(elements):
         species = _species(evaluator, elements)
         for one in (one for one in np.unique(species) if inventory.kinds[one]):
@@ -149,14 +151,16 @@ def _lacking_of_species(model: Model, species: int, name: str, chemicals: Array)
         return Problem(f"the food '{who}' has no concentration of {which}", mend, place)
     if name in TISSUES:
         mend = "Give two of lipid, nonlipid and moisture, or name a library entry that has them"
-        return Problem(f"the body of '{who}' is not complete", mend, place._replace(column="lipid"))
+        return Lack(
+            f"the body of '{who}' is not complete", mend, place._replace(column="lipid"), "lipid", "species", (who,)
+        )
     tables = "species, chemicals or rates" if PARAMETERS[name].varies_by == "pair" else "species"
     mend = f"Give it in the {tables} table or under [parameters] ({PARAMETERS[name].meaning})"
     mend += "; or give its measured concentration, with role = fixed" * (name == "baf")
     if name.startswith(("respiration", "consumption")):
         mend += "; or borrow a relative's whole set, by naming its library entry in the column energetics"
     which = f" for {listing(inventory.chemicals[chemical] for chemical in chemicals)}" * (name in _OF_CHEMICALS)
-    return Problem(f"'{who}' has no {name}{which}", mend, place._replace(column=name))
+    return Lack(f"'{who}' has no {name}{which}", mend, place._replace(column=name), name, "species", (who,))
 
 
 def faults(evaluators: Evaluators) -> Iterator[Fault]:

@@ -92,7 +92,8 @@ def remedy(
         age: Protect only these age classes, such as `"3-7"`.
         protect: The zones or groups whose animals must meet the target; by default all.
         zones: The zones or groups that may be cleaned; by default all that are on the map.
-        year: The year of the web's other exposure. By default the web's own, or else the latest.
+        year: The year of the web's exposure, and of the samples if they have several.
+            By default the web's own, or else the latest.
         with_water: Whether each zone's water and particles fall as its sediment does.
         water_factor: Or a factor of their own, in the zones that may be cleaned.
         draws: How many draws of the map and the web; 0 for the Thiessen map alone.

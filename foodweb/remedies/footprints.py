@@ -38,6 +38,8 @@ class Footprints:
         """The cells whose stations are above each level; by default, each round level that changes the footprint."""
         cells = survey.stations.cells
         values = np.where(may_clean[cells.zone], survey.sums[cells.station], -np.inf)
+        if replacement >= values.max() > 0:
+            raise refuse(f"the replacement, {replacement:g} {survey.unit}, is above every station", "Check its unit")
         if len(levels) > MOST_LEVELS:
             raise refuse(f"{len(levels):,} action levels are too many", f"Give {MOST_LEVELS} at most")
         if low := listing(f"{level:g}" for level in levels if level < replacement):
@@ -63,13 +65,18 @@ class Footprints:
         """(footprint, zone)."""
         return np.asarray(self.is_cleaned @ self.cells.shares.T)
 
+    @property
+    def replaced(self) -> Array:
+        """(footprint, zone): the replacement's part of the mean afterwards."""
+        return self.replacement * self.cleaned_shares
+
     def means_after(self, pieces: Array) -> Array:
         """From (piece, draw) means today, the (footprint, zone, draw) means afterwards."""
         after = np.zeros((len(self.levels), len(self.cells.zones.names), pieces.shape[1]), dtype=pieces.dtype)
         for zone, shares in enumerate(self.cells.shares):
             own = np.flatnonzero(shares)
             after[:, zone] = (~self.is_cleaned[:, own] * shares[own]) @ pieces[own]
-        after += self.replacement * self.cleaned_shares[:, :, None]
+        after += self.replaced[:, :, None]
         return after
 
     def outline(self, footprint: int) -> Array:

@@ -14,7 +14,7 @@ from foodweb.remedies.survey import Survey
 from foodweb.solvers.run import running
 from foodweb.studies.cleanup_goals import Cleaning, Goal, goal_of, limits_with_power, weak_power
 from foodweb.studies.draws.experiment import Experiment
-from foodweb.studies.draws.run import MonteCarlo
+from foodweb.studies.draws.run import MonteCarlo, Outputs
 from foodweb.studies.question import Question
 
 MOST_DRAWS = 20_000
@@ -44,12 +44,15 @@ class Outcomes:
         self.response = Response.of(question.plan, self.goal, survey, cleaning)
         with running(question.plan) as run:
             run.only = self.goal.chemicals
-            self.parts = self.response(run, np.random.default_rng(0))["parts"][:, :, 0, 0]
+            plain = self.response(run, np.random.default_rng(0))
+        self.parts, self.today = plain["parts"][:, :, 0, 0], plain["today"][:, 0, 0]
         if not np.isfinite(self.parts).all():
             message = f"'{question.selection.species}' has no body composition to give {self.goal.unit}"
             raise refuse(message, "Give it one, or a target per wet weight")
         self.after = footprints.means_after(survey.sums[footprints.cells.station, None])[:, :, 0]
-        self.factors = self.response.factors(self.after.T, survey.means[:, None], survey.means).T
+        self.factors = self.response.factors(
+            self.after.T, footprints.replaced.T, survey.means[:, None], self.today[:, None]
+        ).T
         self.amounts = self.factors @ self.parts
         self.drawn = self._draw() if question.drawing.draws else None
 
@@ -71,14 +74,12 @@ class Outcomes:
         design, power = experiment.design(), weak_power(question.model, self.goal.chemicals)
         pieces = survey.stations.simulated(survey.sums, footprints.cells, design.draws, design.generator(_SURFACES))
         before, after = footprints.cells.shares @ pieces, footprints.means_after(pieces)
-        members = dict.fromkeys(["parts"] if power is None else ["parts", "power"], self.response.members["parts"])
+        members = self.response.members | ({} if power is None else {"power": self.response.members["parts"]})
         observer = replace(self.response, goal=goal_of(question, experiment.plan), members=members, power=power)
         monte_carlo, steps, done = MonteCarlo(experiment, design, observer), [], 0
         for (step,), _ in monte_carlo.run(question.drawing.backend):
             own = slice(done, done := done + step.values["parts"].shape[-1])
-            judged = self._judge(
-                step.values["parts"][:, :, 0], step.values.get("power"), before[:, own], after[:, :, own]
-            )
+            judged = self._judge(step.values, before[:, own], after[:, :, own])
             judged[0][:, step.runaway["parts"][0]] = np.inf
             steps.append(judged[:, :, ~step.lost["parts"][0] | step.runaway["parts"][0]])
         impossible = monte_carlo.impossible()
@@ -92,12 +93,16 @@ class Outcomes:
             before, after, highest, meets, None if power is None else with_power, impossible, design.seed, cautions
         )
 
-    def _judge(self, parts: Array, power: Array | None, before: Array, after: Array) -> Array:
+    def _judge(self, outputs: Outputs, before: Array, after: Array) -> Array:
         """(3, footprint, draw): the highest amount, whether all meet their limits, and that with the power."""
-        limits, means = self.goal.limits[:, None], self.survey.means
-        now, *each = (
-            np.einsum("sad,sd->ad", parts, self.response.factors(own, before, means)) for own in (before, *after)
+        parts, today, power, limits = (
+            outputs["parts"][:, :, 0],
+            outputs["today"][:, 0],
+            outputs.get("power"),
+            self.goal.limits[:, None],
         )
+        remedies = [(before, np.zeros(1)), *zip(after, self.footprints.replaced[:, :, None], strict=True)]
+        now, *each = (np.einsum("sad,sd->ad", parts, self.response.factors(*own, before, today)) for own in remedies)
         lower = limits if power is None else limits_with_power(limits, now, power)
         judged = [(own.max(axis=0), (own <= limits).all(axis=0), (own <= lower).all(axis=0)) for own in each]
         return np.array(judged, dtype=float).swapaxes(0, 1)

@@ -68,13 +68,14 @@ def read_survey(model: Model, total: ChemicalSum, arguments: Mapping[str, Any]) 
     nondetects = choose(arguments["nondetects"], ("mle", "half", "zero"), "treatment of non-detects")
     reader = Reader(arguments["samples"], Asked.among({**arguments, "chemical": ""}), [arguments["x"], arguments["y"]])
     _leave_out_other_chemicals(reader, model, total)
+    _keep_the_webs_year(reader, model)
     places = place_samples(reader, MapOptions.among(arguments))
     check = partial(media.unit_problems, "sediment")
     purpose = Purpose("zero" if nondetects == "zero" else "mle", apart="", medium="sediment", check=check)
     points, left_out, _ = used_points(reader, purpose, {}, "sediment", places.traits)
     unit, chemicals = rows.only_unit(points), _in_the_web(model, total, points, reader)
+    _warn_of_other_members(total, {*reader.chemicals, *points["chemical"]}, chemicals)
     points = points[points["chemical"].isin(chemicals)]
-    _warn_of_years(reader, points)
     weights, members = total.weights(model)[:, 0], [own for own in chemicals.values() if own is not None]
     counts = {name: 1.0 if own is None else weights[own] for name, own in chemicals.items()}
     stations = Stations.of(points, places, nondetects).with_all_of(counts)
@@ -138,11 +139,37 @@ def _check_unsampled(model: Model, total: ChemicalSum, sampled: list[int | None]
         warn(f"{message}, and these keep the web's sediment, which is taken to fall as the others do", decisive=True)
 
 
-def _warn_of_years(reader: Reader, points: pd.DataFrame) -> None:
+def _warn_of_other_members(total: ChemicalSum, measured: set[str], counted: Mapping[str, int | None]) -> None:
+    """A dredger would compare the level with the laboratory's whole sum."""
+    family = family_summed(total.label)
+    if family and None not in counted.values() and (others := sorted(filter(family.has, measured - {"", *counted}))):
+        message = f"the web has no {listing(others)}, so the action level is not of the laboratory's whole sum"
+        warn(Problem(f"{message}, but of {listing(counted)}", "Add them to the web, to count them"), decisive=True)
+
+
+def _keep_the_webs_year(reader: Reader, model: Model) -> None:
+    """Of several surveys, the one of the year that the answer is for."""
     for column in reader.samples.usual("year")[:1]:
-        if len(years := sorted(set(years_of(column)[points["sample"]]) - {""})) > 1:
-            mend = f'To use one survey, give --where "{column.header}=VALUE"'
-            warn(Problem(f"the samples of {listing(years, 8)} are pooled", mend, column.place()), decisive=True)
+        years, wanted = years_of(column), str(model.exposure.year_in_force or model.exposure.year or "")
+        sampled = sorted(set(years[reader.left_out.kept]) - {""})
+        mend = f'To use one survey, give --year, or --where "{column.header}=VALUE"'
+        if wanted in sampled and len(sampled) > 1:
+            reader.samples.use(column, "year")
+            reader.left_out.add(years != wanted, f"not of {wanted}")
+            warn(
+                Problem(
+                    f"only the samples of {wanted} are used, since the answer is for that year", place=column.place()
+                )
+            )
+        elif len(sampled) > 1:
+            warn(Problem(f"the samples of {listing(sampled, 8)} are pooled", mend, column.place()), decisive=True)
+        elif sampled and wanted and wanted not in sampled:
+            warn(
+                Problem(
+                    f"the samples are of {sampled[0]}, and the web's other exposure of {wanted}", "", column.place()
+                ),
+                decisive=True,
+            )
 
 
 def _zones_in_the_web(model: Model, mapped: ZoneMap, is_covered: Array) -> Array:

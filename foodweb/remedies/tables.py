@@ -41,6 +41,10 @@ def levels(outcomes: Outcomes, chosen: int | None) -> pd.DataFrame:
 def zones(outcomes: Outcomes, shown: int) -> pd.DataFrame:
     survey, drawn, unit = outcomes.survey, outcomes.drawn, outcomes.survey.unit
     mapped, shares = survey.stations.zones, outcomes.footprints.cleaned_shares[shown]
+    factors = np.full(len(shares), np.nan)  # on today's sediment
+    for source, factor in zip(outcomes.response.sources, outcomes.factors[shown, 1:], strict=True):
+        if source.is_sediment:
+            factors[source.zone] = factor
     columns = {
         "zone": np.array(outcomes.question.model.inventory.zones.names)[survey.zones],
         f"action_level [{unit}]": outcomes.footprints.levels[shown],
@@ -51,7 +55,7 @@ def zones(outcomes: Outcomes, shown: int) -> pd.DataFrame:
         f"swac_now [{unit}]": survey.means,
         f"swac [{unit}]": outcomes.after[shown],
         **_percentiles("swac", unit, drawn.after[shown] if drawn else None),
-        "factor": outcomes.after[shown] / np.where(survey.means > 0, survey.means, np.nan),
+        "factor": factors,
     }
     return pd.DataFrame(columns)[survey.zones >= 0].reset_index(drop=True)
 
@@ -74,14 +78,14 @@ def left(outcomes: Outcomes, shown: int, amount: int) -> pd.DataFrame:
     rows = [
         (names[zone], MEDIA[medium].replace("_", " "), kept[zone, medium]) for zone, medium in np.argwhere(kept > 0)
     ]
-    replaced = outcomes.footprints.replacement * outcomes.footprints.cleaned_shares[shown]
-    for source, part in zip(response.sources, (outcomes.factors[shown] * outcomes.parts[:, amount])[1:], strict=True):
-        name, mean = names[outcomes.survey.zones[source.zone]], outcomes.after[shown, source.zone]
-        if not source.mask[:, MEDIA.index("sediment")].any():
-            rows.append((name, "water and particles", part))
-        elif mean > 0:
-            new = part * replaced[source.zone] / mean
-            rows += [(name, "the replacement", new), (name, "uncleaned sediment", part - new)]
+    each = zip(response.sources, outcomes.factors[shown, 1:], outcomes.parts[1:, amount], strict=True)
+    for (zone, _, is_sediment), factor, part in each:
+        name = names[outcomes.survey.zones[zone]]
+        if is_sediment:
+            new = part * outcomes.footprints.replaced[shown, zone] / outcomes.today[zone]
+            rows += [(name, "the replacement", new), (name, "uncleaned sediment", factor * part - new)]
+        else:
+            rows.append((name, "water and particles", factor * part))
     table = pd.DataFrame(rows, columns=["source_zone", "source", column := f"amount [{goal.unit}]"])
     table.insert(2, "share", table[column] / max(table[column].sum(), 1e-300))
     return table[table["share"] > 1e-9].sort_values("share", ascending=False, kind="stable", ignore_index=True)

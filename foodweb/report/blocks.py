@@ -1,6 +1,7 @@
 """The parts that a page is made of. Their text is plain; the template escapes it."""
 
 import re
+from base64 import b64encode
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -43,7 +44,28 @@ class Code:
     code: str
 
 
-Block = str | Plot | Grid | Code
+@dataclass(frozen=True)
+class Heading:
+    heading: str
+
+
+@dataclass(frozen=True)
+class Points:
+    points: list[str]
+
+
+@dataclass(frozen=True)
+class Attachment:
+    label: str
+    file_name: str
+    content: bytes
+
+    @property
+    def address(self) -> str:
+        return f"data:application/zip;base64,{b64encode(self.content).decode()}"
+
+
+Block = str | Plot | Grid | Code | Heading | Points | Attachment
 Column = Iterable[Any]
 
 

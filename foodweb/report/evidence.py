@@ -11,12 +11,15 @@ import pandas as pd
 
 from foodweb.api import Web
 from foodweb.errors import InputError, gather_warnings, warn
+from foodweb.remedies.api import remedy
+from foodweb.remedies.result import Remedy
 from foodweb.report import choices
 from foodweb.results.chemicals import ChemicalSum
 from foodweb.results.result import Result, with_residents
 from foodweb.results.risk.assessment import Risk
 from foodweb.results.tables import WET
 from foodweb.studies.cleanup import Cleanup, find_cleanup
+from foodweb.studies.cleanup_goals import EVERY_RECEPTOR, each_goal
 from foodweb.studies.draws.experiment import declares_any
 from foodweb.studies.question import Question
 from foodweb.studies.risk import find_risk
@@ -48,6 +51,19 @@ class Subject:
 
 
 @dataclass(frozen=True)
+class Level:
+    """The cleanup for one goal: with every input at its given value; and with a confidence, if anything varies."""
+
+    whom: str  # a species or a receptor
+    plain: Cleanup
+    confident: Cleanup | None
+
+    @property
+    def answer(self) -> Cleanup:
+        return self.confident or self.plain
+
+
+@dataclass(frozen=True)
 class Evidence:
     web: Web
     options: Mapping[str, Any]  # those of `write_report` that its study declares
@@ -55,9 +71,9 @@ class Evidence:
     subjects: list[Subject]
     uncertainty: Uncertainty | None
     declares_uncertainty: bool
-    cleanup: Cleanup | None
-    confident_cleanup: Cleanup | None
+    levels: list[Level]
     risk: Risk | None
+    remedy: Remedy | None
     drivers: Sequence[Sensitivity] = ()
 
     @property
@@ -92,27 +108,51 @@ def gather(question: Question, options: Mapping[str, Any]) -> Evidence:
     declares = drawing.spread is not None or declares_any(model, drawing.distributions)
     if drawing.draws and not declares:
         warn("the web declares no uncertainty, so no draws are made: give --spread 25%, or add _sd columns")
-    draws = _affordable(question) if drawing.draws is None else drawing.draws
+    draws = (
+        _affordable(question, options["target"] is not None or bool(options["receptor"]))
+        if drawing.draws is None
+        else drawing.draws
+    )
     of_subjects = question.about(draws, totals=chosen)
     drawn = find_uncertainty(of_subjects) if declares and draws else None
     if drawn and not len(drawn.distributions):
         drawn, declares = None, False
     split = find_sources(of_subjects)
     subjects = [_subject(question, name, species, split, drawn) for name in chosen]
-    plain, sure = _cleanup(question, options, 0), _cleanup(question, options, draws) if drawn else None
-    evidence = Evidence(question.web, options, question.result, subjects, drawn, declares, plain, sure, risk)
+    goals = _goals(question, options)
+    levels = [_level(question, goal, options, draws if drawn else 0) for goal in goals]
+    area = _remedy(question, goals, options) if options["remedy"] else None
+    evidence = Evidence(question.web, options, question.result, subjects, drawn, declares, levels, risk, area)
     return replace(evidence, drivers=_drivers(question, evidence, draws)) if drawn else evidence
 
 
-def _cleanup(question: Question, options: Mapping[str, Any], draws: int) -> Cleanup | None:
-    """None if there is no target; or if there are draws, and nothing that matters varies in them."""
-    if options["target"] is None:
-        return None
-    goal = question.about(
-        draws, **{name: options[name] for name in ("species", "chemical", "target", "age", "protect")}
-    )
-    found = find_cleanup(goal, options["zones"], options["with_water"], 1.0, options["confidence"] if draws else None)
-    return None if draws and found.cleanup["confidence"].isna().any() else found
+def _goals(question: Question, options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each as the keywords of `select`."""
+    if options["receptor"]:
+        each = each_goal(question.model, options["receptor"], options["chemical"], options["endpoint"])
+        return [goal | {name: options[name] for name in ("endpoint", "protect")} for goal in each]
+    of_tissue = {name: options[name] for name in ("species", "chemical", "target", "age", "protect")}
+    return [] if options["target"] is None else [of_tissue]
+
+
+def _level(question: Question, goal: Mapping[str, Any], options: Mapping[str, Any], draws: int) -> Level:
+    cleaning = options["zones"], options["with_water"], options["water_factor"]
+    plain = find_cleanup(question.about(0, **goal), *cleaning, None)
+    sure = find_cleanup(question.about(draws, **goal), *cleaning, options["confidence"]) if draws else None
+    is_of_use = sure is not None and sure.cleanup["confidence"].notna().all()
+    return Level(goal.get("receptor") or goal["species"], plain, sure if is_of_use else None)
+
+
+def _remedy(question: Question, goals: list[dict[str, Any]], options: Mapping[str, Any]) -> Remedy:
+    """For several receptors, it is the remedy of the kind or of the first."""
+    goal = goals[0] | {"chemical": options["chemical"]}
+    if options["receptor"] not in (None, EVERY_RECEPTOR):
+        goal["receptor"] = options["receptor"]
+    names = "zones", "with_water", "water_factor", "seed", "distributions", "spread", "sampling", "solver"
+    keywords = {name: options[name] for name in names} | goal | dict(options["remedy"])
+    keywords |= {} if options["draws"] is None else {"draws": options["draws"]}
+    keywords |= {} if options["draws"] == 0 else {"confidence": options["confidence"]}
+    return remedy(question.web, **keywords, year=question.model.exposure.year)
 
 
 def _drivers(question: Question, evidence: Evidence, draws: int) -> list[Sensitivity]:
@@ -133,9 +173,9 @@ def _drivers(question: Question, evidence: Evidence, draws: int) -> list[Sensiti
     return studies
 
 
-def _affordable(question: Question) -> int:
+def _affordable(question: Question, has_goal: bool) -> int:
     """By the web's size and not by the clock, so that the same command gives the same page."""
-    solves = 3 if question.selection.limit else 1  # a cleanup solves each draw twice more
+    solves = 3 if has_goal else 1  # a cleanup solves each draw twice more
     each = solves * question.plan.size() * len(question.model.inventory.chemicals)
     return min(max(_BUDGET // each // 10 * 10, _DRAWS[0]), _DRAWS[1])
 

@@ -33,6 +33,7 @@ def findings(evidence: Evidence) -> list[tuple[str, list[str]]]:
     """Sentences under each question that this web can answer."""
     answers = {
         "How clean must the sediment be?": _cleanup(evidence),
+        "How much of it must be cleaned?": [name(evidence.remedy.finding)] if evidence.remedy else [],
         "How high are concentrations?": (
             _highest(evidence, one) + comparisons.beside(evidence.result, one) for one in evidence.subjects
         ),
@@ -51,21 +52,24 @@ def whom(evidence: Evidence, row: "pd.Series[float]") -> str:
 
 
 def _cleanup(evidence: Evidence) -> Iterator[str]:
-    if plain := evidence.cleanup:
-        options, sure = evidence.options, evidence.confident_cleanup
-        yield "With every input at its given value: " * bool(sure) + name(plain.finding)
-        if sure:
-            yield f"Allowing for uncertainty: {name(sure.verdict)}"
-        where = words.names(plain.cleanup["zone"], 12) if options["zones"] else "every zone"
+    for level in evidence.levels:
+        yield ("With every input at its given value: " if level.confident else "") + name(level.plain.finding)
+        if level.confident:
+            yield f"Allowing for uncertainty: {name(level.confident.verdict)}"
+    if evidence.levels:
+        options = evidence.options
+        where = words.names(evidence.levels[0].plain.cleanup["zone"], 12) if options["zones"] else "every zone"
         water = "are scaled by the same factor" if options["with_water"] else "are taken to stay as they are"
+        water = water if options["water_factor"] == 1 else f"are multiplied by {options['water_factor']:g}"
         measured = "any measured " * bool(prepared(evidence.web).model.water_follows_sediment.any())
         given = evidence.subjects[0].sources.sources["medium"].isin(["fixed", "initial"]).any().item()
         ages = f"age {options['age']}" if options["age"] is not None else "every age"
         ages = "the annual mean at " * (evidence.result.solver == "seasonal") + ages
+        scope = "holds" if options["receptor"] else f"is for {ages},"
         yield (
             f"This cleans the sediment and its pore water in {where}; {measured}water and suspended particles {water}."
             f"{' Concentrations given for prey or young do not change.' * given}"
-            f" The target is for {ages}, once the web has settled to the new levels."
+            f" The target {scope} once the web has settled to the new levels."
         )
 
 

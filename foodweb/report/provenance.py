@@ -8,19 +8,21 @@ from typing import Any
 import pandas as pd
 
 from foodweb.api import Web, prepared
+from foodweb.catalogue import bundled
 from foodweb.catalogue.presets import presets
 from foodweb.catalogue.references import full_references
 from foodweb.errors import InputError
 from foodweb.io.table import ReadOptions
+from foodweb.remedies.declaration import command_line
 from foodweb.report.blocks import Block, Code, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import name, names
-from foodweb.studies.declaration import command_line
 from foodweb.version import __version__
 from foodweb.web.format.settings import DEFAULT_YEAR, SCENARIO_YEAR, Change
 from foodweb.web.format.source import read_source
 
 _FLAGS = ("scenario", "year", "set", "scale")  # in the order in which a command applies them
+_FILES = ("samples", "map", "footprint", "join")
 _UNPUBLISHED = "model-written"
 
 
@@ -77,10 +79,19 @@ def _matches_its_files(web: Web, reading: Mapping[str, str]) -> bool:
     return False
 
 
+def _as_typed(path: object) -> str:
+    """A path from the working folder. Of one elsewhere only the name, since a report goes to other people."""
+    if not isinstance(path, str | Path):
+        return "samples.csv"
+    whole = Path(path).expanduser().resolve()
+    is_below = whole.is_relative_to(Path.cwd()) and whole not in bundled.webs().values()
+    return str(whole.relative_to(Path.cwd())) if is_below else whole.name
+
+
 def _call(web: Web, changes: list[Change], options: Mapping[str, object], reading: Mapping[str, str], out: str) -> str:
     """A command; or Python, if overrides came in an order that a command cannot give."""
     first = next(iter(prepared(web).source.files))
-    source = first.resolve().parent.name if first.name == "web.toml" else first.name
+    source = _as_typed(first.parent if first.name == "web.toml" else first)
     origins = [change.origin for change in changes if change.origin != SCENARIO_YEAR]
     if origins != [origin for origin in _FLAGS if origin in origins]:
         loaded = ", ".join([repr(source), *(f"{key}={value!r}" for key, value in reading.items())])
@@ -97,7 +108,12 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
     """`reading` holds the options that the files were read with."""
     web, drawn, settings = evidence.web, evidence.uncertainty, prepared(evidence.web).source.settings
     options = dict(evidence.options) | {"draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None}
-    unused = ["seed"] * (not drawn) + ["confidence"] * (not evidence.confident_cleanup)
+    is_sure = evidence.remedy or any(level.confident for level in evidence.levels)
+    unused = ["seed"] * (not drawn) + ["confidence"] * (not is_sure)
+    unused += [name for name, usual in (("water_factor", 1), ("sampling", "random")) if options[name] == usual]
+    if evidence.remedy:  # whose own draws are others by default
+        options["remedy"] = {name: _as_typed(own) if name in _FILES else own for name, own in options["remedy"].items()}
+        options["draws"], unused = evidence.options["draws"], [name for name in unused if name != "seed"]
     options = {
         key: value for key, value in options.items() if value is not None and value is not False and key not in unused
     }
@@ -117,12 +133,11 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
         "Program": f"foodweb {__version__}",
         "Model": f"preset {prepared(web).model.preset}, {evidence.result.solver} solver",
         "Scenario": ", ".join(settings.active_scenarios()) or "none",
-        "Overrides": "; ".join(overrides(web)) or "none",
         "Options": "; ".join(f"{key} = {value}" for key, value in options.items()) or "none",
     }
     yield grid("The run.", {"Item": facts, "Value": facts.values()})
     if on_disk:
-        hashes = prepared(web).source.files
+        hashes = {**prepared(web).source.files, **(evidence.remedy.input_files if evidence.remedy else {})}
         yield grid("The input files.", {"File": [file.name for file in hashes], "SHA-256": hashes.values()}, cut=False)
 
 

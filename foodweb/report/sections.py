@@ -7,8 +7,8 @@ import numpy as np
 
 from foodweb.io.names import listing
 from foodweb.report import choices, findings, plot, words
-from foodweb.report.blocks import Block, Column, Plot, column, grid
-from foodweb.report.evidence import Evidence
+from foodweb.report.blocks import Block, Column, Heading, Plot, column, grid
+from foodweb.report.evidence import Evidence, Level
 from foodweb.report.words import name, number, percent, span
 from foodweb.results.result import model_of
 from foodweb.results.tables import WET
@@ -17,29 +17,49 @@ _VISIBLE = 0.02  # the share that a second medium needs for a plot to show anyth
 
 
 def cleanup(evidence: Evidence) -> Iterator[Block]:
-    if not (plain := evidence.cleanup):
+    for level in evidence.levels:
+        what = f"{words.names(level.plain.cleanup['chemical'], 3)}, for {name(level.whom)}"
+        if len(evidence.levels) > 1:
+            yield Heading(words.opening(what))
+        yield from _sediment_levels(level, what)
+        yield from _after_cleanup(level)
+
+
+def _sediment_levels(level: Level, what: str) -> Iterator[Block]:
+    table, sure = level.plain.cleanup, level.confident
+    if not (np.isfinite(level.plain.factor) or np.isfinite(level.answer.factor)):
         return
-    sure, table = evidence.confident_cleanup, plain.cleanup
-    levels = {"Now": table["sediment_now [ng/g OC]"], "Level": table["sediment [ng/g OC]"]}
-    if sure:
-        levels["Level with given inputs"] = levels.pop("Level")
-        levels[f"Level with {sure.cleanup['confidence'].iloc[0]:.0%} confidence"] = sure.cleanup["sediment [ng/g OC]"]
-    if np.isfinite(plain.factor) or (sure and np.isfinite(sure.factor)):
-        caption = f"The highest sediment levels of {name(table['chemical'].iloc[0])} that meet the target, in ng/g"
-        caption += " organic carbon. One factor scales every zone listed, so the levels hold only together."
-        caption += " A dash means that no level applies; the findings say why." * any(
-            own.isna().any() for own in levels.values()
-        )
-        numbers = {header: [number(value, 4) for value in own] for header, own in levels.items()}
-        yield grid(caption, {"Zone": map(name, table["zone"])}, numbers, cut=False)
+    keys = {"Zone": map(name, table["zone"])} | ({"Of": table["chemical"]} if table["chemical"].nunique() > 1 else {})
+    keys = {header: list(own) for header, own in keys.items()}
+    for start, unit, per in (("dry_sediment", "dw", "dry weight"), ("sediment", "OC", "organic carbon")):
+        header = f"{start} [ng/g {unit}]"
+        levels = {
+            "Now": table[f"{start}_now [ng/g {unit}]"],
+            "Level with given inputs" if sure else "Level": table[header],
+        }
+        if sure:
+            levels[f"Level with {100 * sure.cleanup['confidence'].iloc[0]:.4g}% confidence"] = sure.cleanup[header]
+        caption = f"The highest sediment levels of {what} that meet the target, in ng/g {per}."
+        caption += " One factor scales every zone listed, so the levels hold only together."
+        if any(own.isna().any() for own in levels.values()):
+            caption += " A dash means that no level applies; the findings say why."
+        if levels["Now"].notna().any():
+            yield grid(caption, keys, {header: map(number, own) for header, own in levels.items()}, cut=False)
+
+
+def _after_cleanup(level: Level) -> Iterator[Block]:
+    plain = level.plain
     now, unit = column(plain.tissue, "now")
     tissue = plain.tissue.loc[now.sort_values(ascending=False, kind="stable").index]
     stages = {"Now": "now", "At the level": "after", "Floor": "floor"}
     shown = {header: own for header, start in stages.items() if (own := column(tissue, start)[0]).notna().any()}
+    keys: dict[str, Column] = {"Zone": map(words.aged, tissue["zone"], tissue["age"])}
+    if "endpoint" in tissue:
+        keys["Endpoint"] = [words.ENDPOINTS.get(own, name(own)) for own in tissue["endpoint"]]
+    whose = f"The quotients of {name(level.whom)}" if "endpoint" in tissue else f"In {name(level.whom)}, in {unit}"
     yield grid(
-        f"In {name(tissue['species'].iloc[0])}, in {unit}, with every input at its given value."
-        " The floor is what would remain after cleaning completely.",
-        {"Zone": map(words.aged, tissue["zone"], tissue["age"])},
+        f"{whose}, with every input at its given value. The floor is what would remain after cleaning completely.",
+        keys,
         {header: map(number, own) for header, own in shown.items()},
     )
     if not plain.reachable and len(floor := plain.floor):
@@ -47,10 +67,35 @@ def cleanup(evidence: Evidence) -> Iterator[Block]:
         yield grid("What holds up the highest floor.", where, {"Share": map(percent, floor["share"])})
     if len(ranking := plain.ranking) > 1 and ranking["gain_share"].any():
         yield grid(
-            "What cleaning one zone alone, completely, would take off the species' mean over the rows above.",
+            "What cleaning one zone alone, completely, would take off the mean over the zones.",
             {"Zone": map(name, ranking["zone"])},
             {f"Fall ({unit})": map(number, column(ranking, "gain")[0]), "Share": map(percent, ranking["gain_share"])},
         )
+
+
+def remedy(evidence: Evidence) -> Iterator[Block]:
+    if not (found := evidence.remedy):
+        return
+    yield Plot("What each further hectare buys.", partial(plot.remedy, found))
+    table, zones = found.remedy, found.zones
+    (levels, unit), (amounts, of_goal) = column(table, "action_level"), column(table, "amount")
+    numbers: dict[str, Column] = {"Hectares": map(number, table["area [ha]"])}
+    numbers |= {"Mean left": map(number, column(table, "swac")[0]), f"Highest ({of_goal})": map(number, amounts)}
+    if table["p_meets"].notna().any():
+        numbers["Chance of meeting it"] = map(percent, table["p_meets"])
+    names = [
+        ("as drawn" if np.isnan(level) else number(level)) + (" (chosen)" if is_chosen else "")
+        for level, is_chosen in zip(levels, table["chosen"], strict=True)
+    ]
+    yield grid(
+        f"Each action level, and the area-weighted mean that it leaves, in {unit}.",
+        {"Level": names},
+        numbers,
+        cut=False,
+    )
+    starts = {"Hectares": "zone_area", "To clean": "area", "Mean now": "swac_now", "Mean left": "swac"}
+    numbers = {header: map(number, column(zones, start)[0]) for header, start in starts.items()}
+    yield grid(f"Each zone, with its means in {unit}.", {"Zone": map(name, zones["zone"])}, numbers, cut=False)
 
 
 def concentrations(evidence: Evidence) -> Iterator[Block]:

@@ -4,12 +4,10 @@ The Python functions are in `foodweb/study_api.py`, and a test compares their si
 imports no numerical library, so that `--help` is quick.
 """
 
-import shlex
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from foodweb.io.names import LATEST_UNLESS_CHOSEN
-from foodweb.io.options import Option, Options, groups, names, pairs, sweep, sweep_with_units, typed_again
+from foodweb.io.options import TEXT_FILES, Option, Options, groups, names, pairs, sweep, sweep_with_units
 
 
 class Field(NamedTuple):
@@ -46,10 +44,6 @@ class Study(NamedTuple):
         return {**OF_EVERY_STUDY, **self.own_options}
 
 
-TEXT_FILES = {
-    "decimal": Option("The decimal mark, '.' or ',', where the file leaves it open."),
-    "encoding": Option("The file's encoding, such as cp1250, where it is in doubt."),
-}
 DATES = {"dates": Option("The order of day and month, where the files leave it open.", "dmy|mdy")}
 PREDATORS = {"predators": Option("Where a diet matrix has its predators, if in doubt.", "rows|columns")}
 LOADING = {  # the keywords of `load`
@@ -83,12 +77,16 @@ _SHARING = {
     "scheduler": Option("Instead, use this Dask scheduler.", "ADDRESS"),
 }
 _DRAWING = {**SEED, **_VARYING, **SOLVER, **_SHARING}
-_CLEANING = {
+_GOAL = {
     "target": Option("The tissue target, such as '50 ng/g ww' or '0.3 mg/kg fillet'."),
     "zones": Option("The zones or groups to clean; by default all.", "A,B", read=names),
     "protect": Option("The zones or groups whose animals must meet it; by default all.", "A,B", read=names),
     "age": Option("Protect only these ages, such as 3-7; by default every class."),
     "with_water": Option("Scale water and particles as the sediment is.", kind=bool, default=False),
+    "water_factor": Option("Or scale them by this, in the cleaned zones.", kind=float, default=1.0),
+    "receptor": Option("Instead of a species and a target, the receptor to protect."),
+    "endpoint": Option("Only this endpoint of the receptor's; or hazard_index."),
+    **_MEALS,
 }
 _OR_SPREAD = "Or vary every input by"
 
@@ -173,11 +171,7 @@ STUDIES = {
         "Find the sediment level that meets a tissue target, or keeps a receptor safe.",
         {
             "species": Option("The species to protect."),
-            **_CLEANING,
-            "water_factor": Option("Or scale them by this, in the cleaned zones.", kind=float, default=1.0),
-            "receptor": Option("Instead of a species and a target, the receptor to protect."),
-            "endpoint": Option("Only this endpoint of the receptor's; or hazard_index."),
-            **_MEALS,
+            **_GOAL,
             "draws": Option("Draws, for a level that holds with some confidence.", kind=int, default=0),
             "confidence": Option("With --draws: the share that must meet the target; by default 90%."),
             **_DRAWING,
@@ -189,7 +183,7 @@ STUDIES = {
         form=(
             (
                 Field("receptor", "protected", "Protect"),
-                Field("chemical", "cleanup_chemical", "From"),
+                Field("chemical", "cleanup_chemical", "Chemical or sum"),
                 Field("target", "target", "The species' target", example="50 ng/g ww"),
                 Field("meals", "meals", "Or a person's meals a month"),
             ),
@@ -198,7 +192,7 @@ STUDIES = {
                 Field("with_water", "with_water", "The water falls with the sediment"),
             ),
             (
-                Field("draws", "cleanup_draws", "Draws, for a confidence", 0),
+                Field("draws", "cleanup_draws", "Draws, for a confidence", 1000),
                 Field("confidence", "confidence", "Confidence", "90%"),
                 Field("spread", "cleanup_spread", _OR_SPREAD, example="25%"),
             ),
@@ -226,13 +220,14 @@ STUDIES = {
         default_year=LATEST_UNLESS_CHOSEN,
     ),
     "report": Study(  # with a target or toxicity values, it takes the year that `cleanup` and `risk` do
-        "Write one self-contained page for a site's manager, with the findings first.",
+        "Write one self-contained page for a site's manager, with a summary first.",
         {
             "species": Option("The species to lead with; by default the highest."),
-            **_CLEANING,
+            **_GOAL,
             "confidence": Option("The share of draws that must meet the target.", default="90%"),
             **SOLVER,
             **_VARYING,
+            **_SAMPLING,
             "draws": Option("By default 50 to 1,000, by the web's size; 0 for no uncertainty.", kind=int, least=0),
             "seed": SEED["seed"]._replace(default=1),
         },
@@ -250,10 +245,3 @@ STUDIES = {
         ),
     ),
 }
-
-
-def command_line(study: str, web: str, keywords: Mapping[str, object], out: str) -> str:
-    """The command that repeats a study. The keywords are those of its function, and those of `load`."""
-    return shlex.join(
-        ["foodweb", study, web, *typed_again({**LOADING, **STUDIES[study].options}, keywords), "--out", out]
-    )

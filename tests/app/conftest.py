@@ -1,28 +1,17 @@
 """A server on loopback, and Debian's chromium."""
 
 import os
-import re
 import shutil
-import signal
-import subprocess
-import sys
 
 import pytest
+from pages import serving
 
 
 @pytest.fixture(scope="session")
 def address(tmp_path_factory):
     pytest.importorskip("shiny")
-    folder = tmp_path_factory.mktemp("served")
-    command = [os.environ.get("FOODWEB_SERVER_PYTHON", sys.executable), "-m", "foodweb", "app", "--no-browser"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
-        try:
-            yield re.search(r"http://\S+", server.stdout.readline())[0]
-        finally:
-            server.send_signal(signal.SIGINT)
-            complaints = server.communicate(timeout=60)[1]
-    assert "Traceback" not in complaints, complaints
-    assert not list(folder.iterdir())
+    with serving(tmp_path_factory.mktemp("served"), tmp_path_factory.mktemp("state")) as own:
+        yield own
 
 
 @pytest.fixture(scope="session")

@@ -3,26 +3,12 @@ import shlex
 
 import pandas as pd
 import pytest
+from pages import download, press, tab
 from sites import LAKE, TANK, WET, pick, web
 
 import foodweb as fw
 
 expect = pytest.importorskip("playwright.sync_api").expect
-
-
-def tab(page, name):
-    page.get_by_role("tab", name=name).click()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def download(page, name, folder):
-    with page.expect_download() as coming:
-        page.get_by_role("link", name=name).click()
-    coming.value.save_as(path := folder / coming.value.suggested_filename)
-    return path
 
 
 @pytest.mark.slow

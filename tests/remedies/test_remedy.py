@@ -8,7 +8,7 @@ import pyproj
 import pytest
 import shapely
 from mapped import EAST, PCB, THREE, WEST, geojson, survey
-from sites import WET, pick, web
+from sites import WET, frame, pick, web
 
 import foodweb as fw
 
@@ -171,3 +171,32 @@ def test_the_command_writes_a_footprint_in_degrees_and_its_plots(cli, tmp_path):
     centre = pyproj.Transformer.from_crs(32619, 4326, always_xy=True).transform(*(origin + np.array([150, 500])))
     assert shapely.geometry.shape(outline).centroid.coords[0] == pytest.approx(centre, abs=1e-6)
     assert {"map.png", "remedy.png", "remedy.csv", "zones.csv"} <= {own.name for own in (tmp_path / "out").iterdir()}
+
+
+def test_the_replacement_is_the_same_in_a_calibrated_web_whatever_the_map_says_of_today(remedy):
+    site = fw.calibrate(
+        web(
+            SITE,
+            concentrations="species,zone,chemical,role,concentration [ng/g]\nperch,west,PCB 153,observed,900\nperch,east,PCB 153,observed,300",
+        ),
+        fit_scale="perch.ration",
+    ).web
+    for times in (1, 3):
+        result = remedy(THREE.assign(**{PCB: times * THREE[PCB]}), site, levels=0)
+        assert result.tissue["after [ng/g ww]"].tolist() == pytest.approx(perch(site, west=2, east=2))
+    with pytest.raises(fw.InputError, match="Check the samples' unit"):
+        remedy(THREE.assign(**{PCB: 1000 * THREE[PCB]}), site)
+
+
+def test_the_samples_are_those_of_the_year_that_is_answered_for(remedy):
+    exposure = pd.concat(frame(SITE["exposure"]).assign(year=year) for year in (2010, 2020))
+    samples = pd.concat([THREE.assign(year=2010), THREE.assign(year=2020, **{PCB: THREE[PCB] / 2})])
+    for year, mean in ((2010, 37), (None, 18.5)):
+        assert remedy(samples, web(SITE, exposure=exposure), year=year).zones["swac_now [ng/g dw]"][0] == pytest.approx(
+            mean
+        )
+
+
+def test_a_level_says_if_it_leaves_out_congeners_that_were_measured(remedy):
+    result = remedy(THREE.assign(**{"PCB 101 [ng/g dw]": 1, "PCB 52 [ng/g dw]": 9}), chemical="total PCBs")
+    assert any("the web has no PCB 52" in warning for warning in result.warnings)

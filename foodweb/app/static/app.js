@@ -1,4 +1,5 @@
-// The grids' keys, pasting and marks; and the warning before edits are lost. Text is only ever set as text.
+// The grids' keys, pasting and marks; the controls that Shiny has none of; and the warning before leaving.
+// Text is only ever set as text.
 "use strict";
 
 let unsaved = false;
@@ -88,6 +89,11 @@ function paste(event) {
 
 function remove(event) {
   if (event.detail > 1) return; // the second click of a double one
+  if (event.target.matches(".of-column")) {
+    sheet().inert = true; // until it is drawn again
+    send("deleted_column", { table: sheet().dataset.table, column: Number(event.target.value) });
+    return;
+  }
   const gone = place(event.target);
   const line = event.target.closest("tr");
   (line.nextElementSibling ?? line.previousElementSibling ?? sheet()).querySelector("input").focus();
@@ -111,7 +117,10 @@ function commit({ target: cell }) {
 }
 
 $(document)
-  .on("keydown", ".sheet input, .sheet button", move)
+  .on("keydown", ".sheet input, .sheet button[data-row]", move)
+  .on("keydown", ".sheet thead input", ({ key, altKey, target }) => {
+    if (key === "Delete" && altKey) target.nextElementSibling?.click();
+  })
   .on("keydown", ".sheet input", ({ key, target }) => {
     if (key === "Escape") target.value = lastSent(target);
   })
@@ -119,7 +128,7 @@ $(document)
   .on("input", ".sheet input", () => (unsaved = true))
   .on("change focusout", ".sheet input", commit)
   .on("click", "#undo, #add_row, #add_column", () => sheet() && (sheet().inert = true)) // until it is drawn again
-  .on("focusin", ".sheet input, .sheet button", (event) => {
+  .on("focusin", ".sheet input, .sheet button[data-row]", (event) => {
     for (const cell of sheet().querySelectorAll('[tabindex="0"]')) cell.tabIndex = -1;
     event.target.tabIndex = 0;
     explain(event.target);
@@ -127,6 +136,14 @@ $(document)
   .on("click", ".sheet button", remove)
   .on("input", "#sheet", () => $("#filter").val("").trigger("change"))
   .on("click", ".show-cell", (event) => send("show_cell", place(event.target)))
+  .on("click", "[data-tab]", (event) => $(`.nav-link[data-value="${event.target.dataset.tab}"]`)[0].click())
+  .on("click", "[data-send]", (event) => send(event.target.dataset.send, event.target.value))
+  .on("change", "select[data-role-of]", ({ target }) => send("role", [target.dataset.roleOf, target.value]))
+  .on("click", "#give", () => {
+    const fields = [...document.querySelectorAll("[data-step]")];
+    const answer = (field) => (field.type === "checkbox" && !field.checked ? "" : field.value.trim());
+    send("given", Object.fromEntries(fields.map((field) => [field.dataset.step, answer(field)])));
+  })
   .on("shiny:disconnected", () => (document.getElementById("lost").hidden = false))
   .on("shiny:connected", () => {
     const narrow = matchMedia("(max-width: 640px)");
@@ -140,7 +157,19 @@ function asked() {
   question?.querySelector("button").focus();
 }
 
-new MutationObserver(() => (drawn(), asked())).observe(document.body, { childList: true, subtree: true });
+// A message that names a way to read a file brings that field into view.
+function offered() {
+  const problems = document.querySelector("#reading_status .problem:not([data-ready])");
+  if (!problems) return;
+  problems.dataset.ready = true;
+  for (const field of document.querySelectorAll("[data-option]")) {
+    const isNamed = problems.textContent.includes(`“${field.querySelector("label").textContent}”`);
+    field.classList.toggle("named", isNamed);
+    if (isNamed) document.getElementById("more_ways").open = true;
+  }
+}
+
+new MutationObserver(() => (drawn(), asked(), offered())).observe(document.body, { childList: true, subtree: true });
 
 Shiny.addCustomMessageHandler("marks", (message) => {
   ({ marks, meanings } = message);

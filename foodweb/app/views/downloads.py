@@ -17,13 +17,14 @@ def panel() -> TagChild:
     return TagList(
         tags.h2("The web and its results"),
         tags.p(
-            "Your edits are kept only in this page until you download the web. Upload that workbook to go on later."
+            "The web is a workbook, which you can keep, share, and upload again."
+            " Until you download it, the Open tab keeps a copy of your edits."
         ),
         ui.output_ui("files"),
         tags.h2("A report"),
         tags.p(
-            "One page for a site's manager. It leads with the species and chemical that are chosen at the side, and"
-            " with any target in the Cleanup tab."
+            "A report for the site's manager, with a summary on its first page. It takes every choice in the Cleanup"
+            " tab, and the last remedy that you found. With no goal there, it leads with the species at the side."
         ),
         forms.controls("report"),
         study.panel("report", "Make the report"),
@@ -52,7 +53,13 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         yield widgets.tables_of(state.need_good().result)
 
     def asked() -> Call:
-        options = cleanup.for_a_species(inputs, state) | forms.keywords("report", inputs)
-        return Call("report", state.need_good().loading, options)
+        options = cleanup.goal(inputs, state)
+        if isinstance(options, str):
+            options = {name: state.chosen(name) for name in ("species", "chemical")}
+        elif state.remedy():
+            options["remedy"] = state.remedy()
+        return Call("report", state.need_good().loading, forms.keywords("report", inputs) | options)
 
-    study.serve("report", state, asked, lambda findings: TagList(*map(tags.p, findings)))
+    study.serve(
+        "report", state, asked, lambda findings: tags.p("The report is ready. Print it from your browser for a PDF.")
+    )

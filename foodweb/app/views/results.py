@@ -24,7 +24,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     def results() -> TagChild:
         if not (good := state.good()):
             return tags.p(
-                "There are no results yet. " + ("Mend the problems above." if state.draft() else "Open a web first.")
+                "There are no results yet. " + ("See what is listed above." if state.draft() else "Open a web first.")
             )
         result, species, chemical, zone = good.result, *map(state.chosen, ("species", "chemical", "zone"))
         here, zoned = {"zone": zone, "chemical": chemical}, len(good.names("zone")) > 1
@@ -55,5 +55,5 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 " Some inputs are assumed: see the tables' notes." * bool(good.web.notes["assumed"].any()),
                 class_="quiet",
             ),
-            widgets.repeat(Call("run", good.loading), good.draft),
+            widgets.repeat([Call("run", good.loading)], good.draft),
         )

@@ -7,6 +7,7 @@ from foodweb import plot
 from foodweb.api import prepared
 from foodweb.app import study, widgets
 from foodweb.app.calls import Call
+from foodweb.app.messages import on_screen
 from foodweb.app.state import State
 from foodweb.catalogue import risk_library
 from foodweb.results.chemicals import ChemicalSum
@@ -93,7 +94,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             widgets.table(several, "Sums over chemicals.") if len(several) else None,
             tags.p(CONFIRM),
             tags.ul(*(tags.li(f"{value}: {source}") for value, source in toxicity_values(found.risk).items())),
-            *map(tags.p, caveats(found.risk, found.notes)),
+            *(tags.p(on_screen(text)) for text in caveats(found.risk, found.notes)),
         )
 
     study.serve("risk", state, lambda: Call("risk", state.need_good().loading), show)

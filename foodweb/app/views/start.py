@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 from htmltools import TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
-from foodweb.api import new_site, prepared
-from foodweb.app import widgets
+from foodweb.api import empty_site
+from foodweb.app import recovery, widgets
 from foodweb.app.draft import Draft
 from foodweb.app.state import State
-from foodweb.app.views import results, tables
+from foodweb.app.views import results, site
 from foodweb.catalogue import bundled
 from foodweb.errors import InputError, gather_warnings, refuse
 from foodweb.io.table import ReadOptions
@@ -27,13 +27,14 @@ def panel() -> TagChild:
     return TagList(
         tags.p("A web is a site: its species, who eats whom, its zones, and the chemicals in its water and sediment."),
         ui.output_ui("not_opened"),
+        ui.output_ui("recovered"),
         tags.h2("Look at an example"),
         widgets.form(
             ui.input_select("bundled", "Bundled web", titles, selected="detroit_river"),
             widgets.button("open_bundled", "Open", main=True),
         ),
         tags.h2("Start your own"),
-        tags.p("It starts as a small pond that already runs. Then put your own values in its tables."),
+        tags.p("It starts empty, and the page leads you through it."),
         widgets.form(
             ui.input_text("new_title", "Name of the site", "My site"), widgets.button("open_new", "Start a new web")
         ),
@@ -50,16 +51,17 @@ def _uploaded(name: str, path: str) -> Draft:
 
 
 def serve(inputs: Inputs, session: Session, state: State) -> None:
-    waiting: reactive.Value[tuple[Draft, str] | None] = reactive.Value(None)
+    waiting: reactive.Value[tuple[Draft, str, recovery.Copy | None] | None] = reactive.Value(None)
     refused: reactive.Value[list[str]] = reactive.Value([])
     skipped: reactive.Value[list[str]] = reactive.Value([])
+    deleted = reactive.Value(0)
 
-    def enter(draft: Draft, view: str) -> None:
+    def enter(draft: Draft, view: str, restored: recovery.Copy | None) -> None:
         waiting.set(None)
-        state.open(draft)
+        state.open(draft, restored)
         ui.update_navset("view", selected=TITLE if skipped() else view)
 
-    def ask(read: Callable[[], Draft], view: str) -> None:
+    def ask(read: Callable[[], Draft], view: str, restored: recovery.Copy | None = None) -> None:
         try:
             with gather_warnings(pass_on=False) as warned:
                 draft = read()
@@ -69,9 +71,9 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         refused.set([])
         skipped.set(warned)
         if state.unsaved:
-            waiting.set((draft, view))
+            waiting.set((draft, view, restored))
         else:
-            enter(draft, view)
+            enter(draft, view, restored)
 
     @reactive.effect
     @reactive.event(inputs.open_bundled)
@@ -83,13 +85,42 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.event(inputs.open_new)
     def _new() -> None:
         title = inputs.new_title().strip() or "My site"
-        ask(lambda: Draft.of(prepared(new_site(title)).source, title), tables.TITLE)
+        ask(lambda: Draft.of(empty_site(title), title), site.TITLE)
 
     @reactive.effect
     @reactive.event(inputs.upload)
     def _upload() -> None:
         file = inputs.upload()[0]
         ask(lambda: _uploaded(file["name"], file["datapath"]), results.TITLE)
+
+    @reactive.effect
+    @reactive.event(inputs.restore)
+    def _restore() -> None:
+        for copy in (one for one in recovery.copies() if one.name == inputs.restore()):
+            ask(copy.draft, site.TITLE, copy)
+
+    @reactive.effect
+    @reactive.event(inputs.forget)
+    def _forget() -> None:
+        for copy in (one for one in recovery.copies() if one.name == inputs.forget()):
+            copy.keep(None)
+        deleted.set(deleted() + 1)
+
+    @render.ui
+    def recovered() -> TagChild:
+        state.opened(), deleted()
+        rows = [
+            widgets.form(
+                tags.span(copy.description()),
+                tags.button("Restore", type="button", class_="btn btn-primary", data_send="restore", value=copy.name),
+                tags.button(
+                    "Delete", type="button", class_="btn btn-outline-secondary", data_send="forget", value=copy.name
+                ),
+            )
+            for copy in recovery.copies()
+            if copy.name != state.copy.name
+        ]
+        return TagList(tags.h2("Edits that were not downloaded"), *rows) if rows else None
 
     @reactive.effect
     @reactive.event(inputs.discard)

@@ -8,8 +8,9 @@ from shiny import Inputs, Session, reactive, render, ui
 
 from foodweb.app import widgets
 from foodweb.app.draft import Draft, Sheet
+from foodweb.app.messages import on_screen
 from foodweb.app.state import State
-from foodweb.io.names import key
+from foodweb.io.names import key, split_header
 from foodweb.web.format import guide
 from foodweb.web.format.schema import POSTERIOR_TABLE, TABLES
 from foodweb.web.format.source import SETTINGS_SHEET
@@ -18,6 +19,10 @@ TITLE = "Tables"
 _PAGE = 50  # rows
 _MOST_LISTED = 30
 _PLACE = re.compile(r"(\w+)(?: table)?(?:, row (\d+))?(?:, column '(.*?)')?(?:, ([^:]*))?: ")
+_USUAL = (  # columns, which are offered first
+    *("weight", "lipid", "moisture", "home_range", "fillet_lipid", "temperature", "sediment_oc", "length", "area"),
+    *("stretch", "log_kow", "koc", "baf", "metabolism", "water", "sediment", "pore_water", "year", "coverage", "note"),
+)
 _SETTINGS = "title, preset, solver, parameters.NAME for every species, and scenarios.SCENARIO.NAME"
 
 
@@ -44,7 +49,9 @@ def listed(state: State, texts: list[str], kind: str) -> Tag:
         cell = _cell_of(state.need_draft(), text)
         where = {f"data_{name}": own for name, own in cell._asdict().items()} if cell else {}
         items.append(
-            tags.li(text, " ", tags.button("Show", type="button", class_="show-cell", **where) if cell else None)
+            tags.li(
+                on_screen(text), " ", tags.button("Show", type="button", class_="show-cell", **where) if cell else None
+            )
         )
     more = tags.li(f"And {len(texts) - _MOST_LISTED:,} more.") if len(texts) > _MOST_LISTED else None
     return tags.ul(*items, more, class_=f"notices {kind}", role="alert" if kind == "problem" else None)
@@ -58,7 +65,7 @@ def panel() -> TagChild:
     )
     adding = (
         widgets.button("add_row", "Add a row"),
-        widgets.select("column", "Another column"),
+        widgets.searched("column", "Another column", {}),
         widgets.button("add_column", "Add the column"),
     )
     return TagList(
@@ -76,6 +83,10 @@ def panel() -> TagChild:
 
 def _matching(sheet: Sheet, text: str) -> list[int]:
     return [i for i, row in enumerate(sheet.rows) if text.casefold() in "\n".join(row).casefold()]
+
+
+def _rarity(header: str) -> int:
+    return _USUAL.index(name) if (name := split_header(header)[0]) in _USUAL else len(_USUAL)
 
 
 def _free(sheet: Sheet, header: str | None) -> str:
@@ -109,7 +120,14 @@ def _grid(name: str, sheet: Sheet, rows: list[int]) -> Tag:
             *(tags.td(cell(row, *own)) for own in enumerate(sheet.rows[row])),
         )
 
-    head = tags.tr(tags.th("1"), *(tags.th(cell(-1, *own), scope="col") for own in enumerate(sheet.headers)))
+    def heading(column: int, header: str) -> Tag:
+        label = f"Delete column {column + 1}"
+        delete = tags.button(
+            "×", type="button", tabindex=-1, aria_label=label, title=label, class_="of-column", value=column
+        )
+        return tags.th(tags.div(cell(-1, column, header), None if name == SETTINGS_SHEET else delete), scope="col")
+
+    head = tags.tr(tags.th("1"), *(heading(*own) for own in enumerate(sheet.headers)))
     return tags.div(
         tags.table(tags.thead(head), tags.tbody(*map(line, rows)), aria_label=name), class_="sheet", data_table=name
     )
@@ -168,10 +186,9 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         starts = range(0, len(rows), _PAGE)
         pages = {str(i): f"{rows[at] + 2} to {rows[at : at + _PAGE][-1] + 2}" for i, at in enumerate(starts)}
         ui.update_select("page", choices=pages or {"0": "none"}, selected=str(min(page(), max(len(pages) - 1, 0))))
-        more = (own for own in guide.headers(name) if sheet.column(own) is None)
-        ui.update_select(
-            "column", choices={own: f"{own}: {guide.header_notes(name, [own]).get(own, '')}"[:90] for own in more}
-        )
+        more = sorted((own for own in guide.headers(name) if sheet.column(own) is None), key=_rarity)
+        meanings = {own: f"{own}: {guide.header_notes(name, [own]).get(own, '')}"[:90] for own in more}
+        ui.update_selectize("column", choices={"": "", **meanings}, selected="")
 
     @render.ui
     def about() -> TagChild:
@@ -193,7 +210,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.effect
     async def _mark() -> None:
         marks = [
-            {**cell._asdict(), "kind": kind, "text": text}
+            {**cell._asdict(), "kind": kind, "text": on_screen(text)}
             for kind, texts in (("warning", state.warned()), ("problem", state.problems()))
             for text in texts
             if (cell := _cell_of(state.need_draft(), text))
@@ -225,6 +242,15 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     def _delete() -> None:
         name, row = inputs.deleted()["table"], inputs.deleted()["row"]
         state.edit(False, **{name: state.need_draft().sheets[name].without(row)})
+
+    @reactive.effect
+    @reactive.event(inputs.deleted_column)
+    def _delete_column() -> None:
+        sheet = state.need_draft().sheets[name := inputs.deleted_column()["table"]]
+        if len(sheet.headers) > 1:
+            said.set(f" The column {sheet.headers[inputs.deleted_column()['column']]} is deleted. Undo brings it back.")
+            sheet = sheet.without_column(inputs.deleted_column()["column"])
+        state.edit(True, **{name: sheet})
 
     @reactive.effect
     @reactive.event(inputs.add_row)

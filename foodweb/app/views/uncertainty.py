@@ -6,6 +6,7 @@ from shiny import Inputs, Session
 from foodweb import plot
 from foodweb.app import forms, study, widgets
 from foodweb.app.calls import Call
+from foodweb.app.messages import on_screen
 from foodweb.app.state import State
 from foodweb.results.risk.tables import worst_quotients
 from foodweb.studies.uncertainty import Uncertainty
@@ -48,6 +49,6 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 widgets.picture(inputs, plot.risk, found),
                 widgets.table(worst, "Quotients, each in its worst zone."),
             ]
-        return TagList(tags.p(found.covers), widgets.side_by_side(*parts))
+        return TagList(tags.p(on_screen(found.covers)), widgets.side_by_side(*parts))
 
     study.serve("uncertainty", state, asked, show)

@@ -152,5 +152,5 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 widgets.table(tmfs, f"The TMF of {chemical}."),
             ),
             widgets.side_by_side(*plots),
-            widgets.repeat(Call("run", good.loading | changes()), good.draft),
+            widgets.repeat([Call("run", good.loading | changes())], good.draft),
         )

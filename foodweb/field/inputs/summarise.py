@@ -301,7 +301,9 @@ def _of_map(
         zones=zones,
         seed=arguments["seed"],
         _merged=merged,
-        _picture=Picture(stations, values, rows.only_unit(points)),
+        _picture=Picture(
+            stations, values, rows.only_unit(points), year=max(points["year"]) if "year" in points else ""
+        ),
         input_files={**reader.files, **(merged.source.files if merged else {})},
     )
 
@@ -321,4 +323,11 @@ def used_points(
     if not points.assign(chemical=points["chemical"].map(identity)).duplicated(["sample", "chemical"]).any():
         points = points.assign(chemical=points["chemical"].map(one_name_each(points["chemical"], place)))
     results = found[found["is_part"]] if found["is_part"].any() else found
+    if purpose.nondetects == "zero" and what != "concentration":
+        undetected = points.groupby([*keys, "chemical"], sort=False)["nondetect"].all()
+        if names := listing((" / ".join(np.atleast_1d(own)) for own in undetected.index[undetected]), 4):
+            warn(
+                f"nothing was detected for some means, so they are 0, and so is all that follows: {names}",
+                decisive=True,
+            )
     return points, reader.rows_left_out(results), int((results["reason"] == "").sum())

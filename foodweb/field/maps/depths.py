@@ -17,7 +17,7 @@ _INTERVAL = re.compile(r"([\d.,]+)\s*(?:-|–|to)\s*([\d.,]+)\s*(.*)")
 
 
 def layers_of(samples: Samples, kept: Mask, surface: str) -> tuple[Floats, list[str]]:
-    """Each sample's thickness within the surface layer, and a name for its interval.
+    """The share of the surface layer that each sample is of, and a name for its interval.
 
     Samples of different intervals are refused until the depth of the `surface` is given.
     """
@@ -35,11 +35,13 @@ def layers_of(samples: Samples, kept: Mask, surface: str) -> tuple[Floats, list[
             raise refuse(f"the samples are of different depths: {tally(used)}", mend, columns[0].place())
         return np.ones(len(samples)), intervals
     depth, unit = split_quantity(surface)
+    if not depth > 0:
+        raise refuse(f"{surface} is no depth of a layer", "Give one above 0")
     top, bottom = _ends(samples, columns, unit)
     if len(wrong := np.flatnonzero(kept & ~((top >= 0) & (bottom > top)))):
         mend = "Give each a top of 0 or more, and a bottom below it"
         raise refuse(f"'{intervals[wrong[0]]}' is no interval of depths", mend, columns[0].place(int(wrong[0])))
-    return np.nan_to_num(np.minimum(bottom, depth) - top).clip(0), intervals
+    return np.nan_to_num(np.minimum(bottom, depth) - top).clip(0) / depth, intervals
 
 
 def _is_of_depths(column: Column) -> bool:

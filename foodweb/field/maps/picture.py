@@ -19,6 +19,7 @@ class Picture(NamedTuple):
     unit: str
     footprint: Array | None = None  # by zone: its part of the footprint
     caption: str = ""
+    year: str = ""
 
     def outlines(self, shape: BaseGeometry) -> list[Array]:
         """A shape's rings, with its holes running the other way; no finer than can be seen."""

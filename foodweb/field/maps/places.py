@@ -44,7 +44,7 @@ class Places(NamedTuple):
     zones: ZoneMap
     points: Array  # (sample, 2), in metres
     homes: Array  # the zone; -1 for none
-    thickness: Array  # within the surface layer
+    thickness: Array  # as a share of the surface layer
     traits: Labels  # samples that differ in these are never one
     names: Labels
 
@@ -100,6 +100,10 @@ def _system(zones: ZoneMap, columns: tuple[Column, Column], typed: Array, crs: s
     if zones.plane.crs is None:
         if are_named_degrees and are_degrees(typed):
             raise refuse("these are degrees, and no local grid", "Give --crs EPSG:4326", columns[0].place())
+        west, south, east, north = shapely.total_bounds(zones.shapes)
+        size = f"{east - west:,.0f} by {north - south:,.0f} m"
+        message = f"one unit of the grid is taken as {zones.plane.metres:.4g} m, so the map is {size}"
+        warn(Problem(message, "For feet, give --crs 'local ft'" if zones.plane.metres == 1 else ""))
         return None
     if crs:
         return known_crs(crs, Place("--crs"))

@@ -17,7 +17,7 @@ from foodweb.field.maps.zone_map import ZoneMap
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 
-_MOSTLY = 0.5
+_MOSTLY, _WHOLE_LAYER = 0.5, 0.8
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,10 @@ class Stations:
         if len(repeated := points["station"][points.duplicated(["station", "chemical"])].unique()):
             names = listing(places.names[sample[repeated]])
             warn(f"at {len(repeated):,} stations, samples with the same coordinates are averaged: {names}")
+        sampled = points.groupby(["station", "chemical"])["weight"].sum().groupby("station").max()
+        if len(shallow := sampled.index[sampled < _WHOLE_LAYER]):
+            message = f"{len(shallow):,} stations have only a part of the surface layer, which stands for all of it"
+            warn(f"{message}: {listing(places.names[sample[shallow]])}", decisive=True)
 
         def averaged(values: "pd.Series[float]") -> pd.DataFrame:
             keys = [points["station"], points["chemical"]]

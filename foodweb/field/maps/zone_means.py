@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue.families import family_of
-from foodweb.errors import Problem, gather_warnings, warn
+from foodweb.errors import Decisive, Problem, gather_warnings, warn
 from foodweb.field.inputs import rows
 from foodweb.field.inputs.means import weighted_error
 from foodweb.field.maps import simulation
@@ -46,9 +46,12 @@ def zone_means(points: pd.DataFrame, places: Places, method: rows.Method, seed: 
     """The `points` are the used ones of `summarise`. Each year is a survey of its own."""
     exposure, zones, rng, unit = [], [], np.random.default_rng(seed), rows.only_unit(points)
     for year, own in points.groupby("year", sort=True) if "year" in points else [("", points)]:
-        stations = Stations.of(own, places, method.nondetects)
-        warn_of_cells(stations.cells, stations.names)
-        simulated, surveys = _simulations(stations, rng), dict[bytes, Stations]()
+        with gather_warnings(pass_on=not year) as warned:
+            stations = Stations.of(own, places, method.nondetects)
+            warn_of_cells(stations.cells, stations.names)
+            simulated, surveys = _simulations(stations, rng), dict[bytes, Stations]()
+        for text in warned if year else ():
+            warn(f"in {year}, {text}", decisive=isinstance(text, Decisive))
         for chemical, first in own.drop_duplicates("chemical").set_index("chemical").to_dict("index").items():
             is_analysed = stations.values[chemical].notna().to_numpy()
             survey = surveys.setdefault(

@@ -42,9 +42,11 @@ def site_map(result: Summary | Remedy, *, chemical: str | None = None, ax: Axes 
     for position, (name, shape, rings) in enumerate(zip(zones.names, zones.shapes, outlines, strict=True)):
         _fill(ax, rings, facecolor=_WATER[position % 2], edgecolor=style.GREY, linewidth=0.5)
         if zones.is_named and len(zones.names) <= _MOST_NAMES:
-            halo = [withStroke(linewidth=2.5, foreground="white")]
+            halo = [withStroke(linewidth=2, foreground="white", alpha=0.8)]
             x, y = picture.roomiest(shape)
-            ax.text(x, y, style.label(name), fontsize=style.NORMAL, ha="center", va="center", path_effects=halo)
+            ax.text(
+                x, y, style.label(name), fontsize=style.SMALL, ha="center", va="center", path_effects=halo, zorder=5
+            )
     legend: list[tuple[str, Artist]] = []
     if picture.footprint is not None:
         look = {"facecolor": _CLEANED, "edgecolor": style.COLOURS[5], "linewidth": 0.7}
@@ -56,7 +58,10 @@ def site_map(result: Summary | Remedy, *, chemical: str | None = None, ax: Axes 
     _scale_bar(ax, low - [0, 3 * margin], max(size[0], size[1] / 2) / 4)
     ax.set_aspect("equal")
     ax.set_axis_off()
-    ax.set_title(f"{len(picture.stations.places):,} stations, on {zones.plane.name}", fontsize=style.NORMAL + 1)
+    ax.set_title(
+        f"{len(picture.stations.places):,} stations{picture.year and f' of {picture.year}'}, on {zones.plane.name}",
+        fontsize=style.NORMAL + 1,
+    )
     if legend:
         ax.legend(
             [legend[0][1]],
@@ -76,11 +81,15 @@ def _fill(ax: Axes, rings: list[Array], **look: object) -> None:
 
 
 def _stations(ax: Axes, places: Array, values: Array, label: str) -> None:
-    """A station at 0 takes the lowest colour."""
-    places, values = places[~np.isnan(values)], values[~np.isnan(values)]
-    least = max(values[values > 0].min(initial=values.max() or 1.0), values.max() / 1e4)
-    order, scale = np.argsort(values), LogNorm(least, max(values.max(), 2 * least))
+    """A station at 0 is hollow."""
     size = float(np.clip(3000 / len(values), 3, 20))
+    ax.scatter(places[values == 0, 0], places[values == 0, 1], s=size, c="white", edgecolor=style.INK, lw=0.5, zorder=4)
+    label += "; hollow is 0" if (values == 0).any() else ""
+    places, values = places[values > 0], values[values > 0]
+    if not len(values):
+        return
+    least = max(values.min(), values.max() / 1e4)
+    order, scale = np.argsort(values), LogNorm(least, max(values.max(), 2 * least))
     dots = ax.scatter(
         places[order, 0], places[order, 1], s=size, c=values[order].clip(least), cmap="viridis_r", norm=scale, zorder=4
     )

@@ -18,7 +18,7 @@ from foodweb.studies.calibration.bayes import fit_and_draw, predictions
 from foodweb.studies.calibration.cells import Cells
 from foodweb.studies.calibration.least_squares import LeastSquares
 from foodweb.studies.calibration.result import Calibration
-from foodweb.studies.calibration.saving import calibrated_web
+from foodweb.studies.calibration.saving import calibrated_web, with_scores
 from foodweb.studies.calibration.site import Site
 from foodweb.studies.calibration.unknowns import Unknown, find_unknowns
 from foodweb.studies.question import Question
@@ -84,6 +84,7 @@ def calibrate_web(question: Question, method: Method) -> Calibration:
         fitted = _by_least_squares(question, unknowns, rows, ~held)
     scores = _validate(question, site, fitted.predict, held, ways, seed or 0) if site and is_checked else None
     web = fitted.web.set(solver=question.solver) if question.solver else fitted.web
+    web = with_scores(web, scores) if is_bayes and scores is not None else web
     after = web.solve()
     return Calibration(
         fit=fitted.table,

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
-from foodweb.api import Web
+from foodweb.api import Web, prepared
+from foodweb.errors import gather_warnings
 from foodweb.processes.inputs import Array
 from foodweb.studies.calibration.bayes import Draws, Fit
 from foodweb.studies.calibration.cells import Cells
@@ -27,6 +29,7 @@ from foodweb.web.model.posterior import (
     MEDIAN,
     MERGED,
     SINGLES,
+    VALIDATED,
     VARIABLE,
     Posterior,
 )
@@ -58,6 +61,16 @@ def calibrated_web(site: Site, fit: Fit, draws: Draws, exposure: list[Entry], rn
             factors[position] = entry._replace(centre=0.0, draws=entry.draws - taken)
     web = site.web.set(values, note=CALIBRATED) if values else site.web
     return web.replace(**{POSTERIOR_TABLE: entries_frame([*factors, *entries])})
+
+
+def with_scores(web: Web, scores: pd.DataFrame) -> Web:
+    """The calibrated web with the figures of its validation, for a report to give."""
+    entries = [
+        Entry(VALIDATED, row["kind"], f"{row['new']}: {row['model']}", centre=row["rmse"], contrast=row["coverage"])
+        for row in scores.to_dict("records")
+    ]
+    with gather_warnings(pass_on=False):
+        return web.replace(**{POSTERIOR_TABLE: entries_frame([*prepared(web).source.tables.posterior, *entries])})
 
 
 def level_entry(model: Model, term: str, kind: str, level: dict[str, int]) -> Entry:

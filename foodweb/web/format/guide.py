@@ -19,6 +19,14 @@ STARTERS = {
     "uncertainty": ("parameter", "species", "zone", "chemical", "distribution", "relative", "sd", "min", "max"),
 }
 
+OF_AN_EMPTY_WEB = {
+    "zones": ("zone", "temperature [degC]", "sediment_oc [%]", "note"),
+    "species": ("species", "library", "weight [g]", "lipid [%]", "note"),
+    "diet": ("predator", "prey", "share [%]", "note"),
+    "chemicals": ("chemical", "kind", "note"),
+    "exposure": ("zone", "chemical", "sediment [ng/g dw]", "water [ng/L]", "note"),
+}
+
 _COLUMNS = {
     "species": "the species' name; case, spaces and hyphens do not matter",
     "zone": "the zone's name; where it is optional, empty means every zone",

@@ -85,6 +85,8 @@ def workbook_of(typed: Mapping[str, Table], settings: Sequence[Sequence[object]]
     """Tables that the web does not use are there as headers, ready to fill."""
     tables = {name: cells(table) for name, table in typed.items() if table.rows}
     tables |= {name: [list(headers)] for name, headers in guide.STARTERS.items() if name not in tables}
+    if "species" not in tables:
+        tables = {name: [list(headers)] for name, headers in guide.OF_AN_EMPTY_WEB.items()} | tables
     notes = {name: guide.header_notes(name, map(str, rows[0])) for name, rows in tables.items()}
     return workbook_bytes({GUIDE_SHEET: guide.rows(), SETTINGS_SHEET: settings, **tables}, notes)
 
@@ -100,4 +102,5 @@ def save(source: Source, path: Path, graphml: Callable[[], bytes]) -> None:
     elif ending == ".graphml":
         write_file(path, graphml())
     else:
-        write_files(path, folder_files(source))
+        headers = {} if "species" in source.tables.typed else guide.OF_AN_EMPTY_WEB
+        write_files(path, {f"{name}.csv": csv_bytes([own]) for name, own in headers.items()} | folder_files(source))

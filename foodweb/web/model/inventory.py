@@ -14,7 +14,7 @@ from foodweb.catalogue.families import identity
 from foodweb.catalogue.parsing import KINDS, OF_RECEPTORS
 from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.catalogue.released import format_1
-from foodweb.errors import InputError, Place, Problems, refuse
+from foodweb.errors import InputError, Lack, Place, Problems, refuse
 from foodweb.io.names import choose, key, suggest
 from foodweb.io.table import Table
 from foodweb.processes.declarations import Parameter
@@ -221,7 +221,7 @@ def take_inventory(rows: Mapping[str, list[Row]], typed: Mapping[str, Table], pr
         zones.add("site", Place("zones"))
     chemicals = _chemicals(rows, problems)
     if not chemicals.names:
-        problems.add("the web has no chemical", "Add a chemicals table with at least one row")
+        problems.found.append(Lack("the web has no chemical", "Add a row to the chemicals table", name="chemicals"))
     chemistries = ["hydrophobic"] * len(chemicals)
     for row in good(rows["chemicals"]):
         chemistries[chemicals.of(row, "chemical")] = ""
@@ -239,7 +239,7 @@ def take_inventory(rows: Mapping[str, list[Row]], typed: Mapping[str, Table], pr
         else:
             by_species.setdefault(inventory.species.add(row.words["species"], row.place()), []).append(row)
     if not by_species:
-        problems.add("the web has no species", "Add a species table with at least one row")
+        problems.found.append(Lack("the web has no species", "Add a row to the species table", name="species"))
     mine = library.entries_of(typed[LIBRARY_TABLE], "own library entry", problems) if LIBRARY_TABLE in typed else {}
     for own in by_species.values():
         _add_species(inventory, own, _Libraries(mine, typed.get(WISCONSIN_TABLE)), problems)

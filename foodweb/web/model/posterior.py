@@ -39,6 +39,7 @@ EFFECTS = {
 BY_KOW, KOW = "species_kow", "kow"  # that effect is a slope, on each chemical's log Kow less their mean
 MERGED = "merged"  # the name of the SD of an effect that the web could not tell from another
 FACTOR, SHIFT, VARIABLE, MEDIAN, SINGLES = "factor", "shift", "variable", "median", "single_animals"
+VALIDATED = "validated"  # its centre is a root mean square error, and its contrast a coverage
 DETECTED, FEW_SAMPLES = "detected_samples", 5
 PICK = Parameter("calibration", "which of the posterior's draws is taken", "table", range="[0, inf)")
 IS_CALIBRATED = (

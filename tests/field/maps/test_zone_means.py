@@ -72,6 +72,7 @@ def test_a_cores_slices_count_by_their_thickness_in_the_surface_layer(means, dep
     with pytest.raises(fw.InputError, match="different depths"):
         means(cores)
     assert means(cores, surface="15 cm").zones[SWAC][0] == pytest.approx(37)
+    assert warned(means(cores, surface="30 cm"), "only a part of the surface layer, which stands for all of it: B, C")
 
 
 def test_weights_from_a_gis_give_the_weighted_mean_and_equal_ones_the_plain_error():
