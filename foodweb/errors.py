@@ -181,7 +181,7 @@ class Problems:
     def extend(self, problems: Iterable[Problem], place: Place = NOWHERE) -> None:
         """Add problems; those with no place of their own get `place`."""
         for problem in problems:
-            self.add(problem.message, problem.mend, problem.place if any(problem.place) else place)
+            self.found.append(problem if any(problem.place) else replace(problem, place=place))
 
     @contextlib.contextmanager
     def at(self, place: Place = NOWHERE) -> Iterator[None]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 from foodweb.app import building
@@ -27,7 +28,7 @@ _OF_CHEMICALS = {
     "koc": (
         "koc [L/kg]",
         "L/kg",
-        "It gives the pore water. In the Gironde, that of PFOS was 22,000 (Munoz et al. 2017).",
+        "It gives the pore water. In the Gironde, that of PFOS was 22000 (Munoz et al. 2017).",
     ),
 }
 _OF_SPECIES = {"weight": ("weight [g]", "g"), "lipid": ("lipid [%]", "% of wet weight")}
@@ -53,10 +54,12 @@ def needed(draft: Draft, problems: Sequence[Problem]) -> tuple[list[Step], list[
             lacks[problem.table, problem.name].append(problem)
         elif not ("has no way to take up mercury" in problem.message and _needs_a_baf(draft)):
             others.append(problem)
+    if problems and _needs_a_baf(draft):  # with which the algae will need the water
+        lacks["exposure", "water"] += _without_water(draft, mercury)
     steps = list(_of_lacks(draft, lacks))
     if problems and _needs_a_baf(draft):
         hint = "Animals take mercury from food alone, so the algae need a ratio to the water."
-        hint += " With no measurement, try 40,000, which is a model-written guess, and then calibrate."
+        hint += " With no measurement, try 40000, which is a model-written guess, and then calibrate."
         fill = partial(
             _fill, "chemicals", [{"chemical": name} for name in mercury], "baf [L/kg]", note="assumed: the baf"
         )
@@ -114,6 +117,17 @@ def _needs_a_baf(draft: Draft) -> bool:
     is_given = any(draft.names(table, "baf") for table in ("chemicals", "species", "rates"))
     is_given |= "fixed" in map(key, draft.sheets["concentrations"].cells("role"))
     return not is_given and any(_kind(draft, name) == "mercury" for name in _chemicals(draft))
+
+
+def _without_water(draft: Draft, chemicals: list[str]) -> Iterator[Lack]:
+    sheet = draft.sheets["exposure"]
+    rows = zip(*map(sheet.cells, ("zone", "chemical", "water", "water_total")), strict=True)
+    given = {(key(zone), key(chemical)) for zone, chemical, water, total in rows if water or total}
+    for zone, chemical in product(
+        draft.names("zones", "zone") or draft.names("exposure", "zone") or ["site"], chemicals
+    ):
+        if given.isdisjoint([(key(zone), key(chemical)), ("", key(chemical))]):
+            yield Lack("", name="water", table="exposure", keys=(zone, chemical))
 
 
 def _can_ask(lack: Lack) -> bool:

@@ -14,6 +14,7 @@ import foodweb as fw
 from foodweb.app import building
 from foodweb.app.draft import Draft
 from foodweb.errors import InputError, gather_warnings, refuse
+from foodweb.field.inputs.merge import NOT_YET
 from foodweb.field.inputs.summarise import Summary
 from foodweb.field.maps import require_extra
 from foodweb.field.measurements.roles import Asked
@@ -69,7 +70,7 @@ def read(draft: Draft, table: Path | None, holds: str, options: Mapping[str, Any
                 reading = _into(draft, table, reading)
         except InputError as error:
             reading = reading._replace(problems=tuple(map(str, error.problems)))
-    return reading._replace(warned=tuple(warned))
+    return reading._replace(warned=tuple(text for text in warned if NOT_YET not in text))  # the next steps say that
 
 
 def _keywords(holds: str, options: Mapping[str, Any]) -> dict[str, Any]:

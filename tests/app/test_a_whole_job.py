@@ -19,7 +19,7 @@ SURVEY = bundled.survey("heron_river")
 def pick_species(page, *names):
     for name in names:
         page.locator("#new_species-selectized").press_sequentially(name)
-        page.get_by_role("option", name=name, exact=True).click()
+        page.locator(".selectize-dropdown .option", has_text=re.compile(f"^{name}$")).click()
     page.keyboard.press("Escape")
     press(page, "Add them, with a diet")
 
@@ -74,7 +74,7 @@ def test_from_an_empty_site_to_a_calibrated_level_a_remedy_and_a_report(page, cl
     tab(page, "Calibrate")
     page.uncheck("#validate")
     press(page, "Calibrate")
-    expect(page.locator("#is_calibrated")).to_contain_text("This web is calibrated", timeout=180_000)
+    expect(page.locator("#is_calibrated")).to_contain_text("This web is calibrated", timeout=120_000)
 
     assert (
         cli(
@@ -101,7 +101,7 @@ def test_from_an_empty_site_to_a_calibrated_level_a_remedy_and_a_report(page, cl
         "--chemical",
         "total PCBs",
         "--meals",
-        "0.1",
+        "0.01",
         "--confidence",
         "95%",
         "--seed",
@@ -111,25 +111,32 @@ def test_from_an_empty_site_to_a_calibrated_level_a_remedy_and_a_report(page, cl
     ]
     assert cli("cleanup", "fit/calibrated", *goal, "--out", "level").code == 0
     level = pd.read_csv("level/cleanup.csv")["dry_sediment [ng/g dw]"].max()
-    sediment = ["--samples", SURVEY / "sediment.csv", "--map", SURVEY / "reaches.geojson", "--replacement", "1 ng/g dw"]
+    sediment = [
+        "--samples",
+        SURVEY / "sediment.csv",
+        "--map",
+        SURVEY / "reaches.geojson",
+        "--replacement",
+        "0.5 ng/g dw",
+    ]
     assert cli("remedy", "fit/calibrated", *goal, *sediment, "--out", "area").code == 0
     area = words.number(pd.read_csv("area/remedy.csv").query("chosen")["area [ha]"].item())
 
     tab(page, "Cleanup")
     page.select_option("#protected", "angler")
-    for field, value in {"#meals": "0.1", "#cleanup_draws": "400", "#confidence": "95%"}.items():
+    for field, value in {"#meals": "0.01", "#cleanup_draws": "400", "#confidence": "95%"}.items():
         page.fill(field, value)
     page.keyboard.press("Tab")
     press(page, "Find the level")
     overview = page.locator("#cleanup-found table").first
-    expect(overview.locator("tr", has_text="total PCBs")).to_contain_text(words.number(level, 4), timeout=180_000)
+    expect(overview.locator("tr", has_text="total PCBs")).to_contain_text(words.number(level, 4), timeout=120_000)
     expect(overview).to_contain_text("methylmercury, for angler")
 
     tab(page, "Remedy")
-    page.fill("#replacement", "1 ng/g dw")
+    page.fill("#replacement", "0.5 ng/g dw")
     page.keyboard.press("Tab")
     press(page, "Find the area")
-    expect(page.locator("#remedy-found .finding")).to_contain_text(f"clean the {area} ha", timeout=180_000)
+    expect(page.locator("#remedy-found .finding")).to_contain_text(f"clean the {area} ha", timeout=120_000)
     assert "FeatureCollection" in download(page, "Download the footprint", tmp_path).read_text()
 
     tab(page, "Download")

@@ -9,7 +9,6 @@ from htmltools import TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
 from foodweb import plot
-from foodweb.api import prepared
 from foodweb.app import study, uploads, widgets
 from foodweb.app.calls import Call
 from foodweb.app.state import State
@@ -19,7 +18,6 @@ from foodweb.io.options import sweep_with_units
 from foodweb.remedies.declaration import IN_A_REPORT
 from foodweb.remedies.result import Remedy
 from foodweb.studies.cleanup_goals import EVERY_RECEPTOR
-from foodweb.studies.selection import usual_sums
 
 TITLE = "Remedy"
 _NO_SURVEY = (
@@ -53,9 +51,9 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
 
     @reactive.effect
     def _offer() -> None:
-        names = [*usual_sums(prepared((good := state.need_good()).web).model), *good.names("chemical")]
-        chosen = inputs.cleanup_chemical() or (None if inputs.protected() else state.chosen("chemical"))
-        widgets.offer(inputs, "remedy_chemical", [str(chosen)] if chosen in names else names)
+        goal = cleanup.goal(inputs, state)
+        goals = [] if isinstance(goal, str) else cleanup.one_by_one(state, goal)
+        widgets.offer(inputs, "remedy_chemical", [own["chemical"] for own in goals if "chemical" in own])
 
     @reactive.effect
     @reactive.event(inputs.upload_footprint)
@@ -117,7 +115,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             ),
             widgets.table(
                 levels,
-                "swac is the mean that is left, amount the highest tissue or quotient, and p_meets the chance of success.",
+                "swac is the mean that is left, amount the highest tissue or quotient, and p_meets the chance.",
             ),
             tags.p(
                 ui.download_button(

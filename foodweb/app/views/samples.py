@@ -22,7 +22,7 @@ from foodweb.report import words
 
 TITLE = "Samples"
 _HOLDS = {
-    "": "as it looks: fish if it has species, else sediment",
+    "": "sediment or fish, as it looks",
     "sediment": "sediment",
     "water": "filtered water",
     "water_total": "unfiltered water",

@@ -46,12 +46,17 @@ class Correlation(NamedTuple):
                 matrix[start : start + _BATCH] = np.exp(-apart)
         return matrix
 
-    def cholesky(self, places: Array, nugget: float, dtype: type = np.float64) -> Array:
-        """The lower factor, made in the matrix's own memory."""
+    def among(self, places: Array, nugget: float, dtype: type = np.float64) -> Array:
+        """With the nugget, and laid out so that LAPACK can work in its memory."""
         matrix = self.between(places, places, dtype)
-        matrix *= 1 - float(nugget)
+        matrix *= 1 - nugget
         np.fill_diagonal(matrix, 1.0)
-        return np.asarray(linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False))
+        return matrix.T
+
+
+def _cholesky(matrix: Array) -> Array:
+    """The lower factor, in the matrix's own memory."""
+    return np.asarray(linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False))
 
 
 def in_stretches(places: Array, stretches: Array) -> Array:
@@ -86,8 +91,9 @@ def simulate(
         correlation, nugget, power = np.unravel_index(picks, weights.shape)
         for position in np.unique(correlation):
             own = np.flatnonzero(correlation == position)
-            observed = transformed[:, power[own]]
-            for some, surfaces in _surfaces(correlations[position], stations, observed, nodes, nugget[own], rng):
+            for some, surfaces in _surfaces(
+                correlations[position], stations, transformed, nodes, nugget[own], power[own], rng
+            ):
                 averages[:, own[some]] = typical * (averaging @ _untransformed(surfaces, POWERS[power[own[some]]]))
     return averages
 
@@ -125,41 +131,59 @@ def _log_weights(correlation: Correlation, stations: Array, transformed: Array) 
     return np.asarray(-(log_determinant + np.log(precision_of_mean) + (len(stations) - 1) * np.log(squares)) / 2)
 
 
-def _free_surfaces(correlation: Correlation, places: Array, nuggets: Array, rng: np.random.Generator) -> Array:
-    """(place, draw), with a variance of 1. One factor serves all, since a larger nugget is the least one plus noise."""
-    factor = correlation.cholesky(places, NUGGETS[0], np.float32)
-    kept = np.sqrt((1 - nuggets) / (1 - NUGGETS[0])).astype(np.float32)
-    surfaces = np.empty((len(places), len(nuggets)), dtype=np.float32)
+def _free_surfaces(
+    correlation: Correlation, stations: Array, nodes: Array, nuggets: Array, rng: np.random.Generator
+) -> Array:
+    """(station and then node, draw), with a variance of 1.
+
+    One Cholesky factor serves all, since a larger nugget is the least one plus noise. It is kept as its three blocks.
+    """
+    least, count = float(NUGGETS[0]), len(stations)
+    of_stations = _cholesky(correlation.among(stations, least, np.float32))
+    across = correlation.between(nodes, stations, np.float32).T
+    across = linalg.blas.strsm(1 - least, of_stations, across, lower=1, overwrite_b=1)
+    of_nodes = correlation.among(nodes, least, np.float32)
+    of_nodes = _cholesky(linalg.blas.ssyrk(-1.0, across, 1.0, of_nodes, trans=1, lower=1, overwrite_c=1))
+    kept = np.sqrt((1 - nuggets) / (1 - least)).astype(np.float32)
+    surfaces = np.empty((count + len(nodes), len(nuggets)), dtype=np.float32)
     for start in range(0, len(nuggets), _BATCH):
         own = kept[start : start + _BATCH]
-        shared, noise = rng.standard_normal((2, len(places), len(own)), dtype=np.float32)
-        surfaces[:, start : start + _BATCH] = own * (factor @ shared) + np.sqrt(1 - own**2) * noise
+        normals, noise = rng.standard_normal((2, len(surfaces), len(own)), dtype=np.float32)
+        smooth = np.vstack([of_stations @ normals[:count], across.T @ normals[:count] + of_nodes @ normals[count:]])
+        surfaces[:, start : start + _BATCH] = own * smooth + np.sqrt(1 - own**2) * noise
     return surfaces
 
 
 def _surfaces(
-    correlation: Correlation, stations: Array, observed: Array, nodes: Array, nuggets: Array, rng: np.random.Generator
+    correlation: Correlation,
+    stations: Array,
+    transformed: Array,
+    nodes: Array,
+    nuggets: Array,
+    powers: Array,
+    rng: np.random.Generator,
 ) -> Iterator[tuple[Array, Array]]:
-    """Some draws' positions, and their transformed (node, draw) surfaces. `nuggets` are positions in `NUGGETS`.
+    """Some draws' positions, and their transformed (node, draw) surfaces. Each draw has a nugget and a power.
 
     A free surface is made to pass through the stations by adding the kriged surface of what it misses there.
     """
     count = len(stations)
-    free = _free_surfaces(correlation, np.vstack([stations, nodes]), NUGGETS[nuggets], rng)
+    free = _free_surfaces(correlation, stations, nodes, NUGGETS[nuggets], rng)
     to_nodes = correlation.between(nodes, stations, np.float32)
     for position in np.unique(nuggets):
         factor, draws = (
-            (correlation.cholesky(stations, float(NUGGETS[position])), True),
+            (_cholesky(correlation.among(stations, float(NUGGETS[position]))), True),
             np.flatnonzero(nuggets == position),
         )
         of_ones = linalg.cho_solve(factor, np.ones(count), check_finite=False)
         for some in np.array_split(draws, -(-len(draws) // _BATCH)):
-            best_mean = of_ones @ observed[:, some] / of_ones.sum()
-            residuals = observed[:, some] - best_mean
+            observed = transformed[:, powers[some]]
+            best_mean = of_ones @ observed / of_ones.sum()
+            residuals = observed - best_mean
             of_residuals = linalg.cho_solve(factor, residuals, check_finite=False)
             sd = np.sqrt((residuals * of_residuals).sum(axis=0) / rng.chisquare(count - 1, len(some)))
             mean = best_mean + sd * rng.standard_normal(len(some)) / np.sqrt(of_ones.sum())
-            misses = observed[:, some] - mean - sd * free[:count, some]
+            misses = observed - mean - sd * free[:count, some]
             of_misses = (1 - NUGGETS[position]) * linalg.cho_solve(factor, misses, check_finite=False)
             yield some, mean + sd * free[count:, some] + to_nodes @ of_misses.astype(np.float32)
         del factor
