@@ -41,6 +41,7 @@ def panel() -> TagChild:
             ),
         ),
         study.panel("remedy", "Find the area"),
+        ui.output_ui("footprint_link"),
     )
 
 
@@ -67,6 +68,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.event(inputs.drop_footprint, state.opened)
     def _drop_footprint() -> None:
         footprint.set(None)
+        outline.set("")
 
     @render.ui
     def survey() -> TagChild:
@@ -123,6 +125,11 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 )
             ),
         )
+
+    @render.ui
+    def footprint_link() -> TagChild:
+        label = "Download the footprint, for a GIS"
+        return ui.download_button("footprint_file", label, class_="btn-outline-secondary") if outline() else None
 
     @render.download_button(filename="footprint.geojson")
     def footprint_file() -> Iterator[bytes]:
