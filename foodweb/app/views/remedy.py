@@ -119,11 +119,6 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 levels,
                 "swac is the mean that is left, amount the highest tissue or quotient, and p_meets the chance.",
             ),
-            tags.p(
-                ui.download_button(
-                    "footprint_file", "Download the footprint, for a GIS", class_="btn-outline-secondary"
-                )
-            ),
         )
 
     @render.ui
