@@ -131,7 +131,12 @@ def _without_water(draft: Draft, chemicals: list[str]) -> Iterator[Lack]:
 
 
 def _can_ask(lack: Lack) -> bool:
-    known = {"zones": _OF_ZONES, "exposure": _OF_MEDIA, "chemicals": _OF_CHEMICALS, "species": _OF_SPECIES}
+    known: dict[str, Mapping[str, object]] = {
+        "zones": _OF_ZONES,
+        "exposure": _OF_MEDIA,
+        "chemicals": _OF_CHEMICALS,
+        "species": _OF_SPECIES,
+    }
     is_misread = lack.name == "log_kow" and not lack.mend.startswith("If it is mercury")  # its own mend says more
     return not lack.table or (lack.name in known[lack.table] and not is_misread)
 

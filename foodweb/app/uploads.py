@@ -87,11 +87,11 @@ def _columns(table: Path, options: Mapping[str, Any]) -> pd.DataFrame:
         samples = Reader(table, Asked.among(options)).samples
     except InputError:
         typed = as_table(table, ReadOptions(*(options.get(name, "") for name in ("decimal", "encoding", "sheet"))))
-        cells = [
+        examples = [
             ", ".join(list(dict.fromkeys(row[i] for row in typed.rows[:200] if row[i]))[:3])
             for i in range(len(typed.headers))
         ]
-        return pd.DataFrame({"column": typed.headers, "role": "", "reason": "", "cells": cells})
+        return pd.DataFrame({"column": typed.headers, "role": "", "reason": "", "cells": examples})
     for role in ("species", "zone"):
         with suppress(InputError):
             samples.choose("", role)

@@ -134,8 +134,8 @@ def _lacking(
     elif kind == "zone":
         for zone in np.unique(evaluator.elements["zone"][elements]):
             mend = "Give it in the zones table" + (", or in a temperature table" if name == "temperature" else "")
-            where, place = inventory.zones[zone], inventory.zones.places[zone]._replace(column=name)
-            yield Lack(f"{where} has no {name}", mend, place, name, "zones", (where,))
+            whose, place = inventory.zones[zone], inventory.zones.places[zone]._replace(column=name)
+            yield Lack(f"{whose} has no {name}", mend, place, name, "zones", (whose,))
     elif len(elements):
         species = _species(evaluator, elements)
         for one in (one for one in np.unique(species) if inventory.kinds[one]):

@@ -107,7 +107,9 @@ def _call(web: Web, changes: list[Change], options: Mapping[str, object], readin
 def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterator[Block]:
     """`reading` holds the options that the files were read with."""
     web, drawn, settings = evidence.web, evidence.uncertainty, prepared(evidence.web).source.settings
-    options = dict(evidence.options) | {"draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None}
+    options: dict[str, Any] = dict(evidence.options) | {
+        "draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None
+    }
     is_sure = evidence.remedy or any(level.confident for level in evidence.levels)
     unused = ["seed"] * (not drawn) + ["confidence"] * (not is_sure)
     unused += [name for name, usual in (("water_factor", 1), ("sampling", "random")) if options[name] == usual]

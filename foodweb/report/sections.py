@@ -29,8 +29,9 @@ def _sediment_levels(level: Level, what: str) -> Iterator[Block]:
     table, sure = level.plain.cleanup, level.confident
     if not (np.isfinite(level.plain.factor) or np.isfinite(level.answer.factor)):
         return
-    keys = {"Zone": map(name, table["zone"])} | ({"Of": table["chemical"]} if table["chemical"].nunique() > 1 else {})
-    keys = {header: list(own) for header, own in keys.items()}
+    keys = {"Zone": [name(zone) for zone in table["zone"]]}
+    if table["chemical"].nunique() > 1:
+        keys["Of"] = [name(chemical) for chemical in table["chemical"]]
     for start, unit, per in (("dry_sediment", "dw", "dry weight"), ("sediment", "OC", "organic carbon")):
         header = f"{start} [ng/g {unit}]"
         levels = {

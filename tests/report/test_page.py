@@ -37,6 +37,7 @@ def headings(text):
 def test_the_pond_has_only_what_applies(page):
     text = page("pond")
     assert headings(text) == [
+        "Summary",
         "Findings",
         "Concentrations",
         "Risk",
@@ -45,6 +46,7 @@ def test_the_pond_has_only_what_applies(page):
         "Assumed inputs",
         "References",
         "Repeating the run",
+        "Appendix: the web",
     ]
     result = fw.load("pond").solve()
     assert f"is {words.number(result.concentrations[WET].max())} ng/g wet weight, in large fish" in text
@@ -84,7 +86,7 @@ def test_cleanup_levels_are_those_of_the_study(page):
     text = page(web, species="large_fish", chemical="pesticide", draws=40, **asked)
     for draws in (0, 40):
         found = fw.cleanup(web, "large_fish", "pesticide", draws=draws, seed=1, **asked)
-        assert f">{words.number(found.cleanup['sediment [ng/g OC]'].item(), 4)}<" in text
+        assert f">{words.number(found.cleanup['sediment [ng/g OC]'].item())}<" in text
         assert words.name(found.finding) in text
     assert "lies outside the range" in text and "not centred" in text
 

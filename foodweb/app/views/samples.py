@@ -1,6 +1,6 @@
 """Upload a laboratory's file or a map, correct how it is read, and put its rows into the web."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -101,6 +101,11 @@ def _rows(inputs: Inputs, reading: uploads.Reading) -> TagChild:
     )
 
 
+def _with(function: Callable[[str], None], argument: str) -> Callable[[], None]:
+    """Shiny needs a function with a name, which a partial one lacks."""
+    return lambda: function(argument)
+
+
 def serve(inputs: Inputs, session: Session, state: State) -> None:
     folder, reader = TemporaryDirectory(prefix="foodweb-"), Latest(uploads.read)
     files: reactive.Value[dict[str, Path]] = reactive.Value({})
@@ -134,9 +139,9 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             typed.set({own: value for own, value in (typed() | {name: text}).items() if value})
 
     for which in _FILES:
-        reactive.effect(reactive.event(inputs[f"upload_{which}"])(lambda which=which: take(which)))
+        reactive.effect(reactive.event(inputs[f"upload_{which}"])(_with(take, which)))
     for name in _OPTIONS:
-        reactive.effect(reactive.event(inputs[f"read_{name}"])(lambda name=name: note(name)))
+        reactive.effect(reactive.event(inputs[f"read_{name}"])(_with(note, name)))
 
     @reactive.effect
     @reactive.event(inputs.role)

@@ -30,7 +30,7 @@ class Picture(NamedTuple):
     def roomiest(self, shape: BaseGeometry) -> tuple[float, ...]:
         """The place in a shape that is furthest from its edges, for a name."""
         coarse = shape.simplify(shape.area**0.5 / 100)
-        return shapely.maximum_inscribed_circle(coarse).coords[0]
+        return tuple(shapely.get_coordinates(shapely.maximum_inscribed_circle([coarse]))[0])
 
 
 def as_geojson(zones: ZoneMap, footprint: Array, properties: Mapping[str, object]) -> str:

@@ -86,7 +86,7 @@ def workbook_of(typed: Mapping[str, Table], settings: Sequence[Sequence[object]]
     tables = {name: cells(table) for name, table in typed.items() if table.rows}
     tables |= {name: [list(headers)] for name, headers in guide.STARTERS.items() if name not in tables}
     if "species" not in tables:
-        tables = {name: [list(headers)] for name, headers in guide.OF_AN_EMPTY_WEB.items()} | tables
+        tables = {**{name: [[*headers]] for name, headers in guide.OF_AN_EMPTY_WEB.items()}, **tables}
     notes = {name: guide.header_notes(name, map(str, rows[0])) for name, rows in tables.items()}
     return workbook_bytes({GUIDE_SHEET: guide.rows(), SETTINGS_SHEET: settings, **tables}, notes)
 
