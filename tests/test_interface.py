@@ -121,3 +121,13 @@ def test_a_notebook_in_a_real_kernel(tmp_path, monkeypatch):
     assert line.startswith("InputError: ") and "lipid" in line
     top, plots = ({name for name in line.split() if name[0] != "_"} for line in "".join(one.text for one in shown["tab"]).splitlines())  # fmt: skip
     assert (top, plots) == (set(fw.__all__) - {"__version__"}, set(fw.plot.__all__))
+
+
+@pytest.mark.slow
+def test_all_but_maps_works_without_their_libraries(tmp_path):
+    hidden = "import sys; sys.modules.update(shapely=None, pyproj=None, pyogrio=None)"
+    script = (
+        f"{hidden}\nimport foodweb as fw, foodweb.app.page\nfw.remedy, fw.summarise\nfw.write_report('pond', 'a.html')"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
+    assert (tmp_path / "a.html").exists()

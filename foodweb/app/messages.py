@@ -24,6 +24,8 @@ _REWORDED = (
     (r"\w+\.xlsx, sheet ", ""),
     (r'(?:[Gg]ive )?--columns "(.+?)=(\w+)"', r"choose the role \2 for '\1'"),
     (r"--columns", "your choice of role"),
+    (r"give --validate", "tick the box above"),
+    (r"[Gg]ive --draws too", "give some draws too"),
     (r"calibrate with --method bayes", "use the Calibrate tab"),
     (r"with summarise(?: --map)?(?: --into)?|use summarise --map --into", "in the Samples tab"),
     (r" --add takes in new zones, and the chemicals whose properties the library has\.", ""),

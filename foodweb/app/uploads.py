@@ -14,6 +14,7 @@ import foodweb as fw
 from foodweb.app import building
 from foodweb.app.draft import Draft
 from foodweb.errors import InputError, gather_warnings, refuse
+from foodweb.field.declaration import MAP
 from foodweb.field.inputs.merge import NOT_YET
 from foodweb.field.inputs.summarise import Summary
 from foodweb.field.maps import require_extra
@@ -74,10 +75,13 @@ def read(draft: Draft, table: Path | None, holds: str, options: Mapping[str, Any
 
 
 def _keywords(holds: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    if holds != FISH:
-        return {"as_": "exposure", "medium": holds, "add": True, **options}
-    of_maps = ("map", "map_zone", "x", "y", "crs", "surface")
-    return {"as_": FISH, "each": True, **{name: own for name, own in options.items() if name not in of_maps}}
+    """A map is for the sediment alone."""
+    kept = {name: own for name, own in options.items() if holds == "sediment" or name not in MAP}
+    return (
+        {"as_": FISH, "each": True, **kept}
+        if holds == FISH
+        else {"as_": "exposure", "medium": holds, "add": True, **kept}
+    )
 
 
 @gather_warnings(pass_on=False)  # the whole reading gives them again

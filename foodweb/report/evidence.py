@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from foodweb.api import Web
-from foodweb.errors import InputError, gather_warnings, warn
+from foodweb.errors import InputError, gather_warnings, refuse, warn
+from foodweb.io.options import TEXT_FILES
 from foodweb.remedies.api import remedy
 from foodweb.remedies.result import Remedy
 from foodweb.report import choices
@@ -102,7 +103,7 @@ class Evidence:
         return [one.label for one in self.subjects if one.label in every][: choices.FEW_CHEMICALS] or every[:_CONGENERS]
 
 
-def gather(question: Question, options: Mapping[str, Any]) -> Evidence:
+def gather(question: Question, options: Mapping[str, Any], reading: Mapping[str, str]) -> Evidence:
     model, drawing, species = question.model, question.drawing, question.selection.species
     risk, chosen = find_risk(question.about()) if model.receptors.any() else None, _chemicals(question)
     declares = drawing.spread is not None or declares_any(model, drawing.distributions)
@@ -121,7 +122,7 @@ def gather(question: Question, options: Mapping[str, Any]) -> Evidence:
     subjects = [_subject(question, name, species, split, drawn) for name in chosen]
     goals = _goals(question, options)
     levels = [_level(question, goal, options, draws if drawn else 0) for goal in goals]
-    area = _remedy(question, goals, options) if options["remedy"] else None
+    area = _remedy(question, goals, options, reading) if options["remedy"] else None
     evidence = Evidence(question.web, options, question.result, subjects, drawn, declares, levels, risk, area)
     return replace(evidence, drivers=_drivers(question, evidence, draws)) if drawn else evidence
 
@@ -143,13 +144,26 @@ def _level(question: Question, goal: Mapping[str, Any], options: Mapping[str, An
     return Level(goal.get("receptor") or goal["species"], plain, sure if is_of_use else None)
 
 
-def _remedy(question: Question, goals: list[dict[str, Any]], options: Mapping[str, Any]) -> Remedy:
-    """For several receptors, it is the remedy of the kind or of the first."""
-    goal = goals[0] | {"chemical": options["chemical"]}
+def _remedy(
+    question: Question, goals: list[dict[str, Any]], options: Mapping[str, Any], reading: Mapping[str, str]
+) -> Remedy:
+    """Of several goals, it is for the first that is of its chemical; but for all the receptors of a kind."""
+    chemical = options["remedy"].get("chemical") or options["chemical"]
+    members = chemical and ChemicalSum.named(question.model, chemical).members
+    suited = [
+        one
+        for one in goals
+        if not (chemical and one.get("chemical"))
+        or ChemicalSum.named(question.model, one["chemical"]).members == members
+    ]
+    if not suited:
+        raise refuse(f"no goal of this report is for {chemical}", "Give --remedy-chemical one that is, or leave it out")
+    goal = suited[0] | {"chemical": chemical}
     if options["receptor"] not in (None, EVERY_RECEPTOR):
         goal["receptor"] = options["receptor"]
     names = "zones", "with_water", "water_factor", "seed", "distributions", "spread", "sampling", "solver"
     keywords = {name: options[name] for name in names} | goal | dict(options["remedy"])
+    keywords |= {name: text for name, text in reading.items() if name in TEXT_FILES}
     keywords |= {} if options["draws"] is None else {"draws": options["draws"]}
     keywords |= {} if options["draws"] == 0 else {"confidence": options["confidence"]}
     return remedy(question.web, **keywords, year=question.model.exposure.year)

@@ -49,7 +49,7 @@ def write_page(arguments: Mapping[str, Any]) -> Findings:
         question = Question("report", asked | {"year": _year(arguments)})
         if isinstance(arguments["web"], Web):
             copy.copy(question.web)  # builds it again, for the warnings that it gave when it was loaded
-        evidence = gather(question, options)
+        evidence = gather(question, options, reading)
         repeat = list(provenance.repeat(evidence, reading, path))
     found = findings(evidence)
     if warned:

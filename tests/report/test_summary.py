@@ -91,5 +91,7 @@ def test_a_remedy_is_that_of_the_command(report, tmp_path):
     goal = {"species": "perch", "chemical": "PCB 153", "target": "100 ng/g", "draws": 0}
     summary, text = report(web(SITE), **goal, remedy=sediment)
     assert fw.remedy(web(SITE), **goal, **sediment).verdict.partition(". On")[0] in summary and "<h2>Remedy" in text
+    with pytest.raises(fw.InputError, match="no goal of this report is for PCB 101"):
+        report(web(SITE), **goal, remedy=sediment | {"chemical": "PCB 101"})
     with pytest.raises(fw.InputError, match="Give --replacement too"):
         report(web(SITE), **goal, remedy={"samples": THREE, "map": "m.geojson"})

@@ -9,6 +9,7 @@ from foodweb.app import forms, study, widgets
 from foodweb.app.calls import Call
 from foodweb.app.state import State
 from foodweb.app.views import cleanup
+from foodweb.io.options import TEXT_FILES
 
 TITLE = "Download"
 
@@ -56,8 +57,10 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         options = cleanup.goal(inputs, state)
         if isinstance(options, str):
             options = {name: state.chosen(name) for name in ("species", "chemical")}
-        elif state.remedy():
-            options["remedy"] = state.remedy()
+        elif state.remedy().get("chemical", "") in [own.get("chemical") for own in cleanup.one_by_one(state, options)]:
+            options |= {"remedy": state.remedy()} | {
+                name: own for name, own in state.survey().items() if name in TEXT_FILES
+            }
         return Call("report", state.need_good().loading, forms.keywords("report", inputs) | options)
 
     study.serve(

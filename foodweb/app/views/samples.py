@@ -17,6 +17,7 @@ from foodweb.app.state import State
 from foodweb.errors import InputError
 from foodweb.field.declaration import SUMMARISE
 from foodweb.field.measurements.given_roles import ROLES
+from foodweb.io.options import TEXT_FILES
 from foodweb.remedies.declaration import OF_THE_SEDIMENT, command_line
 from foodweb.report import words
 
@@ -50,6 +51,7 @@ def panel() -> TagChild:
             ui.input_file("upload_map", messages.label("map"), accept=list(_FILES["map"]), multiple=True),
             widgets.select("holds", messages.label("medium"), _HOLDS),
         ),
+        ui.output_ui("beside"),
         tags.div(ui.output_ui("reading_status"), role="status"),
         tags.details(
             tags.summary("More ways to read it"),
@@ -59,7 +61,6 @@ def panel() -> TagChild:
             ),
             widgets.form(*map(field, _OPTIONS)),
             widgets.form(ui.input_file("upload_join", messages.label("join"), accept=list(_FILES["join"]))),
-            widgets.form(widgets.button("drop_map", "Leave out the map and the second table")),
             id="more_ways",
         ),
         ui.output_ui("reading"),
@@ -176,6 +177,11 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         reader.start(state.need_draft(), files().get("table"), inputs.holds(), options())
 
     @render.ui
+    def beside() -> TagChild:
+        names = " and ".join(path.name for which, path in files().items() if which != "table")
+        return tags.p(tags.button(f"Leave out {names}", type="button", data_send="drop_map")) if names else None
+
+    @render.ui
     def reading_status() -> TagChild:
         if not state.draft():
             return tags.p("Open a web first, or start a new one.")
@@ -218,8 +224,9 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             )
         ]
         if found.summary:
-            if found.keywords.get("medium") == "sediment" and "map" in found.keywords:
-                state.survey.set({"samples": files()["table"], **_for_a_remedy(found)})
+            if found.keywords.get("medium") == "sediment":
+                is_mapped = "map" in found.keywords
+                state.survey.set({"samples": files()["table"], **_for_a_remedy(found)} if is_mapped else {})
                 state.remedy.set({})
             keywords = by_name({**found.keywords, "into": f"{state.need_draft().name}.xlsx"})
             command = tags.pre(
@@ -236,7 +243,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
 def _for_a_remedy(reading: uploads.Reading) -> dict[str, Any]:
     """The keywords that read the same stations again."""
     assert reading.summary
-    keywords = {name: own for name, own in reading.keywords.items() if name in OF_THE_SEDIMENT}
+    keywords = {name: own for name, own in reading.keywords.items() if name in OF_THE_SEDIMENT or name in TEXT_FILES}
     columns = dict(keywords.get("columns", {}))
     for role in ("chemical", "year"):
         if role in reading.keywords and reading.keywords[role] in set(reading.summary.columns["column"]):

@@ -194,7 +194,7 @@ def _geojson(content: bytes) -> Layer:
     try:
         document = json.loads(content)
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        features = [one if one["type"] == "Feature" else {"geometry": one} for one in features]
+        features = [one if "geometry" in one else {"geometry": one} for one in features]
         _check_size(len(features), MOST_FEATURES, "features")
         shapes = [one["geometry"] and shapely.geometry.shape(one["geometry"]) for one in features]
         properties = [dict(one.get("properties") or {}) for one in features]

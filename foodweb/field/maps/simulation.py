@@ -1,7 +1,7 @@
 """Conditional simulation: surfaces that pass through the stations' values, and are as rough as those suggest.
 
-Once transformed (Box and Cox 1964), the surface is Gaussian. Its transform, smoothness, range and nugget are all in
-doubt, so each draw takes one candidate by its posterior weight (Handcock and Stein 1993; De Oliveira et al. 1997).
+After a Box-Cox transform, the surface is Gaussian. Its transform, smoothness, range and nugget are all in
+doubt, so each draw takes one candidate by its posterior weight.
 """
 
 from collections.abc import Iterator

@@ -4,7 +4,7 @@ Rows of the same nodes and chemicals make a *cell*. A row is its cell's value, p
 All the rows are first condensed to a mean for each cell, with a covariance. So the cost is linear in the rows, and the
 effects and inputs, however many, need only a covariance matrix over the cells.
 
-A non-detect stands as a value with a further variance, which expectation propagation (Minka 2001) finds.
+A non-detect stands as a value with a further variance, which expectation propagation finds.
 """
 
 import math
