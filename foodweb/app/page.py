@@ -113,7 +113,7 @@ def _serve_frame(inputs: Inputs, session: Session, state: State) -> None:
         age = f", at age {choices.highest(own)['age']}" if own["age"].notna().any() else ""
         return tags.div(
             tags.p("Out of date", class_="stale") if state.problems() else None,
-            tags.p(tags.b(words.number(own[WET].max(), 4), id="level"), " ng/g ww", age)
+            tags.p(tags.b(words.number(own[WET].max(), 4), id="level"), " ng/g ww, whole body", age)
             if len(own)
             else tags.p("It does not live in this zone."),
             tags.p("TMF ", tags.b(words.number(tmf, 4))),

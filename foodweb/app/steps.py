@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from foodweb.app import building
 from foodweb.app.draft import Draft
-from foodweb.catalogue.families import family_of
+from foodweb.catalogue.families import family_of, family_summed
 from foodweb.errors import Lack, Problem
 from foodweb.io.names import key, listing, split_header
 
@@ -31,6 +31,9 @@ _OF_CHEMICALS = {
         "It gives the pore water. In the Gironde, that of PFOS was 22000 (Munoz et al. 2017).",
     ),
 }
+_OF_A_MIXTURE = (
+    "One value stands for a mixture only roughly. Try 6.5, which is a model-written guess, and then calibrate."
+)
 _OF_SPECIES = {"weight": ("weight [g]", "g"), "lipid": ("lipid [%]", "% of wet weight")}
 
 
@@ -176,8 +179,15 @@ def _of_lacks(draft: Draft, lacks: Mapping[tuple[str, str], list[Lack]]) -> Iter
         elif table == "chemicals":
             header, unit, hint = _OF_CHEMICALS[name]
             for chemical in names:
+                is_mixture = name == "log_kow" and (family := family_summed(chemical)) and family.name == "PCBs"
                 fill = partial(_fill, table, [{"chemical": chemical}], header)
-                yield Step(f"the {name} of {chemical}", f"The {name} of {chemical}:", unit, hint, fill)
+                yield Step(
+                    f"the {name} of {chemical}",
+                    f"The {name} of {chemical}:",
+                    unit,
+                    _OF_A_MIXTURE if is_mixture else hint,
+                    fill,
+                )
         elif table == "species":
             header, unit = _OF_SPECIES[name]
             for species in names:

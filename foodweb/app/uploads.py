@@ -20,10 +20,12 @@ from foodweb.field.inputs.summarise import Summary
 from foodweb.field.maps import require_extra
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.sample_reader import Reader
+from foodweb.io.names import key
 from foodweb.io.table import ReadOptions
 from foodweb.io.tables.reader import as_table
 
 FISH = "observed"
+_OF_ZONES = ("reach", "area", "basin", "segment")
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _MAIN_FILES, _PARTS = (".zip", ".shp", ".gpkg", ".geojson", ".json"), (".shx", ".dbf", ".prj", ".cpg")
 MAP_ENDINGS = (*_MAIN_FILES, *_PARTS)
@@ -67,11 +69,29 @@ def read(draft: Draft, table: Path | None, holds: str, options: Mapping[str, Any
             else:
                 columns = _columns(table, options)
                 is_of_animals = columns["role"].str.contains("species").any() or "species" in options
-                reading = Reading(columns, _keywords(holds or (FISH if is_of_animals else "sediment"), options))
+                keywords = _keywords(holds or (FISH if is_of_animals else "sediment"), options)
+                if {"zone", "map"}.isdisjoint(keywords) and (zone := _column_of_zones(draft, columns, options)):
+                    keywords["zone"] = zone
+                reading = Reading(columns, keywords)
                 reading = _into(draft, table, reading)
         except InputError as error:
             reading = reading._replace(problems=tuple(map(str, error.problems)))
     return reading._replace(warned=tuple(text for text in warned if NOT_YET not in text))  # the next steps say that
+
+
+def _column_of_zones(draft: Draft, columns: pd.DataFrame, options: Mapping[str, Any]) -> str:
+    """One that names the web's zones, or else has a name for a part of a water body. None, if the user chose one."""
+    if "zone" in (given := options.get("columns", {})).values():
+        return ""
+    free = columns[(columns["role"] == "") & ~columns["column"].isin(list(given))]
+    known = set(map(key, [*draft.names("zones", "zone"), *draft.names("exposure", "zone")]))
+    for header, cells in free[["column", "cells"]].to_numpy():
+        names = [key(cell) for cell in cells.split(", ")]
+        if all(re.search("[a-z]", name) for name in names) and (
+            known.issuperset(names) or (key(header) in _OF_ZONES and not known)
+        ):
+            return str(header)
+    return ""
 
 
 def _keywords(holds: str, options: Mapping[str, Any]) -> dict[str, Any]:

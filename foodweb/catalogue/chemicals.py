@@ -68,6 +68,11 @@ def count_congeners(names: Iterable[str], prefix: str = "PCB") -> int:
     return len({number for name in names for number in congeners.numbers(first_name(name), prefix)})
 
 
+def is_called_mercury(name: str) -> bool:
+    """Whether it is plain "mercury", which in a web is methylmercury, and to a laboratory the total."""
+    return first_name(name) == MERCURY
+
+
 def is_mercury(name: str) -> bool:
     """Whether a name is that of any form of mercury."""
     return first_name(name) in (MERCURY, METHYLMERCURY, TOTAL_MERCURY)

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from foodweb.api import prepared
+from foodweb.catalogue.chemicals import is_called_mercury
 from foodweb.errors import Decisive
 from foodweb.report import calibration, choices, findings, plot, words
 from foodweb.report.blocks import Block, Column, Heading, Plot, Points, column, grid
@@ -66,7 +67,9 @@ def _cleanup(evidence: Evidence) -> Iterator[Block]:
     )
     yield Heading("How clean must the sediment be?")
     rows = pd.concat([_rows_of(level, max(_MOST_ROWS // len(levels), 1)) for level in levels])
-    caption = f"The mean concentrations, in ng/g, that {goal}{sure}."
+    caption = f"The mean concentrations, in ng/g, that {goal}{sure}.{_what_is_cleaned(evidence)}"
+    if confidence and (unsure := [_chemical(one) for one in levels if not one.confident]):
+        caption += f" For {words.names(unsure)} it is a single estimate, with no confidence."
     if (
         len(rows) < sum(len(one.answer.cleanup) if np.isfinite(one.answer.factor) else 1 for one in levels)
         or len(rows) > _MOST_ROWS
@@ -86,6 +89,17 @@ def _cleanup(evidence: Evidence) -> Iterator[Block]:
         )
 
 
+def _what_is_cleaned(evidence: Evidence) -> str:
+    """Nothing, if it is all the sediment and no more."""
+    zones, factor = evidence.options["zones"], evidence.options["water_factor"]
+    text = f" Cleaning is only of {words.names([zones] if isinstance(zones, str) else zones, 4)}." if zones else ""
+    if evidence.options["with_water"]:
+        text += " The water is taken to fall with the sediment."
+    elif factor != 1:
+        text += f" The water is taken to become {number(factor)} times today's."
+    return text
+
+
 def _rows_of(level: Level, most: int) -> pd.DataFrame:
     """Of its dirtiest zones; or one row, if there is no level."""
     answer = level.answer
@@ -98,7 +112,7 @@ def _rows_of(level: Level, most: int) -> pd.DataFrame:
         needed = "met now" if answer.reachable else out_of_reach
     columns = {
         "For": name(level.whom),
-        "Chemical": table["chemical"].map(name),
+        "Chemical": table["chemical"].map(_in_sediment),
         "Zone": table["zone"].map(name),
         "Now, dry": table["dry_sediment_now [ng/g dw]"].map(number),
         "Level, dry": table["dry_sediment [ng/g dw]"].map(number),
@@ -106,6 +120,10 @@ def _rows_of(level: Level, most: int) -> pd.DataFrame:
         "Needed": needed,
     }
     return pd.DataFrame(columns)
+
+
+def _in_sediment(chemical: str) -> str:
+    return "methylmercury" if is_called_mercury(chemical) else name(chemical)
 
 
 def _cut(factor: float) -> str:
@@ -127,7 +145,8 @@ def _concentrations(evidence: Evidence) -> Iterator[Block]:
 
 
 def _figure(evidence: Evidence) -> Iterator[Block]:
-    of_levels = [one for level in evidence.levels for one in evidence.subjects if one.label == _chemical(level)]
+    deepest_first = sorted(evidence.levels, key=lambda level: (not level.plain.reachable, level.plain.factor))
+    of_levels = [one for level in deepest_first for one in evidence.subjects if one.label == _chemical(level)]
     lead = [*of_levels, *evidence.subjects][0]
     if evidence.remedy:
         yield Plot("The stations, and the area to clean.", partial(plot.site_map, evidence.remedy))
@@ -175,11 +194,11 @@ def _risk(evidence: Evidence) -> Iterator[Block]:
         numbers["Meals a month"] = [number(allowed.get(pair, np.nan), 2) for pair in pairs]
     above = worst[worst["exceeds"]]
     caption = (
-        f"A level of concern is passed today for {words.names(above['receptor'], 4)}."
+        f"A level of concern is exceeded today for {words.names(above['receptor'], 4)}."
         if len(above)
-        else "No level of concern is passed today."
+        else "No level of concern is exceeded today."
     )
-    caption += f" That is{_at_meals(evidence)}." if evidence.options["meals"] else ""
+    caption += f" That is{_at_meals(evidence)}." if evidence.options["meals"] else _intake(evidence.risk.inputs)
     caption += " Each figure is for its worst zone, and is a screening estimate, not an advisory."
     caption += f" These are the {len(rows)} highest of {len(worst)}." if len(worst) > len(rows) else ""
     whom = {
@@ -188,6 +207,15 @@ def _risk(evidence: Evidence) -> Iterator[Block]:
     }
     yield Heading("Who is at risk?")
     yield grid(caption, whom, numbers)
+
+
+def _intake(inputs: pd.DataFrame) -> str:
+    """Nothing, if there are no people, or some are given meals instead."""
+    grams = inputs.loc[inputs["parameter"] == "intake", "value"].astype(float)
+    if not len(grams) or (inputs["parameter"] == "site_meals").any():
+        return ""
+    amount = number(grams.max()) if grams.nunique() == 1 else span(grams.min(), grams.max())
+    return f" People are taken to eat {amount} g of fish a day."
 
 
 def _record(evidence: Evidence) -> Iterator[Block]:

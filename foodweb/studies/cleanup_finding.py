@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from foodweb.catalogue.chemicals import is_called_mercury
 from foodweb.errors import Problem, warn
 from foodweb.io.names import listing
 from foodweb.rates.plan import Plan
@@ -77,6 +78,9 @@ class Finding:
             follows = self.plan.model.water_follows_sediment[self.cleaning.zones][:, self.words.members].any()
             which = "any measured" if follows else "the"
             sentences.append(f"This takes {which} water and particles there to be {factor:g} times as high.")
+        inventory = self.plan.model.inventory
+        if any(is_called_mercury(inventory.chemicals[member]) for member in self.words.members):
+            sentences.append("The levels are of methylmercury, not of the total mercury that a laboratory reports.")
         return " ".join(sentences)
 
     def _with_power(self, factor: float) -> str:

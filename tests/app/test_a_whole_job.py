@@ -48,7 +48,6 @@ def test_from_an_empty_site_to_a_calibrated_level_a_remedy_and_a_report(page, cl
     tab(page, "Site")
     for label, value in {
         "temperature": "12",
-        "organic carbon": "2.5",
         "in the water": "0.04",
         "algae's": "40000",
     }.items():
@@ -64,7 +63,8 @@ def test_from_an_empty_site_to_a_calibrated_level_a_remedy_and_a_report(page, cl
     fish = pd.read_csv(SURVEY / "fish.csv").replace({"goby": "Round goby", "perch": "Yellow perch"})
     fish.to_csv("fish.csv", index=False)
     page.set_input_files("#upload_table", tmp_path / "fish.csv")
-    page.get_by_label("The role of reach").select_option("zone")
+    expect(page.locator("#reading_status")).to_contain_text("in 240 rows")
+    page.get_by_label("The role of reach").select_option(value="zone")
     expect(page.locator("#reading")).to_contain_text("your choice of role")
     put_in(page, 240)
     assert "--" not in page.locator("main").inner_text()

@@ -12,6 +12,7 @@ from foodweb.app import building, messages, steps, uploads
 from foodweb.app.draft import Draft
 from foodweb.app.latest import Latest
 from foodweb.catalogue import library
+from foodweb.errors import Decisive
 
 
 def asked(draft):
@@ -96,6 +97,27 @@ def test_a_file_that_cannot_be_read_yet_still_shows_its_columns_and_can_be_corre
     roles = {"Reach": "zone", "Stuff": "chemical", "Amount": "value"}
     read = uploads.read(site(), path, "", {"columns": roles, "unit": "ug/kg dw"})
     assert read.draft.sheets["exposure"].cells("sediment") == ["5", "1"]
+
+
+def test_a_new_site_takes_its_reaches_carbon_and_total_pcbs_from_the_files_and_says_what_it_leaves(tmp_path):
+    (sediment := tmp_path / "sediment.csv").write_text(
+        "Sample,Area,TOC [%],Total PCBs [ng/g dw],Mercury [ng/g dw]\n1,mill,3,900,800\n2,mill,4,700,600\n3,bay,1,50,90\n"
+    )
+    read = uploads.read(site(species=("carp",), zones=()), sediment, "", {})
+    zones = read.draft.sheets["zones"]
+    assert dict(zip(zones.cells("zone"), zones.cells("sediment_oc"), strict=True)) == {"mill": "3.5", "bay": "1"}
+    assert read.draft.names("chemicals", "chemical") == ["Total PCBs"]
+    assert any(isinstance(text, Decisive) and "chemical Mercury" in text for text in read.warned)
+
+    typed = read.draft.with_sheet("zones", zones.with_values({"zone": "bay"}, {"sediment_oc [%]": "2"}))
+    assert uploads.read(typed, sediment, "", {}).draft.sheets["zones"].cells("sediment_oc") == ["3.5", "2"]
+
+    (water := tmp_path / "water.csv").write_text("Station,Where,Total PCBs [ng/L]\nW1,mill,0.4\nW2,bay,0.1\n")
+    exposure = uploads.read(read.draft, water, "water", {}).draft.sheets["exposure"]
+    assert exposure.cells("water") == ["0.4", "0.1"] and exposure.cells("n") == ["", "1"]
+
+    (fish := tmp_path / "fish.csv").write_text("Area,Species,Total PCBs [ng/g ww]\nmill,Common Carp,400\n")
+    assert uploads.read(read.draft, fish, "", {}).draft.sheets["concentrations"].cells("species") == ["carp"]
 
 
 def test_an_upload_stays_in_its_folder_whatever_its_name(tmp_path):

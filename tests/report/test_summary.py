@@ -57,6 +57,25 @@ def test_each_chemical_has_its_level_as_a_concentration_and_one_out_of_reach_hid
     )
 
 
+def test_the_summary_says_what_a_level_takes_for_granted(report):
+    goal = {"species": "perch", "chemical": "PFOS", "target": "20 ng/g", "draws": 0}
+    summary, _ = report(web(SITE), **goal, zones="west", water_factor=0.25)
+    assert "only of west" in summary and "0.250 times today" in summary and "no confidence" in summary
+    assert "to fall with the sediment" in report(web(SITE), **goal, with_water=True)[0]
+
+
+def test_a_level_of_mercury_says_that_it_is_of_methylmercury(report):
+    site = web(
+        SITE,
+        chemicals="chemical,kind,baf [L/kg]\nMercury,mercury,40000",
+        toxicity="chemical,library\nMercury,methylmercury",
+        exposure="chemical,sediment [ng/g dw],water [ng/L]\nMercury,4,0.01",
+    )
+    summary, _ = report(site, species="perch", chemical="Mercury", target="20 ng/g", draws=0)
+    assert ">methylmercury<" in summary and "17.5 g of fish a day" in summary
+    assert "not of the total mercury" in fw.cleanup(site, "perch", "Mercury", "20 ng/g").finding
+
+
 def test_the_appendix_holds_the_whole_web(report, tmp_path):
     site = web(SITE).scale({"west.sediment": 0.5})
     _, text = report(site, draws=0)

@@ -16,6 +16,7 @@ from foodweb.web.format import save
 from foodweb.web.format.schema import POSTERIOR_TABLE
 
 TITLE = "Calibrate"
+_FIRST_POINTS = 6
 _NO_FISH = "The web has no measured animals. Upload them in the Samples tab."
 
 
@@ -82,8 +83,11 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
                 found.validation[["new", "kind", "model", "n", "typical_factor", "coverage"]].round(2), caption
             )
         effects = (widgets.picture(inputs, plot.effects, found, kind=kind) for kind in found.effects["kind"].unique())
+        points = [tags.li(on_screen(text)) for text in found.finding]
+        rest = tags.details(tags.summary("What else it found"), tags.ul(*points[_FIRST_POINTS:]))
         return TagList(
-            tags.ul(*(tags.li(on_screen(text)) for text in found.finding), class_="finding"),
+            tags.ul(*points[:_FIRST_POINTS], class_="finding"),
+            rest if len(points) > _FIRST_POINTS else None,
             widgets.side_by_side(scores, *effects),
         )
 

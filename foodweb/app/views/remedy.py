@@ -20,6 +20,7 @@ from foodweb.remedies.result import Remedy
 from foodweb.studies.cleanup_goals import EVERY_RECEPTOR
 
 TITLE = "Remedy"
+_ROWS_ABOVE_CHOSEN = 8  # so that it shows with no scrolling; the download has all
 _NO_SURVEY = (
     "In the Samples tab, upload the sediment's file together with a map of the zones, and put its rows into the web."
 )
@@ -110,6 +111,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     def show(found: Remedy) -> TagChild:
         outline.set(found.footprint)
         levels = found.remedy.filter(regex=r"^(action_level|area|swac|amount|amount_p95|p_meets|chosen)( |$)")
+        levels = levels.iloc[max(levels["chosen"].argmax() - _ROWS_ABOVE_CHOSEN, 0) :]
         return TagList(
             widgets.finding(found.finding),
             widgets.side_by_side(

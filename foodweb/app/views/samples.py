@@ -198,7 +198,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         if summary := found.summary:
             holds = _HOLDS[found.keywords.get("medium", uploads.FISH)]
             text = f"It is read as {holds}: {summary.used:,} of {summary.used + len(summary.left_out):,} results are"
-            text += f" used, in {words.count(len(summary.rows), 'row')}."
+            text += f" summarised, in {words.count(len(summary.rows), 'row')}."
         button = tags.button("Put these into the web", type="button", class_="btn btn-primary", data_send="put")
         return TagList(widgets.form(tags.span(text), button), widgets.warnings(found.warned))
 

@@ -38,7 +38,10 @@ def for_a_webs_mercury(rows: list[_Row], chemicals: Sequence[str]) -> list[_Row]
     stood_in_for = set(map(_sampling, stand_ins))
     if left_out := listing(row["chemical"] for row in totals if _sampling(row) not in stood_in_for):
         message = f"'{left_out}' is taken to be total mercury, and is not put into the web, which models methylmercury"
-        problem = Problem(message, "" if methyl else "Give samples of methylmercury, under that name")
+        mend = "Give samples of methylmercury, under that name"
+        if "role" in rows[0] and first_name(modelled[0]) == METHYLMERCURY:
+            mend += f". Or, since in fish it is nearly all of the total, rename the web's {modelled[0]} to mercury"
+        problem = Problem(message, "" if methyl else mend)
         if not (others or methyl or stand_ins):
             raise InputError(problem)
         warn(problem, decisive=not methyl)

@@ -65,9 +65,17 @@ def _remove(table: TypedTable, row: Row, medium: str, new: str, reason: str, rep
 
 
 def _fill(old: Row, new: Row) -> None:
-    """The old note stays if it may be about a medium that stays."""
-    kept_note = old.get("note", "") if any(old.get(name) for name in MEDIA) else ""
+    """Beside a medium that stays, the old note stays too; and the row has counts only if they hold for both."""
+    has_other_medium = any(old.get(name) for name in MEDIA)
+    kept_note = old.get("note", "") if has_other_medium else ""
+    counts_differ = (
+        has_other_medium
+        and any(old.get(f"{name}{SAMPLES}") for name in MEDIA)
+        and any(old.get(name) != new.get(name) for name in COUNTS)
+    )
     old |= new | {"note": "; ".join(filter(None, (kept_note, new["note"])))}
+    if counts_differ:
+        old |= dict.fromkeys(COUNTS, "")
 
 
 def _date(table: TypedTable, years: dict[str, Row]) -> None:

@@ -13,13 +13,14 @@ import pandas as pd
 
 from foodweb.api import Web
 from foodweb.catalogue.families import identity
-from foodweb.errors import Place, Problem, refuse, warn
+from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.inputs import media, rows
 from foodweb.field.inputs.bodies import find_bodies
 from foodweb.field.inputs.keys import find_keys
 from foodweb.field.inputs.merge import Merged, merge
 from foodweb.field.maps import require_extra
 from foodweb.field.measurements.given_roles import GivenRoles
+from foodweb.field.measurements.normalise import read_shares
 from foodweb.field.measurements.observations import Purpose, observe
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.sample_reader import Reader, one_name_each
@@ -230,7 +231,7 @@ def summarise(
         table.insert(len(row_keys), "role", "observed")
     name, merged = "concentrations" if observed else "exposure", None
     if into is not None:
-        merged = merge(into, name, table, add)
+        merged = merge(into, name, table, add, carbon=partial(_carbon, reader, what, points, keys.get("zone")))
     if not observed and "zone" not in keys:
         table.insert(0, "zone", merged.first_zone if merged else "site")
     files = {**reader.files, **(merged.source.files if merged else {})}
@@ -274,6 +275,23 @@ def _areas(reader: Reader, name: str) -> Floats:
     return areas
 
 
+def _carbon(reader: Reader, what: str, points: pd.DataFrame, zones: Labels | None) -> dict[str, float]:
+    """The mean share of organic carbon in each zone's sediment, each sample once; nothing if it cannot be read."""
+    try:
+        column = reader.column("", "carbon") if what == "sediment" else None
+        if column is None:
+            return {}
+        shares, _ = read_shares(column, "carbon")
+    except InputError:
+        return {}
+    used = points["sample"].to_numpy()
+    samples = pd.DataFrame(
+        {"zone": "" if zones is None else zones[used], "name": points["specimen"].to_numpy(), "share": shares[used]}
+    )
+    means = samples.dropna().drop_duplicates().groupby("zone")["share"].mean()
+    return {str(zone): float(share) for zone, share in means.items() if share > 0}
+
+
 def _of_map(
     reader: Reader, purpose: Purpose, keys: dict[str, Labels], method: rows.Method, arguments: Mapping[str, Any]
 ) -> Summary:
@@ -287,7 +305,9 @@ def _of_map(
     if arguments["into"] is not None:
         areas = dict(zip(places.zones.names, places.zones.areas.tolist(), strict=True))
         named = table if places.zones.is_named else table.drop(columns="zone")
-        merged = merge(arguments["into"], "exposure", named, arguments["add"], areas)
+        homes = np.array(places.zones.names, dtype=object)[places.homes] if places.zones.is_named else None
+        carbon = partial(_carbon, reader, method.what, points, homes)
+        merged = merge(arguments["into"], "exposure", named, arguments["add"], areas, carbon)
         if not places.zones.is_named:
             table, zones = (own.assign(zone=merged.first_zone) for own in (table, zones))
     values = {str(name): own.to_numpy() for name, own in stations.values.items()}
