@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from foodweb.app.draft import Draft
 from foodweb.catalogue import library, risk_library
 from foodweb.catalogue.chemicals import entry_of, first_name, is_mercury
@@ -94,9 +96,9 @@ def _diet_of(animal: _Animal, animals: list[_Animal]) -> list[tuple[list[str], f
 def _with_diet(draft: Draft, predator: str, groups: list[tuple[list[str], float]], note: str) -> Draft:
     """In tenths of a percent, which add up to 100."""
     whole, sheet = sum(weight for prey, weight in groups if prey), draft.sheets["diet"]
-    tenths = {name: round(1000 * weight / whole / len(prey)) for prey, weight in groups for name in prey}
-    for position, (prey, share) in enumerate(tenths.items()):
-        share += 0 if position else 1000 - sum(tenths.values())
+    exact = {name: 1000 * weight / whole / len(prey) for prey, weight in groups for name in prey}
+    tenths = np.diff(np.round(np.cumsum([0, *exact.values()])))  # rounding the running sum keeps the total
+    for prey, share in zip(exact, tenths, strict=True):
         sheet = sheet.with_row(**{"predator": predator, "prey": prey, "share [%]": f"{share / 10:g}", "note": note})
     return draft.with_sheet("diet", sheet)
 

@@ -16,6 +16,7 @@ _FEW_CHEMICALS = 4  # of more, the exposure comes from a file
 _OF_ZONES = {
     "temperature": ("[degC]", "the year's mean temperature", "°C"),
     "sediment_oc": ("[%]", "the sediment's organic carbon", "% of dry weight"),
+    "suspended_solids": ("[mg/L]", "the suspended solids, which filter feeders eat", "mg/L"),
 }
 _OF_MEDIA = {
     "water": ("ng/L", "dissolved"),

@@ -67,11 +67,11 @@ def test_every_species_of_the_library_gets_a_diet_that_solves():
     draft = site("PCB 52", species=library.entries())
     for _ in range(3):
         for step in asked(draft):
-            answers = USUAL | {"weight": "100", "lipid": "4"}
+            answers = USUAL | {"weight": "100", "lipid": "4", "solids": "20"}
             draft = step.apply(draft, step.tick or next(text for word, text in answers.items() if word in step.short))
     web = fw.Web(draft.source)
     assert (
-        len(web.trophic_levels()) == len(library.entries())
+        set(web.trophic_levels()["species"]) == {*library.entries(), "sediment"}
         and web.tables["diet"]["note"].str.startswith("assumed").all()
     )
 
