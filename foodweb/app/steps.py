@@ -151,13 +151,13 @@ def _fill(table: str, rows: Iterable[Mapping[str, str]], header: str, draft: Dra
         draft = building.with_chemicals(draft, [])
     elif table == "zones" and not draft.sheets["zones"].rows:
         draft = building.with_zones(draft, draft.names("exposure", "zone"))
-    sheet, cells = draft.sheets[table], {header: text} | ({"note": note} if note else {})
+    sheet = draft.sheets[table]
     has_one_zone = len(draft.names("zones", "zone")) < 2 and not any(sheet.cells("zone"))
     for keys in rows:
-        sheet = sheet.with_values(
-            {name: own for name, own in keys.items() if not (name == "zone" and table == "exposure" and has_one_zone)},
-            cells,
-        )
+        keys = {
+            name: own for name, own in keys.items() if not (name == "zone" and table == "exposure" and has_one_zone)
+        }
+        sheet = sheet.with_values(keys, {header: text}, note)
     return draft.with_sheet(table, sheet)
 
 
@@ -181,7 +181,7 @@ def _of_lacks(draft: Draft, lacks: Mapping[tuple[str, str], list[Lack]]) -> Iter
             header, unit, hint = _OF_CHEMICALS[name]
             for chemical in names:
                 is_mixture = name == "log_kow" and (family := family_summed(chemical)) and family.name == "PCBs"
-                fill = partial(_fill, table, [{"chemical": chemical}], header)
+                fill = partial(_fill, table, [{"chemical": chemical}], header, note=f"assumed: the {name}")
                 yield Step(
                     f"the {name} of {chemical}",
                     f"The {name} of {chemical}:",
@@ -234,8 +234,16 @@ def _of_exposure(draft: Draft, medium: str, lacks: list[Lack]) -> Iterator[Step]
         return
     unit, how = _OF_MEDIA[medium]
     for chemical, own in zones.items():
-        fill = partial(_fill, "exposure", [{"zone": zone, "chemical": chemical} for zone in own], f"{medium} [{unit}]")
+        fill = partial(
+            _fill,
+            "exposure",
+            [{"zone": zone, "chemical": chemical} for zone in own],
+            f"{medium} [{unit}]",
+            note=f"assumed: the {words}, typed with no samples",
+        )
         hint = "Give methylmercury, not total mercury." if _kind(draft, chemical) == "mercury" else ""
+        if len(own) > 1:
+            hint += " For a value in each zone, upload samples, or use the exposure table in the Tables tab."
         yield Step(
             f"{chemical} in the {words}",
             f"{chemical} in the {words} of {listing(own)}:",

@@ -25,6 +25,7 @@ from foodweb.studies.calibration.validation import CALIBRATED, UNFITTED
 from foodweb.web.model.notes import no_metabolism
 
 _MOST_ROWS, _FEW_ROWS = 6, 4
+_MUCH_DOUBT = 5  # times between the single estimate of a level and the confident one
 _LONGEST_CAUTION = 240  # letters
 _PLACE = re.compile(r"^[^:]{0,90}(?:\.(?:csv|xlsx|toml|geojson|shp|zip|gpkg)|\btable\b|, row \d+)[^:]{0,60}: ")
 _NO_MODEL_ERROR = (
@@ -68,6 +69,8 @@ def _cleanup(evidence: Evidence) -> Iterator[Block]:
     yield Heading("How clean must the sediment be?")
     rows = pd.concat([_rows_of(level, max(_MOST_ROWS // len(levels), 1)) for level in levels])
     caption = f"The mean concentrations, in ng/g, that {goal}{sure}.{_what_is_cleaned(evidence)}"
+    if confidence:
+        caption += " Where today's mean is unsure too, a level is lower than the cut alone gives."
     if confidence and (unsure := [_chemical(one) for one in levels if not one.confident]):
         caption += f" For {words.names(unsure)} it is a single estimate, with no confidence."
     if (
@@ -161,7 +164,7 @@ def _today(evidence: Evidence, lead: Subject, ax: Axes) -> Axes:
     table = choices.highest_of_each(table if len(table) else lead.table, by).nlargest(8, WET)
     ax.figure.set_figheight(1.2 + 0.2 * len(table))  # type: ignore[union-attr]
     ax.barh(range(len(table)), table[WET], 0.6, color=style.COLOURS[4])
-    label = "ng/g wet weight"
+    label = "ng/g wet weight, whole body"
     if lead.drawn is not None:
         drawn = table[["zone", "species", "age"]].merge(lead.drawn, how="left")
         ax.hlines(range(len(table)), drawn["p05 [ng/g ww]"], drawn["p95 [ng/g ww]"], style.INK, linewidth=1)
@@ -281,6 +284,15 @@ def _cautions(evidence: Evidence, warned: list[str]) -> Iterator[str]:
         if np.isfinite(dry := row["dry_sediment [ng/g dw]"]):
             text += f" With no allowance for doubt, the level in {name(row['zone'])} would be {number(dry)} ng/g dry."
         yield text
+    for level in (
+        one for one in evidence.levels if 0 < _MUCH_DOUBT * one.answer.factor < min(one.plain.factor, _MUCH_DOUBT)
+    ):
+        row = level.plain.cleanup.nlargest(1, "sediment_now [ng/g OC]").iloc[0]
+        if np.isfinite(dry := row["dry_sediment [ng/g dw]"]):
+            yield (
+                f"Much of the cut in {_chemical(level)} is an allowance for doubt. Without that, the level in"
+                f" {name(row['zone'])} would be {number(dry)} ng/g dry."
+            )
     yield from (_in_short(text) for text in warned if isinstance(text, Decisive))
     if evidence.web.notes["assumed"].any():
         yield "Some inputs are assumed, not measured. “Assumed inputs” lists them."

@@ -189,7 +189,7 @@ STUDIES = {
             ),
             (
                 Field("zones", "cleanup_zones", "Clean"),
-                Field("with_water", "with_water", "The water falls with the sediment"),
+                Field("with_water", "with_water", "Measured water falls with the sediment too"),
             ),
             (
                 Field("draws", "cleanup_draws", "Draws, for a confidence", 1000),

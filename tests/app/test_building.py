@@ -120,6 +120,23 @@ def test_a_new_site_takes_its_reaches_carbon_and_total_pcbs_from_the_files_and_s
     assert uploads.read(read.draft, fish, "", {}).draft.sheets["concentrations"].cells("species") == ["carp"]
 
 
+def test_people_eat_fillets_as_lean_as_the_sampled_ones_and_typed_values_count_as_assumed(tmp_path):
+    draft = building.with_receptors(answered(site("PCB 153", species=("walleye",)), **USUAL)[0], ["angler"])
+    assert all(note.startswith("assumed") for note in draft.sheets["exposure"].cells("note"))
+    (fish := tmp_path / "fish.csv").write_text(
+        "Sample,Zone,Species,Tissue,Lipid [%],PCB 153 [ng/g ww]\n"
+        "1,a,walleye,fillet,1,40\n2,b,walleye,fillet,2,50\n3,b,walleye,whole,9,300\n"
+    )
+    with_fish = uploads.read(draft, fish, "", {}).draft
+    by_hand = fw.Web(draft.source).set({"walleye.fillet_lipid": "1.5 %"})
+    quotients = [fw.risk(web).risk["quotient"] for web in (fw.Web(with_fish.source), by_hand, fw.Web(draft.source))]
+    assert quotients[0].tolist() == pytest.approx(quotients[1].tolist()) and (quotients[0] < quotients[2]).all()
+
+    species = draft.sheets["species"].with_values({"species": "walleye"}, {"fillet_lipid [%]": "3"})
+    kept = uploads.read(draft.with_sheet("species", species), fish, "", {}).draft
+    assert kept.names("species", "fillet_lipid") == ["3"]
+
+
 def test_an_upload_stays_in_its_folder_whatever_its_name(tmp_path):
     (tmp_path / "data").write_text("x")
     (folder := tmp_path / "uploads").mkdir()

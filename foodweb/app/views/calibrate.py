@@ -84,7 +84,9 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             )
         effects = (widgets.picture(inputs, plot.effects, found, kind=kind) for kind in found.effects["kind"].unique())
         points = [tags.li(on_screen(text)) for text in found.finding]
-        rest = tags.details(tags.summary("What else it found"), tags.ul(*points[_FIRST_POINTS:]))
+        rest = tags.details(
+            tags.summary("The rest of what it found, for each kind of chemical"), tags.ul(*points[_FIRST_POINTS:])
+        )
         return TagList(
             tags.ul(*points[:_FIRST_POINTS], class_="finding"),
             rest if len(points) > _FIRST_POINTS else None,

@@ -94,7 +94,7 @@ def of_exposure(learnt: dict[Entry, int | None]) -> Iterator[str]:
     """Of the means that the animals have moved, each with its year."""
     parts = [
         f"{one.name.split()[0].replace('_', ' ')} in {one.zone} ({one.chemical}{f' in {year}' if year else ''},"
-        f" times {np.exp(one.centre):.2g})"
+        f" times {np.exp(one.centre):#.3g})"
         for one, year in sorted(learnt.items(), key=lambda pair: -abs(pair[0].centre))
     ]
     if parts:
