@@ -73,6 +73,7 @@ def target(web, has, **keys):
 
 
 @on_generated_webs
+@pytest.mark.slow
 def test_an_inputs_own_value_changes_nothing(has):
     web = site(has)
     values = some_inputs(web, has, 12)
@@ -374,6 +375,7 @@ def test_a_chemical_is_the_same_under_any_of_its_names(has):
 
 
 @on_generated_webs
+@pytest.mark.slow
 def test_a_posterior_meets_its_rows_and_stays_through_saving_and_overrides(tmp_path_factory, has):
     years = [YEARS[0], YEARS[-1]] if has.years else [None]
     truth = pd.concat(site(has).solve(year=year).concentrations.assign(year=year) for year in years)

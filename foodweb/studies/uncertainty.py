@@ -159,6 +159,7 @@ def find_uncertainty(question: Question, raw: bool = False) -> Uncertainty:
     risk = indices = None
     if len(observer.rows):
         columns = statistics["quotients"] | chances["quotients"].columns("p_exceeds") | {"level": levels}
+        columns["members"] = np.array([len(observer.quotients.members[row]) for row in observer.rows])
         if at_zero := question.with_nondetects_at_zero():
             with running(at_zero.plan) as run:
                 run.measures(also=(tally := Tally(Quotients(at_zero.plan), run)))
@@ -214,8 +215,7 @@ def _risk(
     quotients: Quotients, rows: Array, columns: Mapping[str, Array]
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
     """The table of the single quotients, and that of their sums."""
-    columns = {**columns, "members": np.array([len(quotients.members[row]) for row in rows])}
-    order = dict.fromkeys([*_FIGURES, "p_exceeds", "level", "plain", "members", *columns])
+    order = dict.fromkeys([*_FIGURES, "p_exceeds", "level", "plain", *columns])
     table = quotients.keys.iloc[rows].assign(**{name: columns[name] for name in order})
     risk, indices = (table[own].reset_index(drop=True) for own in (rows < quotients.count, rows >= quotients.count))
     return risk if len(risk) else None, indices.drop(columns=["chemical", "age"]) if len(indices) else None

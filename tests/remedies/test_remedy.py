@@ -80,6 +80,7 @@ def test_what_holds_the_fish_up_adds_up_to_them(remedy):
     assert {"the replacement", "water"} <= set(result.left["source"]) and "What holds it up is" in result.verdict
 
 
+@pytest.mark.slow
 def test_the_chance_is_the_maps_and_not_the_webs_own_sd_again(remedy):
     table = remedy(survey(), draws=1000).remedy
     assert table["area [ha]"].is_monotonic_increasing and table["action_level [ng/g dw]"].is_monotonic_decreasing
@@ -110,6 +111,7 @@ def test_a_laboratorys_total_takes_the_webs_pattern_and_another_chemical_is_refu
             remedy(THREE.rename(columns={PCB: f"{name} [ng/g dw]"}))
 
 
+@pytest.mark.slow
 def test_a_calibrated_web_keeps_todays_fish_and_widens_the_band(remedy):
     rows = (
         web(SITE).solve().concentrations.query("species == 'perch'").merge(pd.DataFrame({"sample": range(4)}), "cross")
@@ -154,6 +156,7 @@ def test_what_cannot_be_answered_is_refused(remedy, options, message):
         remedy(**options)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_footprint_in_degrees_and_its_plots(cli, tmp_path):
     origin, shapes = np.array([430_000, 4_840_000]), {"west": WEST, "east": EAST}
     path = geojson(

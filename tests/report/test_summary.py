@@ -57,6 +57,7 @@ def test_each_chemical_has_its_level_as_a_concentration_and_one_out_of_reach_hid
     )
 
 
+@pytest.mark.slow
 def test_the_summary_says_what_a_level_takes_for_granted(report):
     goal = {"species": "perch", "chemical": "PFOS", "target": "20 ng/g", "draws": 0}
     summary, _ = report(web(SITE), **goal, zones="west", water_factor=0.25)
@@ -87,6 +88,7 @@ def test_the_appendix_holds_the_whole_web(report, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_validation_travels_with_the_web_into_its_report(report, tmp_path):
     rows = (
         web(SITE)
@@ -105,6 +107,7 @@ def test_a_validation_travels_with_the_web_into_its_report(report, tmp_path):
     assert "an unseen zone" in summary and "<h2>Calibration" in text
 
 
+@pytest.mark.slow
 def test_a_remedy_is_that_of_the_command(report, tmp_path):
     sediment = {"samples": THREE, "map": geojson(tmp_path / "m.geojson"), "crs": "local", "replacement": 0}
     goal = {"species": "perch", "chemical": "PCB 153", "target": "100 ng/g", "draws": 0}

@@ -253,6 +253,7 @@ def test_the_year_in_which_a_fish_can_be_eaten_weekly_again():
     assert 2001 < pick(found.meals_recovery, "year_from", species="trout") < 2007
 
 
+@pytest.mark.slow
 def test_the_report_and_the_plots(tmp_path):
     findings = " ".join(fw.write_report(web(EATEN), tmp_path / "r.html"))
     assert (

@@ -79,6 +79,7 @@ def test_one_sample_is_said_to_show_no_error(empty):
     assert any("one sample shows no error" in warning for warning in fw.uncertainty(site, 20, 1).warnings)
 
 
+@pytest.mark.slow
 def test_a_risk_and_a_level_that_rest_on_limits_are_given_without_them_too(tmp_path):
     parts = POND | {
         "zones": POND["zones"].replace("0.02", "0.01") + "\nsouth,12,0.05,8",

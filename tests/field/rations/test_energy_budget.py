@@ -126,6 +126,7 @@ def test_a_web_fed_the_rations_returns_the_measured_mercury(tmp_path, dwarfs, co
     assert (ends / 1000).tolist() == pytest.approx(dwarfs[0][HG].tolist()[1:], rel=tolerance)
 
 
+@pytest.mark.slow
 def test_a_wisconsin_fish_with_the_implied_activity_eats_the_ration(tmp_path, dwarfs):
     table, water = dwarfs[0].head(2), dwarfs[1]
     ration, found = budget(table, water, library="walleye")
