@@ -10,6 +10,7 @@ from pages import download, press, serving, tab
 
 import foodweb as fw
 from foodweb.catalogue import bundled
+from foodweb.field.measurements.given_roles import ROLES
 from foodweb.report import words
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -64,7 +65,7 @@ def test_from_an_empty_site_to_a_calibrated_level_a_remedy_and_a_report(page, cl
     fish.to_csv("fish.csv", index=False)
     page.set_input_files("#upload_table", tmp_path / "fish.csv")
     expect(page.locator("#reading_status")).to_contain_text("in 240 rows")
-    page.get_by_label("The role of reach").select_option(value="zone")
+    page.get_by_label("The role of reach").select_option(index=1 + ROLES.index("zone"))  # the first is as found
     expect(page.locator("#reading")).to_contain_text("your choice of role")
     put_in(page, 240)
     assert "--" not in page.locator("main").inner_text()

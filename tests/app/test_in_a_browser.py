@@ -197,5 +197,8 @@ def test_a_receptors_cleanup_keeps_its_zones_and_an_age_is_not_a_zone(page, tmp_
     tab(page, "What if")
     page.select_option("#parameter", "metabolism")
     page.select_option("#whose", "perch.age 2")
+    expect(page.locator("#value")).to_have_value(re.compile(r"^0\.001 "))
+    page.fill("#value", "0.002 1/d")
+    page.keyboard.press("Tab")
     press(page, "Try this value")
     assert "perch.age 2.metabolism=" in page.locator("#compared .command").text_content()
