@@ -78,8 +78,8 @@ class Sheet(NamedTuple):
     def with_row(self, **cells: str) -> Sheet:
         return self.with_cells(len(self.rows), cells)
 
-    def with_values(self, keys: Mapping[str, str], cells: Mapping[str, str], note: str = "") -> Sheet:
-        """In each row that has these keys, or else in a new one. A `note` is added to the row's own."""
+    def with_values(self, keys: Mapping[str, str], cells: Mapping[str, str]) -> Sheet:
+        """In each row that has these keys, or else in a new one."""
         columns = {name: self.cells(name) for name in keys}
         rows = [
             row
@@ -88,8 +88,7 @@ class Sheet(NamedTuple):
         ]
         sheet = self if rows else self.with_row(**keys)
         for row in rows or [len(self.rows)]:
-            notes = "; ".join(filter(None, (sheet.cells("note")[row], note)))
-            sheet = sheet.with_cells(row, {**cells, "note": notes} if note else cells)
+            sheet = sheet.with_cells(row, cells)
         return sheet
 
     def table(self, name: str) -> Table:

@@ -151,13 +151,13 @@ def _fill(table: str, rows: Iterable[Mapping[str, str]], header: str, draft: Dra
         draft = building.with_chemicals(draft, [])
     elif table == "zones" and not draft.sheets["zones"].rows:
         draft = building.with_zones(draft, draft.names("exposure", "zone"))
-    sheet = draft.sheets[table]
+    sheet, cells = draft.sheets[table], {header: text} | ({"note": note} if note else {})
     has_one_zone = len(draft.names("zones", "zone")) < 2 and not any(sheet.cells("zone"))
     for keys in rows:
         keys = {
             name: own for name, own in keys.items() if not (name == "zone" and table == "exposure" and has_one_zone)
         }
-        sheet = sheet.with_values(keys, {header: text}, note)
+        sheet = sheet.with_values(keys, cells)
     return draft.with_sheet(table, sheet)
 
 

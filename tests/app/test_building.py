@@ -85,6 +85,12 @@ def test_an_angler_gets_a_value_for_each_chemical_and_is_asked_for_the_pcbs_shar
     assert risk["coverage"].to_dict() == {"total PCBs": 0.25, "methylmercury": 1, "PFOS": 1}
 
 
+def test_each_answer_adds_its_note_once():
+    draft, _ = answered(site("PFOS"), **USUAL)
+    parts = draft.sheets["exposure"].cells("note")[0].split("; ")
+    assert sorted(parts) == [f"assumed: the {medium}, typed with no samples" for medium in ("sediment", "water")]
+
+
 def test_a_value_keeps_its_unit_under_a_header_with_another():
     sheet = site().sheets["zones"].typed([-1], 2, [["sediment_oc"]])
     assert sheet.with_values({"zone": "A"}, {"sediment_oc [%]": "2"}).cells("sediment_oc") == ["2 %", ""]
