@@ -139,7 +139,7 @@ def toxicity_to_add(draft: Draft) -> dict[str, str]:
     if "person" not in map(key, draft.sheets["receptors"].cells("kind")):
         return {}
     entries = {}
-    for name in draft.names("chemicals", "chemical") or draft.names("exposure", "chemical"):
+    for name in draft.named("chemical"):
         if (family := family_of(name)) and family.name in _OF_FAMILIES:
             entries[f"total {family.name}"] = _OF_FAMILIES[family.name]
         elif family and family.name == "dioxins":

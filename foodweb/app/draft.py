@@ -133,6 +133,10 @@ class Draft:
     def names(self, table: str, column: str) -> list[str]:
         return list(dict.fromkeys(filter(None, self.sheets[table].cells(column))))
 
+    def named(self, what: str) -> list[str]:
+        """The web's zones or chemicals: those of their own table, or else those that the exposure names."""
+        return self.names(f"{what}s", what) or self.names("exposure", what)
+
     def renaming(self, table: str, row: int, column: int, new: str) -> dict[str, Sheet]:
         """The other tables that change with this cell, if it is all that declares a name, and the new name is free."""
         sheet, columns = self.sheets[table], _NAMED_IN.get(table, ())

@@ -52,7 +52,7 @@ class Step(NamedTuple):
 def needed(draft: Draft, problems: Sequence[Problem]) -> tuple[list[Step], list[Problem]]:
     """The steps without which the web cannot be solved, and the problems that none of them mends."""
     lacks, others = defaultdict[tuple[str, str], list[Lack]](list), []
-    mercury = [name for name in _chemicals(draft) if _kind(draft, name) == "mercury"]
+    mercury = [name for name in draft.named("chemical") if _kind(draft, name) == "mercury"]
     for problem in problems:
         if isinstance(problem, Lack) and _can_ask(problem):
             lacks[problem.table, problem.name].append(problem)
@@ -87,7 +87,7 @@ def optional(draft: Draft) -> list[Step]:
         steps.append(
             Step("toxicity values", text, apply=lambda own, _: building.with_toxicity(own, entries), tick="yes")
         )
-    congeners = [name for name in _chemicals(draft) if (family := family_of(name)) and family.name == "PCBs"]
+    congeners = [name for name in draft.named("chemical") if (family := family_of(name)) and family.name == "PCBs"]
     rows = [
         own
         for own in zip(*map(toxicity.cells, ("chemical", "library", "coverage")), strict=True)
@@ -108,10 +108,6 @@ def optional(draft: Draft) -> list[Step]:
     return steps
 
 
-def _chemicals(draft: Draft) -> list[str]:
-    return draft.names("chemicals", "chemical") or draft.names("exposure", "chemical")
-
-
 def _kind(draft: Draft, chemical: str) -> str:
     sheet = draft.sheets["chemicals"]
     return key(dict(zip(sheet.cells("chemical"), sheet.cells("kind"), strict=True)).get(chemical, "")) or "hydrophobic"
@@ -120,16 +116,14 @@ def _kind(draft: Draft, chemical: str) -> str:
 def _needs_a_baf(draft: Draft) -> bool:
     is_given = any(draft.names(table, "baf") for table in ("chemicals", "species", "rates"))
     is_given |= "fixed" in map(key, draft.sheets["concentrations"].cells("role"))
-    return not is_given and any(_kind(draft, name) == "mercury" for name in _chemicals(draft))
+    return not is_given and any(_kind(draft, name) == "mercury" for name in draft.named("chemical"))
 
 
 def _without_water(draft: Draft, chemicals: list[str]) -> Iterator[Lack]:
     sheet = draft.sheets["exposure"]
     rows = zip(*map(sheet.cells, ("zone", "chemical", "water", "water_total")), strict=True)
     given = {(key(zone), key(chemical)) for zone, chemical, water, total in rows if water or total}
-    for zone, chemical in product(
-        draft.names("zones", "zone") or draft.names("exposure", "zone") or ["site"], chemicals
-    ):
+    for zone, chemical in product(draft.named("zone") or ["site"], chemicals):
         if given.isdisjoint([(key(zone), key(chemical)), ("", key(chemical))]):
             yield Lack("", name="water", table="exposure", keys=(zone, chemical))
 

@@ -7,7 +7,7 @@ from foodweb.cli.studies import open_web
 from foodweb.cli.waiting import progress
 from foodweb.errors import refuse
 from foodweb.io.options import TEXT_FILES, Option, sweep_with_units
-from foodweb.remedies.declaration import REMEDY
+from foodweb.remedies.declaration import MAIN_COLUMNS, REMEDY
 
 _LEVELS = {"levels": REMEDY["levels"]._replace(read=None), "more": Option("", repeats=True, flag="VALUE")}
 
@@ -30,9 +30,7 @@ def _remedy(site: Keywords, asked: Keywords, output: Keywords) -> None:
     summaries.heading(web, f"remedy{summaries.drawn(asked['draws'], result.seed)}")
     summaries.say(result.finding)
     show(
-        result.remedy.filter(regex=r"^(action_level|area|swac|amount|amount_p95|p_meets|chosen)( |$)").dropna(
-            axis=1, how="all"
-        ),
+        result.remedy.filter(regex=MAIN_COLUMNS).dropna(axis=1, how="all"),
         "Action levels",
         60,
     )

@@ -29,6 +29,7 @@ OF_THE_SEDIMENT = {
     **{name: SUMMARISE[name]._replace(default=None) for name in _OF_SAMPLES},
     "nondetects": Option("Censored likelihood (the default), half the limit, or 0.", "mle|half|zero"),
 }
+MAIN_COLUMNS = r"^(action_level|area|swac|amount|amount_p95|p_meets|chosen)( |$)"  # of remedy.csv, as a pattern
 NEEDED = ("samples", "map", "replacement")
 REMEDY = {
     **OF_THE_SEDIMENT,

@@ -15,7 +15,7 @@ from foodweb.app.state import State
 from foodweb.app.views import cleanup
 from foodweb.errors import InputError
 from foodweb.io.options import sweep_with_units
-from foodweb.remedies.declaration import IN_A_REPORT
+from foodweb.remedies.declaration import IN_A_REPORT, MAIN_COLUMNS
 from foodweb.remedies.result import Remedy
 from foodweb.studies.cleanup_goals import EVERY_RECEPTOR
 
@@ -110,7 +110,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
 
     def show(found: Remedy) -> TagChild:
         outline.set(found.footprint)
-        levels = found.remedy.filter(regex=r"^(action_level|area|swac|amount|amount_p95|p_meets|chosen)( |$)")
+        levels = found.remedy.filter(regex=MAIN_COLUMNS)
         levels = levels.iloc[max(levels["chosen"].argmax() - _ROWS_ABOVE_CHOSEN, 0) :]
         return TagList(
             widgets.finding(found.finding),

@@ -112,7 +112,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @render.ui
     def has_zones() -> TagChild:
         draft = state.need_draft()
-        names = draft.names("zones", "zone") or draft.names("exposure", "zone")
+        names = draft.named("zone")
         return has(
             names,
             "A zone is a reach or a basin with its own sediment. A laboratory's file or a map can bring them too.",
@@ -137,7 +137,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
             _link("Samples", "Samples"),
             " tab, which brings its chemicals and zones.",
         )
-        return has(draft.names("chemicals", "chemical") or draft.names("exposure", "chemical"), upload, upload)
+        return has(draft.named("chemical"), upload, upload)
 
     @render.ui
     def has_receptors() -> TagChild:

@@ -22,10 +22,10 @@ def _of_kind(result: Calibration, kind: str | None) -> tuple[str, pd.DataFrame]:
     return table["kind"].iloc[0], table
 
 
-def _intervals(ax: Axes, places: np.ndarray, figures: pd.DataFrame, colour: str, width: float = 1.8) -> Artist:
+def _intervals(ax: Axes, places: np.ndarray, figures: pd.DataFrame, colour: str) -> Artist:
     """`figures` has the middle, the low end and the high end."""
     middle, low, high = figures.to_numpy(float).T
-    ax.hlines(places, low, high, colour, lw=width)
+    ax.hlines(places, low, high, colour, lw=1.8)
     return ax.plot(middle, places, "o", color=colour, ms=4, zorder=3)[0]
 
 

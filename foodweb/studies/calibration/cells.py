@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from foodweb.catalogue.registry import CHEMISTRIES
+from foodweb.errors import refuse
 from foodweb.io.names import key
 from foodweb.processes.inputs import Array
 from foodweb.results.agreement import measure_of
@@ -82,6 +83,13 @@ class Cells:
                 for row, (taking, name) in enumerate(zip(takings, names, strict=True))
             ]
         )
+
+
+def refuse_unpredicted(model: Model, rows: Array, logs: Array) -> None:
+    """`logs` are the logarithms of the predictions, or of the misses, for the observations at the positions `rows`."""
+    if len(failed := rows[~np.isfinite(logs)]):
+        mend, place = "Check its exposure and basis, or delete the row", model.observations[failed[0]].row.place()
+        raise refuse("the web predicts 0, or nothing, for this observation", mend, place)
 
 
 def _numbered(keys: list[tuple[object, ...]]) -> Array:

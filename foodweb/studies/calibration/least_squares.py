@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from foodweb.api import prepared
-from foodweb.errors import refuse, warn
+from foodweb.errors import warn
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import anywhere
 from foodweb.results.agreement import predict
 from foodweb.solvers.run import running
+from foodweb.studies.calibration.cells import refuse_unpredicted
 from foodweb.studies.calibration.result import FIT_COLUMNS
 from foodweb.studies.calibration.unknowns import Unknown
 from foodweb.studies.question import Question
@@ -193,12 +194,7 @@ class LeastSquares:
 
         misfit = self._misfit(fitted)
         start, search = _first_guess(misfit), _Search(misfit)
-        if len(failed := misfit.rows[~np.isfinite(search.at(start))]):
-            mend, place = (
-                "Check its exposure and basis, or delete the row",
-                self.plan.model.observations[failed[0]].row.place(),
-            )
-            raise refuse("the web predicts 0, or nothing, for this observation", mend, place)
+        refuse_unpredicted(self.plan.model, misfit.rows, search.at(start))
         low, high = np.array([one.bounds for one in self.unknowns]).T
         best = least_squares(search.at, start, search.jacobian, (low, high), xtol=1e-12, ftol=1e-12, gtol=1e-12)
         if not best.success:

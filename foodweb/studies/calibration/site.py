@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from foodweb.api import Web, prepared
-from foodweb.errors import refuse
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
 from foodweb.results.agreement import predict, relative_sizes
 from foodweb.solvers.measures import WHOLE
 from foodweb.solvers.run import running
 from foodweb.studies.calibration.bayes import Problem
-from foodweb.studies.calibration.cells import Cells
+from foodweb.studies.calibration.cells import Cells, refuse_unpredicted
 from foodweb.studies.calibration.inputs import Predictor, contrasts, named_factors, with_entries
 from foodweb.studies.calibration.mixed_model import Rows
 from foodweb.studies.calibration.unknowns import Unknown
@@ -45,12 +44,7 @@ class Site:
         with running(with_entries(plan, [])) as run:  # which scales each sample to its own body, as the posterior will
             predicted = sum(predict(run, run.solve(), plan.model.observed_exposures) for _ in run.blocks())
             self.unfitted, sizes = np.log(np.asarray(predicted)[rows, 0]), relative_sizes(run)[rows]
-        if len(failed := rows[~np.isfinite(self.unfitted)]):
-            mend, place = (
-                "Check its exposure and basis, or delete the row",
-                plan.model.observations[failed[0]].row.place(),
-            )
-            raise refuse("the web predicts 0, or nothing, for this observation", mend, place)
+        refuse_unpredicted(plan.model, rows, self.unfitted)
         self.plain = self.predictor.plain_members()
         self.offsets = self.unfitted - np.log(cells.summing @ self.plain)[cells.of_row]
         own = Rows(cells.of_row, cells.sample, cells.observed - self.offsets, cells.is_limit, cells.animals, sizes)
