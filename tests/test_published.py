@@ -50,7 +50,7 @@ def test_bluegill_retention_is_table_4_of_li_2018(composition):
     result = fw.load("bluegill", scenario=composition if "constant" in composition else None).solve()
     published = pd.read_csv(Path(__file__).parent / "data" / "li_2018_table_4.csv")
     assert len(published) == 30
-    for chemical, short, points in (("mercury", "hg", 1), ("PCB 180", "pcb180", 3)):
+    for chemical, short, points in (("mercury", "hg", 0.6), ("PCB 180", "pcb180", 2.2)):
         ours = [
             pick(result.life, "retained [%]", zone=site, chemical=chemical)
             if age == "all"
@@ -81,8 +81,8 @@ def test_lake_michigan_matches_an_independent_implementation():
         ("lake_trout", 7): [1290, 714, 754],
     }
     for (species, age), expected in trial.items():
-        own = totals[(totals["species"] == species) & (totals["age"].fillna(-1) == age)]
-        assert own[WET].tolist() == pytest.approx(expected, rel=0.05)
+        by_zone = totals[(totals["species"] == species) & (totals["age"].fillna(-1) == age)]
+        assert by_zone[WET].tolist() == pytest.approx(expected, rel=0.01)
     assert totals.loc[totals[WET].idxmax(), ["zone", "species"]].tolist() == ["saugatuck", "lake_trout"]
     assert (np.diff(totals.query("zone == 'saugatuck' and species == 'lake_trout' and age >= 4")[WET]) > 0).all()
     roaming = web.scenario("coho_roam").solve().totals().query("species == 'coho_salmon' and age == 2")[WET]
@@ -109,7 +109,7 @@ def test_california_bay_matches_an_independent_implementation():
     expected = pd.read_csv(Path(__file__).parent / "data" / "california_bay_wet_ng_g.csv", index_col=0)
     found = fw.load("california_bay").solve().concentrations.pivot(index="chemical", columns="species", values=WET)
     assert expected.size == found.size == 1950
-    np.testing.assert_allclose(found.loc[expected.index, expected.columns], expected, rtol=3e-3)
+    np.testing.assert_allclose(found.loc[expected.index, expected.columns], expected, rtol=6e-4)
 
 
 def test_the_starter_is_stonelick_lakes_bluegill_with_monthly_temperatures():
