@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from sphinx.application import Sphinx
+
 from foodweb.version import __version__
 
 sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
@@ -39,3 +41,9 @@ html_title = f"foodweb {release}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_copy_source = False
+html_show_search_summary = False  # a browser cannot fetch excerpts from a site that is opened as files
+
+
+def setup(app: Sphinx) -> None:
+    """Draw equations as SVG, which can shrink to fit a phone. MathJax's default would hide their ends."""
+    app.config.mathjax_path = "mathjax/tex-svg.js"
