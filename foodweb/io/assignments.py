@@ -9,12 +9,18 @@ Assignments = Mapping[str, object] | Iterable[str]
 
 
 def assignments(given: Assignments, option: str, problems: Problems) -> list[tuple[str, str]]:
-    """Names and their texts, from a mapping or from texts of the form `NAME=VALUE`."""
+    """Return (name, text) pairs from a mapping, or from texts of the form `NAME=VALUE`.
+
+    A list in a mapping gives a pair for each of its values. A text of another form is added to `problems`, at `option`.
+    """
+    pairs: list[tuple[str, str]] = []
     if isinstance(given, Mapping):
-        listed = {name: own if isinstance(own, list | tuple | set) else [own] for name, own in given.items()}
-        return [(str(name), cell_text(value).strip()) for name, values in listed.items() for value in values]
-    pairs = []
-    for text in [given] if isinstance(given, str) else given:
+        for name, one_or_many in given.items():
+            values = one_or_many if isinstance(one_or_many, list | tuple | set) else [one_or_many]
+            pairs.extend((str(name), cell_text(value).strip()) for value in values)
+        return pairs
+    texts = [given] if isinstance(given, str) else given
+    for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
         if name and value:
             pairs.append((name, value))

@@ -12,8 +12,8 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u202f\u2009\u2007", " ")
     | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 )
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_PLAIN = re.compile(r"[+-]?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
 _QUANTITY = re.compile(
     r"(?P<sign>[+-]?) ?"
     r"(?P<digits>[0-9]{1,3}(?:[ '][0-9]{3})+(?![0-9/])(?:[.,][0-9]+)?|[.,]?[0-9][0-9.,]*)"
@@ -22,81 +22,97 @@ _QUANTITY = re.compile(
     r"\s*(?P<unit>.*)",
     re.DOTALL,
 )
-_UNIT = re.compile(r"(?![eE][+-]?$)(?:[^\W\d_]|[%‰°˚℃℉]|[(\[]\D|1?/ ?[^\W\d]|1 / ?[^\W\d])")
-_EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_WRITTEN = {
-    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
-    for mark, group in (".,", ",.")
+_UNIT_START = re.compile(r"(?![eE][+-]?$)(?:[^\W\d_]|[%‰°˚℃℉]|[(\[]\D|1?/ ?[^\W\d]|1 / ?[^\W\d])")
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,250 may be 1.25 or 1250
+_DIGITS_BY_DECIMAL_MARK = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{thousands_mark} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
+    for mark, thousands_mark in (".,", ",.")
 }
-_MARKS = {".": "point", ",": "comma"}
+_MARK_NAMES = {".": "point", ",": "comma"}
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = r"(?:[T ]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm]|Z|UTC|[+-]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_TIME}")
-_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,9})"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_MONTH = r"(?P<month>[a-z]{3,9})"
 _YEAR = rf"(?:[-/., ]+(?P<year>\d{{4}}|\d\d))?{_TIME}"
-_NAMED = (
+_WITH_MONTH_NAME = (
     re.compile(rf"{_DAY}[-/. ]*{_MONTH}{_YEAR}", re.IGNORECASE),
     re.compile(rf"{_MONTH}[-/. ]+{_DAY}{_YEAR}", re.IGNORECASE),
 )
+_COMMON_YEAR = 2001  # any year of 365 days
+_LEAP_YEAR = "2000"  # for a date with no year, which may be 29 February
 
 
 def is_missing(text: str) -> bool:
-    """Whether a cell says that there is no value. `ND` does not: it is a measurement."""
+    """Return whether a cell says that there is no value. `ND` does not: it is a measurement."""
     return text.strip().casefold() in _MISSING
 
 
 def split_quantity(text: str, decimal: str = ".") -> tuple[float, str]:
-    """A finite number and the unit typed after it: `2,5 kg` gives `(2.5, "kg")`.
+    """Split a text into a finite number and the unit typed after it: `2,5 kg` gives `(2.5, "kg")`.
 
-    With no `decimal` mark, a number that could be read two ways is refused.
+    `decimal` is the decimal mark. If it is empty, a number that could be read two ways is refused.
     """
-    if decimal == "." and len(text) < 40 and _PLAIN.fullmatch(text):
+    if decimal == "." and len(text) < 40 and _PLAIN_NUMBER.fullmatch(text):
         return float(text), ""
     match = _QUANTITY.fullmatch(text.translate(_TYPOGRAPHY).strip())
-    if not match or (match["unit"] and not _UNIT.match(match["unit"])):
+    if not match or (match["unit"] and not _UNIT_START.match(match["unit"])):
         raise _not_a_number(text)
-    exponent = match["e"] or match["power"] or (match["raised"] or "").translate(_RAISED)
-    digits = _bare_digits(match["digits"], decimal, text, scientific=bool(exponent))
-    value = float(f"{match['sign']}{digits}e{exponent or 0}")
-    if not math.isfinite(value):
+    exponent = match["e"] or match["power"] or (match["raised"] or "").translate(_SUPERSCRIPTS)
+    digits = _normalise_digits(match["digits"], decimal, text, scientific=bool(exponent))
+    number = float(f"{match['sign']}{digits}e{exponent or 0}")
+    if not math.isfinite(number):
         raise refuse(f"'{text[:40]}' is too large a number", "Check its exponent")
     unit = match["unit"]
-    if unit[:1] + unit[-1:] in ("()", "[]"):
+    is_bracketed = unit[:1] + unit[-1:] in ("()", "[]")
+    if is_bracketed:
         unit = unit[1:-1].strip()
-    return value, unit
+    return number, unit
 
 
-def _bare_digits(digits: str, decimal: str, text: str, scientific: bool) -> str:
-    """`digits` with a decimal point and no thousands separators."""
-    fits = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(digits)]
-    if not fits:
+def _normalise_digits(digits: str, decimal: str, text: str, scientific: bool) -> str:
+    """Return `digits` with a decimal point and no thousands separators, or refuse them if their marks are unclear.
+
+    `decimal` is the expected decimal mark, if one is known. `text` is the whole cell, for messages, and `scientific`
+    says whether an exponent follows the digits.
+    """
+    possible_marks = [mark for mark, pattern in _DIGITS_BY_DECIMAL_MARK.items() if pattern.fullmatch(digits)]
+    if not possible_marks:
         raise _not_a_number(text)
-    if _EITHER.fullmatch(digits):
+    if _AMBIGUOUS.fullmatch(digits):
+        as_decimal = digits.replace(",", ".")
         if scientific:
-            return digits.replace(",", ".")
+            return as_decimal
         if not decimal:
-            small, large = digits.replace(",", "."), re.sub("[.,]", "", digits)
+            as_thousands = re.sub("[.,]", "", digits)
             raise refuse(
-                f"'{text}' is ambiguous: it may be {float(small):g} or {large}, as its mark may be a decimal "
-                "mark or a thousands separator",
+                f"'{text}' is ambiguous: it may be {float(as_decimal):g} or {as_thousands}, as its mark may be a "
+                "decimal mark or a thousands separator",
                 "Give the decimal mark with --decimal . or --decimal , or write the number another way",
             )
-    for own in (own for own in ".," if digits.count(own) > 1 and set(digits) & {".", ","} == {own}):
-        if decimal == own or (own == "." and not decimal):
-            mend = f"If they part the thousands, write it without them, or give --decimal {'.,'.replace(own, '')}"
-            raise refuse(f"'{text}' has {'two' if digits.count(own) == 2 else 'several'} {_MARKS[own]}s", mend)
-    mark = decimal or fits[0]
-    if mark not in fits:
+    _check_repeated_mark(digits, decimal or ".", text)
+    mark = decimal or possible_marks[0]
+    if mark not in possible_marks:
         raise refuse(
-            f"'{text}' has a decimal {_MARKS[fits[0]]} where a decimal {_MARKS[mark]} is expected",
-            f"Write it with a {_MARKS[mark]}",
+            f"'{text}' has a decimal {_MARK_NAMES[possible_marks[0]]} where a decimal {_MARK_NAMES[mark]} is expected",
+            f"Write it with a {_MARK_NAMES[mark]}",
         )
     return re.sub(rf"[^0-9{mark}]", "", digits).replace(",", ".")
 
 
+def _check_repeated_mark(digits: str, decimal: str, text: str) -> None:
+    """Refuse digits such as `1.250.000`, in which the decimal mark is repeated and the other mark is absent."""
+    count = digits.count(decimal)
+    if count > 1 and set(digits) & {".", ","} == {decimal}:
+        other_mark = "," if decimal == "." else "."
+        mend = f"If they part the thousands, write it without them, or give --decimal {other_mark}"
+        raise refuse(f"'{text}' has {'two' if count == 2 else 'several'} {_MARK_NAMES[decimal]}s", mend)
+
+
 def _not_a_number(text: str) -> InputError:
+    """Return the error for a cell that holds no number: a spreadsheet's formula, a blank or other text."""
     shown = text if len(text) < 60 else text[:57] + "..."
     if text.startswith(("#", "=")):
         return refuse(
@@ -109,16 +125,19 @@ def _not_a_number(text: str) -> InputError:
 
 
 def parse_day(text: str, decimal: str = ".", dates: str = "") -> float:
-    """A day number, or a date as the day of a 365-day year, in which 29 February counts as the 28th."""
-    found = parse_date(text, dates)
-    if found:
-        day = min(found.day, 28) if found.month == 2 else found.day
-        return float(date(2001, found.month, day).timetuple().tm_yday)
+    """Read a day number, or a date as its day in a 365-day year, in which 29 February counts as the 28th.
+
+    `decimal` is the decimal mark, and `dates` the order of day and month, as in `parse_date`.
+    """
+    typed_date = parse_date(text, dates)
+    if typed_date:
+        day = min(typed_date.day, 28) if typed_date.month == 2 else typed_date.day
+        return float(date(_COMMON_YEAR, typed_date.month, day).timetuple().tm_yday)
     try:
         number, unit = split_quantity(text, decimal)
     except InputError:
-        if _EITHER.fullmatch(text) or text.startswith(("#", "=")):
-            raise
+        if _AMBIGUOUS.fullmatch(text) or text.startswith(("#", "=")):
+            raise  # that error says more than the one below
     else:
         if unit.casefold() in ("", "d", "day", "days"):
             return number
@@ -126,10 +145,13 @@ def parse_day(text: str, decimal: str = ".", dates: str = "") -> float:
 
 
 def parse_date(text: str, dates: str = "") -> date | None:
-    """The date that `text` gives, or None if it does not have the form of one."""
+    """Return the date that `text` gives, or None if it does not have the form of one.
+
+    `dates` is `dmy` or `mdy`. If it is empty, a date whose day and month could be swapped is refused.
+    """
     text = text.strip()
     if match := _YEAR_FIRST.fullmatch(text):
-        return _date(text, match[1], int(match[2]), int(match[3]))
+        return _checked_date(text, match[1], int(match[2]), int(match[3]))
     if match := _YEAR_LAST.fullmatch(text):
         first, second = int(match[1]), int(match[2])
         if not dates and first != second and max(first, second) <= 12:
@@ -138,17 +160,24 @@ def parse_date(text: str, dates: str = "") -> date | None:
                 "Give --dates dmy or --dates mdy, or write it as year-month-day",
             )
         day_first = dates == "dmy" if dates else first > 12
-        return _date(text, match[3], *((second, first) if day_first else (first, second)))
-    for pattern in _NAMED:
+        day, month = (first, second) if day_first else (second, first)
+        return _checked_date(text, match[3], month, day)
+    for pattern in _WITH_MONTH_NAME:
         if match := pattern.fullmatch(text):
-            for number, month in enumerate(_MONTHS.split(), 1):
-                if month.startswith(match["month"].lower()):
-                    return _date(text, match["year"] or "2000", number, int(match["day"]))
+            for month, month_name in enumerate(_MONTHS.split(), 1):
+                if month_name.startswith(match["month"].lower()):
+                    return _checked_date(text, match["year"] or _LEAP_YEAR, month, int(match["day"]))
     return None
 
 
-def _date(text: str, year: str, month: int, day: int) -> date:
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+def _checked_date(text: str, year: str, month: int, day: int) -> date:
+    """Return this date, or refuse `text` if there is no such date. A two-digit year is from 1969 to 2068."""
+    if len(year) == 4:
+        century = 0
+    elif int(year) < 69:
+        century = 2000
+    else:
+        century = 1900
     try:
         return date(century + int(year), month, day)
     except ValueError:

@@ -7,7 +7,7 @@ from foodweb.errors import Place
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles an ambiguous file. Empty means: work it out, or refuse."""
+    """The user's choices for reading an ambiguous file. One that is empty is worked out, or else refused."""
 
     decimal: str = ""  # "." or ","
     encoding: str = ""
@@ -33,6 +33,6 @@ class Table:
     above: tuple[tuple[str, ...], ...] = ()  # the rows above the header, such as titles; as long as `headers`
 
     def place(self, row: int | None = None, column: int | None = None) -> Place:
-        """The place of a cell, by position in `rows` and `headers`; with no row, the header's."""
+        """Return the place of a cell, given its position in `rows` and `headers`. No `row` means the header."""
         line = self.header_line if row is None else self.lines[row]
         return Place(self.source, line, "" if column is None else self.headers[column])

@@ -19,7 +19,7 @@ _PREFIXES = {
     "k": "kilo",
     "M": "mega",
 }
-# pint's name: the prefixes that it takes, its symbols, and its other names.
+# By pint's name for a unit: the prefixes that it takes, its symbols, and its other names.
 _UNITS = {
     "gram": ("fpnumcdk", "g", "gramme"),
     "tonne": ("", "t", "metric_ton"),
@@ -47,7 +47,7 @@ _UNITS = {
     "curie": ("fpnum", "Ci", ""),
     "kelvin": ("", "K degK", ""),
 }
-_OTHERS = {
+_WITHOUT_PREFIXES = {
     **{word: word for word in ("degC", "degF", "delta_degC", "delta_degF", "percent", "permille", "ppm", "ppb")},
     "psu": "permille",
     "mcg": "microgram",
@@ -57,6 +57,7 @@ _OTHERS = {
 # Symbols whose capitals nobody in this field means as pint would read them (MG is a megagauss).
 _ANY_CASE = "pg ng ug mg g kg lb lbs oz ul ml l cm km d h y j kj cal kcal"
 
+# For each ambiguous word: what it may mean, and what to write instead.
 _DOUBTS = {
     "gr": ("a gram or a grain", "g"),
     "gm": ("a gram or a gram metre", "g"),
@@ -68,28 +69,35 @@ _DOUBTS = {
 }
 
 
-def _tables() -> tuple[dict[str, str], dict[str, str]]:
-    """pint's name for each symbol as it is written, and for each word that may be in any case."""
+def _build_pint_names() -> tuple[dict[str, str], dict[str, str]]:
+    """Return two tables of pint's names: by symbol, whose case matters, and by lower-case word, whose case does not."""
     symbols: dict[str, str] = {}
-    words = {word.lower(): name for word, name in _OTHERS.items()}
-    for name, (letters, short, long) in _UNITS.items():
-        for letter, prefix in [("", ""), *((letter, _PREFIXES[letter]) for letter in letters)]:
-            symbols |= {letter + symbol: prefix + name for symbol in short.split()}
-            words |= {prefix + word + end: prefix + name for word in (name, *long.split()) for end in ("", "s")}
-    folded = {symbol.lower(): name for symbol, name in symbols.items()}
-    return symbols, words | {symbol: folded[symbol] for symbol in _ANY_CASE.split()}
+    words = {word.lower(): name for word, name in _WITHOUT_PREFIXES.items()}
+    for name, (prefix_letters, unit_symbols, other_names) in _UNITS.items():
+        prefixes = {"": ""} | {letter: _PREFIXES[letter] for letter in prefix_letters}
+        for letter, prefix in prefixes.items():
+            for symbol in unit_symbols.split():
+                symbols[letter + symbol] = prefix + name
+            for word in (name, *other_names.split()):
+                words[prefix + word] = prefix + name
+                words[prefix + word + "s"] = prefix + name
+    lower_case_symbols = {symbol.lower(): name for symbol, name in symbols.items()}
+    words |= {symbol: lower_case_symbols[symbol] for symbol in _ANY_CASE.split()}
+    return symbols, words
 
 
-_SYMBOLS, _WORDS = _tables()
+_SYMBOLS, _WORDS = _build_pint_names()
 
 
 def check_doubts(unit: str) -> None:
     """Refuse a unit with a word that has more than one meaning."""
     for word in re.findall(r"[A-Za-z]+", re.sub(r"(?i)metric[ _]ton", "", unit)):
-        if doubt := _DOUBTS.get(word.removesuffix("s")) or _DOUBTS.get(word.lower().removesuffix("s")):
-            raise refuse(f"'{word}' may mean {doubt[0]}", f"Write {doubt[1]}")
+        doubt = _DOUBTS.get(word.removesuffix("s")) or _DOUBTS.get(word.lower().removesuffix("s"))
+        if doubt:
+            meanings, alternatives = doubt
+            raise refuse(f"'{word}' may mean {meanings}", f"Write {alternatives}")
 
 
 def pint_name(word: str) -> str:
-    """What pint calls a word, or "" if it is not on the list."""
+    """Return pint's name for a unit's word or symbol, or "" if it is not on the list."""
     return _SYMBOLS.get(word) or _WORDS.get(word.lower(), "")

@@ -31,6 +31,7 @@ _BASIS = re.compile(
 _LAST_BASIS = re.compile(rf"[ ,_-]*\(?{_BASIS.pattern}\)?(?: basis\)?)?$", re.IGNORECASE)
 _BASIS_FIRST = re.compile(r"(?i)/ ?(dry|wet|fresh|lipid) (k?g)$")  # as in ng/dry g
 _BASIS_AS_POWER = re.compile(r"(?i)[. ]([dwfl]w)[-−]1$")  # as in ug.g-1.lw-1
+# Patterns and their replacements, applied in this order.
 _SPELLINGS = [
     (r"[−–]", "-"),
     (r"[·⋅∙]|(?<=g)\.(?=(?:k?g|m?[lL])-1)", " "),
@@ -51,12 +52,12 @@ _SPELLINGS = [
 ]
 _FILLET = re.compile(r"[ ,]*(?:\bin )?\(?\b(?:fill?ets?|muscle)\b\)?", re.IGNORECASE)
 _WORD = re.compile(r"[A-Za-z_]+")
-_PLAIN = re.compile(r"(?:[A-Za-z_ /()]|\*(?!\*)|\*\*-?\d(?![\d*])|(?<![\w*])1(?=\s*/))*")
+_PLAIN_EXPRESSION = re.compile(r"(?:[A-Za-z_ /()]|\*(?!\*)|\*\*-?\d(?![\d*])|(?<![\w*])1(?=\s*/))*")
 _NO_UNIT = {"", "-", "1", "fraction", "unitless", "dimensionless", "proportion"}
 
 
 class Conversion(NamedTuple):
-    """`value * scale + offset`, and the basis that the typed unit named (or "")."""
+    """A change of unit, as `value * scale + offset`, with the basis that the typed unit named (or "")."""
 
     scale: float
     offset: float = 0.0
@@ -68,6 +69,7 @@ class Conversion(NamedTuple):
 
 @cache
 def registry() -> pint.UnitRegistry[Any]:
+    """Return pint's registry of units, in which each basis of a concentration is a dimension of its own."""
     import pint
 
     units: pint.UnitRegistry[Any] = pint.UnitRegistry(on_redefinition="ignore")
@@ -80,38 +82,42 @@ def registry() -> pint.UnitRegistry[Any]:
 
 @lru_cache(maxsize=256)  # a column asks this of every cell
 def split_basis(unit: str, place: Place = NOWHERE) -> tuple[str, str]:
-    """`ng/g wet wt` gives `("ng/g", "ww")`. A unit with two bases is refused.
+    """Split a unit from its basis: `ng/g wet wt` gives `("ng/g", "ww")`. The basis is empty if there is none.
 
-    A basis that does not stand last is named but not taken off, so what is left does not convert.
+    A unit with two bases is refused. A basis that does not stand last is returned but not taken off the unit, so
+    what is left does not convert.
     """
     text = unicodedata.normalize("NFKC", re.sub(r"º|˚|\bo(?=C\b)", "°", unit)).strip()
     text = _BASIS_AS_POWER.sub(r" \1", _BASIS_FIRST.sub(r"/\2 \1", text))
-    found = list(_BASIS.finditer(text))
-    bases = list(dict.fromkeys(str(match.lastgroup) for match in found))
+    basis_matches = list(_BASIS.finditer(text))
+    bases = list(dict.fromkeys(str(match.lastgroup) for match in basis_matches))
     if len(bases) > 1:
         message = f"'{unit}' names more than one basis ({', '.join(bases)})"
         raise refuse(message, "Keep the one that the value is per", place)
-    if any(re.match(r"[ )]*(?:/|per\b)", text[match.end() :]) for match in found):
+    if any(re.match(r"[ )]*(?:/|per\b)", text[match.end() :]) for match in basis_matches):
         raise refuse(f"'{unit}' has a basis in the middle", f"Name one basis, last, as in ng/g {bases[0]}", place)
     while match := _LAST_BASIS.search(text):
         text = text[: match.start()].strip()
     return text, "".join(bases)
 
 
-def in_force(cell: str, header: str) -> str:
-    """A cell's own unit wins over its header's, which may still supply the basis."""
-    if cell and header and not split_basis(cell)[1]:
-        return f"{cell} {split_basis(header)[1]}".strip()
-    return cell or header
+def in_force(cell_unit: str, header_unit: str) -> str:
+    """Return the unit that applies to a cell, given the unit typed in the cell and the one in its header.
+
+    The cell's own unit wins, but the header's may still supply the basis.
+    """
+    if cell_unit and header_unit and not split_basis(cell_unit)[1]:
+        return f"{cell_unit} {split_basis(header_unit)[1]}".strip()
+    return cell_unit or header_unit
 
 
 def is_bare(unit: str) -> bool:
-    """Whether a header's unit says only that there is none."""
+    """Return whether a unit's text says only that there is no unit, as `-` and `fraction` do."""
     return unit.strip().casefold() in _NO_UNIT
 
 
-def _spelled(unit: str) -> str:
-    """A unit in plain letters and operators."""
+def _respell(unit: str) -> str:
+    """Rewrite a unit in the plain letters and operators that pint reads."""
     text = "" if is_bare(unit) else unit
     for pattern, spelling in _SPELLINGS:
         text = re.sub(pattern, spelling, text)
@@ -119,14 +125,18 @@ def _spelled(unit: str) -> str:
 
 
 def _is_listed(text: str) -> bool:
-    """Whether every word is on the list, and none would multiply what it only restates, as in `ng/g (ppb)`."""
+    """Return whether every word of a unit is on the closed list, and none merely restates the others.
+
+    pint would multiply by a restatement, such as the `ppb` of `ng/g (ppb)`.
+    """
     names = [pint_name(word) for word in _WORD.findall(text)]
-    restated = {"percent", "permille"} & {*names[1:]} or ({"ppm", "ppb"} & {*names} and len(names) > 1)
-    return all(names) and not restated
+    has_later_percent = "percent" in names[1:] or "permille" in names[1:]
+    has_ppm_among_others = len(names) > 1 and ("ppm" in names or "ppb" in names)
+    return all(names) and not has_later_percent and not has_ppm_among_others
 
 
 def is_known(unit: str) -> bool:
-    """Whether this is a unit of any kind."""
+    """Return whether `unit` can be read as a unit, of whatever dimension."""
     try:
         _parse(split_basis(unit)[0])
     except InputError:
@@ -135,9 +145,10 @@ def is_known(unit: str) -> bool:
 
 
 def _parse(unit: str) -> pint.Unit:
+    """Return the pint unit that a typed unit with no basis means, or raise an `InputError`."""
     check_doubts(unit)
-    text = _spelled(unit)
-    if len(text) < 60 and _PLAIN.fullmatch(text) and _is_listed(text):
+    text = _respell(unit)
+    if len(text) < 60 and _PLAIN_EXPRESSION.fullmatch(text) and _is_listed(text):
         try:
             return registry().parse_units(_WORD.sub(lambda word: pint_name(word[0]), text))
         except Exception:  # pint's parser raises many kinds, assertions among them
@@ -147,47 +158,48 @@ def _parse(unit: str) -> pint.Unit:
 
 @lru_cache(maxsize=4096)
 def conversion(unit: str, target: str, difference: bool = False) -> Conversion:
-    """How to turn a number in the typed `unit` into `target`, which names no basis.
+    """Return the conversion of a number from the typed `unit` to `target`, which names no basis.
 
     A `difference`, such as a standard deviation, ignores a temperature scale's offset.
     """
     import pint
 
-    typed, basis = split_basis(unit)
-    source, wanted = _parse(typed), _parse(target)
+    without_basis, basis = split_basis(unit)
+    from_unit, to_unit = _parse(without_basis), _parse(target)
     quantity = registry().Quantity
-    if typed.casefold() in ("ppm", "ppb") and quantity(1, wanted).check("[density]"):
-        source = source * _parse("kg/L")  # in water, by convention
+    if without_basis.casefold() in ("ppm", "ppb") and quantity(1, to_unit).check("[density]"):
+        from_unit = from_unit * _parse("kg/L")  # in water, by convention
     if difference and target == "degC":
-        wanted = _parse("kelvin")
+        to_unit = _parse("kelvin")
     try:
-        zero, far = (float(quantity(number, source).to(wanted).magnitude) for number in (0.0, 1e6))
+        at_zero, at_million = (float(quantity(number, from_unit).to(to_unit).magnitude) for number in (0.0, 1e6))
     except (pint.PintError, TypeError):
         raise refuse(f"'{unit}' is the wrong kind of unit", f"Use one like {target or '% or none'}") from None
-    scale = float(f"{(far - zero) / 1e6:.15g}")  # so that a power of ten is exact
-    return Conversion(scale, 0.0 if difference else zero, basis)
+    scale = float(f"{(at_million - at_zero) / 1e6:.15g}")  # so that a power of ten is exact
+    return Conversion(scale, 0.0 if difference else at_zero, basis)
 
 
 def concentration(unit: str, bases: tuple[str, ...] = ("ww", "dw", "lipid"), default: str = "ww") -> Conversion:
-    """The conversion to ng/g on one of `bases`. With no `default`, the unit must name its basis.
+    """Return the conversion of a concentration in `unit` to ng/g. Its basis must be one of `bases`.
 
-    The basis `fillet` is the wet weight of that alone.
+    A unit that names no basis is taken to be on the `default` one, or refused if that is empty. The basis `fillet`
+    is the wet weight of the fillet alone.
     """
     choices = " or ".join(f"ng/g {basis}" for basis in bases)
     if "fillet" in bases and _FILLET.search(unit):
         return concentration(_FILLET.sub(" ", unit).strip(), ("ww",))._replace(basis="fillet")
-    typed, basis = split_basis(unit)
-    if is_bare(typed):
+    without_basis, basis = split_basis(unit)
+    if is_bare(without_basis):
         raise refuse("a concentration needs a unit", f"Give one, such as {choices}")
-    check_doubts(typed)
+    check_doubts(without_basis)
     try:
-        scale = conversion(typed, "ng/g").scale
+        scale = conversion(without_basis, "ng/g").scale
     except InputError as error:
         raise refuse(error.problems[0].message, f"Use one like {choices}") from None
     if not basis and not default:
         raise refuse(f"'{unit}' does not say what the concentration is per", f"Name the basis: {choices}")
-    given = registry().Quantity(1.0, basis or default)
-    for allowed in (own for own in bases if own in _BASES):
-        if given.is_compatible_with(allowed):
+    typed_basis = registry().Quantity(1.0, basis or default)
+    for allowed in bases:
+        if allowed in _BASES and typed_basis.is_compatible_with(allowed):
             return Conversion(scale, 0.0, allowed)
     raise refuse(f"'{unit}' is on the wrong basis", f"Use {choices}")

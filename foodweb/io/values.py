@@ -6,11 +6,15 @@ from typing import Any
 
 
 def float_text(value: float) -> str:
+    """Return a float's shortest exact text, with no trailing `.0`. NaN gives an empty text."""
     return "" if value != value else repr(value).removesuffix(".0")
 
 
 def cell_text(value: Any) -> str:
-    """Missing values are empty, booleans `true` or `false`, dates ISO and pint quantities `2.5 kg`."""
+    """Return a Python, numpy or pandas value as the text of a cell.
+
+    Missing values are empty, booleans are `true` or `false`, dates are ISO, and pint quantities are like `2.5 kg`.
+    """
     if isinstance(value, str):
         return value
     if isinstance(value, float):
@@ -21,11 +25,11 @@ def cell_text(value: Any) -> str:
         return "true" if value else "false"
     if isinstance(value, Integral):
         return str(value)
-    if isinstance(value, Real):
+    if isinstance(value, Real):  # a numpy float32 goes by its own text, so that it gains no false digits
         return float_text(float(str(value) if hasattr(value, "dtype") else value))
     if isinstance(value, datetime.datetime):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     if hasattr(value, "magnitude") and hasattr(value, "units"):
         number = cell_text(value.magnitude)
-        return number and f"{number} {value.units:~C}".strip()
+        return f"{number} {value.units:~C}".strip() if number else ""
     return str(value)

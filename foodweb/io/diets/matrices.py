@@ -1,4 +1,7 @@
-"""Diet matrices, either way round, as spreadsheets, Ecopath and Rpath keep them."""
+"""Diet matrices, either way round, as spreadsheets, Ecopath and Rpath keep them.
+
+A matrix's orientation is `rows` or `columns`, whichever are the predators.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -16,11 +19,14 @@ _NUMBER = re.compile(r"[-+−]?[.,]?\d")
 _TOTALS = {"sum", "total", "totals", "(1_sum)", "1_sum"}
 _REMARKS = {"note", "notes", "source", "comment", "comments", "remark", "remarks", "reference"}
 # What a model's table lists beside its matrix. The first kind shows that the matrix is of flows.
-_OF_FLOWS = re.compile(r"(?:is)?(?:alive|living)|exports?|respirations?|dissipation|outputs?")
-_ATTRIBUTES = re.compile(r"biomass(?:es)?|trophic(?:level|position)|tl|production|consumption|pb|qb|ee|catch|inputs?")
-_LONG = {"predator", "prey", "consumer", "resource", "share", "target", "to"}
-_ROLE = re.compile(r"(predator|consumer)|prey|resource")
-_OTHER = {"rows": "columns", "columns": "rows"}
+_FLOW_ATTRIBUTES = re.compile(r"(?:is)?(?:alive|living)|exports?|respirations?|dissipation|outputs?")
+_OTHER_ATTRIBUTES = re.compile(
+    r"biomass(?:es)?|trophic(?:level|position)|tl|production|consumption|pb|qb|ee|catch|inputs?"
+)
+_LONG_TABLE_HEADERS = {"predator", "prey", "consumer", "resource", "share", "target", "to"}
+_ROLE = re.compile(r"(?P<predator>predator|consumer)|prey|resource")
+_OPPOSITE = {"rows": "columns", "columns": "rows"}
+_FALSE = re.compile(r"0(?:[.,]0*)?|false|no?|f")
 
 
 @dataclass(frozen=True)
@@ -32,18 +38,20 @@ class Diet(Table):
     lifeless: tuple[str, ...] | None = None  # if the file says which groups are alive
 
 
-class _Entry(NamedTuple):
+class _Share(NamedTuple):
+    """A cell of a matrix that is above zero, with the species of its row and of its column."""
+
     row: str
     column: str
     text: str
     value: float
-    percent: bool
+    is_percent: bool
     line: int
 
 
 def is_matrix(table: Table) -> bool:
-    """Whether names run down the side and across the top, with numbers between."""
-    if any(split_header(header)[0] in _LONG for header in table.headers[1:] if not _is_corner(header)):
+    """Return whether a table has names down the side and across the top, with mostly numbers between."""
+    if any(split_header(header)[0] in _LONG_TABLE_HEADERS for header in table.headers[1:] if not _is_corner(header)):
         return False
     columns = _share_columns(table)
     cells = [row[index] for row in table.rows[:500] for index in columns if not is_missing(row[index])]
@@ -51,193 +59,256 @@ def is_matrix(table: Table) -> bool:
 
 
 def matrix_to_long(table: Table, predators: str = "", any_amounts: bool = False) -> Diet:
-    """One row for each share above zero, as typed. `predators` is `rows` or `columns`, if known.
+    """Turn a diet matrix into a long table, with one row for each share above zero, as it was typed.
 
-    Totals are left out. Nothing is rescaled, and the shares' sums are not checked. With `any_amounts`, it may
-    be a matrix of flows, with such columns as biomass and respiration.
+    `predators` is `rows` or `columns`, if known. Totals are left out. Nothing is rescaled, and the shares' sums are
+    not checked. With `any_amounts`, it may be a matrix of flows, with such columns as biomass and respiration.
     """
-    side = _name_column(table)
-    table, flows, lifeless = _without_attributes(table, side) if any_amounts else (table, False, None)
-    entries, species = _entries(table, side)
-    corner = table.headers[side]
-    marked = bool(re.search(r"%|percent", corner, re.IGNORECASE))
-    way = choose(predators, _OTHER, "place for predators") if predators else _way(table, side, entries, flows)
-    if flows or (any_amounts and _fit(entries, way) < 0.5 and any(entry.value != 1 for entry in entries)):
-        _check_square(table, side, flows)
-    bare = _sums([entry for entry in entries if not entry.percent], way)
-    percent = marked or (not flows and bool(bare) and median(bare) > 10 and any(entry.value > 1 for entry in entries))
-    if way == "columns":
-        entries = [entry._replace(row=entry.column, column=entry.row) for entry in entries]
+    name_column = _find_name_column(table)
+    is_flows, lifeless = False, None
+    if any_amounts:
+        table, is_flows, lifeless = _strip_attributes(table, name_column)
+    shares, species = _read_shares(table, name_column)
+    if predators:
+        orientation = choose(predators, _OPPOSITE, "place for predators")
+    else:
+        orientation = _find_orientation(table, name_column, shares, is_flows)
+    if is_flows or (any_amounts and _fraction_adding_up(shares, orientation) < 0.5 and not _are_links_only(shares)):
+        _check_square(table, name_column, is_flows)
+    corner_says_percent = says_percent(table.headers[name_column])
+    is_percent = corner_says_percent or (not is_flows and _look_like_percentages(shares, orientation))
+    if orientation == "columns":
+        shares = [share._replace(row=share.column, column=share.row) for share in shares]
     return Diet(
         table.source,
-        ("predator", "prey", "share [%]" if percent else "share"),
-        tuple((entry.row, entry.column, entry.text) for entry in entries),
-        tuple(entry.line for entry in entries),
+        ("predator", "prey", "share [%]" if is_percent else "share"),
+        tuple((share.row, share.column, share.text) for share in shares),
+        tuple(share.line for share in shares),
         table.header_line,
         table.decimal,
         species=species,
-        flows=flows,
+        flows=is_flows,
         lifeless=lifeless,
     )
 
 
-def _without_attributes(table: Table, side: int) -> tuple[Table, bool, tuple[str, ...] | None]:
-    """The matrix alone; whether it is of flows; and its lifeless groups, if a row or a column marks them."""
+def says_percent(header: str) -> bool:
+    """Return whether a header says that its numbers are percentages."""
+    return bool(re.search("%|percent", header, re.IGNORECASE))
 
-    def is_extra(name: str) -> bool:
-        return bool(_OF_FLOWS.fullmatch(own := letters(split_header(name)[0])) or _ATTRIBUTES.fullmatch(own))
 
-    down = [row[side] for row in table.rows]
-    columns = enumerate(table.headers[side + 1 :], side + 1)
-    extras = {name: [(row[side], row[i]) for row in table.rows] for i, name in columns if is_extra(name)}
-    extras |= {row[side]: [*zip(table.headers, row, strict=True)] for row in table.rows if is_extra(row[side])}
-    if not extras:
+def _look_like_percentages(shares: list[_Share], orientation: str) -> bool:
+    """Return whether the shares that have no percent sign are too large to be fractions."""
+    unmarked_sums = _diet_sums([share for share in shares if not share.is_percent], orientation)
+    return bool(unmarked_sums) and median(unmarked_sums) > 10 and any(share.value > 1 for share in shares)
+
+
+def _are_links_only(shares: list[_Share]) -> bool:
+    """Return whether every share is 1, so that the matrix may say only who eats whom."""
+    return all(share.value == 1 for share in shares)
+
+
+def _strip_attributes(table: Table, name_column: int) -> tuple[Table, bool, tuple[str, ...] | None]:
+    """Remove the rows and columns that are no species, such as biomass and respiration, with a warning.
+
+    Return the matrix alone, whether what was removed shows it to be of flows, and its lifeless groups. The last is
+    None unless a row or a column says which groups are alive.
+    """
+    attributes = _find_attributes(table, name_column)
+    if not attributes:
         return table, False, None
-    warn(Problem(f"these are no species, and are left out of the matrix: {listing(extras)}", place=table.place()))
-    alive = next((own for name, own in extras.items() if re.search("alive|living", letters(name))), None)
-    lifeless = (
-        tuple(name for name, text in alive if re.fullmatch(r"0(?:[.,]0*)?|false|no?|f", key(text))) if alive else None
+    warn(Problem(f"these are no species, and are left out of the matrix: {listing(attributes)}", place=table.place()))
+    is_flows = any(_FLOW_ATTRIBUTES.fullmatch(letters(split_header(name)[0])) for name in attributes)
+    alive_cells = next((cells for name, cells in attributes.items() if re.search("alive|living", letters(name))), None)
+    lifeless = tuple(group for group, text in alive_cells if _FALSE.fullmatch(key(text))) if alive_cells else None
+    kept_columns = [index for index, name in enumerate(table.headers) if index <= name_column or name not in attributes]
+    kept_rows = [index for index, row in enumerate(table.rows) if row[name_column] not in attributes]
+    matrix = replace(
+        table,
+        headers=tuple(table.headers[column] for column in kept_columns),
+        rows=tuple(tuple(table.rows[row][column] for column in kept_columns) for row in kept_rows),
+        lines=tuple(table.lines[row] for row in kept_rows),
     )
-    shown = [i for i, name in enumerate(table.headers) if i <= side or name not in extras]
-    kept = [number for number, name in enumerate(down) if name not in extras]
-    headers, *rows = (tuple(row[i] for i in shown) for row in (table.headers, *(table.rows[n] for n in kept)))
-    table = replace(table, headers=headers, rows=tuple(rows), lines=tuple(table.lines[number] for number in kept))
-    return table, any(_OF_FLOWS.fullmatch(letters(split_header(name)[0])) for name in extras), lifeless
+    return matrix, is_flows, lifeless
 
 
-def _check_square(table: Table, side: int, flows: bool) -> None:
-    """Where the diets do not add up, nothing else would show that a further row or column is no species."""
-    down = {key(row[side]): row[side] for row in table.rows if key(row[side]) not in (*_TOTALS, "import")}
-    across = {key(name): name for name in _column_names(table, side, Problems()).values() if key(name) != "import"}
-    if down.keys() < across.keys() or (flows and down.keys() != across.keys()):
-        extra = listing(name for own, name in (down | across).items() if (own in down) != (own in across))
+def _find_attributes(table: Table, name_column: int) -> dict[str, list[tuple[str, str]]]:
+    """Return the columns and rows of a matrix that are no species, by name, each as (group, cell) pairs."""
+    attributes = {}
+    for index, header in enumerate(table.headers):
+        if index > name_column and _is_attribute(header):
+            attributes[header] = [(row[name_column], row[index]) for row in table.rows]
+    for row in table.rows:
+        if _is_attribute(row[name_column]):
+            attributes[row[name_column]] = list(zip(table.headers, row, strict=True))
+    return attributes
+
+
+def _is_attribute(name: str) -> bool:
+    """Return whether a row's or column's name is that of something a model lists of each group, such as biomass."""
+    word = letters(split_header(name)[0])
+    return bool(_FLOW_ATTRIBUTES.fullmatch(word) or _OTHER_ATTRIBUTES.fullmatch(word))
+
+
+def _check_square(table: Table, name_column: int, is_flows: bool) -> None:
+    """Refuse a matrix whose columns name all that its rows do and more, or a matrix of flows whose sides differ at all.
+
+    Where the diets do not add up, nothing else would show that a further row or column is no species.
+    """
+    down = {key(row[name_column]): row[name_column] for row in table.rows}
+    down = {name_key: name for name_key, name in down.items() if name_key not in (*_TOTALS, "import")}
+    column_names = _column_names(table, name_column, Problems()).values()
+    across = {key(name): name for name in column_names if key(name) != "import"}
+    if down.keys() < across.keys() or (is_flows and down.keys() != across.keys()):
+        one_sided = down.keys() ^ across.keys()
+        extra = listing(name for name_key, name in (down | across).items() if name_key in one_sided)
         message = f"this looks like a matrix of flows with extra columns or rows, which stand on one side only: {extra}"
         raise refuse(message, "Delete those that are no species, and give the others a row and a column", table.place())
 
 
 def _is_corner(header: str) -> bool:
+    """Return whether a header names two roles, as the `Prey / predator` in the corner of a matrix does."""
     return len(_ROLE.findall(header.casefold())) == 2
 
 
-def _name_column(table: Table) -> int:
-    """1 if the names follow a column of row numbers, as in Ecopath; else 0."""
+def _find_name_column(table: Table) -> int:
+    """Return the position of the column of names: 1 if it follows a column of row numbers, as in Ecopath, or else 0."""
     if len(table.headers) < 3:
         return 0
-    numbered = all(row[0].isdigit() for row in table.rows if row[0])
-    named = sum(bool(row[1]) and not _NUMBER.match(row[1]) for row in table.rows) > len(table.rows) / 2
-    return int(numbered and named)
+    first_is_numbers = all(row[0].isdigit() for row in table.rows if row[0])
+    second_is_names = sum(bool(row[1]) and not _NUMBER.match(row[1]) for row in table.rows) > len(table.rows) / 2
+    return 1 if first_is_numbers and second_is_names else 0
 
 
 def _share_columns(table: Table) -> list[int]:
-    columns = range(_name_column(table) + 1, len(table.headers))
+    """Return the positions of the columns after the names, other than totals and remarks."""
+    columns = range(_find_name_column(table) + 1, len(table.headers))
     return [index for index in columns if split_header(table.headers[index])[0] not in _TOTALS | _REMARKS]
 
 
-def _column_names(table: Table, side: int, problems: Problems) -> dict[int, str]:
-    """The species of each column, spelt as down the side where it stands there too."""
-    down = [row[side] for row in table.rows]
-    by_number = {row[0]: row[side] for row in table.rows if row[0]}
-    counts = Counter(map(letters, down))
-    by_letters = {letters(name): name for name in down if counts[letters(name)] == 1}
+def _column_names(table: Table, name_column: int, problems: Problems) -> dict[int, str]:
+    """Return the species of each column of shares, by position.
+
+    A header that is a row's number, or a row's name as R rewrites it with dots, stands for that row's name.
+    """
+    row_names = [row[name_column] for row in table.rows]
+    by_number = {row[0]: row[name_column] for row in table.rows if row[0]}
+    counts = Counter(map(letters, row_names))
+    by_letters = {letters(name): name for name in row_names if counts[letters(name)] == 1}
     names: dict[int, str] = {}
-    seen = set()
+    seen_keys = set()
     for index in _share_columns(table):
-        name, place = re.sub(r"\s*[(\[]%[)\]]$", "", table.headers[index]), table.place(None, index)
+        name = re.sub(r"\s*[(\[]%[)\]]$", "", table.headers[index])
+        place = table.place(None, index)
         if name.isdigit():
             if name not in by_number:
                 problems.add(f"no row is numbered {name}", "Head the column with the species' name", place)
             name = by_number.get(name, name)
         elif not name:
             problems.add(f"column {index + 1} has shares but no name", "Name it, or delete it", place)
-        name = by_letters.get(letters(name), name) if "." in name else name
-        if name and key(name) in seen:
+        if "." in name:
+            name = by_letters.get(letters(name), name)
+        if name and key(name) in seen_keys:
             problems.add(f"'{name}' has two columns", "Keep one", place)
-        seen.add(key(name))
+        seen_keys.add(key(name))
         names[index] = name
     return names
 
 
-def _entries(table: Table, side: int) -> tuple[list[_Entry], tuple[str, ...]]:
+def _read_shares(table: Table, name_column: int) -> tuple[list[_Share], tuple[str, ...]]:
+    """Return a matrix's cells that are above zero, and every species that it names, those of the rows first."""
     problems = Problems()
-    across = _column_names(table, side, problems)
-    entries, down = [], {}
-    for number, row in enumerate(table.rows):
-        name, line = row[side], table.lines[number]
+    column_names = _column_names(table, name_column, problems)
+    shares = []
+    species: dict[str, str] = {}  # by key
+    for row_index, row in enumerate(table.rows):
+        name = row[name_column]
         if key(name) in _TOTALS:
             continue
         if not name:
-            problems.add("this row has no name", "Name it, or delete it", table.place(number))
-        elif key(name) in down:
-            problems.add(f"'{name}' has two rows", "Keep one", table.place(number))
-        down[key(name)] = name
-        for index, column in across.items():
-            if (text := row[index]) in ("", "0") or is_missing(text):
+            problems.add("this row has no name", "Name it, or delete it", table.place(row_index))
+        elif key(name) in species:
+            problems.add(f"'{name}' has two rows", "Keep one", table.place(row_index))
+        species[key(name)] = name
+        for column, column_name in column_names.items():
+            text = row[column]
+            if text in ("", "0") or is_missing(text):
                 continue
-            with problems.at(table.place(number, index)):
-                value, percent = share_value(text, table.decimal)
-                if "%" in table.headers[index] and not percent:
-                    text, percent = f"{text}%", True
+            with problems.at(table.place(row_index, column)):
+                value, is_percent = share_value(text, table.decimal)
+                if "%" in table.headers[column] and not is_percent:
+                    text, is_percent = f"{text}%", True
                 if value:
-                    entries.append(_Entry(name, column, text, value, percent, line))
+                    shares.append(_Share(name, column_name, text, value, is_percent, table.lines[row_index]))
     problems.raise_any()
-    species = down | {key(name): name for name in across.values() if key(name) not in down}
-    return entries, tuple(species.values())
+    species |= {key(name): name for name in column_names.values() if key(name) not in species}
+    return shares, tuple(species.values())
 
 
 def share_value(text: str, decimal: str) -> tuple[float, bool]:
-    """A share's number, and whether the cell calls it a percentage."""
+    """Return the number in a share's cell, and whether the cell calls it a percentage."""
     value, unit = split_quantity(text, decimal)
     if value < 0 or unit.casefold() not in ("", "%", "percent"):
         raise refuse(f"'{text}' is not a share", "Give a fraction from 0 to 1, or a percentage")
     return value, bool(unit)
 
 
-def _sums(entries: list[_Entry], way: str) -> list[float]:
+def _diet_sums(shares: list[_Share], orientation: str) -> list[float]:
+    """Return the sum of each predator's shares, if the predators are the `rows` or the `columns`."""
     sums: dict[str, float] = defaultdict(float)
-    for entry in entries:
-        sums[entry.row if way == "rows" else entry.column] += entry.value / (100 if entry.percent else 1)
+    for share in shares:
+        predator = share.row if orientation == "rows" else share.column
+        sums[predator] += share.value / 100 if share.is_percent else share.value
     return list(sums.values())
 
 
-def _fit(entries: list[_Entry], way: str) -> float:
-    """The part of the diets that add up, if predators are taken to be `way`."""
-    sums = _sums(entries, way)
-    whole = max(sum(abs(total / scale - 1) <= TOLERANCE for total in sums) for scale in (1, 100))
-    return whole / len(sums) if sums else 1.0
+def _fraction_adding_up(shares: list[_Share], orientation: str) -> float:
+    """Return the fraction of diets that sum to 1 (or to 100, if more do), with predators in `rows` or `columns`."""
+    sums = _diet_sums(shares, orientation)
+    adding_up = max(sum(abs(total / whole - 1) <= TOLERANCE for total in sums) for whole in (1, 100))
+    return adding_up / len(sums) if sums else 1.0
 
 
-def _labelled_way(table: Table, side: int) -> str:
-    """What the labels say: a corner of `prey` or `Prey \\ predator` names the rows first."""
-    if role := _ROLE.search(table.headers[side].casefold()):
-        return "rows" if role[1] else "columns"
-    if any(key(row[side]) == "import" for row in table.rows):
+def _labelled_orientation(table: Table, name_column: int) -> str:
+    """Return where the labels put the predators: `rows`, `columns`, or "" if they do not say.
+
+    The first role in the corner, as in `prey` or `Prey / predator`, is that of the rows. Ecopath's `Import` is a prey.
+    """
+    if role := _ROLE.search(table.headers[name_column].casefold()):
+        return "rows" if role["predator"] else "columns"
+    if any(key(row[name_column]) == "import" for row in table.rows):
         return "columns"
     return "rows" if "import" in map(key, table.headers) else ""
 
 
-def _way(table: Table, side: int, entries: list[_Entry], flows: bool) -> str:
-    fits = {way: _fit(entries, way) for way in _OTHER}
-    best = max(fits, key=fits.__getitem__)
-    links_only = all(entry.value == 1 for entry in entries)
+def _find_orientation(table: Table, name_column: int, shares: list[_Share], is_flows: bool) -> str:
+    """Return whether the predators are the `rows` or the `columns`: by the labels, or else by which diets add up.
+
+    A matrix is refused if the two disagree, or if neither settles it.
+    """
+    adding_up = {orientation: _fraction_adding_up(shares, orientation) for orientation in _OPPOSITE}
+    best = max(adding_up, key=adding_up.__getitem__)
+    links_only = _are_links_only(shares)
     place = Place(table.source, table.header_line)
     mend = (
         "Write 'predator' in the top left cell if each row is a predator, or 'prey' if each row is a prey "
         "(levels and new --diet also take --predators rows or --predators columns)"
     )
-    if labelled := _labelled_way(table, side):
-        if fits[_OTHER[labelled]] == 1 and fits[labelled] < 0.5 and not links_only:
+    if labelled := _labelled_orientation(table, name_column):
+        if adding_up[_OPPOSITE[labelled]] == 1 and adding_up[labelled] < 0.5 and not links_only:
             raise refuse(f"the labels put the predators in {labelled}, but it is the {best} that add up", mend, place)
         return labelled
-    if flows:
+    if is_flows:
         raise refuse("this is a matrix of flows, and nothing says which way they run", mend, place)
-    if fits[_OTHER[best]] == 1:
+    best_fraction, other_fraction = adding_up[best], adding_up[_OPPOSITE[best]]
+    if other_fraction == 1:
         raise refuse("the predators could be the rows or the columns of this matrix, as both add up", mend, place)
-    if fits[best] < 1 and (links_only or fits[best] < 0.5 or fits[best] < 2 * fits[_OTHER[best]]):
+    if best_fraction < 1 and (links_only or best_fraction < 0.5 or best_fraction < 2 * other_fraction):
         raise refuse(
             "neither the rows nor the columns of this matrix all sum to 1 or 100%, so either could be the predators",
             mend,
             place,
         )
-    if links_only or fits[best] < 1:
+    if links_only or best_fraction < 1:
         warn(Problem(f"the predators are taken to be the {best}, as those add up better", mend, place))
     return best

@@ -18,7 +18,7 @@ _R = TypeVar("_R")
 
 
 class Output(NamedTuple):
-    """Tables by name, with no ending; other files; and entries for the run's record."""
+    """What a result writes: tables by name (with no `.csv`), other files, and entries for the run's record."""
 
     tables: Mapping[str, pd.DataFrame]
     files: Mapping[str, bytes] = {}
@@ -53,9 +53,11 @@ class Tables:
         write_result(self, Path(path).expanduser(), [*self._call, f"save={path}"])
 
     def _output(self) -> Output:
+        """Return what saving this result writes. A subclass may add files, or entries for the record."""
         return Output(self.tables)
 
     def _headline(self) -> tuple[str, pd.DataFrame]:
+        """Return the title and the table that stand for the result when it is printed or shown in a notebook."""
         return f"{type(self).__name__}: {', '.join(self.tables)}", next(iter(self.tables.values()))
 
     def __repr__(self) -> str:
@@ -63,39 +65,52 @@ class Tables:
         return f"<{title}>\n{table.to_string(index=False, max_rows=30, max_cols=10)}"
 
     def _repr_html_(self) -> str:
+        """Return the headline as HTML, for a notebook to show."""
         title, table = self._headline()
-        whole = table.select_dtypes("Int64").columns  # whose gaps `na_rep` does not reach
-        table = table.astype(dict.fromkeys(whole, "string")).fillna(dict.fromkeys(whole, ""))
-        shown = table.to_html(index=False, max_rows=30, float_format="{:.4g}".format, na_rep="")
-        return f"<p><b>{escape(title)}</b></p>{shown}"
+        integer_columns = table.select_dtypes("Int64").columns  # whose gaps `na_rep` does not reach
+        table = table.astype(dict.fromkeys(integer_columns, "string")).fillna(dict.fromkeys(integer_columns, ""))
+        table_html = table.to_html(index=False, max_rows=30, float_format="{:.4g}".format, na_rep="")
+        return f"<p><b>{escape(title)}</b></p>{table_html}"
 
 
 def recorded(command: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """Have a public function's result keep its warnings, and the call, which `save` writes in its record."""
+    """Return a decorator that stores a public function's warnings and arguments on its result.
+
+    `save` writes the arguments in the run's record, after the name of the `command` that does the same job.
+    """
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         @wraps(function)
-        def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
-            with gather_warnings(pass_on=True) as warned:
+        def call_and_record(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+            with gather_warnings(pass_on=True) as warnings:
                 result = function(*arguments, **keywords)
-            given = signature(function).bind(*arguments, **keywords).arguments
-            told = (f"{name}={_told(value)}".removeprefix("self=") for name, value in given.items())
-            vars(result).update(_call=[command, *told], warnings=warned)
+            bound_arguments = signature(function).bind(*arguments, **keywords).arguments
+            argument_texts = (
+                f"{name}={_describe_argument(value)}".removeprefix("self=") for name, value in bound_arguments.items()
+            )
+            vars(result).update(_call=[command, *argument_texts], warnings=warnings)
             return result
 
-        return call
+        return call_and_record
 
     return decorate
 
 
-def _told(value: object) -> str:
+def _describe_argument(value: object) -> str:
+    """Return an argument as a run's record shows it: a DataFrame by its length, and a web by where it came from."""
     if isinstance(value, pd.DataFrame):
         return f"a DataFrame of {len(value)} rows"
     return str(getattr(value, "_provenance", value))
 
 
-def write_result(result: Tables, out: Path, arguments: Sequence[str], more: Output | None = None) -> Written:
-    """The one way that results are written. `more` is what a command's options add, such as plots."""
-    own, more = result._output(), more or Output({})
-    record = {"arguments": arguments, "seed": getattr(result, "seed", None), **own.record}
-    return write_results(out, {**own.tables, **more.tables}, result.input_files, record, {**own.files, **more.files})
+def write_result(result: Tables, out: Path, arguments: Sequence[str], extra: Output | None = None) -> Written:
+    """Write a result to `out`, with a record of the `arguments` that made it. All results are written this way.
+
+    `extra` is what a command's options add, such as plots.
+    """
+    output = result._output()
+    extra = extra or Output({})
+    record = {"arguments": arguments, "seed": getattr(result, "seed", None), **output.record}
+    tables = {**output.tables, **extra.tables}
+    files = {**output.files, **extra.files}
+    return write_results(out, tables, result.input_files, record, files)

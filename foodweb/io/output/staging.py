@@ -18,8 +18,10 @@ from typing import IO, NamedTuple
 
 from foodweb.errors import Place, Problem, warn
 
-_PREFIX, _LOCK, _PLAN = ".foodweb-", "lock", "plan"
-_DISPOSABLE = re.compile(rf"new\d+|{_LOCK}|{_PLAN}")
+_PREFIX = ".foodweb-"
+_LOCK = "lock"
+_PLAN = "plan"
+_DISPOSABLE = re.compile(rf"new\d+|{_LOCK}|{_PLAN}")  # all that a stage holds, other than earlier files
 
 
 class Move(NamedTuple):
@@ -32,28 +34,36 @@ class Move(NamedTuple):
 
 
 class Stage:
+    """A hidden folder at `path`, and the moves planned for the folder that holds it. Names are within the latter."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.finished = path, False
+        self.path = path
+        self.finished = False
         self._moves: list[Move] = []
 
     def discard(self, name: str) -> None:
+        """Plan to move the file `name`, if it exists, into the stage, from where it can still be put back."""
         if os.path.lexists(self.path.parent / name):
-            self._moves.append(Move(name, name, f"{self.path.name}/old{len(self._moves)}_{Path(name).name[-60:]}"))
+            target = f"{self.path.name}/old{len(self._moves)}_{Path(name).name[-60:]}"
+            self._moves.append(Move(name, name, target))
 
-    def rename(self, name: str, other: str) -> None:
-        self._moves.append(Move(name, name, other))
+    def rename(self, name: str, new_name: str) -> None:
+        """Plan to rename a file."""
+        self._moves.append(Move(name, name, new_name))
 
-    def add(self, name: str, data: bytes) -> None:
+    def add(self, name: str, content: bytes) -> None:
+        """Write a new file into the stage, and plan to move it to `name`."""
         source = f"{self.path.name}/new{len(self._moves)}"
-        (self.path.parent / source).write_bytes(data)
-        self._moves.append(Move(name, source, name, hashlib.sha256(data).hexdigest()))
+        (self.path.parent / source).write_bytes(content)
+        self._moves.append(Move(name, source, name, hashlib.sha256(content).hexdigest()))
 
     def begin(self) -> list[Move]:
-        """The moves to make, in order. Until `finish`, they can be undone."""
+        """Save the plan and return its moves, for the caller to make in order. Until `finish`, they can be undone."""
         (self.path / _PLAN).write_text(json.dumps(self._moves))
         return self._moves
 
     def finish(self) -> None:
+        """Mark the write as complete and delete its plan, so that nothing undoes it."""
         self.finished = True
         with suppress(OSError):
             (self.path / _PLAN).unlink()
@@ -61,18 +71,19 @@ class Stage:
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Stage]:
-    """A stage in `folder`, whose moves are undone unless it is finished."""
+    """Make and lock a stage in `folder`. On leaving, remove it, and undo its moves unless it was finished."""
     while True:
-        stage, lock = Stage(Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder))), None
+        stage = Stage(Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder)))
+        lock = None
         try:
             with suppress(FileNotFoundError):
                 lock = (stage.path / _LOCK).open("ab")
-            # Another run's sweep may have taken it in the instant before it was locked.
-            if lock and _take(lock) is not False and (stage.path / _LOCK).exists():
+            # Another run's sweep may have removed the stage in the instant before it was locked. If so, make another.
+            if lock and _try_lock(lock) is not False and (stage.path / _LOCK).exists():
                 yield stage
                 return
         finally:
-            _clear(stage.path, lock, undo=not stage.finished)
+            _remove_stage(stage.path, lock, undo=not stage.finished)
 
 
 def sweep(folder: Path) -> None:
@@ -82,12 +93,15 @@ def sweep(folder: Path) -> None:
             with suppress(OSError):
                 if path.is_dir() and not path.is_symlink():
                     with (path / _LOCK).open("ab") as lock:
-                        if _take(lock):
-                            _clear(path, lock, undo=True)
+                        if _try_lock(lock):
+                            _remove_stage(path, lock, undo=True)
 
 
-def _take(lock: IO[bytes]) -> bool | None:
-    """Lock a file until it is closed. False if it is held; None if the file system has no locks."""
+def _try_lock(lock: IO[bytes]) -> bool | None:
+    """Try to lock a file until it is closed, and return True if that worked.
+
+    Return False if another holds the lock, and None if the file system has no locks.
+    """
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -104,12 +118,15 @@ def _take(lock: IO[bytes]) -> bool | None:
     return True
 
 
-def _clear(stage: Path, lock: IO[bytes] | None, undo: bool) -> None:
-    """Remove a stage. If the earlier files in it cannot be put back, it stays and the next sweep tries again."""
+def _remove_stage(stage: Path, lock: IO[bytes] | None, undo: bool) -> None:
+    """Close a stage's lock and remove the stage, first taking back its moves if `undo` is set.
+
+    If the earlier files in it cannot be put back, it stays and the next sweep tries again.
+    """
     with suppress(OSError), lock or nullcontext():
         if undo:
             _undo(stage)
-            _rescue(stage)
+            _rescue_earlier_files(stage)
         shutil.rmtree(stage, ignore_errors=True)
     with suppress(OSError):  # Windows and NFS keep a file for as long as it is open
         if not any(path.name != _LOCK for path in stage.iterdir()):
@@ -118,23 +135,27 @@ def _clear(stage: Path, lock: IO[bytes] | None, undo: bool) -> None:
 
 
 def _undo(stage: Path) -> None:
-    """Take back the moves that were made. A file that has been changed or made since is left alone."""
+    """Take back the moves of a stage's plan that were made. A file that was changed or made since is left alone."""
     try:
         moves = [Move(*map(str, move)) for move in json.loads((stage / _PLAN).read_bytes())]
     except (FileNotFoundError, ValueError, TypeError):
         return
     for move in reversed(moves):
-        source, target = stage.parent / move.source, stage.parent / move.target
-        made = is_inside(move.source) and is_inside(move.target) and os.path.lexists(target)
-        if made and not os.path.lexists(source) and (not move.digest or file_hash(target) == move.digest):
+        if not (is_inside(move.source) and is_inside(move.target)):
+            continue
+        source = stage.parent / move.source
+        target = stage.parent / move.target
+        was_made = os.path.lexists(target) and not os.path.lexists(source)
+        if was_made and (not move.digest or file_hash(target) == move.digest):
             source.parent.mkdir(parents=True, exist_ok=True)
             target.replace(source)
     (stage / _PLAN).unlink()
 
 
-def _rescue(stage: Path) -> None:
-    """Bring into view the earlier files that have no place to go back to."""
-    if files := [path for path in stage.iterdir() if not _DISPOSABLE.fullmatch(path.name)]:
+def _rescue_earlier_files(stage: Path) -> None:
+    """Move any earlier files that are left in a stage to a visible `recovered_` folder, with a warning."""
+    files = [path for path in stage.iterdir() if not _DISPOSABLE.fullmatch(path.name)]
+    if files:
         refuge = stage.with_name(f"recovered_{stage.name.removeprefix(_PREFIX)}")
         refuge.mkdir(exist_ok=True)
         for path in files:
@@ -144,12 +165,12 @@ def _rescue(stage: Path) -> None:
 
 
 def is_inside(name: str) -> bool:
-    """Whether a name that was read from a file stays within its folder."""
+    """Return whether a path that was read from a file stays within its folder: it is relative, with no `..`."""
     return not Path(name).anchor and ".." not in Path(name).parts
 
 
 def file_hash(path: Path) -> str:
-    """A file's SHA-256, or "" for what cannot be read again, such as a pipe."""
+    """Return a file's SHA-256, or "" if it is missing or cannot be read again, as a pipe cannot."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as stream:

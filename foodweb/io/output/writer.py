@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
@@ -15,27 +15,38 @@ from foodweb.io.values import cell_text, float_text
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
-    """UTF-8 text with commas, in which numbers keep every digit and no text is a formula."""
+    """Return rows as a UTF-8 CSV file, in which numbers keep every digit and no text is a formula.
+
+    A row is quoted throughout if a spreadsheet that splits at semicolons or tabs could cut one of its cells in two.
+    """
     stream = io.StringIO()
-    plain = csv.writer(stream, lineterminator="\n")
-    quoted = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    awkward: set[str] = set()  # what a spreadsheet that splits at semicolons or tabs could cut in two
+    plain_writer = csv.writer(stream, lineterminator="\n")
+    quoting_writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    needs_quotes: set[str] = set()
 
     @cache
-    def text(typed: str) -> str:
-        if any(mark in typed for mark in ";\t\r"):
-            awkward.add(guard(typed))
-        return guard(typed)
+    def guard_and_note(text: str) -> str:
+        """Return `text` guarded against running as a formula, and add it to `needs_quotes` if it could be cut."""
+        guarded = guard(text)
+        if any(mark in text for mark in ";\t\r"):
+            needs_quotes.add(guarded)
+        return guarded
 
     for row in rows:
-        cells = [float_text(v) if type(v) is float else text(v if type(v) is str else cell_text(v)) for v in row]
-        (quoted if awkward and not awkward.isdisjoint(cells) else plain).writerow(cells)
+        cells = []
+        for value in row:
+            if type(value) is float:
+                cells.append(float_text(value))
+            else:
+                cells.append(guard_and_note(value if type(value) is str else cell_text(value)))
+        writer = quoting_writer if needs_quotes and not needs_quotes.isdisjoint(cells) else plain_writer
+        writer.writerow(cells)
     return stream.getvalue().encode("utf-8", errors="replace")
 
 
-def write_file(path: Path, data: bytes) -> None:
+def write_file(path: Path, content: bytes) -> None:
     """Write a file whole, or leave things as they were."""
-    write_files(Path(path).parent, {Path(path).name: data})
+    write_files(Path(path).parent, {Path(path).name: content})
 
 
 def write_files(
@@ -45,27 +56,30 @@ def write_files(
     rename: Mapping[str, str] = MappingProxyType({}),
 ) -> None:
     """Delete the files in `remove`, `rename` others to free names, and write `files`; or else do none of it."""
-    folder = target = Path(folder)
+    folder = Path(folder)
+    current_path = folder  # what is being worked on, for an error to name
     remove = list(remove)
     sweep(folder)
     try:
         with ExitStack() as undo:
             for name in (*remove, *rename.values(), *files):
-                if (target := folder / name).is_dir():
-                    raise refuse("a folder has this name", "Choose another name", Place(str(target)))
-                _make_folder(target.parent, undo)
-            _make_folder(target := folder, undo)
+                current_path = folder / name
+                if current_path.is_dir():
+                    raise refuse("a folder has this name", "Choose another name", Place(str(current_path)))
+                _make_folder(current_path.parent, undo)
+            current_path = folder
+            _make_folder(folder, undo)
             with staged(folder) as stage:
                 for name in dict.fromkeys((*remove, *files)):
                     if name not in rename:
                         stage.discard(name)
-                for name, other in rename.items():
-                    stage.rename(name, other)
-                for name, data in files.items():
-                    target = folder / name
-                    stage.add(name, data)
+                for name, new_name in rename.items():
+                    stage.rename(name, new_name)
+                for name, content in files.items():
+                    current_path = folder / name
+                    stage.add(name, content)
                 for move in stage.begin():
-                    target = folder / move.name
+                    current_path = folder / move.name
                     (folder / move.source).replace(folder / move.target)
                 stage.finish()
             undo.pop_all()
@@ -73,19 +87,20 @@ def write_files(
         raise refuse(
             f"this cannot be written ({error.strerror or error})",
             "Choose another place, free some space, or close any program that holds it open",
-            Place(str(target)),
+            Place(str(current_path)),
         ) from None
 
 
 def _make_folder(folder: Path, undo: ExitStack) -> None:
-    for step in reversed((folder, *folder.parents)):
-        if not step.is_dir():
-            if step.exists():
-                raise refuse("this is a file, not a folder", "Choose another name", Place(str(step)))
-            undo.callback(_quietly, step.rmdir)
-            step.mkdir()
+    """Create a folder and any missing parents, and have `undo` remove those that were created."""
+    for path in reversed((folder, *folder.parents)):
+        if not path.is_dir():
+            if path.exists():
+                raise refuse("this is a file, not a folder", "Choose another name", Place(str(path)))
+            undo.callback(_remove_if_empty, path)
+            path.mkdir()
 
 
-def _quietly(step: Callable[[], object]) -> None:
+def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
-        step()
+        folder.rmdir()

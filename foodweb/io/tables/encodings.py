@@ -4,9 +4,9 @@ import codecs
 import re
 import unicodedata
 
-from foodweb.errors import Place, Problem, refuse, warn
+from foodweb.errors import InputError, Place, Problem, refuse, warn
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -17,17 +17,23 @@ _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 cp850 mac_roman cp932 g
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u00ad]|^ï»¿")
 # Signs that the Windows code pages share, where they stand apart from a word's letters.
-_SHARED = re.compile(r"[µ°‰±–—‘’“”·\u00a0]|[²³](?![^\W\d])")
+_SHARED_SIGNS = re.compile(r"[µ°‰±–—‘’“”·\u00a0]|[²³](?![^\W\d])")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÿŒœ€£§©®«»º]")
+_UTF8_READ_AS_CP1252 = re.compile("Â[µ°]|Î[´¼]|â€|Ã[©¨¤¶¼§]")
+_COMMON_NON_ASCII = re.compile("[µ°À-ÿδμ‰–]")
+_BINARY_SAMPLE = 65536  # characters that are searched for control codes
 
 
-def decode(data: bytes, source: str, encoding: str = "") -> str:
-    """The text of a file. A byte-order mark wins over `encoding`, and a guess comes with a warning."""
+def decode(content: bytes, source: str, encoding: str = "") -> str:
+    """Return the text of a file, without its invisible characters. A binary file is refused.
+
+    A byte-order mark wins over `encoding`. If there is neither and the file is not Unicode, its code page is guessed.
+    """
     place = Place(source)
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), "")
-    name = marked or encoding or _unmarked_utf16(data)
+    marked_encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "")
+    name = marked_encoding or encoding or _unmarked_utf16(content)
     try:
-        text = data.decode(name or "utf-8")
+        text = content.decode(name or "utf-8")
     except LookupError:
         raise refuse(f"unknown encoding '{name}'", "Give --encoding a name such as cp1252", place) from None
     except UnicodeError:
@@ -35,43 +41,57 @@ def decode(data: bytes, source: str, encoding: str = "") -> str:
             raise refuse(
                 f"the file is not valid {name} text", "Save it as CSV UTF-8, or give its --encoding", place
             ) from None
-        _refuse_binary(data[:65536].decode("latin-1"), place)
-        text = _from_code_page(data, place)
+        if _CONTROL.search(content[:_BINARY_SAMPLE].decode("latin-1")):
+            raise _binary_file_error(place) from None
+        text = _decode_code_page(content, place)
     text = text.rstrip("\x00\x1a")
-    _refuse_binary(text[:65536] + ("\x00" if "\x00" in text else ""), place)
+    if _CONTROL.search(text[:_BINARY_SAMPLE]) or "\x00" in text:
+        raise _binary_file_error(place)
     return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
-def _unmarked_utf16(data: bytes) -> str:
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) / 4 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-be" if even > odd else "utf-16-le"
+def _unmarked_utf16(content: bytes) -> str:
+    """Return the kind of UTF-16 that a file with no byte-order mark is in, or "" if it is in neither.
+
+    In Latin text, every other byte of UTF-16 is zero.
+    """
+    sample = content[:2000]
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    fewest, most = sorted((even_zeros, odd_zeros))
+    if most > len(sample) / 4 and fewest < most / 10:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return ""
 
 
-def _refuse_binary(text: str, place: Place) -> None:
-    if _CONTROL.search(text):
-        raise refuse("this is a binary file, not a table", "Save it as CSV or as an .xlsx workbook", place)
+def _binary_file_error(place: Place) -> InputError:
+    return refuse("this is a binary file, not a table", "Save it as CSV or as an .xlsx workbook", place)
 
 
-def _from_code_page(data: bytes, place: Place) -> str:
-    """Western European if that reads naturally, as detectors often miss it in a table's few words."""
-    name, text = "cp1252", data.decode("cp1252", errors="replace")
-    as_utf8 = data.decode(errors="replace")
-    if re.search("Â[µ°]|Î[´¼]|â€|Ã[©¨¤¶¼§]", text) and re.search("[µ°À-ÿδμ‰–]", as_utf8):
+def _decode_code_page(content: bytes, place: Place) -> str:
+    """Decode a file that is not UTF-8 by guessing its code page, and warn if the guess could matter.
+
+    Western European is taken if it reads naturally, as detectors often miss it in a table's few words.
+    """
+    encoding = "cp1252"
+    text = content.decode(encoding, errors="replace")
+    as_utf8 = content.decode(errors="replace")
+    if _UTF8_READ_AS_CP1252.search(text) and _COMMON_NON_ASCII.search(as_utf8):
         raise refuse("the file mixes UTF-8 with another encoding", "Save it again as CSV UTF-8", place)
-    letters = _SHARED.sub("", text)
-    if letters.isascii():
+    without_shared_signs = _SHARED_SIGNS.sub("", text)
+    if without_shared_signs.isascii():
         return text
-    if _NOT_WESTERN.search(letters):
+    if _NOT_WESTERN.search(without_shared_signs):
         from charset_normalizer import from_bytes
 
-        sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:500])
+        sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
         if best := from_bytes(sample, cp_isolation=_CODE_PAGES.split()).best():
-            name, text = best.encoding, data.decode(best.encoding, errors="replace")
+            encoding = best.encoding
+            text = content.decode(encoding, errors="replace")
     if "\ufffd" in text:
         raise refuse("the file's encoding is unclear", "Give its --encoding, or save it as CSV UTF-8", place)
-    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", _SHARED.sub(" ", text))
-    message = f"the file is not UTF-8 and was read as {name}" + (f", giving '{word[0]}'" if word else "")
+    message = f"the file is not UTF-8 and was read as {encoding}"
+    if example := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", _SHARED_SIGNS.sub(" ", text)):
+        message += f", giving '{example[0]}'"
     warn(Problem(message, "If that is misspelt, give the file's --encoding", place))
     return text

@@ -10,26 +10,28 @@ MAX_CELLS = 30_000_000
 MAX_BYTES = 200_000_000  # of a file, and of a workbook once unpacked
 
 
-def too_large(source: str, what: str, limit: int) -> InputError:
+def too_large(source: str, noun: str, limit: int) -> InputError:
+    """Return the error for a table that has more than `limit` of something, such as rows or bytes."""
     return refuse(
-        f"this is past the limit of {limit:,} {what}",
+        f"this is past the limit of {limit:,} {noun}",
         "Split the table, or delete the rows and columns that are not needed",
         Place(source),
     )
 
 
 def check_size(source: str, rows: int, columns: int) -> None:
-    for count, what, limit in (
+    """Refuse a table with too many rows, columns or cells."""
+    for count, noun, limit in (
         (rows, "rows", MAX_ROWS),
         (columns, "columns", MAX_COLUMNS),
         (rows * columns, "cells", MAX_CELLS),
     ):
         if count > limit:
-            raise too_large(source, what, limit)
+            raise too_large(source, noun, limit)
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, or an `InputError` that says why it cannot be had."""
+    """Return a file's content, or raise an `InputError` that says why it cannot be read."""
     place = Place(str(path))
     try:
         if path.is_dir():
@@ -37,7 +39,7 @@ def read_bytes(path: Path) -> bytes:
         if path.stat().st_size > MAX_BYTES:
             raise too_large(path.name, "bytes", MAX_BYTES)
         with path.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)  # a pipe has no size to ask for
+            content = stream.read(MAX_BYTES + 1)  # a pipe has no size to ask for
     except (FileNotFoundError, NotADirectoryError):
         raise refuse("there is no such file", "Check the name and the folder", place) from None
     except OSError as error:
@@ -46,6 +48,6 @@ def read_bytes(path: Path) -> bytes:
             "Check its permissions, and close any program that holds it open",
             place,
         ) from None
-    if len(data) > MAX_BYTES:
+    if len(content) > MAX_BYTES:
         raise too_large(path.name, "bytes", MAX_BYTES)
-    return data
+    return content

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -31,37 +31,42 @@ def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Itera
     return parse_table(read_bytes(Path(path)), Path(path).name, options, expect)
 
 
-def parse_table(data: bytes, source: str, options: ReadOptions, expect: Iterable[str] = ()) -> Table:
-    """As `read_table`, from a file's content."""
+def parse_table(content: bytes, source: str, options: ReadOptions, expect: Iterable[str] = ()) -> Table:
+    """Read a table as `read_table` does, from a file's content. `source` names the file in messages."""
     conventions.check_options(options)
     expected = frozenset(map(key, expect))
-    if is_workbook(data):
-        return one_sheet(data, source, options, expected)
-    return parse_text(decode(data, source, options.encoding), source, options, expected)
+    if is_workbook(content):
+        return one_sheet(content, source, options, expected)
+    return parse_text(decode(content, source, options.encoding), source, options, expected)
 
 
 def table_from_frame(frame: pd.DataFrame, source: str) -> Table:
-    """A DataFrame as a table, its rows numbered as in a file. A named index becomes columns."""
+    """Return a DataFrame as a table, with its rows numbered as in a file. A named index becomes columns."""
     check_size(source, *frame.shape)
-    named = [(level, name) for level, name in enumerate(frame.index.names) if name is not None]
-    if not named and frame.index.inferred_type == "string" and all(t.kind in "fiu" for t in frame.dtypes):
-        named = [(0, "")]  # the names down the side of a matrix
-    columns = [
-        (name, frame.index.get_level_values(level).tolist()) for level, name in named if name not in frame.columns
-    ]
+    columns = _index_columns(frame)
     for name, values in frame.items():
+        # `tolist` would widen a float32, and give it false digits.
         columns.append((name, list(values.to_numpy()) if values.dtype == "float32" else values.tolist()))
-    cells = zip(*([cell_text(value).strip() for value in values] for _, values in columns), strict=True)
-    rows = {line: row for line, row in enumerate(cells, 2) if any(row)}
+    text_columns = ([cell_text(value).strip() for value in values] for _, values in columns)
+    rows_by_line = {line: row for line, row in enumerate(zip(*text_columns, strict=True), 2) if any(row)}
+    rows = tuple(rows_by_line.values())
     headers = tuple(cell_text(name).strip() for name, _ in columns)
-    dates = conventions.date_order(table_finder.all_cells(list(rows.values())))
-    return Table(source, headers, tuple(rows.values()), tuple(rows), decimal=".", dates=dates)
+    dates = conventions.date_order(table_finder.all_cells(rows))
+    return Table(source, headers, rows, tuple(rows_by_line), decimal=".", dates=dates)
+
+
+def _index_columns(frame: pd.DataFrame) -> list[tuple[Hashable, list[Any]]]:
+    """Return the name and values of each level of a DataFrame's index that should become a column."""
+    levels = [(level, name) for level, name in enumerate(frame.index.names) if name is not None]
+    if not levels and frame.index.inferred_type == "string" and all(dtype.kind in "fiu" for dtype in frame.dtypes):
+        levels = [(0, "")]  # the names down the side of a matrix of numbers
+    return [(name, frame.index.get_level_values(level).tolist()) for level, name in levels if name not in frame.columns]
 
 
 def as_table(
     source: str | Path | pd.DataFrame | Table, options: ReadOptions = DEFAULT_OPTIONS, expect: Iterable[str] = ()
 ) -> Table:
-    """The table in a file or a DataFrame."""
+    """Return the table in a file or a DataFrame. A `Table` is returned as it is."""
     if isinstance(source, Table):
         return source
     if isinstance(source, str | PathLike):
@@ -74,6 +79,7 @@ def as_table(
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a user's TOML file, whatever its encoding and line endings, or raise an `InputError`."""
     try:
         return tomllib.loads(decode(read_bytes(path), path.name).replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
