@@ -8,23 +8,26 @@ from foodweb.processes.inputs import YEAR, Array
 
 
 def calendar(start_day: int = 1) -> Array:
-    """The calendar day of each day of a year that begins on `start_day`."""
+    """Return the calendar day, from 1 to 365, of each day of a year that begins on `start_day`."""
     return (start_day - 1 + np.arange(YEAR)) % YEAR + 1
 
 
 def between(days: Sequence[float] | Array, wanted: Array) -> tuple[Array, Array, Array]:
-    """For each wanted day, the listed days on either side (by position) and the share of the way between.
+    """Locate each `wanted` day between two of the listed `days`, for interpolation.
 
-    The year is a circle: the last listed day leads on to the first.
+    Return the position in `days` of the day before, that of the day after, and the share of the way from one to the
+    other. The year is a circle: the last listed day leads on to the first.
     """
     order = np.argsort(days)
-    listed = np.asarray(days, dtype=float)[order]
-    ring = np.concatenate([[listed[-1] - YEAR], listed, [listed[0] + YEAR]])
-    position = np.concatenate([order[-1:], order, order[:1]])
-    low = np.searchsorted(ring, wanted, side="right") - 1
-    return position[low], position[low + 1], (wanted - ring[low]) / (ring[low + 1] - ring[low])
+    sorted_days = np.asarray(days, dtype=float)[order]
+    wrapped_days = np.concatenate([[sorted_days[-1] - YEAR], sorted_days, [sorted_days[0] + YEAR]])
+    positions = np.concatenate([order[-1:], order, order[:1]])
+    before = np.searchsorted(wrapped_days, wanted, side="right") - 1
+    after = before + 1
+    share = (wanted - wrapped_days[before]) / (wrapped_days[after] - wrapped_days[before])
+    return positions[before], positions[after], share
 
 
 def round_the_year(days: Sequence[float] | Array, values: Sequence[float] | Array) -> Array:
-    """The value on each calendar day, linear between the listed ones."""
+    """Interpolate the `values` of some `days` linearly to all 365 calendar days, wrapping round the year's end."""
     return np.asarray(np.interp(calendar(), days, values, period=YEAR))

@@ -32,7 +32,7 @@ class Parameter:
         mend: What to tell a user whose value is out of range, or unusual.
         word: A word that asks for the rule.
         also: A second kind of unit that is accepted. A value's basis is then the unit that it is in.
-        bases: Of a concentration; the first is the one that rules get.
+        bases: The bases that a concentration may be given on, such as `ww` and `dw`. Rules get the first.
         broad: Who takes a value that names no species: `animals`, `base`, or by default everyone.
         chemistry: The one kind of chemical that takes a value which names no chemical.
     """
@@ -59,13 +59,23 @@ class Parameter:
 
     @cached_property
     def limits(self) -> tuple[float, float]:
+        """The lower and upper ends of `range`, as numbers."""
         low, high = self.range[1:-1].split(",")
         return float(low), float(high)
 
     def allows(self, value: float) -> bool:
+        """Return whether a value lies in `range`, in which a square bracket includes its end.
+
+        Args:
+            value: A number in the parameter's unit.
+
+        Returns:
+            True if the value is allowed.
+        """
         low, high = self.limits
-        above = value >= low if self.range[0] == "[" else value > low
-        return above and (value <= high if self.range[-1] == "]" else value < high)
+        meets_low = value >= low if self.range[0] == "[" else value > low
+        meets_high = value <= high if self.range[-1] == "]" else value < high
+        return meets_low and meets_high
 
     @property
     def can_vary(self) -> bool:
@@ -74,14 +84,26 @@ class Parameter:
 
     @property
     def shown_unit(self) -> str:
+        """The unit as users see it: that of a concentration has its first basis, as in `ng/g ww`."""
         return f"{self.unit} {self.bases[0]}" if self.bases else self.unit
 
     def _unit_of(self, basis: str) -> str:
-        """The whole unit of a value that was typed on this basis."""
-        return basis if self.also else f"{self.unit} {basis * bool(self.bases)}".strip()
+        """Return the whole unit, such as `ng/g dw`, of a value that was typed on this basis."""
+        if self.also:  # with two kinds of unit, a value's basis is its unit
+            return basis
+        if self.bases:
+            return f"{self.unit} {basis}".strip()
+        return self.unit.strip()
 
     def default_for(self, *kinds: str) -> float:
-        """The default in the declared unit (a choice's position) for these kinds, or NaN."""
+        """Return the default for the first of these kinds that has one, or else the default for any other kind.
+
+        Args:
+            kinds: Kinds of species or of chemical, such as `fish` or `mercury`.
+
+        Returns:
+            A number in the parameter's unit, or a choice's position. NaN if there is no default.
+        """
         default = self.default
         if isinstance(default, dict):
             default = next((default[kind] for kind in (*kinds, "other") if kind in default), None)
@@ -93,8 +115,12 @@ class Parameter:
 
 
 def defaults_by_kind(parameter: Parameter) -> dict[str, Any]:
-    default = parameter.default
-    return default if isinstance(default, dict) else {} if default is None else {"other": default}
+    """Return a parameter's defaults as a table by kind. A single default stands under `other`."""
+    if isinstance(parameter.default, dict):
+        return parameter.default
+    if parameter.default is None:
+        return {}
+    return {"other": parameter.default}
 
 
 class Quantity(NamedTuple):
@@ -122,8 +148,8 @@ class Chemistry:
             rates of loss; and the formula of any parameter that varies by chemical and has no default, such as
             `diet_efficiency` or `km`.
         basis: The unit of a normalised concentration, such as `ng/g ww`.
-        parameters: Its own.
-        quantities: Its own.
+        parameters: The inputs that it adds to the model.
+        quantities: The derived quantities that it adds. Each needs a rule.
         losses: Each further rate of loss (a parameter or quantity in 1/d) and its route's name in the budget, as in
             `{"k_decay": "decay"}`. `k2` is `gills`, `ke` is `faeces` and `kr` is `urine`, unless named here.
         prey_phases: Shares of a body, by name. Each gives rules `diet_NAME`, its share of the diet's wet mass.
@@ -150,12 +176,15 @@ class Chemistry:
 
     @property
     def _routes(self) -> dict[str, str]:
+        """The name in the budget of each rate of loss, such as `gills` for `k2`."""
         return {"k2": "gills", "ke": "faeces", "kr": "urine", **self.losses}
 
     @property
     def _carrier(self) -> str:
-        """The measurable share of a body that a sample's concentration goes by."""
-        return "lipid" if "lipid" in self.basis else "dry" if self.basis.endswith("dw") else "whole"
+        """The measurable share of a body that a sample's concentration goes by: `lipid`, `dry` or `whole`."""
+        if "lipid" in self.basis:
+            return "lipid"
+        return "dry" if self.basis.endswith("dw") else "whole"
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,8 +195,8 @@ class Physiology:
         title: Its heading in the list of parameters.
         rules: By name: `ration` (g/g/d); `ventilation` (L/kg/d), or the `metabolic_energy` (kJ/g/d) that it follows
             from; optionally `growth_rate`, `growth`, `weight`, `weight_next` and `demand`; and its own quantities.
-        parameters: Its own.
-        quantities: Its own.
+        parameters: The inputs that it adds to the model.
+        quantities: The derived quantities that it adds. Each needs a rule.
         own_growth: Whether its rules use `over_zones` or `from_younger`.
     """
 

@@ -12,33 +12,50 @@ from foodweb.processes.spawning import spawning
 
 
 def felt_temperature(x: Inputs) -> Array:
-    """The zone's temperature, capped at the one that the animal prefers."""
-    felt = np.minimum(x["zone_temperature"], np.nan_to_num(x.optional("preferred_temperature"), nan=np.inf))
+    """Return the temperature that an animal feels, in °C: the zone's, capped at the one that it prefers.
+
+    A lethal temperature is impossible.
+    """
+    temperature = np.minimum(x["zone_temperature"], np.nan_to_num(x.optional("preferred_temperature"), nan=np.inf))
     x.impossible(
-        felt >= x.optional("lethal_temperature"),
+        temperature >= x.optional("lethal_temperature"),
         "is at or past its lethal temperature",
         "Check the zone's temperatures, or give the species a preferred_temperature that it retreats to",
         "lethal_temperature",
     )
-    return np.asarray(felt)
+    return np.asarray(temperature)
 
 
 def fillet(x: Inputs, ratio: Rule) -> Array:
-    """A chemistry's `fillet_ratio` is for fish, and for foods, which may be fish. All else is eaten whole."""
+    """Return the fillet's concentration over the whole body's, by a chemistry's rule `ratio`.
+
+    That rule is for fish, and for foods, which may be fish. All else is eaten whole, and has a ratio of 1.
+    """
     return x.branch(x["is_fish"] | ~(x["is_animal"] | x["is_plant"]), ratio, lambda x: 1.0)
 
 
+def _kd(x: Inputs) -> Array:
+    """Calculate kD = E_D·I, the uptake from food in g/g/d (Arnot and Gobas 2004). It is 0 with no diet."""
+    ration = x.branch(x["eats"], lambda x: x["ration"], lambda x: 0.0)
+    return x.times(ration, "diet_efficiency")
+
+
 def _library_metabolism(x: Inputs) -> Array:
-    """A 10 g fish's kM, taken to this one's weight (Arnot et al. 2008). No effect of temperature is known."""
+    """Calculate a fish's kM, in 1/d, by scaling that of a 10 g fish to its weight (Arnot et al. 2008).
+
+    Anything but a fish gets 0. No effect of temperature is known.
+    """
     return x.branch(x["is_fish"], lambda x: x["reference_metabolism"] * (x["weight"] / 10) ** -0.25, lambda x: 0.0)
 
 
 def _assumed_growth(x: Inputs) -> Array:
+    """Calculate growth in 1/d by Arnot and Gobas's (2004) rule, and warn that none was given."""
     x.doubtful(np.asarray(True), "has no growth_rate or growth table, so it grows by Arnot and Gobas's rule")
     return allometric.growth(x)
 
 
 def _no_energy_budget(x: Inputs) -> float:
+    """Refuse to give an energy demand, for an animal whose physiology has no energy budget."""
     mend = "Use the bioenergetic or wisconsin physiology, or set elimination = allometric"
     x.impossible(np.asarray(True), "has no energy budget for metabolic elimination to follow", mend, "elimination")
     return np.nan
@@ -62,7 +79,7 @@ COMMON: dict[str, Rule] = {
     "fillet_or_whole": lambda x: np.nan_to_num(x["fillet_share"], nan=1.0),
     "detritus_absorption": lambda x: x["nonlipid_absorption"],
     "diet_moisture": lambda x: 1 - x["diet_lipid"] - x["diet_nonlipid"] - x["diet_carbon"],
-    "kd": lambda x: x.times(x.branch(x["eats"], lambda x: x["ration"], lambda x: 0.0), "diet_efficiency"),
+    "kd": _kd,
     "metabolism": _library_metabolism,
     "km": lambda x: x["metabolism"],
     "ks": spawning,
@@ -71,6 +88,7 @@ COMMON: dict[str, Rule] = {
     **dict.fromkeys(("k1", "k2", "ke", "kr"), lambda x: 0.0),
 }
 
+# What a plant has in place of a physiology's rules.
 PLANT: dict[str, Rule] = {
     "growth_rate": lambda x: x["plant_growth"],
     "ration": lambda x: 0.0,

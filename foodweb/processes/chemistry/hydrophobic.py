@@ -8,76 +8,97 @@ from foodweb.processes.rules import fillet
 
 
 def gill_efficiency(kow: Array, constant: Number) -> Array:
-    """E_W, the share of the chemical in ventilated water that crosses the gills."""
+    """Calculate E_W, the share of the chemical in ventilated water that crosses the gills (Arnot and Gobas 2004)."""
     return np.asarray(1 / (constant + 155 / kow))
 
 
 def diet_efficiency(kow: Array, slope: Number = 3e-7, constant: Number = 2.0) -> Array:
-    """E_D, the share of the chemical in food that crosses the gut."""
+    """Calculate E_D, the share of the chemical in food that crosses the gut (Arnot and Gobas 2004)."""
     return np.asarray(1 / (slope * kow + constant))
 
 
 def plant_uptake(kow: Array) -> Array:
-    """k1 of phytoplankton in L/kg/d: a water and an organic resistance in series."""
+    """Calculate a plant's k1 in L/kg/d, from a water and an organic resistance in series (Arnot and Gobas 2004)."""
     return 1 / (6e-5 + 5.5 / kow)
 
 
 def capacity(kow: Array, octanol: Array, water: Array) -> Array:
-    """The partition coefficient to water, in L/kg, of a body or of what a gram of food leaves in the gut.
+    """Calculate the partition coefficient to water, in L/kg, of a body or of what a gram of food leaves in the gut.
 
-    `octanol` is its lipid and nonlipid matter as the volume of octanol that would sorb as much.
+    This is Kow·octanol + water (Arnot and Gobas 2004). `octanol` is the lipid and nonlipid matter, as the volume of
+    octanol that would sorb as much, and `water` is the share that is water.
     """
     total = np.multiply(kow, octanol, out=np.empty(np.broadcast_shapes(kow.shape, octanol.shape, water.shape)))
     return np.add(total, water, out=total)
 
 
 def _sorbing(x: Inputs) -> Array:
+    """Calculate a body's nonlipid matter as the share of lipid that would sorb as much."""
     sorption = x.branch(x["is_plant"], lambda x: x["plant_sorption"], lambda x: x["nonlipid_sorption"])
     return np.asarray(sorption * x["nonlipid"])
 
 
-def _body(x: Inputs, kow: str = "kow") -> Array:
-    """K_body."""
-    return capacity(x[kow], x["lipid"] / x["lipid_density"] + x["sorbing"], x["moisture"])
+def _k_body(x: Inputs, kow_name: str = "kow") -> Array:
+    """Calculate K_body, the body to water partition coefficient in L/kg (Arnot and Gobas 2004).
+
+    `kow_name` is the quantity to take as Kow: `kow` in the water, or `gut_kow` in the gut.
+    """
+    return capacity(x[kow_name], x["lipid"] / x["lipid_density"] + x["sorbing"], x["moisture"])
 
 
 def _gut_octanol(x: Inputs) -> Array:
-    """The organic part of Σ p·U, the sorbing capacity that a gram of the diet leaves in the gut."""
-    plants = x["diet_plant_nonlipid"]
-    nonlipid = x["nonlipid_sorption"] * (x["diet_nonlipid"] - plants) + x["plant_gut_sorption"] * plants
+    """Calculate the organic matter that a gram of the diet leaves in the gut, as octanol that would sorb as much.
+
+    Times Kow, this is the organic part of Σ p·U (Arnot and Gobas 2004).
+    """
+    plant_nonlipid = x["diet_plant_nonlipid"]
+    nonlipid = x["nonlipid_sorption"] * (x["diet_nonlipid"] - plant_nonlipid) + x["plant_gut_sorption"] * plant_nonlipid
     lipid = (1 - x["lipid_absorption"]) / x["lipid_density"] * x["diet_lipid"]
-    detritus = x.branch(x["eats_detritus"], _detritus, lambda x: 0.0)
+    detritus = x.branch(x["eats_detritus"], _gut_detritus, lambda x: 0.0)
     return np.asarray(lipid + (1 - x["nonlipid_absorption"]) * nonlipid + detritus)
 
 
 def _gut_water(x: Inputs) -> Array:
+    """Calculate the water, in g, that a gram of the diet leaves in the gut."""
     return np.asarray((1 - x["moisture_absorption"]) * x["diet_moisture"])
 
 
-def _detritus(x: Inputs) -> Array:
+def _gut_detritus(x: Inputs) -> Array:
+    """Calculate the detrital carbon that a gram of the diet leaves in the gut, as octanol that would sorb as much."""
     return np.asarray((1 - x["detritus_absorption"]) * x["detritus_gut_sorption"] * x["diet_carbon"])
 
 
-def _li_faeces(x: Inputs) -> Array:
-    """Li et al. (2018) size the faeces as though no water were absorbed."""
-    absorbed = x["lipid_absorption"] * x["diet_lipid"] + x["nonlipid_absorption"] * x["diet_nonlipid"]
-    left = 1 - absorbed - x["detritus_absorption"] * x["diet_carbon"]
-    return np.asarray(left / (left - x["moisture_absorption"] * x["diet_moisture"]))
+def _li_faeces_correction(x: Inputs) -> Array:
+    """Calculate the factor on kE that sizes the faeces as though no water were absorbed (Li et al. 2018).
+
+    It is (1 − absorbed solids) / (all that is not absorbed).
+    """
+    absorbed_tissue = x["lipid_absorption"] * x["diet_lipid"] + x["nonlipid_absorption"] * x["diet_nonlipid"]
+    without_absorbed_solids = 1 - absorbed_tissue - x["detritus_absorption"] * x["diet_carbon"]
+    return np.asarray(
+        without_absorbed_solids / (without_absorbed_solids - x["moisture_absorption"] * x["diet_moisture"])
+    )
 
 
 def _ke(x: Inputs) -> Number:
-    """kE = faecal_loss·kD·Σ p·U / K_body."""
+    """Calculate kE, the loss in faeces in 1/d, as faecal_loss·kD·Σ p·U / K_body (Arnot and Gobas 2004).
+
+    Σ p·U is the sorbing capacity that a gram of the diet leaves in the gut. Both it and K_body use the gut's Kow.
+    """
     egests = x["eats"] & (x["faecal_loss"] != 0)
     if not egests.any():
         return 0.0
     octanol = x.branch(egests, lambda x: x["faeces_factor"] * _gut_octanol(x), lambda x: 0.0)
     water = x.branch(egests, lambda x: x["faeces_factor"] * _gut_water(x), lambda x: 0.0)
-    body = x.branch(x.chosen("kow_correction", "site"), lambda x: _body(x, "gut_kow"), lambda x: x["k_body"])
-    return np.asarray(capacity(x["gut_kow"], octanol, water) * x["kd"] / body)
+    k_body = x.branch(x.chosen("kow_correction", "site"), lambda x: _k_body(x, "gut_kow"), lambda x: x["k_body"])
+    return np.asarray(capacity(x["gut_kow"], octanol, water) * x["kd"] / k_body)
 
 
 def _fillet_ratio(x: Inputs) -> Array:
-    """At equal fugacity: K_body with the fillet's lipid, the same nonlipid and the rest water, over the body's."""
+    """Calculate the fillet's concentration over the whole body's, at equal fugacity. With no `fillet_lipid` it is NaN.
+
+    It is K_body with the fillet's lipid, the same nonlipid and the rest water, over the body's own K_body.
+    """
 
     def ratio(x: Inputs) -> Array:
         lipid = x["fillet_lipid"]
@@ -88,7 +109,10 @@ def _fillet_ratio(x: Inputs) -> Array:
 
 
 def uptake(x: Inputs, partition: str) -> Array:
-    """k1: through an animal's gills, or into a plant by the partition coefficient of this name."""
+    """Calculate k1, the uptake from water in L/kg/d (Arnot and Gobas 2004).
+
+    An animal's is E_W·V, through its gills. A plant's follows the partition coefficient that `partition` names.
+    """
     return x.branch(
         x["is_plant"], lambda x: plant_uptake(x[partition]), lambda x: x["gill_efficiency"] * x["ventilation"]
     )
@@ -104,11 +128,11 @@ CHEMISTRY = Chemistry(
         "gut_kow": lambda x: 10 ** x["fresh_log_kow"],
         "detritus_gut_sorption": lambda x: x["koc"] / x["kow"],
         "sorbing": _sorbing,
-        "k_body": _body,
+        "k_body": _k_body,
         "k1": lambda x: uptake(x, "kow"),
         "k2": lambda x: x["k1"] / x["k_body"],
         "faeces_factor": lambda x: (
-            x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces})
+            x["faecal_loss"] * x.select("faeces", {"arnot_gobas": lambda x: 1.0, "li": _li_faeces_correction})
         ),
         "ke": _ke,
         "fillet_ratio": lambda x: fillet(x, _fillet_ratio),

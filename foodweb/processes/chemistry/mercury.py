@@ -13,16 +13,17 @@ FILLET_RATIO = 1.3  # in fish (Rüdel et al. 2020, from 340 of them)
 def allometric_elimination(
     weight: Number, temperature: Number, coefficient: Number, weight_exponent: Number, temperature_slope: Number
 ) -> Array:
-    """Elimination in 1/d, for weight in g and temperature in °C (Trudel and Rasmussen 1997)."""
+    """Calculate elimination in 1/d, from weight in g and temperature in °C (Trudel and Rasmussen 1997)."""
     return np.asarray(coefficient * np.power(weight, weight_exponent) * np.exp(temperature_slope * temperature))
 
 
 def metabolic_elimination(demand: Array, ratio: Number) -> Array:
-    """Elimination in 1/d, for energy demand in kJ/g/d and `ratio` in g/kJ (Li et al. 2018)."""
+    """Calculate elimination in 1/d, from energy demand in kJ/g/d and a `ratio` in g/kJ (Li et al. 2018)."""
     return np.asarray(np.maximum(ratio * demand, 0.0))
 
 
-def _allometric(x: Inputs) -> Array:
+def _elimination_by_weight(x: Inputs) -> Array:
+    """Calculate allometric elimination in 1/d, asking for weight and temperature only where they have an effect."""
     exponent = x["elimination_weight_exponent"]
     weight = x.branch(exponent != 0, lambda x: x["weight"], lambda x: 1.0)
     slope = x["elimination_temperature_slope"]
@@ -31,33 +32,41 @@ def _allometric(x: Inputs) -> Array:
 
 
 def _elimination(x: Inputs) -> Array:
+    """Calculate an animal's whole elimination in 1/d, by the formula that its `elimination` chooses."""
     return x.select(
         "elimination",
         {
-            "allometric": _allometric,
+            "allometric": _elimination_by_weight,
             "metabolic": lambda x: metabolic_elimination(x["demand"], x["elimination_per_energy"]),
         },
     )
 
 
 def _kd(x: Inputs) -> Array:
-    """Arnot and Gobas's ration goes with a faecal loss that mercury lacks, and is above what fish eat in the field."""
-    by_rule = x["is_fish"] & x.chosen("physiology", "allometric") & np.isnan(x.optional("ration")[..., :1])
+    """Calculate kD, the uptake from food in g/g/d, with a fish's allometric ration scaled to the field's (Trudel 1999).
+
+    Arnot and Gobas's ration goes with a faecal loss that mercury lacks, and is above what fish eat in the field.
+    """
+    has_allometric_ration = (
+        x["is_fish"] & x.chosen("physiology", "allometric") & np.isnan(x.optional("ration")[..., :1])
+    )
     x.doubtful(
-        by_rule & ~np.isnan(x["age"]),
+        has_allometric_ration & ~np.isnan(x["age"]),
         "has an allometric ration, which ignores its growth table, so its mercury is rough;"
         " give it a ration, or the wisconsin or bioenergetic physiology",
     )
-    share = x.branch(by_rule, _share_eaten, lambda x: 1.0)
-    return np.asarray(COMMON["kd"](x) * share)
+    factor = x.branch(has_allometric_ration, _field_ration_factor, lambda x: 1.0)
+    return np.asarray(COMMON["kd"](x) * factor)
 
 
-def _share_eaten(x: Inputs) -> Array:
+def _field_ration_factor(x: Inputs) -> Array:
+    """Calculate the factor on an allometric ration that cuts its hunted part to `field_ration_share`."""
     hunted, filtered = allometric.rations(x)
     return np.asarray((x.times(hunted, "field_ration_share") + filtered) / np.maximum(hunted + filtered, 1e-300))
 
 
-def _plant(x: Inputs) -> float:
+def _refuse_plant(x: Inputs) -> float:
+    """Refuse a plant whose mercury is neither fixed nor given by a `baf`, since it has no food to take it from."""
     x.impossible(
         np.asarray(True),
         "has no way to take up mercury",
@@ -67,7 +76,7 @@ def _plant(x: Inputs) -> float:
 
 
 def _fillet_ratio(x: Inputs) -> Array:
-    """That of any food other than fish is not known."""
+    """Return the fillet's mercury over the whole body's (Rüdel et al. 2020), or NaN for a food that is no fish."""
     return np.where(x["is_filleted"], FILLET_RATIO, np.nan)
 
 
@@ -75,7 +84,7 @@ CHEMISTRY = Chemistry(
     "Mercury and other dietary tracers",
     rules={
         "kd": _kd,
-        "k2": lambda x: x.branch(x["is_plant"], _plant, _elimination),
+        "k2": lambda x: x.branch(x["is_plant"], _refuse_plant, _elimination),
         "fillet_ratio": lambda x: fillet(x, _fillet_ratio),
         "normaliser": lambda x: x["lipid"] + x["nonlipid"],
         "store": lambda x: x["nonlipid"],

@@ -7,28 +7,38 @@ from foodweb.processes.inputs import Array, Inputs
 
 
 def oxygen_ventilated(weight: Array) -> Array:
-    """V·oxygen in mg/kg/d, from V = 1400·W^0.65 / oxygen / W."""
+    """Calculate the oxygen that passes the gills, in mg/kg/d, from weight in g (Arnot and Gobas 2004).
+
+    This is V·oxygen, from V = 1400·W^0.65 / oxygen / W with W in kg.
+    """
     return np.asarray(1400 * (weight / 1000) ** -0.35)
 
 
 def ration_at_zero(weight: Array) -> Array:
-    """I at 0 °C in g/g/d, from I = 0.022·W^0.85·exp(0.06·T) / W."""
+    """Calculate the ration at 0 °C, in g/g/d, from weight in g (Arnot and Gobas 2004).
+
+    At other temperatures, I = 0.022·W^0.85·exp(0.06·T) / W with W in kg.
+    """
     return np.asarray(0.022 * (weight / 1000) ** -0.15)
 
 
 def growth_scale(weight: Array) -> Array:
-    """The W^−0.2 of kG = c·W^−0.2."""
+    """Calculate the W^−0.2 of kG = c·W^−0.2, from weight in g. W is in kg (Arnot and Gobas 2004)."""
     return np.asarray((weight / 1000) ** -0.2)
 
 
 def growth_coefficient(temperature: Array, cold: Array, warm: Array, cold_limit: Array, warm_limit: Array) -> Array:
-    """c of kG = c·W^−0.2, in 1/d: log-linear in temperature between a cold and a warm value."""
-    share = (temperature - cold_limit) / (warm_limit - cold_limit)
-    share = np.where(temperature >= warm_limit, 1.0, np.where(temperature <= cold_limit, 0.0, share))
-    return np.asarray(cold ** (1 - share) * warm**share)
+    """Calculate the c of kG = c·W^−0.2, in 1/d, at a temperature in °C.
+
+    It is `cold` up to `cold_limit`, `warm` from `warm_limit` on, and log-linear in temperature between them.
+    """
+    warm_share = (temperature - cold_limit) / (warm_limit - cold_limit)
+    warm_share = np.where(temperature >= warm_limit, 1.0, np.where(temperature <= cold_limit, 0.0, warm_share))
+    return np.asarray(cold ** (1 - warm_share) * warm**warm_share)
 
 
 def growth(x: Inputs) -> Array:
+    """Calculate specific growth in 1/d, from weight and temperature, as c·W^−0.2 (Arnot and Gobas 2004)."""
     cold, warm = x["growth_cold"], x["growth_warm"]
     coefficient = x.branch(
         cold == warm,
@@ -39,12 +49,16 @@ def growth(x: Inputs) -> Array:
 
 
 def _filter_share(x: Inputs) -> Array:
+    """Return the filter feeder's weight in the ration: `filter_share` if given, else 1 or 0 as `feeding` says."""
     given = x.optional("filter_share")
     return x.branch(np.isnan(given[..., :1]), lambda x: x.chosen("feeding", "filter") * 1.0, lambda x: given)
 
 
 def rations(x: Inputs) -> tuple[Array, Array]:
-    """What is hunted, and what is filtered. Each is needed only where the animal feeds that way."""
+    """Return the hunted and the filtered parts of the ration, in g/g/d, as `filter_share` mixes them.
+
+    The inputs of each are needed only where the animal feeds that way.
+    """
     share = _filter_share(x)
     return x.times(1 - share, "hunted_ration"), x.times(share, "filtered_ration")
 

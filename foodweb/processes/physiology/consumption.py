@@ -11,9 +11,12 @@ from foodweb.processes.physiology.respiration import dome, dome_shape
 
 
 def rise(distance: Array, start: Array, length: Array) -> Array:
-    """A logistic that is `start` at distance 0 and 0.98 at `length` (Thornton and Lessem 1978)."""
-    grown = np.exp(np.log(0.98 * (1 - start) / (0.02 * start)) / length * distance)
-    return np.asarray(start * grown / (1 + start * (grown - 1)))
+    """Calculate one limb of the plateau of consumption on temperature (Thornton and Lessem 1978).
+
+    It is a logistic that is `start` at a `distance` of 0 and 0.98 at `length`, both in °C from the limb's outer end.
+    """
+    odds_ratio = np.exp(np.log(0.98 * (1 - start) / (0.02 * start)) / length * distance)
+    return np.asarray(start * odds_ratio / (1 + start * (odds_ratio - 1)))
 
 
 class Feeding(NamedTuple):
@@ -29,40 +32,49 @@ class Feeding(NamedTuple):
     excreted_slope: Array
 
     def maximum(self, weight: Array) -> Array:
-        """In g/g/d."""
+        """Calculate maximum consumption, in g/g/d, at a weight in g."""
         return np.asarray(self.scale * weight**self.exponent)
 
     def faeces_share(self, p: Array) -> Array:
-        """F/C."""
+        """Calculate F/C, the share of eaten energy that is egested, at the feeding level `p`."""
         return np.asarray(self.faeces_offset + self.faeces_factor * self.egested * np.exp(self.egested_slope * p))
 
     def excretion_share(self, p: Array) -> Array:
-        """U/(C − F)."""
+        """Calculate U/(C − F), the share of assimilated energy that is excreted, at the feeding level `p`."""
         return np.asarray(self.excreted * np.exp(self.excreted_slope * p))
 
 
 def terms(x: Inputs) -> Feeding:
-    corrected = x.chosen("egestion_indigestible", "true")
-    factor = x.branch(corrected, lambda x: (1 - x["diet_indigestible"]) / 0.9, lambda x: 1.0)
+    """Return intake and waste as functions of weight and p, at the temperature felt (Deslauriers et al. 2017).
+
+    With `egestion_indigestible`, faeces are corrected for indigestible prey (Stewart et al. 1983).
+    """
+    is_corrected = x.chosen("egestion_indigestible", "true")
+    faeces_factor = x.branch(is_corrected, lambda x: (1 - x["diet_indigestible"]) / 0.9, lambda x: 1.0)
     return Feeding(
-        x["consumption_scale"],
-        x["consumption_weight_exponent"],
-        x["egestion"] * _warmth(x, "egestion_temperature_exponent"),
-        x["egestion_ration_slope"],
-        x.branch(corrected, lambda x: x["diet_indigestible"] - 0.1 * factor, lambda x: 0.0),
-        factor,
-        x["excretion"] * _warmth(x, "excretion_temperature_exponent"),
-        x["excretion_ration_slope"],
+        scale=x["consumption_scale"],
+        exponent=x["consumption_weight_exponent"],
+        egested=x["egestion"] * _temperature_power(x, "egestion_temperature_exponent"),
+        egested_slope=x["egestion_ration_slope"],
+        faeces_offset=x.branch(is_corrected, lambda x: x["diet_indigestible"] - 0.1 * faeces_factor, lambda x: 0.0),
+        faeces_factor=faeces_factor,
+        excreted=x["excretion"] * _temperature_power(x, "excretion_temperature_exponent"),
+        excreted_slope=x["excretion_ration_slope"],
     )
 
 
 def share_of_maximum(ration: Array, maximum: Array) -> Array:
-    """p of a given ration; 0 where the fish does not feed."""
+    """Calculate p, a ration's share of maximum consumption. It is 0 where the fish does not feed."""
     return np.where(ration == 0, 0.0, ration / maximum)
 
 
-def _warmth(x: Inputs, name: str) -> Array:
-    temperature, exponent = x["temperature"], x[name]
+def _temperature_power(x: Inputs, exponent_name: str) -> Array:
+    """Raise the temperature, in °C and at least 0, to the power of the parameter `exponent_name`.
+
+    This is the T^FB of faeces or the T^UB of excretion. A negative power is impossible at or below 0 °C.
+    """
+    temperature = x["temperature"]
+    exponent = x[exponent_name]
     x.impossible(
         (temperature <= 0) & (exponent < 0),
         "is at or below 0 °C, where the Wisconsin waste equations have no value",
@@ -73,6 +85,7 @@ def _warmth(x: Inputs, name: str) -> Array:
 
 
 def _dome(x: Inputs) -> Array:
+    """Calculate the factor of temperature on maximum consumption, in the dome form (Kitchell et al. 1977)."""
     optimum, limit = x["consumption_optimum"], x["consumption_limit"]
     message = "has its consumption_optimum at or above its consumption_limit"
     x.impossible(optimum >= limit, message, "Put the optimum below it", "consumption_optimum")
@@ -80,25 +93,33 @@ def _dome(x: Inputs) -> Array:
 
 
 def _plateau(x: Inputs) -> Array:
-    temperature, cold, limit = x["temperature"], x["consumption_cold"], x["consumption_limit"]
-    rising, falling = x["consumption_optimum"] - cold, limit - x["consumption_optimum_end"]
+    """Calculate the factor of temperature on maximum consumption, in the plateau form (Thornton and Lessem 1978)."""
+    temperature = x["temperature"]
+    cold = x["consumption_cold"]
+    limit = x["consumption_limit"]
+    rising_span = x["consumption_optimum"] - cold
+    falling_span = limit - x["consumption_optimum_end"]
     x.impossible(
-        (rising <= 0) | (falling <= 0),
+        (rising_span <= 0) | (falling_span <= 0),
         "has its consumption temperatures out of order",
         "consumption_cold must be below consumption_optimum, and consumption_optimum_end below consumption_limit",
         "consumption_optimum",
     )
-    up = rise(temperature - cold, x["consumption_cold_share"], rising)
-    return np.asarray(up * rise(limit - temperature, x["consumption_warm_share"], falling))
+    rising_limb = rise(temperature - cold, x["consumption_cold_share"], rising_span)
+    return np.asarray(rising_limb * rise(limit - temperature, x["consumption_warm_share"], falling_span))
 
 
 def _cubic(x: Inputs) -> Array:
-    t = x["temperature"]
-    higher = x["consumption_temperature_square"] * t**2 + x["consumption_temperature_cube"] * t**3
-    return np.asarray(np.exp(x["consumption_temperature_slope"] * t + higher))
+    """Calculate the factor of temperature on maximum consumption, as the exponential of a cubic in °C."""
+    temperature = x["temperature"]
+    higher_terms = (
+        x["consumption_temperature_square"] * temperature**2 + x["consumption_temperature_cube"] * temperature**3
+    )
+    return np.asarray(np.exp(x["consumption_temperature_slope"] * temperature + higher_terms))
 
 
-def _scale(x: Inputs) -> Array:
+def _consumption_scale(x: Inputs) -> Array:
+    """Calculate CA·f(T), the maximum consumption of a 1 g fish in g/g/d (Deslauriers et al. 2017)."""
     forms: dict[str, Rule] = {
         "exponential": lambda x: np.exp(x["consumption_temperature_slope"] * x["temperature"]),
         "dome": _dome,
@@ -109,7 +130,7 @@ def _scale(x: Inputs) -> Array:
 
 
 RULES: dict[str, Rule] = {
-    "consumption_scale": _scale,
+    "consumption_scale": _consumption_scale,
     "food_energy": lambda x: energy.diet_energy(x) + energy.DETRITUS_ENERGY * x["diet_carbon"],
     "feeding_level": lambda x: share_of_maximum(x["ration"], terms(x).maximum(x["weight"])),
     "faeces_share": lambda x: terms(x).faeces_share(x["feeding_level"]),

@@ -9,28 +9,38 @@ from foodweb.processes.inputs import Array, Inputs, Number, Rule
 
 
 def dome_shape(q10: Array, optimum: Array, limit: Array) -> Array:
-    """The exponent x that gives a dome this Q10 at low temperatures (Kitchell et al. 1977)."""
+    """Calculate the exponent x that gives a dome this Q10 at low temperatures (Kitchell et al. 1977).
+
+    `optimum` and `limit` are the temperatures, in °C, at which the dome is 1 and 0.
+    """
     z = np.log(q10) * (limit - optimum)
     y = np.log(q10) * (limit - optimum + 2)
     return np.asarray(z**2 * (1 + np.sqrt(1 + 40 / y)) ** 2 / 400)
 
 
 def dome(temperature: Array, shape: Array, optimum: Array, limit: Array) -> Array:
-    """v^x·exp(x·(1 − v)): 1 at the optimum, falling to 0 at the limit and beyond (Kitchell et al. 1977)."""
+    """Calculate the dome-shaped factor of temperature on a rate, v^x·exp(x·(1 − v)) (Kitchell et al. 1977).
+
+    It is 1 at the `optimum`, and falls to 0 at the `limit` and beyond. Temperatures are in °C, and x is `shape`.
+    """
     v = np.maximum(limit - temperature, 0) / (limit - optimum)
     return np.asarray(np.exp(shape * (np.log(v) + 1 - v)))
 
 
 def ventilation(metabolism: Array, oxycalorific: Array, oxygen: Array, efficiency: Array) -> Array:
-    """The water in L/kg/d that holds the oxygen (mg/L) for this metabolic energy (Li et al. 2018)."""
+    """Calculate ventilation V in L/kg/d: the water that holds the oxygen for an animal's metabolism (Li et al. 2018).
+
+    `metabolism` is in kJ/g/d, `oxycalorific` in kJ per g of oxygen, and `oxygen` in mg/L. `efficiency` is the share of
+    that oxygen that is taken up.
+    """
     return np.asarray(1e6 * metabolism / (oxycalorific * oxygen * efficiency))
 
 
 class Respiration(NamedTuple):
     """Respiration as a function of weight, with all that does not depend on weight worked out."""
 
-    scale: Array
-    exponent: Array
+    scale: Array  # at 1 g and at rest, in kJ/g/d
+    exponent: Array  # of weight
     swimming: Array  # ν·U at 1 g
     swimming_exponent: Array
     activity: Array  # the multiplier is (activity + linear·W)·W^power·exp(exponential·W)
@@ -39,41 +49,52 @@ class Respiration(NamedTuple):
     exponential: Array
 
     def standard(self, weight: Number) -> Array:
-        """Without the activity multiplier."""
+        """Calculate respiration without the activity multiplier, in kJ/g/d, at a weight in g."""
         resting = self.scale * np.power(weight, self.exponent)
         if not self.swimming.any():
             return np.asarray(resting)
         return np.asarray(resting * np.exp(self.swimming * np.power(weight, self.swimming_exponent)))
 
     def multiplier(self, weight: Number) -> Array:
+        """Calculate the multiplier of activity on respiration, at a weight in g."""
         if not (self.linear.any() or self.power.any() or self.exponential.any()):
             return self.activity
-        grown = np.power(weight, self.power) * np.exp(self.exponential * weight)
-        return np.asarray((self.activity + self.linear * weight) * grown)
+        weight_factor = np.power(weight, self.power) * np.exp(self.exponential * weight)
+        return np.asarray((self.activity + self.linear * weight) * weight_factor)
 
     def at(self, weight: Number) -> Array:
+        """Calculate respiration R with its activity multiplier, in kJ/g/d, at a weight in g."""
         return np.asarray(self.standard(weight) * self.multiplier(weight))
 
 
 def terms(x: Inputs) -> Respiration:
-    def by_weight(form: str) -> Array:
-        chosen = x.chosen("activity_of", "weight") & x.chosen("activity_form", form)
-        return x.branch(chosen, lambda x: x["activity_slope"], lambda x: 0.0)
+    """Return respiration as a function of weight, at the temperature felt and with any swimming and activity."""
+
+    def activity_slope(form: str) -> Array:
+        """Return `activity_slope` where activity follows weight in this form, and 0 elsewhere."""
+        has_form = x.chosen("activity_of", "weight") & x.chosen("activity_form", form)
+        return x.branch(has_form, lambda x: x["activity_slope"], lambda x: 0.0)
 
     swims = x.chosen("respiration", "exponential") & (x["swim_cost"] != 0)
     return Respiration(
-        x["respiration_scale"],
-        x["respiration_weight_exponent"],
-        x.branch(swims, lambda x: x["swim_cost"] * _speed(x), lambda x: 0.0),
-        x.branch(swims, lambda x: x["swim_weight_exponent"], lambda x: 0.0),
-        x.select("activity_of", {"weight": lambda x: x["activity"], "age": _activity_by_age}),
-        *(by_weight(form) for form in ("linear", "power", "exponential")),
+        scale=x["respiration_scale"],
+        exponent=x["respiration_weight_exponent"],
+        swimming=x.branch(swims, lambda x: x["swim_cost"] * _swimming_speed(x), lambda x: 0.0),
+        swimming_exponent=x.branch(swims, lambda x: x["swim_weight_exponent"], lambda x: 0.0),
+        activity=x.select("activity_of", {"weight": lambda x: x["activity"], "age": _activity_by_age}),
+        linear=activity_slope("linear"),
+        power=activity_slope("power"),
+        exponential=activity_slope("exponential"),
     )
 
 
-def _speed(x: Inputs) -> Array:
-    """Swimming speed at 1 g in cm/s (Stewart et al. 1983)."""
-    temperature, cap = x["temperature"], x.optional("swim_temperature_cap")
+def _swimming_speed(x: Inputs) -> Array:
+    """Calculate the swimming speed of a 1 g fish, in cm/s (Stewart et al. 1983).
+
+    Above `swim_temperature_cap` it follows a second curve if one is given, and otherwise stops rising.
+    """
+    temperature = x["temperature"]
+    cap = x.optional("swim_temperature_cap")
     return x.branch(
         (temperature > cap) & ~np.isnan(x.optional("swim_speed_warm")),
         lambda x: x["swim_speed_warm"] * np.exp(x["swim_temperature_slope_warm"] * temperature),
@@ -82,6 +103,8 @@ def _speed(x: Inputs) -> Array:
 
 
 def _activity_by_age(x: Inputs) -> Array:
+    """Calculate the multiplier of activity on respiration from the age class, by `activity_form` (Trudel 1999)."""
+
     def age(x: Inputs) -> Array:
         mend = "Give it a growth table, or set activity_of = weight"
         x.impossible(np.isnan(x["age"]), "has no ages for its activity to depend on", mend, "activity_of")
@@ -99,39 +122,51 @@ def _activity_by_age(x: Inputs) -> Array:
 
 
 def _dome(x: Inputs) -> Array:
+    """Calculate the factor of temperature on respiration, in the dome form (Kitchell et al. 1977)."""
     optimum, limit = x["respiration_optimum"], x["lethal_temperature"]
     message = "has its respiration_optimum at or above its lethal_temperature"
     x.impossible(optimum >= limit, message, "Put the optimum below it", "respiration_optimum")
     return dome(x["temperature"], x["respiration_shape"], optimum, limit)
 
 
-def _scale(x: Inputs) -> Array:
-    """Respiration at 1 g, at rest."""
-    energy = x.select(
+def _respiration_scale(x: Inputs) -> Array:
+    """Calculate the respiration of a 1 g animal at rest, in kJ/g/d, at the temperature felt."""
+    to_kilojoules = x.select(
         "respiration_basis",
         {"oxygen": lambda x: x["oxycalorific"], "body": lambda x: x["table_energy_density"], "energy": lambda x: 1.0},
     )
-    warmth = x.select(
+    temperature_factor = x.select(
         "respiration",
         {"exponential": lambda x: np.exp(x["respiration_temperature_slope"] * x["temperature"]), "dome": _dome},
     )
-    return np.asarray(energy * x["respiration_intercept"] * warmth)
+    return np.asarray(to_kilojoules * x["respiration_intercept"] * temperature_factor)
 
 
-def _at_weight(x: Inputs) -> tuple[Respiration, Array]:
-    """A weight is needed only where an exponent or the activity uses it."""
-    r = terms(x)
-    uses = (r.exponent != 0) | (r.swimming_exponent != 0) | (r.linear != 0) | (r.power != 0) | (r.exponential != 0)
-    return r, x.branch(uses, lambda x: x["weight"], lambda x: 1.0)
+def _terms_and_weight(x: Inputs) -> tuple[Respiration, Array]:
+    """Return respiration as a function of weight, and the weight in g to evaluate it at.
+
+    The weight is asked for only where an exponent or the activity uses it. Elsewhere it is 1.
+    """
+    respiration = terms(x)
+    uses_weight = (
+        (respiration.exponent != 0)
+        | (respiration.swimming_exponent != 0)
+        | (respiration.linear != 0)
+        | (respiration.power != 0)
+        | (respiration.exponential != 0)
+    )
+    return respiration, x.branch(uses_weight, lambda x: x["weight"], lambda x: 1.0)
 
 
-def _standard(x: Inputs) -> Array:
-    respiration, weight = _at_weight(x)
+def _standard_respiration(x: Inputs) -> Array:
+    """Calculate respiration without the activity multiplier, in kJ/g/d."""
+    respiration, weight = _terms_and_weight(x)
     return respiration.standard(weight)
 
 
 def _respired(x: Inputs) -> Array:
-    respiration, weight = _at_weight(x)
+    """Calculate respiration R with its activity multiplier, in kJ/g/d. An activity of 0 or less is impossible."""
+    respiration, weight = _terms_and_weight(x)
     activity = respiration.multiplier(weight)
     x.impossible(activity <= 0, "has an activity of 0 or less", "Check its activity and activity_slope", "activity")
     return np.asarray(x["standard_respiration"] * activity)
@@ -139,8 +174,8 @@ def _respired(x: Inputs) -> Array:
 
 RULES: dict[str, Rule] = {
     "respiration_shape": lambda x: dome_shape(x["respiration_q10"], x["respiration_optimum"], x["lethal_temperature"]),
-    "respiration_scale": _scale,
-    "standard_respiration": _standard,
+    "respiration_scale": _respiration_scale,
+    "standard_respiration": _standard_respiration,
     "respired": _respired,
     "ventilation": lambda x: ventilation(x["metabolic_energy"], x["oxycalorific"], x["oxygen"], x["oxygen_efficiency"]),
 }
