@@ -8,16 +8,20 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def folder(name: str) -> Path:
-    """A wheel carries these inside the package; a checkout has them beside it."""
+    """Return the path of a folder of data that ships with foodweb, such as `webs`.
+
+    A wheel carries these inside the package, and a checkout has them beside it.
+    """
     packaged = _PACKAGE / "bundled" / name
     return packaged if packaged.is_dir() else _PACKAGE.parent / name
 
 
 def webs() -> dict[str, Path]:
+    """Return the folder of each bundled web, by name."""
     return {path.parent.name: path.parent for path in sorted(folder("webs").glob("*/web.toml"))}
 
 
 def survey(web: str) -> Path | None:
-    """The folder of laboratory files and maps that comes with a bundled web, if it has one."""
-    own = folder("webs") / key(web) / "survey"
-    return own if own.is_dir() else None
+    """Return the folder of laboratory files and maps that comes with a bundled web, or None if it has none."""
+    survey_folder = folder("webs") / key(web) / "survey"
+    return survey_folder if survey_folder.is_dir() else None

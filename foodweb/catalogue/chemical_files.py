@@ -10,12 +10,15 @@ from foodweb.catalogue import bundled
 
 ORGANICS = "table of organic chemicals"
 _LISTS = ("pesticides", "pfas", "mercury")
-_OF_LOG_KOW, _OF_METABOLISM = "Arnot et al. 2009, in EPI Suite", "Arnot et al. 2008, in EPI Suite"
+_LOG_KOW_SOURCE = "Arnot et al. 2009, in EPI Suite"
+_METABOLISM_SOURCE = "Arnot et al. 2008, in EPI Suite"
 _NOT_SAID = "measured or estimated: the source does not say"
 _WORKED_BACK = "worked back from measured uptake and loss in fish"
 
 
 class Value(NamedTuple):
+    """A library's value of a parameter, as it would be typed, with whom it is from and any caveat."""
+
     typed: object
     source: str
     note: str = ""
@@ -28,7 +31,7 @@ class Entry(NamedTuple):
         names: Its names, agencies' codes and CAS numbers. The first is its identity.
         chemistry: The kind of chemical that it is.
         origin: The table that it is from.
-        values: By parameter.
+        values: Its values, by parameter.
         how: By parameter, whether the value was measured or estimated.
         unsuited: What it is, if that is why the hydrophobic model does not suit it.
     """
@@ -47,50 +50,58 @@ class Entry(NamedTuple):
 
 @cache
 def read_list(name: str) -> dict[str, Any]:
+    """Read a TOML file of the chemical library, named without its ending."""
     return tomllib.loads((bundled.folder("chemical_library") / f"{name}.toml").read_text("utf-8"))
 
 
 def read_table(name: str) -> list[dict[str, str]]:
+    """Read the rows of a CSV file of the chemical library, named without its ending."""
     with (bundled.folder("chemical_library") / f"{name}.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 
-def values_of(listed: Mapping[str, object], source: object) -> dict[str, Value]:
-    """A value may come with its own source and note."""
+def values_of(listing: Mapping[str, object], source: object) -> dict[str, Value]:
+    """Return the values in a chemical's listing, by parameter.
+
+    Each is credited to `source`, unless it is a list that has its own source and note.
+    """
     return {
         name: Value(*value) if isinstance(value, list | tuple) else Value(value, str(source))
-        for name, value in listed.items()
+        for name, value in listing.items()
         if name not in ("names", "isomer", "source")
     }
 
 
 @cache
 def entries() -> list[Entry]:
-    """All but the PCBs, which are made from their numbers."""
-    return [*(entry for name in _LISTS for entry in _of_list(read_list(name))), *map(_of_row, read_table("organics"))]
+    """Return the entry of every chemical in the library but the PCBs, which are made from their numbers."""
+    from_lists = [entry for name in _LISTS for entry in _entries_of_list(read_list(name))]
+    return from_lists + [_entry_of_row(row) for row in read_table("organics")]
 
 
-def _of_list(listed: Mapping[str, Any]) -> Iterator[Entry]:
-    for chemical in listed["chemicals"]:
-        values = values_of(chemical, listed.get("source", ""))
-        how = {name: "estimated" if value.note else listed["how"][name] for name, value in values.items()}
+def _entries_of_list(document: Mapping[str, Any]) -> Iterator[Entry]:
+    """Yield an entry for each chemical in a TOML list, and another with the same values for any `isomer` of it."""
+    for chemical in document["chemicals"]:
+        values = values_of(chemical, document.get("source", ""))
+        methods = {name: "estimated" if value.note else document["how"][name] for name, value in values.items()}
         for names in filter(None, (chemical["names"], chemical.get("isomer"))):
-            yield Entry(tuple(names), listed["kind"], listed["title"], values, how)
+            yield Entry(tuple(names), document["kind"], document["title"], values, methods)
 
 
-def _of_row(row: Mapping[str, str]) -> Entry:
+def _entry_of_row(row: Mapping[str, str]) -> Entry:
+    """Return the entry for a row of the table of organic chemicals. A row with no log Kow gives no values."""
     names = tuple(filter(None, (row["name"], *row["other_names"].split("; "), row["cas"])))
     if not row["log_kow"]:
         return Entry(names, "hydrophobic", ORGANICS, unsuited=row["unsuited"])
-    how = {
+    methods = {
         "log_kow": row["log_kow_how"] or _NOT_SAID,
         "reference_metabolism": row["reference_metabolism_how"] or _WORKED_BACK,
     }
-    notes = {name: text if text.startswith("estimated") else "" for name, text in how.items()}
+    notes = {name: text if text.startswith("estimated") else "" for name, text in methods.items()}
     values = {
-        "log_kow": Value(float(row["log_kow"]), row["log_kow_source"] or _OF_LOG_KOW, notes["log_kow"]),
+        "log_kow": Value(float(row["log_kow"]), row["log_kow_source"] or _LOG_KOW_SOURCE, notes["log_kow"]),
         "reference_metabolism": Value(
-            f"{row['reference_metabolism']} 1/d", _OF_METABOLISM, notes["reference_metabolism"]
+            f"{row['reference_metabolism']} 1/d", _METABOLISM_SOURCE, notes["reference_metabolism"]
         ),
     }
-    return Entry(names, "hydrophobic", ORGANICS, values, how)
+    return Entry(names, "hydrophobic", ORGANICS, values, methods)

@@ -3,21 +3,33 @@
 import re
 from functools import cache
 from statistics import fmean
+from typing import NamedTuple
 
 from foodweb.catalogue.chemical_files import Entry, Value, read_list
 
-COUNT = 209
+COUNT = 209  # congeners of PCB, and of PBDE
 _PREFIXES = {"PCB": "p?cb", "BDE": "p?bde?"}
 _HOMOLOGUES = "mono|di|tri|tetra|penta|hexa|hepta|octa|nona|deca"
 _STRUCTURE = re.compile(
     rf"([2-6,'′’]+)-?(?:(?:{_HOMOLOGUES})chloro-?(?:1,1'-)?biphenyl|(?:mo|di|tri?|te?|pe|hx|hp|oc|no|de)cb)"
 )
 _CAS = re.compile(r"\d{2,7}-\d\d-\d")
-_MIRROR = str.maketrans("2356", "6532")
+_MIRROR = str.maketrans("2356", "6532")  # the same places, counted the other way round the ring
+
+
+class _Pcb(NamedTuple):
+    """One congener as the library lists it."""
+
+    log_kow: float
+    rings: str  # the places of the chlorines on each ring, as in 245-245; a 0 is a ring with none
+    source: str  # of its log Kow
 
 
 def numbers(name: str, prefix: str) -> list[int]:
-    """Those in a name such as `PCB 153`, or `CB138+163` for congeners that elute together."""
+    """Return the congeners' numbers in a name such as `PCB 153`, or `CB138+163` for those that elute together.
+
+    `prefix` is `PCB` or `BDE`. Any other kind of name has no numbers.
+    """
     start = rf"{_PREFIXES[prefix]}[\s_#.-]*"
     if not re.fullmatch(rf"{start}\d+(?:\s*[/+&]\s*(?:{start})?\d+)*", name.strip(), re.IGNORECASE):
         return []
@@ -25,59 +37,95 @@ def numbers(name: str, prefix: str) -> list[int]:
 
 
 def named(prefix: str, members: list[int]) -> str:
+    """Return the library's name for a congener or a co-elution, such as `PCB 138+163`."""
     return f"{prefix} {'+'.join(map(str, members))}"
 
 
 def is_cas(name: str) -> bool:
+    """Return whether a name has the form of a CAS number."""
     return bool(_CAS.fullmatch(name))
 
 
 def pcb_numbers(name: str) -> list[int]:
-    """Of a PCB that is named by its number, its CAS number or the places of its chlorines."""
+    """Return the numbers of the PCBs that are named by number, by CAS number or by the places of their chlorines."""
     name = name.strip().casefold()
     if is_cas(name):
         return [int(number) for number, cas in read_list("pcbs")["cas"].items() if cas == name]
     if structure := _STRUCTURE.fullmatch(name):
         places = re.findall(r"(\d)(['′’]?)", structure[1])
-        rings = ("".join(digit for digit, prime in places if bool(prime) == primed) for primed in (False, True))
-        return [number] if (number := _by_rings().get(_pattern(*rings))) else []
+        first_ring = "".join(digit for digit, prime in places if not prime)
+        second_ring = "".join(digit for digit, prime in places if prime)
+        number = _numbers_by_rings().get(_canonical_rings(first_ring, second_ring))
+        return [number] if number else []
     return [COUNT] if name == "decachlorobiphenyl" else numbers(name, "PCB")
 
 
-def _pattern(*rings: str) -> tuple[str, ...]:
-    """The same for either ring first, and for either side of a ring first."""
-    return tuple(sorted(min("".join(sorted(side)) for side in (ring, ring.translate(_MIRROR))) for ring in rings))
+def _canonical_rings(*rings: str) -> tuple[str, ...]:
+    """Return the chlorines' places in one form, whichever ring comes first and whichever way round each is counted."""
+    canonical = []
+    for ring in rings:
+        as_given = "".join(sorted(ring))
+        mirrored = "".join(sorted(ring.translate(_MIRROR)))
+        canonical.append(min(as_given, mirrored))
+    return tuple(sorted(canonical))
 
 
 @cache
-def _pcbs() -> dict[int, tuple[float, str, str]]:
-    """Each one's log Kow, rings and source."""
-    parts = (read_list("pcbs")[name] for name in ("published", "estimated"))
-    return {int(name): (*own, part["source"]) for part in parts for name, own in part.items() if name != "source"}
+def _pcbs() -> dict[int, _Pcb]:
+    """Return every PCB congener of the library, by number."""
+    pcbs = {}
+    for section_name in ("published", "estimated"):
+        section = read_list("pcbs")[section_name]
+        for number, listing in section.items():
+            if number != "source":
+                log_kow, rings = listing
+                pcbs[int(number)] = _Pcb(log_kow, rings, section["source"])
+    return pcbs
 
 
 @cache
-def _by_rings() -> dict[tuple[str, ...], int]:
-    return {_pattern(*rings.replace("0", "").split("-")): number for number, (_, rings, _) in _pcbs().items()}
+def _numbers_by_rings() -> dict[tuple[str, ...], int]:
+    """Return each PCB's number, by the canonical places of its chlorines."""
+    return {_canonical_rings(*pcb.rings.replace("0", "").split("-")): number for number, pcb in _pcbs().items()}
 
 
 def pcb_entry(members: list[int]) -> Entry | None:
-    """Of one congener, or the means of several that elute together. None if a number is no congener's."""
+    """Return the entry of one PCB congener, or one with the means of several that elute together.
+
+    Return None if there are no numbers, or if one is no congener's.
+    """
     if not members or not _pcbs().keys() >= set(members):
         return None
-    parts, listed = read_list("pcbs"), list(map(str, members))
-    energies, volumes, rates = parts["transfer_energy"], parts["molar_volume"], parts["reference_metabolism"]
-    log_kows, rings, sources = zip(*(_pcbs()[number] for number in members), strict=True)
-    own_energies = [energies.get(number, energies["other"]) for number in listed]
-    volume = volumes["biphenyl"] + volumes["chlorine"] * fmean(len(re.findall("[2-6]", own)) for own in rings)
-    mean = f"the mean log Kow of PCB {', '.join(listed)}" * (len(members) > 1)
-    usual = "assumed: the value that most congeners are given" * (energies["other"] in own_energies)
-    values = {
-        "log_kow": Value(round(fmean(log_kows), 6), "; ".join(dict.fromkeys(sources)), mean),
-        "transfer_energy": Value(f"{fmean(own_energies):.6g} kJ/mol", energies["source"], usual),
-        "molar_volume": Value(f"{volume:.6g} cm3/mol", volumes["source"]),
-    }
-    if rates.keys() >= set(listed):
-        values["reference_metabolism"] = Value(f"{fmean(rates[own] for own in listed):.6g} 1/d", rates["source"])
-    names = named("PCB", members), f"CB{'+'.join(listed)}", parts["cas"].get("+".join(listed))
-    return Entry(tuple(filter(None, names)), "hydrophobic", "table of PCB congeners", values, parts["how"])
+    library = read_list("pcbs")
+    joined_numbers = "+".join(map(str, members))
+    names = (named("PCB", members), f"CB{joined_numbers}", library["cas"].get(joined_numbers))
+    values = _mean_values(members)
+    return Entry(tuple(filter(None, names)), "hydrophobic", "table of PCB congeners", values, library["how"])
+
+
+def _mean_values(members: list[int]) -> dict[str, Value]:
+    """Return the mean of each parameter over some PCB congeners. kM is left out unless all of them have one."""
+    library = read_list("pcbs")
+    pcbs = [_pcbs()[number] for number in members]
+    number_keys = list(map(str, members))
+    values = {}
+
+    sources = "; ".join(dict.fromkeys(pcb.source for pcb in pcbs))
+    note = f"the mean log Kow of PCB {', '.join(number_keys)}" if len(members) > 1 else ""
+    values["log_kow"] = Value(round(fmean(pcb.log_kow for pcb in pcbs), 6), sources, note)
+
+    energy_table = library["transfer_energy"]
+    energies = [energy_table.get(number, energy_table["other"]) for number in number_keys]
+    note = "assumed: the value that most congeners are given" if energy_table["other"] in energies else ""
+    values["transfer_energy"] = Value(f"{fmean(energies):.6g} kJ/mol", energy_table["source"], note)
+
+    volumes = library["molar_volume"]
+    chlorines = fmean(len(re.findall("[2-6]", pcb.rings)) for pcb in pcbs)
+    volume = volumes["biphenyl"] + volumes["chlorine"] * chlorines
+    values["molar_volume"] = Value(f"{volume:.6g} cm3/mol", volumes["source"])
+
+    rates = library["reference_metabolism"]
+    if rates.keys() >= set(number_keys):
+        rate = fmean(rates[number] for number in number_keys)
+        values["reference_metabolism"] = Value(f"{rate:.6g} 1/d", rates["source"])
+    return values

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from foodweb.catalogue.library import Block, Entry
 from foodweb.errors import Place, Problem, refuse, warn
@@ -9,6 +10,8 @@ from foodweb.io.names import key
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
 
+# These tables take the program's symbols to our parameters, each followed by its unit if it needs one.
+# Those with numbers give a form and its symbols for each of the program's equations.
 _CONSUMPTION = {
     1: ("exponential", {"CQ": "temperature_slope"}),
     2: ("dome", {"CQ": "q10", "CTO": "optimum degC", "CTM": "limit degC"}),
@@ -47,15 +50,17 @@ _INVERTEBRATES = re.compile(r"mysi|amphipod|decapod|cladocer|copepod|crayfish|cr
 
 
 def entry_name(name: str) -> str:
-    """`Lake trout (adult)` is `lake_trout_adult`."""
+    """Return the library name for a species of the table: `Lake trout (adult)` gives `lake_trout_adult`."""
     return key(re.sub(r"\W+", " ", name))
 
 
 def find(table: Table, name: str) -> Entry | None:
-    """The row that `name` means, as an entry. A bare name is the adult."""
-    known = names(table)
-    rows = [row for row, found in enumerate(known) if found == entry_name(name)]
-    rows = rows or [row for row, found in enumerate(known) if found == f"{entry_name(name)}_adult"]
+    """Return the table's row for a species as a library entry, or None. A name with no life stage may be the adult."""
+    row_names = names(table)
+    wanted = entry_name(name)
+    if wanted not in row_names:
+        wanted = f"{wanted}_adult"
+    rows = [row for row, row_name in enumerate(row_names) if row_name == wanted]
     if not rows:
         return None
     if len(rows) > 1:
@@ -64,60 +69,103 @@ def find(table: Table, name: str) -> Entry | None:
     place = table.place(rows[0])
     kind = "invertebrate" if _INVERTEBRATES.search(f"{cells.get('order')} {cells['species']}") else "fish"
     block = Block(translate(cells, table.decimal, place), cells.get("source", ""), ("wisconsin", "bioenergetic"))
-    return Entry(known[rows[0]], cells["species"], kind, (block,), place)
+    return Entry(wanted, cells["species"], kind, (block,), place)
 
 
 def names(table: Table) -> list[str]:
+    """Return the library name of each row of a Fish Bioenergetics 4 table. Any other table is refused."""
     headers = [key(header) for header in table.headers]
     if not {"species", "ceq", "req"} <= set(headers):
         raise refuse("this is no Fish Bioenergetics 4 parameter table", "It needs Species, CEQ, REQ…", table.place())
     return [entry_name(row[headers.index("species")]) for row in table.rows]
 
 
-def translate(cells: Mapping[str, str], decimal: str, place: Place) -> dict[str, str]:
-    """One row's symbols (by key) as this package's parameters, typed with their units."""
-    typed: dict[str, str] = {}
+class _Row(NamedTuple):
+    """One species' cells, by the keys of the program's symbols, with their decimal mark and their place."""
 
-    def number(symbol: str) -> float | None:
-        text = cells.get(key(symbol), "")
+    cells: Mapping[str, str]
+    decimal: str
+    place: Place
+
+    def number(self, symbol: str) -> float | None:
+        """Return a symbol's number, or None if its cell is missing or holds words. Of several, the first is used."""
+        text = self.cells.get(key(symbol), "")
         if is_missing(text) or text[:1].isalpha():
             return None
-        value, rest = split_quantity(text, decimal)
+        number, rest = split_quantity(text, self.decimal)
         if re.search(r"\d", rest):
             message = f"{symbol} is '{text}', and only its first number is used"
-            warn(Problem(message, "Give the species its own value, or put one number in the cell", place))
-        return value
+            warn(Problem(message, "Give the species its own value, or put one number in the cell", self.place))
+        return number
 
-    def form(symbol: str, most: int) -> int:
-        found = number(symbol)
-        if found is None or found not in range(1, most + 1):
-            raise refuse(f"{symbol} must be from 1 to {most}", "Mend it, or give this species' values yourself", place)
-        return int(found)
+    def equation(self, symbol: str, count: int) -> int:
+        """Return which of `count` equations a symbol such as CEQ chooses, from 1. Any other value is refused."""
+        number = self.number(symbol)
+        if number is None or number not in range(1, count + 1):
+            mend = "Mend it, or give this species' values yourself"
+            raise refuse(f"{symbol} must be from 1 to {count}", mend, self.place)
+        return int(number)
 
-    def take(columns: Mapping[str, str], prefix: str = "") -> None:
-        for symbol, target in columns.items():
+    def parameters(self, targets: Mapping[str, str], prefix: str = "") -> dict[str, str]:
+        """Return the values of those symbols that have one, as typed text under the names of our parameters.
+
+        `targets` gives each symbol's parameter, without its `prefix`, and then any unit.
+        """
+        typed = {}
+        for symbol, target in targets.items():
             name, _, unit = target.partition(" ")
-            if (value := number(symbol)) is not None:
-                typed[prefix + name] = f"{value:.12g} {unit}".strip()
+            number = self.number(symbol)
+            if number is not None:
+                typed[prefix + name] = f"{number:.12g} {unit}".strip()
+        return typed
 
-    typed["consumption"], columns = _CONSUMPTION[form("CEQ", 4)]
-    take({"CA": "intercept", "CB": "weight_exponent", **columns}, "consumption_")
-    typed["respiration"] = ("exponential", "dome")[form("REQ", 2) - 1]
-    take({"RA": "respiration_intercept", "RB": "respiration_weight_exponent"})
-    if typed["respiration"] == "dome":
-        take(_DOME)
+
+def translate(cells: Mapping[str, str], decimal: str, place: Place) -> dict[str, str]:
+    """Translate one row's cells, by their symbols' keys, into this package's parameters, typed with their units."""
+    row = _Row(cells, decimal, place)
+    return _consumption(row) | _respiration(row) | _waste(row) | _energy_density(row)
+
+
+def _consumption(row: _Row) -> dict[str, str]:
+    """Return the parameters of maximum consumption, for the equation that the row's CEQ chooses."""
+    form, targets = _CONSUMPTION[row.equation("CEQ", 4)]
+    typed = row.parameters({"CA": "intercept", "CB": "weight_exponent", **targets}, prefix="consumption_")
+    return {"consumption": form, **typed}
+
+
+def _respiration(row: _Row) -> dict[str, str]:
+    """Return the parameters of respiration and digestion, for the equation that the row's REQ chooses."""
+    form = "exponential" if row.equation("REQ", 2) == 1 else "dome"
+    typed = {"respiration": form}
+    typed |= row.parameters({"RA": "respiration_intercept", "RB": "respiration_weight_exponent"})
+    if form == "dome":
+        typed |= row.parameters(_DOME)
     else:
-        take({"RQ": "respiration_temperature_slope", **(_SWIMMING if number("RTO") else {})})
-    take({"SDA": "sda"})
-    for name, letter, equation in (("egestion", "F", form("EGEQ", 4)), ("excretion", "U", form("EXEQ", 4))):
-        take({f"{letter}A": name})
+        swimming = _SWIMMING if row.number("RTO") else {}
+        typed |= row.parameters({"RQ": "respiration_temperature_slope", **swimming})
+    return typed | row.parameters({"SDA": "sda"})
+
+
+def _waste(row: _Row) -> dict[str, str]:
+    """Return the parameters of egestion and excretion. A term that the row's EGEQ or EXEQ leaves out is 0."""
+    equations = {"egestion": row.equation("EGEQ", 4), "excretion": row.equation("EXEQ", 4)}
+    typed: dict[str, str] = {}
+    for name, letter in (("egestion", "F"), ("excretion", "U")):
+        typed |= row.parameters({f"{letter}A": name})
         typed |= {f"{name}_temperature_exponent": "0", f"{name}_ration_slope": "0"}
-        take({f"{letter}B": f"{name}_temperature_exponent"} if equation > 1 else {})
-        take({f"{letter}G": f"{name}_ration_slope"} if equation in (2, 3) else {})
-    if form("EGEQ", 4) == 3:
+        if equations[name] > 1:
+            typed |= row.parameters({f"{letter}B": f"{name}_temperature_exponent"})
+        if equations[name] in (2, 3):
+            typed |= row.parameters({f"{letter}G": f"{name}_ration_slope"})
+    if row.equation("EGEQ", 4) == 3:
         typed["egestion_indigestible"] = "true"
-    energy_form, columns = _ENERGY[form("PREDEDEQ", 3)]
-    take(columns)
+    return typed
+
+
+def _energy_density(row: _Row) -> dict[str, str]:
+    """Return the parameters of the body's energy density, for the equation that the row's PREDEDEQ chooses."""
+    form, targets = _ENERGY[row.equation("PREDEDEQ", 3)]
+    typed = row.parameters(targets)
     if "energy_intercept" in typed:
-        typed["energy_form"] = energy_form
+        typed["energy_form"] = form
     return typed

@@ -30,6 +30,8 @@ class Block(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """One species, or one life stage of it, in a library: its name, its title for readers, its kind and its values."""
+
     name: str
     title: str
     kind: str
@@ -37,7 +39,7 @@ class Entry(NamedTuple):
     place: Place = NOWHERE
 
     def values(self, physiology: str = "") -> dict[str, float]:
-        """Each value that applies under this physiology, in its parameter's unit."""
+        """Return each value that applies under this physiology, by parameter and in the parameter's unit."""
         return {
             name: parse_value(PARAMETERS[name], text)[0]
             for block in self.blocks
@@ -47,13 +49,18 @@ class Entry(NamedTuple):
 
 
 def species_files(folder: Path) -> list[Path]:
-    if not (paths := sorted(path for path in folder.glob("*.toml") if not path.name.startswith((".", "~")))):
+    """Return a library's TOML files, other than hidden and temporary ones. A folder with none is refused."""
+    paths = sorted(path for path in folder.glob("*.toml") if not path.name.startswith((".", "~")))
+    if not paths:
         raise refuse(f"'{folder}' is no folder of species files", "Name one that holds files such as perch.toml")
     return paths
 
 
-def _rows(path: Path) -> Iterator[tuple[str, ...]]:
-    """A file's adult, and its other life stages, which take only the blocks that name them."""
+def _rows_of_file(path: Path) -> Iterator[tuple[str, ...]]:
+    """Yield a row of the library's table for each value in a species' file.
+
+    A block that names a life stage other than the adult belongs to an entry of its own, such as `perch_juvenile`.
+    """
     document = read_toml(path)
     blocks = document.pop("values", None)
     if extra := document.keys() - {"name", "scientific_name", "kind"}:
@@ -64,49 +71,71 @@ def _rows(path: Path) -> Iterator[tuple[str, ...]]:
         raise refuse("there are no values", "Put them under the line [[values]], with their source")
     for block in blocks:
         stage, source, note = (as_text(block.pop(word, "")) for word in ("stage", "source", "note"))
-        stage = "" if key(stage) == "adult" else stage
-        when = " ".join(map(as_text, own)) if isinstance(own := block.pop("when", ""), list) else as_text(own)
-        name, title = path.stem + f"_{stage}" * bool(stage), as_text(document.get("name", path.stem))
-        about = name, title + f", {stage}" * bool(stage), as_text(document.get("kind", "")), when, source, note
-        yield from ((*about, parameter, as_text(value)) for parameter, value in block.items())
+        physiologies = block.pop("when", "")
+        when = " ".join(map(as_text, physiologies)) if isinstance(physiologies, list) else as_text(physiologies)
+        name = path.stem
+        title = as_text(document.get("name", path.stem))
+        if stage and key(stage) != "adult":
+            name += f"_{stage}"
+            title += f", {stage}"
+        for parameter, value in block.items():
+            yield name, title, as_text(document["kind"]), when, source, note, parameter, as_text(value)
 
 
 def read_folder(folder: Path, problems: Problems) -> Table:
+    """Read a folder of species files into one table, with a row for each value. Faults are added to `problems`."""
     rows: list[tuple[str, ...]] = []
     for path in species_files(folder):
         with problems.at(Place(f"{folder.name}/{path.name}")):
-            rows += _rows(path)
+            rows += _rows_of_file(path)
     return Table(folder.name, COLUMNS, tuple(rows), tuple(range(2, len(rows) + 2)), decimal=".")
 
 
 def entries_of(table: Table, origin: str, problems: Problems) -> dict[str, Entry]:
-    """By name. Values are checked where a web uses them. One for some physiologies beats one for all."""
+    """Return the entries in a library's table, by name. Faulty rows are added to `problems`, under `origin`.
+
+    A value for some physiologies beats one for all, by coming later. Values are checked only where a web uses them.
+    """
     if tuple(map(key, table.headers)) != COLUMNS:
         raise refuse("this is no species library", f"It needs the columns {', '.join(COLUMNS)}", table.place())
-    known = [name for name, parameter in PARAMETERS.items() if parameter.varies_by in OF_SPECIES]
-    found: dict[str, Entry] = {}
-    for name, title, kind, when, source, note, parameter, value in sorted(table.rows, key=lambda row: bool(row[3])):
-        with problems.at(place := Place(f"{origin} {name}")):
-            new = Entry(key(name), title, choose(kind, KINDS, "kind"), (), place)
-            parameter = choose(parameter, known, "parameter of a species")
+    species_parameters = [name for name, parameter in PARAMETERS.items() if parameter.varies_by in OF_SPECIES]
+    by_name: dict[str, Entry] = {}
+    general_first = sorted(table.rows, key=lambda row: bool(row[COLUMNS.index("when")]))
+    for name, title, kind, when, source, note, parameter, value in general_first:
+        place = Place(f"{origin} {name}")
+        with problems.at(place):
+            kind = choose(kind, KINDS, "kind")
+            parameter = choose(parameter, species_parameters, "parameter of a species")
             physiologies = tuple(choose(word, PHYSIOLOGIES, "physiology") for word in when.split())
-            own = found.get(new.name, new)
-            earlier = (set(block.when or "*") for block in own.blocks if parameter in block.typed)
-            if own.kind != new.kind or any(one & set(physiologies or "*") for one in earlier):
-                raise refuse(f"its {'kind' if own.kind != new.kind else parameter} is given twice", "Keep one")
+            species = by_name.get(key(name), Entry(key(name), title, kind, (), place))
+            _check_not_repeated(species, kind, parameter, physiologies)
             block = Block({parameter: plain(value, table.decimal)}, source, physiologies, note)
-            found[new.name] = own._replace(blocks=(*own.blocks, block))
-    return found
+            by_name[species.name] = species._replace(blocks=(*species.blocks, block))
+    return by_name
+
+
+def _check_not_repeated(species: Entry, kind: str, parameter: str, physiologies: tuple[str, ...]) -> None:
+    """Refuse a row that gives an entry another kind, or a second value of a parameter for the same physiology.
+
+    No `physiologies` means a value for all, which clashes only with another value for all.
+    """
+    if species.kind != kind:
+        raise refuse("its kind is given twice", "Keep one")
+    for block in species.blocks:
+        both_for_all = not block.when and not physiologies
+        if parameter in block.typed and (both_for_all or set(block.when) & set(physiologies)):
+            raise refuse(f"its {parameter} is given twice", "Keep one")
 
 
 @cache
 def entries() -> dict[str, Entry]:
-    """foodweb's own."""
+    """Return the entries of foodweb's own species library, in order of name."""
     problems = Problems()
-    found = entries_of(read_folder(bundled.folder("species_library"), problems), "library entry", problems)
+    by_name = entries_of(read_folder(bundled.folder("species_library"), problems), "library entry", problems)
     problems.raise_any()
-    return dict(sorted(found.items()))
+    return dict(sorted(by_name.items()))
 
 
 def entry(name: str) -> Entry:
+    """Return the species of this name in foodweb's own library, or raise an `InputError` that suggests one."""
     return entries()[choose(name, entries(), "library entry")]

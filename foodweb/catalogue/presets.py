@@ -9,6 +9,8 @@ DEFAULT_PRESET = "arnot_gobas"
 
 
 class Preset(NamedTuple):
+    """A published model, as the parameter values in which it differs from the defaults."""
+
     title: str
     source: str
     parameters: dict[str, Any]  # as typed, or tables of those by kind
@@ -18,7 +20,8 @@ class Preset(NamedTuple):
 
 @cache
 def presets() -> dict[str, Preset]:
+    """Return the presets that ship with foodweb, by name."""
     return {
         path.stem: Preset(**{"notes": {}, "advice": {}, **tomllib.loads(path.read_text(encoding="utf-8"))})
-        for path in sorted(Path(__file__).with_suffix("").glob("*.toml"))
+        for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))
     }

@@ -7,8 +7,13 @@ from pathlib import Path
 
 
 def full_references(sources: Iterable[str] | None = None) -> list[str]:
-    """Those that some of these texts cite, or by default all, in alphabetical order."""
-    known = tomllib.loads(Path(__file__).with_name("references.toml").read_text("utf-8"))
-    cited = "\n".join(known if sources is None else sources)
-    found = {text for short, text in known.items() if re.search(rf"(?<!\w)(?<!and ){re.escape(short)}(?!\w)", cited)}
-    return sorted(found, key=str.casefold)
+    """Return the full references that the `sources` cite, in alphabetical order. With no `sources`, return all."""
+    by_citation = tomllib.loads(Path(__file__).with_name("references.toml").read_text("utf-8"))
+    source_text = "\n".join(by_citation if sources is None else sources)
+    cited = {
+        reference
+        for citation, reference in by_citation.items()
+        # After "and", a name is the second author of another work.
+        if re.search(rf"(?<!\w)(?<!and ){re.escape(citation)}(?!\w)", source_text)
+    }
+    return sorted(cited, key=str.casefold)

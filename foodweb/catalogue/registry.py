@@ -6,7 +6,7 @@ The declarations drive the input checks, `foodweb list`, and the manual's pages 
 import math
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -23,6 +23,7 @@ from foodweb.processes.physiology import allometric, bioenergetic, wisconsin
 from foodweb.processes.rules import COMMON, RESOLVED
 
 _Model = TypeVar("_Model", Chemistry, Physiology)
+# What a physiology gives, and a chemistry may not.
 _FLOWS = {"ration", "ventilation", "growth_rate", "growth", "weight", "weight_next", "metabolic_energy", "demand"}
 
 CHEMISTRIES: dict[str, Chemistry] = {}
@@ -35,105 +36,161 @@ _declared: dict[str, Parameter | Quantity] = {}
 
 
 def _declare(section: str, *declarations: Parameter | Quantity) -> None:
-    for one in (one for one in declarations if one.name not in _declared):
-        _declared[one.name], SECTIONS[one.name] = one, section
-        if isinstance(one, Parameter):
-            PARAMETERS[one.name] = one
+    """Register parameters and quantities under a heading. A name that is already declared is left as it is."""
+    for declaration in declarations:
+        if declaration.name in _declared:
+            continue
+        _declared[declaration.name] = declaration
+        SECTIONS[declaration.name] = section
+        if isinstance(declaration, Parameter):
+            PARAMETERS[declaration.name] = declaration
         else:
-            QUANTITIES[one.name] = one
+            QUANTITIES[declaration.name] = declaration
 
 
 def _declare_common() -> None:
-    for name in ("species", "zones", "chemicals", "receptors"):
-        entries = tomllib.loads(Path(__file__).with_name("parameters").joinpath(f"{name}.toml").read_text("utf-8"))
-        section = entries.pop("title")
-        for own, entry in entries.items():
-            given: dict[str, Any] = {word: tuple(v) if isinstance(v, list) else v for word, v in entry.items()}
-            _declare(section, Parameter(own, **given))
-    for section, entries in tomllib.loads(Path(__file__).with_name("quantities.toml").read_text("utf-8")).items():
-        _declare(section, *(Quantity(name, *entry) for name, entry in entries.items()))
+    """Register the parameters and quantities of the catalogue's TOML files, which are no one model's own."""
+    folder = Path(__file__).parent
+    for file_name in ("species", "zones", "chemicals", "receptors"):
+        parameters = tomllib.loads((folder / "parameters" / f"{file_name}.toml").read_text("utf-8"))
+        section = parameters.pop("title")
+        for name, fields in parameters.items():
+            keywords: dict[str, Any] = {
+                field: tuple(value) if isinstance(value, list) else value for field, value in fields.items()
+            }
+            _declare(section, Parameter(name, **keywords))
+    for section, quantities in tomllib.loads((folder / "quantities.toml").read_text("utf-8")).items():
+        _declare(section, *(Quantity(name, unit, meaning) for name, (unit, meaning) in quantities.items()))
 
 
 def _declarations(model: Chemistry | Physiology) -> list[Parameter | Quantity]:
+    """Return a model's parameters and quantities, with a `diet_NAME` for each prey phase that has none yet."""
     phases = model.prey_phases if isinstance(model, Chemistry) else ()
-    eaten = [Quantity(f"diet_{name}", "fraction", f"`{name}` in the diet's wet mass") for name in phases]
-    return [*model.parameters, *model.quantities, *(one for one in eaten if one.name not in QUANTITIES)]
+    in_diet = [Quantity(f"diet_{name}", "fraction", f"`{name}` in the diet's wet mass") for name in phases]
+    return [*model.parameters, *model.quantities, *(share for share in in_diet if share.name not in QUANTITIES)]
 
 
-def _faults(one: Parameter) -> Iterator[str]:
-    by_kind = defaults_by_kind(one)
-    if one.varies_by not in (*OF_SPECIES, "chemical", "zone"):
+def _parameter_faults(parameter: Parameter) -> Iterator[str]:
+    """Yield what is wrong with a parameter's declaration, in words that follow its name. An unknown unit raises."""
+    defaults = defaults_by_kind(parameter)
+    if parameter.varies_by not in (*OF_SPECIES, "chemical", "zone"):
         yield "must vary by species, chemical, pair or zone"
-    if not re.fullmatch(r"[\[(][^,]+,[^,]+[\])]", one.range):
+    if not re.fullmatch(r"[\[(][^,]+,[^,]+[\])]", parameter.range):
         yield "needs a range such as [0, inf)"
-    elif not one.choices and not all(one.allows(one.default_for(kind)) for kind in by_kind):
-        yield f"has a default outside {one.range}"
-    if by_kind.keys() - {*KINDS, "other"}:
+    elif not parameter.choices and not all(parameter.allows(parameter.default_for(kind)) for kind in defaults):
+        yield f"has a default outside {parameter.range}"
+    if defaults.keys() - {*KINDS, "other"}:
         yield f"has a default for a kind that is none of {', '.join(KINDS)} or other"
-    if any(str(default).split()[1:] not in ([], [one.unit]) for default in by_kind.values()):
+    if any(str(default).split()[1:] not in ([], [parameter.unit]) for default in defaults.values()):
         yield "has a default that is not in its own unit"
-    if one.unit not in ("fraction", "day of year"):
-        conversion(one.unit, one.unit)  # refuses one that users could not type
+    if parameter.unit not in ("fraction", "day of year"):
+        conversion(parameter.unit, parameter.unit)  # refuses a unit that users could not type
 
 
 def breaches(model: Chemistry | Physiology) -> Iterator[str]:
-    """The ways in which a model breaks its contract, or could disturb another."""
-    own = {one.name: one for one in _declarations(model)}
-    known = _declared | own
-    yield from (f"the name '{name}' is taken" for name, one in own.items() if _declared.get(name, one) != one)
-    yield from (f"'{name}' is not in lower case with underscores" for name in own if key(name) != name or "." in name)
-    yield from (f"'{one.name}' {fault}" for one in model.parameters for fault in _faults(one))
+    """Yield a message for each way in which a model breaks its contract, or could disturb another model."""
+    model_declarations = {declaration.name: declaration for declaration in _declarations(model)}
+    for name, declaration in model_declarations.items():
+        if _declared.get(name, declaration) != declaration:
+            yield f"the name '{name}' is taken"
+    for name in model_declarations:
+        if key(name) != name or "." in name:
+            yield f"'{name}' is not in lower case with underscores"
+    for parameter in model.parameters:
+        for fault in _parameter_faults(parameter):
+            yield f"'{parameter.name}' {fault}"
     if isinstance(model, Chemistry):
-        shared = {n for n, one in PARAMETERS.items() if one.varies_by in ("pair", "chemical", "exposure")} - _FLOWS
-        allowed, needed = {*own, *shared, "normaliser", "store", "kow", "dissolved_share"}, ["normaliser", "store"]
-        named = [
-            *model.losses,
-            *model.prey_phases,
-            *model.defaults,
-            *(name for values in model.chemicals.values() for name in values),
-        ]
-        yield from (f"'{name}' is not declared" for name in named if name not in (*known, "source"))
-        yield from (f"the loss '{n}' is not in 1/d" for n in model.losses if n in known and known[n].unit != "1/d")
-        for name, value in model.defaults.items():
-            if isinstance(one := known.get(name), Parameter) and (
-                (name in model.rules and not one.word) or not one.allows(value)
-            ):
-                yield f"its default of '{name}' is outside {one.range}, or would hide its rule"
-    else:
-        allowed, needed = (
-            {*own, *_FLOWS},
-            ["ration", "metabolic_energy" if "metabolic_energy" in model.rules else "ventilation"],
-        )
+        yield from _chemistry_breaches(model, _declared | model_declarations)
+    yield from _rule_breaches(model, model_declarations)
+
+
+def _chemistry_breaches(chemistry: Chemistry, declared: Mapping[str, Parameter | Quantity]) -> Iterator[str]:
+    """Yield what is wrong with a chemistry's losses, prey phases, defaults and chemicals, given what is declared."""
+    of_chemicals = [name for values in chemistry.chemicals.values() for name in values]
+    for name in (*chemistry.losses, *chemistry.prey_phases, *chemistry.defaults, *of_chemicals):
+        if name not in declared and name != "source":
+            yield f"'{name}' is not declared"
+    for name in chemistry.losses:
+        if name in declared and declared[name].unit != "1/d":
+            yield f"the loss '{name}' is not in 1/d"
+    for name, default in chemistry.defaults.items():
+        parameter = declared.get(name)
+        if isinstance(parameter, Parameter):
+            hides_rule = name in chemistry.rules and not parameter.word
+            if hides_rule or not parameter.allows(default):
+                yield f"its default of '{name}' is outside {parameter.range}, or would hide its rule"
+
+
+def _rule_breaches(
+    model: Chemistry | Physiology, model_declarations: Mapping[str, Parameter | Quantity]
+) -> Iterator[str]:
+    """Yield a message for each rule of a model that would never be used, is missing, or is not the model's to give."""
+    declared = {**_declared, **model_declarations}
     for name in model.rules.keys() - RESOLVED:
-        if isinstance(one := known.get(name), Parameter) and not (one.word or math.isnan(one.default_for())):
+        parameter = declared.get(name)
+        if isinstance(parameter, Parameter) and not parameter.word and not math.isnan(parameter.default_for()):
             yield f"its rule '{name}' would never be used, since that parameter has a default"
-    needed += [one.name for one in model.quantities]
-    yield from (f"it has no rule for '{name}'" for name in needed if name not in model.rules)
-    yield from (f"its rule '{name}' is not declared, or not its to give" for name in model.rules if name not in allowed)
+    needed, allowed = _rule_contract(model)
+    for name in (*needed, *(quantity.name for quantity in model.quantities)):
+        if name not in model.rules:
+            yield f"it has no rule for '{name}'"
+    for name in model.rules:
+        if name not in allowed and name not in model_declarations:
+            yield f"its rule '{name}' is not declared, or not its to give"
 
 
-def _add(known: dict[str, _Model], **models: _Model) -> None:
-    known |= models
+def _rule_contract(model: Chemistry | Physiology) -> tuple[list[str], set[str]]:
+    """Return the names that a model must have rules for, and those that it may, apart from what it declares itself."""
+    if isinstance(model, Chemistry):
+        by_chemical = ("pair", "chemical", "exposure")
+        shared = {name for name, parameter in PARAMETERS.items() if parameter.varies_by in by_chemical} - _FLOWS
+        return ["normaliser", "store"], {*shared, "normaliser", "store", "kow", "dissolved_share"}
+    breathing = "metabolic_energy" if "metabolic_energy" in model.rules else "ventilation"
+    return ["ration", breathing], _FLOWS
+
+
+def _add(registered: dict[str, _Model], **models: _Model) -> None:
+    """Add models to `registered` by name, and declare their parameters and quantities."""
+    registered |= models
     for model in models.values():
         _declare(model.title, *_declarations(model))
 
 
-def _add_installed(group: str, known: dict[str, _Model], kind: type[_Model]) -> None:
-    """One that cannot be used is left out with a warning, so that webs which do not need it still run."""
-    for point in sorted(entry_points(group=group), key=lambda point: point.name):
+def _add_installed(group: str, registered: dict[str, _Model], kind: type[_Model]) -> None:
+    """Add to `registered` the chemistries or physiologies that other packages offer in a `group` of entry points.
+
+    One that cannot be used is left out with a warning, so that webs which do not need it still run.
+    """
+    for entry_point in sorted(entry_points(group=group), key=lambda entry_point: entry_point.name):
+        name = key(entry_point.name)
+        owner = f"the {kind.__name__.lower()} '{entry_point.name}'"
         try:
-            model = point.load()
-            found = list(breaches(model)) if isinstance(model, kind) else [f"it is no foodweb.{kind.__name__}"]
+            model = entry_point.load()
+            faults = list(breaches(model)) if isinstance(model, kind) else [f"it is no foodweb.{kind.__name__}"]
         except Exception as error:  # whatever another package's import raises
-            found = [repr(error)]
-        if found := found + ["that name is taken"] * (key(point.name) in known):
-            warn(f"the {kind.__name__.lower()} '{point.name}' ({point.value}) is left out: {'; '.join(found)}")
+            faults = [repr(error)]
+        if name in registered:
+            faults.append("that name is taken")
+        if faults:
+            warn(f"{owner} ({entry_point.value}) is left out: {'; '.join(faults)}")
         else:
-            owner = INSTALLED[key(point.name)] = f"the {kind.__name__.lower()} '{point.name}'"
-            losses = {name: Parameter(name, "", "pair", range="[0, inf)") for name in getattr(model, "losses", ())}
-            ranges = losses | PARAMETERS | {one.name: one for one in model.parameters}
-            rules = {name: guarded(rule, name, owner, ranges) for name, rule in model.rules.items()}
-            _add(known, **{key(point.name): replace(model, rules=rules)})
+            INSTALLED[name] = owner
+            _add(registered, **{name: _with_guarded_rules(model, owner)})
+
+
+def _with_guarded_rules(model: _Model, owner: str) -> _Model:
+    """Return a copy of another package's model whose rules name `owner` if they fail or leave their range."""
+    losses = {name: Parameter(name, "", "pair", range="[0, inf)") for name in getattr(model, "losses", ())}
+    ranges = losses | PARAMETERS | {parameter.name: parameter for parameter in model.parameters}
+    return replace(model, rules={name: guarded(rule, name, owner, ranges) for name, rule in model.rules.items()})
+
+
+def _add_chemistry_defaults() -> None:
+    """Put each chemistry's own defaults into the parameters' tables of defaults, under the chemistry's name."""
+    for kind, chemistry in CHEMISTRIES.items():
+        for name, default in chemistry.defaults.items():
+            parameter = PARAMETERS[name]
+            PARAMETERS[name] = replace(parameter, default={**defaults_by_kind(parameter), kind: default})
 
 
 _declare_common()
@@ -144,14 +201,14 @@ _add(
 _add_installed("foodweb.chemistries", CHEMISTRIES, Chemistry)
 _add_installed("foodweb.physiologies", PHYSIOLOGIES, Physiology)
 PARAMETERS["physiology"] = replace(PARAMETERS["physiology"], choices=tuple(PHYSIOLOGIES))
-for _kind, _name, _value in ((k, *pair) for k, own in CHEMISTRIES.items() for pair in own.defaults.items()):
-    PARAMETERS[_name] = replace(PARAMETERS[_name], default={**defaults_by_kind(PARAMETERS[_name]), _kind: _value})
-OF_CHEMISTRY = {name for one in CHEMISTRIES.values() for name in one.rules}
-OF_PHYSIOLOGY = {name for one in PHYSIOLOGIES.values() for name in one.rules}
+_add_chemistry_defaults()
+# The names that some chemistry, or some physiology, has a rule for.
+OF_CHEMISTRY = {name for chemistry in CHEMISTRIES.values() for name in chemistry.rules}
+OF_PHYSIOLOGY = {name for physiology in PHYSIOLOGIES.values() for name in physiology.rules}
 
 
 def has_formula(name: str) -> bool:
-    """Whether anything stands in for a parameter that is not given."""
-    return name in ("energy_density", "sediment", "receptor_ration", "drinking") or (
-        name not in RESOLVED and (name in COMMON or name in OF_CHEMISTRY or name in OF_PHYSIOLOGY)
-    )
+    """Return whether a formula stands in for this parameter when it is not given."""
+    if name in ("energy_density", "sediment", "receptor_ration", "drinking"):  # no rule of that name is their formula
+        return True
+    return name not in RESOLVED and (name in COMMON or name in OF_CHEMISTRY or name in OF_PHYSIOLOGY)

@@ -3,7 +3,9 @@
 import re
 from functools import lru_cache
 
-WHOLE, FILLET, ORGAN = "whole", "fillet", "organ"
+WHOLE = "whole"
+FILLET = "fillet"
+ORGAN = "organ"
 
 _ORGANS = (
     "livers?|hepatopancreas|kidneys?|blubber|adipose|gonads?|ovary|ovaries|testes|eggs?|roe|brain|blood|plasma|serum"
@@ -20,9 +22,12 @@ _WHOLE_ANIMAL = re.compile(r"(?i)whole(?: ?(?:body|fish|organism|animal)\b|\s*[,
 
 @lru_cache(maxsize=4096)
 def part_of_body(tissue: str) -> str:
-    """`WHOLE`, `FILLET` or `ORGAN`; or "" for words that name none of them. A whole fish less its liver is whole."""
+    """Return what a laboratory's name for a tissue means: `WHOLE`, `FILLET`, `ORGAN`, or "" for none of them.
+
+    Details after a word such as "with" or "less" are ignored, so a whole fish less its liver is whole.
+    """
     words = _DETAIL.sub("", tissue.replace("_", " "))
     if _WHOLE_ANIMAL.match(words):
         return WHOLE
-    spellings = (words, words.upper()) if len(words) == 2 else (words,)
+    spellings = (words, words.upper()) if len(words) == 2 else (words,)  # a code may be in lower case
     return next((part for part, pattern in _WORDS.items() if any(map(pattern.search, spellings))), "")
