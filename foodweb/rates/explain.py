@@ -11,16 +11,20 @@ from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import Doubt, InputError, Lack, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, four, narrowed, trace
+from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, four, trace
 from foodweb.rates.evaluators import Evaluators, ModelEvaluator
 from foodweb.rates.sums import anywhere
 from foodweb.web.model.growth import TISSUES
 from foodweb.web.model.model import Model
 
-_EITHER = {"water_total": ("water", "water_total"), "sediment": ("sediment", "pore_water")}
-# What varies by species and chemical, but is first of all the chemical's.
+# Exposures that can be given in more than one way: any one of these parameters will do.
+_ALTERNATIVES = {"water_total": ("water", "water_total"), "sediment": ("sediment", "pore_water")}
+# Parameters that vary by species and chemical, but are usually given for the chemical.
 _OF_CHEMICALS = {"diet_efficiency"} | {
-    one.name for chemistry in CHEMISTRIES.values() for one in chemistry.parameters if one.varies_by == "pair"
+    parameter.name
+    for chemistry in CHEMISTRIES.values()
+    for parameter in chemistry.parameters
+    if parameter.varies_by == "pair"
 }
 _WATER_UNKNOWN = (
     ". If the water was not measured, let it follow the sediment: put sediment_water_ratio under [parameters]"
@@ -29,7 +33,7 @@ _WATER_UNKNOWN = (
 
 
 class Fault(NamedTuple):
-    """Something impossible. `reason` names no one, so that draws can be counted by it."""
+    """Something impossible, or only doubtful. `reason` names no species or zone, so draws can be counted by it."""
 
     problem: Problem
     reason: str
@@ -38,168 +42,237 @@ class Fault(NamedTuple):
     is_warning: bool = False
 
 
-def _evaluator(quantity: Evaluated) -> ModelEvaluator:
+def _evaluator_of(quantity: Evaluated) -> ModelEvaluator:
     assert isinstance(quantity.evaluator, ModelEvaluator)
     return quantity.evaluator
 
 
-def _species(evaluator: ModelEvaluator, elements: Array) -> Array:
+def _species_of(evaluator: ModelEvaluator, elements: Array) -> Array:
+    """Return the position of the species of each of these nodes, occupants or growth points."""
     return np.asarray(evaluator.plan.model.nodes.bodies.species[evaluator.elements["body"][elements]])
 
 
-def _data(evaluator: ModelEvaluator, name: str) -> Array:
+def _datum_positions(evaluator: ModelEvaluator, name: str) -> Array:
+    """Return which of a parameter's data holds for each (element, current chemical), with both axes in full."""
     return np.broadcast_to(evaluator.data(name), (evaluator.size, len(evaluator.evaluators.chemicals)))
 
 
 def lacking(evaluators: Evaluators) -> Iterator[Problem]:
-    """What the balance needs, for the current chemicals, and was not given."""
-    of_chemicals: dict[int, set[str]] = {}
+    """Yield a problem for each input that the current chemicals' balance needs, and that was not given."""
+    names_by_chemical: dict[int, set[str]] = {}
     for quantity, used in trace(evaluators.node.quantity("balance"), len(evaluators.chemicals), LACKING):
         for leaf in quantity.leaves:
             if leaf.lacking is not None:
-                where = narrowed(narrowed(used, leaf.mask), leaf.lacking)
-                yield from _lacking(_evaluator(quantity), leaf.name, where, of_chemicals)
-    for chemical, names in sorted(of_chemicals.items()):
+                where = leaf.where_lacking(used)
+                yield from _lacking_of_parameter(_evaluator_of(quantity), leaf.name, where, names_by_chemical)
+    for chemical, names in sorted(names_by_chemical.items()):
         yield _lacking_of_chemical(evaluators.plan.model, chemical, [name for name in PARAMETERS if name in names])
 
 
 def refuse_if_lacking(evaluators: Evaluators, year: int) -> None:
-    """For evaluators that are exposed to another year than the one that the web was checked in."""
-    if problems := [replace(one, message=f"for {year}, {one.message}") for one in lacking(evaluators)]:
+    """Raise `InputError` if the evaluators lack an input now that they are exposed to this year.
+
+    The web itself was checked in one year only.
+    """
+    problems = [replace(problem, message=f"for {year}, {problem.message}") for problem in lacking(evaluators)]
+    if problems:
         raise InputError(*problems)
 
 
-def _lacking_of_chemical(model: Model, chemical: int, names: list[str]) -> Problem:
+def _lacking_of_parameter(
+    evaluator: ModelEvaluator, name: str, where: Array, names_by_chemical: dict[int, set[str]]
+) -> Iterator[Problem]:
+    """Yield a problem for each zone or species that lacks a parameter, from an (element, chemical) mask.
+
+    What a chemical lacks altogether is added to `names_by_chemical` instead, to be said in one line.
+    """
+    model = evaluator.plan.model
+    varies_by = PARAMETERS[name].varies_by
+    elements, chemicals = _not_yet_reported(evaluator, name, where)
+    if varies_by == "chemical" or (varies_by == "pair" and name in _OF_CHEMICALS):
+        is_given_at_all = ~np.isnan(model.arrays[name].plain()).all(axis=0)
+        only_some_lack = np.broadcast_to(is_given_at_all, len(model.inventory.chemicals))[chemicals]
+        for chemical in np.unique(chemicals[~only_some_lack]).tolist():
+            names_by_chemical.setdefault(chemical, set()).add(name)
+        elements, chemicals = elements[only_some_lack], chemicals[only_some_lack]
+    if varies_by == "exposure":
+        zones = evaluator.elements["zone"][elements]
+        for zone, chemical in sorted(set(zip(zones.tolist(), chemicals.tolist(), strict=True))):
+            yield _lacking_of_exposure(model, zone, chemical, name)
+    elif varies_by == "zone":
+        for zone in np.unique(evaluator.elements["zone"][elements]):
+            yield _lacking_of_zone(model, zone, name)
+    elif len(elements):
+        species_of_element = _species_of(evaluator, elements)
+        for species in np.unique(species_of_element):
+            if model.inventory.kinds[species]:
+                yield _lacking_of_species(model, species, name, chemicals[species_of_element == species])
+
+
+def _not_yet_reported(evaluator: ModelEvaluator, name: str, where: Array) -> tuple[Array, Array]:
+    """Return a mask's pairs of element and chemical, less those whose value was typed and then refused as bad."""
+    for alternative in _ALTERNATIVES.get(name, (name,)):
+        is_bad = np.array([datum.bad for datum in evaluator.evaluators.arrays[alternative].data])
+        where = where & ~is_bad[_datum_positions(evaluator, alternative)]
+    elements, columns = np.nonzero(where)
+    return elements, evaluator.evaluators.chemicals[columns]
+
+
+def _lacking_of_chemical(model: Model, chemical: int, parameters: list[str]) -> Problem:
+    """Describe, as one problem, all the parameters that a chemical lacks."""
     inventory = model.inventory
-    name, chemistry = inventory.chemicals[chemical], inventory.chemistries[chemical]
-    if chemistry != "hydrophobic" and is_mercury(name) and {"log_kow", "koc"} >= set(names):
+    name = inventory.chemicals[chemical]
+    chemistry = inventory.chemistries[chemical]
+    if chemistry != "hydrophobic" and is_mercury(name) and set(parameters) <= {"log_kow", "koc"}:
         message = f"the water or pore water of '{name}' cannot be worked out from its sediment, nor the reverse"
         mend = "Give the methylmercury in each: water, any sediment that is eaten, and any pore_water that is breathed"
         return Problem(message, mend, Place(model.table_name("exposure")))
-    mend = f"Give it in this table ({PARAMETERS[names[0]].meaning})"
-    if len(names) > 1:
+    if "log_kow" in parameters and chemistry == "hydrophobic":
+        mend = _mend_for_log_kow(name)
+    else:
+        mend = _mend_for_properties(chemistry, parameters)
+    place = inventory.chemicals.places[chemical]._replace(column=parameters[0] if len(parameters) == 1 else "")
+    return Lack(f"'{name}' has no {', '.join(parameters)}", mend, place, parameters[0], "chemicals", (name,))
+
+
+def _mend_for_log_kow(chemical: str) -> str:
+    """Say what to do about a hydrophobic chemical that has no log Kow, by what the library knows of its name."""
+    entry = find(chemical, "hydrophobic")
+    if entry and entry.unsuited:
+        return f"The library leaves it out: it is {entry.unsuited}, so the hydrophobic model does not suit it"
+    if isomers(chemical):
+        return f"Name the isomer, {' or '.join(isomers(chemical))}, or give it here"
+    if entry and entry.chemistry != "hydrophobic":
+        return f"Set kind = {entry.chemistry}"
+    return "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
+
+
+def _mend_for_properties(chemistry: str, parameters: list[str]) -> str:
+    """Say how to give a chemical these parameters, and how it could do without them."""
+    if len(parameters) == 1:
+        mend = f"Give it in this table ({PARAMETERS[parameters[0]].meaning})"
+    else:
         mend = "Give each in this table; `foodweb list parameters NAME` says what it is"
-        mend += f". The library has them for {listing(listed_of(chemistry), 12)}, by those names" * bool(
-            listed_of(chemistry)
-        )
-    if "log_kow" in names and chemistry == "hydrophobic":
-        known = find(name, chemistry)
-        mend = "If it is mercury or another dietary tracer, set kind = mercury; else give it in this table"
-        mend = f"Set kind = {known.chemistry}" if known and known.chemistry != chemistry else mend
-        mend = f"Name the isomer, {' or '.join(isomers(name))}, or give it here" if isomers(name) else mend
-        if known and known.unsuited:
-            mend = f"The library leaves it out: it is {known.unsuited}, so the hydrophobic model does not suit it"
-    elif names in (["log_kow"], ["koc"]) and not (names == ["log_kow"] and "koc" in CHEMISTRIES[chemistry].rules):
+        if in_library := listed_of(chemistry):
+            mend += f". The library has them for {listing(in_library, 12)}, by those names"
+    if parameters == ["koc"] or (parameters == ["log_kow"] and "koc" not in CHEMISTRIES[chemistry].rules):
         mend += ". It is needed to pass between sediment, pore water and water, as where an animal has a"
         mend += " pore_water_share: giving each of those, or a koc, will do"
-        mend += '. A preset\'s detritus_gut_sorption = "koc" needs it too' * (names == ["koc"])
-    elif {"transfer_energy", "molar_volume"} & set(names):
+        if parameters == ["koc"]:
+            mend += '. A preset\'s detritus_gut_sorption = "koc" needs it too'
+    elif {"transfer_energy", "molar_volume"} & set(parameters):
         mend += "; or give this chemical kow_correction = none"
-    place = inventory.chemicals.places[chemical]._replace(column=names[0] * (len(names) == 1))
-    return Lack(f"'{name}' has no {', '.join(names)}", mend, place, names[0], "chemicals", (name,))
+    return mend
 
 
-def _lacking(
-    evaluator: ModelEvaluator, name: str, where: Array, of_chemicals: dict[int, set[str]]
-) -> Iterator[Problem]:
-    """What a chemical lacks is added to `of_chemicals`, to be said in one line."""
-    model, kind = evaluator.plan.model, PARAMETERS[name].varies_by
+def _lacking_of_exposure(model: Model, zone: int, chemical: int, name: str) -> Problem:
+    """Describe a zone's missing concentration of a chemical in the medium `name`, and point to its row, if any."""
     inventory = model.inventory
-    for stand_in in _EITHER.get(name, (name,)):
-        reported = np.array([datum.bad for datum in evaluator.evaluators.arrays[stand_in].data])
-        where = where & ~reported[_data(evaluator, stand_in)]
-    elements, columns = np.nonzero(where)
-    chemicals = evaluator.evaluators.chemicals[columns]
-    if kind == "chemical" or (kind == "pair" and name in _OF_CHEMICALS):
-        given = np.broadcast_to(~np.isnan(model.arrays[name].plain()).all(axis=0), len(inventory.chemicals))[chemicals]
-        for chemical in np.unique(chemicals[~given]).tolist():
-            of_chemicals.setdefault(chemical, set()).add(name)
-        elements, chemicals = elements[given], chemicals[given]  # only some species lack it
-    if kind == "exposure":
-        zones = evaluator.elements["zone"][elements]
-        for zone, chemical in sorted(set(zip(zones.tolist(), chemicals.tolist(), strict=True))):
-            rows = list(model.exposure.history.get((zone, chemical), {}).values())
-            by_kow = inventory.chemistries[chemical] == "hydrophobic" and not is_mercury(inventory.chemicals[chemical])
-            follows = name == "water_total" and by_kow
-            other = _WATER_UNKNOWN if follows else "; write 0 if there is none"
-            yield Lack(
-                f"the exposure to '{inventory.chemicals[chemical]}' in {inventory.zones[zone]} is missing: "
-                f"it needs {' or '.join(_EITHER.get(name, (name,)))}",
-                f"Give it in {'this' if rows else 'a new'} row of the exposure table{other}",
-                rows[0].place(name.removesuffix("_total")) if rows else Place(model.table_name("exposure")),
-                name.removesuffix("_total"),
-                "exposure",
-                (inventory.zones[zone], inventory.chemicals[chemical]),
-            )
-    elif kind == "zone":
-        for zone in np.unique(evaluator.elements["zone"][elements]):
-            mend = "Give it in the zones table" + (", or in a temperature table" if name == "temperature" else "")
-            whose, place = inventory.zones[zone], inventory.zones.places[zone]._replace(column=name)
-            yield Lack(f"{whose} has no {name}", mend, place, name, "zones", (whose,))
-    elif len(elements):
-        species = _species(evaluator, elements)
-        for one in (one for one in np.unique(species) if inventory.kinds[one]):
-            yield _lacking_of_species(model, one, name, chemicals[species == one])
+    zone_name = inventory.zones[zone]
+    chemical_name = inventory.chemicals[chemical]
+    needed = " or ".join(_ALTERNATIVES.get(name, (name,)))
+    message = f"the exposure to '{chemical_name}' in {zone_name} is missing: it needs {needed}"
+    rows = list(model.exposure.history.get((zone, chemical), {}).values())
+    partitions_by_kow = inventory.chemistries[chemical] == "hydrophobic" and not is_mercury(chemical_name)
+    otherwise = _WATER_UNKNOWN if name == "water_total" and partitions_by_kow else "; write 0 if there is none"
+    mend = f"Give it in {'this' if rows else 'a new'} row of the exposure table{otherwise}"
+    column = name.removesuffix("_total")
+    place = rows[0].place(column) if rows else Place(model.table_name("exposure"))
+    return Lack(message, mend, place, column, "exposure", (zone_name, chemical_name))
+
+
+def _lacking_of_zone(model: Model, zone: int, name: str) -> Problem:
+    """Describe a parameter that a zone lacks, and where to give it."""
+    zones = model.inventory.zones
+    mend = "Give it in the zones table"
+    if name == "temperature":
+        mend += ", or in a temperature table"
+    place = zones.places[zone]._replace(column=name)
+    return Lack(f"{zones[zone]} has no {name}", mend, place, name, "zones", (zones[zone],))
 
 
 def _lacking_of_species(model: Model, species: int, name: str, chemicals: Array) -> Problem:
+    """Describe a parameter that a species lacks for these chemicals, and where to give it."""
     inventory = model.inventory
-    who, place = inventory.species[species], inventory.species.places[species]
+    species_name = inventory.species[species]
+    place = inventory.species.places[species]
     if name == "fixed":
-        which = listing(f"'{inventory.chemicals[chemical]}'" for chemical in chemicals)
+        quoted_chemicals = listing(f"'{inventory.chemicals[chemical]}'" for chemical in chemicals)
         mend = "Add a row with role = fixed to the concentrations table, for every zone where it lives"
-        return Problem(f"the food '{who}' has no concentration of {which}", mend, place)
+        return Problem(f"the food '{species_name}' has no concentration of {quoted_chemicals}", mend, place)
     if name in TISSUES:
+        message = f"the body of '{species_name}' is not complete"
         mend = "Give two of lipid, nonlipid and moisture, or name a library entry that has them"
-        return Lack(
-            f"the body of '{who}' is not complete", mend, place._replace(column="lipid"), "lipid", "species", (who,)
-        )
+        return Lack(message, mend, place._replace(column="lipid"), "lipid", "species", (species_name,))
+    message = f"'{species_name}' has no {name}"
+    if name in _OF_CHEMICALS:
+        message += f" for {listing(inventory.chemicals[chemical] for chemical in chemicals)}"
     tables = "species, chemicals or rates" if PARAMETERS[name].varies_by == "pair" else "species"
     mend = f"Give it in the {tables} table or under [parameters] ({PARAMETERS[name].meaning})"
-    mend += "; or give its measured concentration, with role = fixed" * (name == "baf")
+    if name == "baf":
+        mend += "; or give its measured concentration, with role = fixed"
     if name.startswith(("respiration", "consumption")):
         mend += "; or borrow a relative's whole set, by naming its library entry in the column energetics"
-    which = f" for {listing(inventory.chemicals[chemical] for chemical in chemicals)}" * (name in _OF_CHEMICALS)
-    return Lack(f"'{who}' has no {name}{which}", mend, place._replace(column=name), name, "species", (who,))
+    return Lack(message, mend, place._replace(column=name), name, "species", (species_name,))
 
 
 def faults(evaluators: Evaluators) -> Iterator[Fault]:
-    """The rules' complaints, where the balance depends on the rule."""
+    """Yield the rules' complaints about the current chemicals, wherever the balance depends on the rule."""
     for quantity, used in trace(evaluators.node.quantity("balance"), len(evaluators.chemicals), EVENTFUL):
-        evaluator = _evaluator(quantity)
-        if evaluator is evaluators.occupant:
+        evaluator = _evaluator_of(quantity)
+        if evaluator is evaluators.occupant:  # a bad diet has been reported already
             used = used & ~evaluator.plan.bad_diet[:, None]
         for event in quantity.events:
-            reads = used if event.where.shape[1] > 1 or (used != used[:, :1]).any() else used[:, :1]
-            where = event.where & reads[:, :, None, None]
-            elements = np.flatnonzero(where.any(axis=(1, 2, 3)))
-            if not len(elements):
-                continue
-            if evaluator is evaluators.zone:
-                zones = listing(evaluator.plan.model.inventory.zones[zone] for zone in elements.tolist())
-                problem = Problem(f"{zones} {event.message}", event.mend or "")
-                reason = f"a zone {event.message}"
-                yield Fault(problem, reason, evaluators.chemicals, anywhere(where, 0, 2), event.mend is None)
-                continue
-            species = _species(evaluator, elements)
-            for one in np.unique(species):
-                yield _fault(evaluator, event, where, elements[species == one])
+            yield from _faults_of_event(evaluator, event, used)
 
 
-def _fault(evaluator: ModelEvaluator, event: Event, where: Array, elements: Array) -> Fault:
-    model, first = evaluator.plan.model, elements[0]
+def _faults_of_event(evaluator: ModelEvaluator, event: Event, used: Array) -> Iterator[Fault]:
+    """Yield one fault for all the zones, or one for each species, where a complaint holds and its rule is `used`."""
+    differs_by_chemical = event.where.shape[1] > 1 or (used != used[:, :1]).any()
+    if not differs_by_chemical:
+        used = used[:, :1]
+    where = event.where & used[:, :, None, None]
+    elements = np.flatnonzero(where.any(axis=(1, 2, 3)))
+    if not len(elements):
+        return
+    evaluators = evaluator.evaluators
+    if evaluator is evaluators.zone:
+        zones = listing(evaluator.plan.model.inventory.zones[zone] for zone in elements.tolist())
+        problem = Problem(f"{zones} {event.message}", event.mend or "")
+        yield Fault(problem, f"a zone {event.message}", evaluators.chemicals, anywhere(where, 0, 2), event.mend is None)
+        return
+    species_of_element = _species_of(evaluator, elements)
+    for species in np.unique(species_of_element):
+        yield _fault_of_species(evaluator, event, where, elements[species_of_element == species])
+
+
+def _fault_of_species(evaluator: ModelEvaluator, event: Event, where: Array, elements: Array) -> Fault:
+    """Put a complaint about some elements of one species into words, with the figure and day of its first case."""
+    model = evaluator.plan.model
+    first = elements[0]
     _, day, draw = (axis[0] for axis in np.nonzero(where[first]))
     figure = np.broadcast_to(four(event.figure)[:, :1, :1], (len(where), 1, 1, where.shape[3]))[first, 0, 0, draw]
-    bodies, zones = evaluator.elements["body"][elements], evaluator.elements.get("zone")
-    who = model.describe(bodies, None if zones is None else zones[elements])
-    text = f"{who} {event.message.format(figure)}"
+    zones = evaluator.elements.get("zone")  # growth points have none
+    subject = model.describe(evaluator.elements["body"][elements], None if zones is None else zones[elements])
+    message = f"{subject} {event.message.format(figure)}"
     if where.shape[2] > 1 and zones is not None:
-        text += f", first on day {model.calendars[zones[first]][day]} of the calendar year"
-    place = model.inventory.species.places[_species(evaluator, elements)[0]]
-    if event.parameter and evaluator.evaluators.arrays[event.parameter].axis in evaluator.elements:
-        own = evaluator.evaluators.arrays[event.parameter].data[_data(evaluator, event.parameter)[first, 0]].place
-        place = own if own.row else place
+        message += f", first on day {model.calendars[zones[first]][day]} of the calendar year"
+    place = _place_of_event(evaluator, event, elements)
     reason = event.message.partition(":")[0].partition(", so")[0]
-    problem = Problem(text, event.mend, place) if event.mend else Doubt(text, "", place, topic=reason, subject=who)
+    if event.mend:
+        problem = Problem(message, event.mend, place)
+    else:
+        problem = Doubt(message, "", place, topic=reason, subject=subject)
     ruled_out = anywhere(where[elements], 0, 2)
     return Fault(problem, f"a species {reason}", evaluator.evaluators.chemicals, ruled_out, event.mend is None)
+
+
+def _place_of_event(evaluator: ModelEvaluator, event: Event, elements: Array) -> Place:
+    """Return the table cell of the parameter that a complaint blames, or else the row of the elements' species."""
+    if event.parameter:
+        array = evaluator.evaluators.arrays[event.parameter]
+        if array.axis in evaluator.elements:
+            datum = array.data[int(_datum_positions(evaluator, event.parameter)[elements[0], 0])]
+            if datum.place.row:
+                return datum.place
+    return evaluator.plan.model.inventory.species.places[int(_species_of(evaluator, elements)[0])]

@@ -11,7 +11,9 @@ from foodweb.processes.inputs import Array, Number
 from foodweb.rates.evaluate import Evaluator, four, narrowed, trace
 from foodweb.rates.rulebook import rule_for
 
+# What a web would otherwise tell the rules about the animal.
 _STATE = {"is_animal": True, "is_plant": False, "eats": True, "follows_table": False, "age": np.nan}
+# Quantities that a web takes from a zone, a growth table or a diet, and the parameter that stands for each here.
 _ALIASES = {
     "zone_temperature": "temperature",
     "table_weight": "weight",
@@ -21,7 +23,7 @@ _ALIASES = {
 
 
 class LoneAnimal(Evaluator):
-    """Any quantity by name, from plain values and a fish's defaults.
+    """An evaluator that works out any quantity by name, from plain values and a fish's defaults.
 
     A choice is given by name or position. Arrays must broadcast together; results come in their shape.
     """
@@ -40,22 +42,27 @@ class LoneAnimal(Evaluator):
         }
 
     def given(self, name: str) -> tuple[Array, int]:
+        """Return a parameter as it was passed in, or else a fish's default; with no tags."""
         return self._values.get(name, four(PARAMETERS[name].default_for("fish"))), 0
 
     def rule(self, name: str) -> tuple[Callable[[Any], Number], int]:
+        """Return a name's rule and tags: an alias, a value that was passed in or is fixed, or else the usual rule."""
         if name in _ALIASES:
-            read = "optional" if name.startswith("given") else "required"
-            return lambda x: getattr(x, read)(_ALIASES[name]), 0
-        if (own := name.rpartition(".")[2]) not in PARAMETERS and (own in self._values or own in _STATE):
-            return lambda x: self._values.get(own, _STATE.get(own, np.nan)), 0
+            if name.startswith("given"):
+                return lambda x: x.optional(_ALIASES[name]), 0
+            return lambda x: x.required(_ALIASES[name]), 0
+        quantity = name.rpartition(".")[2]  # without any physiology's name
+        if quantity not in PARAMETERS and (quantity in self._values or quantity in _STATE):
+            return lambda x: self._values.get(quantity, _STATE.get(quantity, np.nan)), 0
         return rule_for(name, None)
 
     def __getitem__(self, name: str) -> Array:
-        """Raises `InputError` if an input is lacking or impossible."""
-        value, problems = super().__getitem__(name), Problems()
+        """Work out a quantity, in the inputs' shape. Raise `InputError` if an input is lacking or impossible."""
+        value = super().__getitem__(name)
+        problems = Problems()
         for quantity, used in trace(self.quantity(name), 1):
             for leaf in quantity.leaves:
-                if leaf.lacking is not None and narrowed(narrowed(used, leaf.mask), leaf.lacking).any():
+                if leaf.lacking is not None and leaf.where_lacking(used).any():
                     problems.add(f"the species has no {leaf.name}", "Give one, or name a library entry that has it")
             for event in quantity.events:
                 if event.mend is not None and narrowed(used, event.where).any():

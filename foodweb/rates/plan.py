@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
@@ -24,7 +25,7 @@ _BLOCK = 1_300_000  # values in one array; chemicals are solved in blocks that k
 
 
 class Life(NamedTuple):
-    """For each node and moment of its year: the growth rows on either side, and their days from day 1."""
+    """For each node and moment of its year: the growth points on either side, and their days from day 1."""
 
     low: Array
     high: Array
@@ -34,60 +35,73 @@ class Life(NamedTuple):
 
 
 class Plan:
-    """An occupant is one kind of animal in one zone. Nodes that differ only in their home share their occupants."""
+    """The occupants of a model, and the links between them and their food.
+
+    An occupant is one kind of animal in one zone. Nodes that differ only in their home are `twins`, and share their
+    occupants. `count`, `zones` and `occupants` are the numbers of nodes, zones and occupants. `visits` lead from
+    occupants to nodes, and `links` from food sources to occupants. `mix` averages over each node's visits.
+    """
 
     def __init__(self, model: Model, solver: str) -> None:
-        self.model, self.seasonal = model, solver == "seasonal"
-        self.count, self.zones = len(model.nodes), len(model.inventory.zones)
-        self.aged = ~np.isnan(model.nodes.labels.age)
-        visits = model.visits
+        """Find the model's occupants, visits and diet links. Refuse a web that has too many."""
+        self.model = model
+        self.seasonal = solver == "seasonal"
+        self.count = len(model.nodes)
+        self.zones = len(model.inventory.zones)
+        self.aged = ~np.isnan(model.nodes.labels.age)  # by node: whether it is an age class
         self.twins = _twins(model)
-        code = self.twins[visits.node] * self.zones + visits.zone
-        _, first, occupant = np.unique(code, return_index=True, return_inverse=True)
-        rank = np.argsort(np.argsort(first))
-        first = np.sort(first)
-        self.occupant_node, self.occupant_zone, self.visit_occupant = (
-            visits.node[first],
-            visits.zone[first],
-            rank[occupant],
-        )
-        self.occupants = len(first)
+
+        visits = model.visits
+        first_visit, self.visit_occupant = _number_in_order(self.twins[visits.node] * self.zones + visits.zone)
+        self.occupant_node = visits.node[first_visit]
+        self.occupant_zone = visits.zone[first_visit]
+        self.occupants = len(first_visit)
         self.one_occupant_each = len(visits.node) == self.occupants == self.count  # though not always at home
-        menu = model.diet.of_visit[first]
-        self.eats, self.bad_diet = menu != NO_DIET, menu == BAD_DIET
+        menus = model.diet.of_visit[first_visit]
+        self.eats = menus != NO_DIET
+        self.bad_diet = menus == BAD_DIET
         if self.seasonal:
             check_size(self.occupants, MAX_SEASONAL_OCCUPANTS, "pairs of a node and a zone that it visits")
 
-        self.movement, self.diet = (
-            TimeShares(visits, model.arrays, self.seasonal),
-            DietShares(model.diet, model.arrays, self.seasonal),
-        )
+        self.movement = TimeShares(visits, model.arrays, self.seasonal)
+        self.diet = DietShares(model.diet, model.arrays, self.seasonal)
         self.visits = Edges(visits.node, self.visit_occupant, self.movement.position)
         self.mix = Sum(self.count, *self.visits)
-        check_size(
-            int(np.bincount(model.diet.menu, minlength=menu.max() + 2)[menu[menu >= 0]].sum()),
-            5 * MAX_LINKS,
-            "diet links over all zones visited",
-        )
-        eater, link = self.diet.links(menu)
-        weight = self.diet.position[link]
-        # With a δ15N shift each link has a weight of its own, picked from the shares by `link_shares`.
-        self.link_shares = None if np.isnan(model.arrays["shift_bmf"].plain()).all() else weight
-        weight = weight if self.link_shares is None else np.arange(len(link))
-        self.links = Edges(eater, model.diet.source[link], weight)
+        self.links, self.link_shares = self._diet_links(menus)
         self.orders: dict[bool, Any] = {}  # the steps of the walk, which the solvers work out and keep here
-        self._indices: dict[tuple[str, str, int], Array] = {}
+        self._indices: dict[tuple[str, str, int], Array] = {}  # by parameter, evaluator and block of chemicals
+
+    def _diet_links(self, menus: Array) -> tuple[Edges, Array | None]:
+        """Return the edges from food sources to the occupants that have these menus, and `link_shares`.
+
+        With a δ15N shift each link has a weight of its own, which `link_shares` picks from the diet's shares.
+        Without one, the edges point straight to those shares, and it is None.
+        """
+        diet = self.model.diet
+        menu_sizes = np.bincount(diet.menu, minlength=menus.max() + 2)
+        check_size(int(menu_sizes[menus[menus >= 0]].sum()), 5 * MAX_LINKS, "diet links over all zones visited")
+        eater, link = self.diet.links(menus)
+        shares = self.diet.position[link]
+        if _has_d15n_shift(self.model):
+            return Edges(eater, diet.source[link], np.arange(len(link))), shares
+        return Edges(eater, diet.source[link], shares), None
 
     def of(self, model: Model) -> Plan:
-        """For a model with the same nodes, visits and diets. It shares all that the other values leave alone."""
-        shifts = not np.isnan(model.arrays["shift_bmf"].plain()).all()
-        before = self.model.arrays
-        shares = all(model.arrays[own.name] is before[own.name] for own in (self.diet, self.movement))
-        if not (shares and shifts == (self.link_shares is not None) and np.array_equal(_twins(model), self.twins)):
+        """Return the plan of a model that has the same nodes, visits and diets as this one, but other values.
+
+        It shares with this plan all that those values leave alone.
+        """
+
+        def is_unchanged(name: str) -> bool:
+            return model.arrays[name] is self.model.arrays[name]
+
+        same_shares = is_unchanged(self.diet.name) and is_unchanged(self.movement.name)
+        same_links = _has_d15n_shift(model) == (self.link_shares is not None)
+        if not (same_shares and same_links and np.array_equal(_twins(model), self.twins)):
             return Plan(model, "seasonal" if self.seasonal else "steady")
         plan = copy(self)
         plan.model = model
-        plan._indices = {name: own for name, own in self._indices.items() if model.arrays[name[0]] is before[name[0]]}
+        plan._indices = {key: index for key, index in self._indices.items() if is_unchanged(key[0])}
         return plan
 
     @cached_property
@@ -100,19 +114,20 @@ class Plan:
         """Sums over each occupant's diet: of all organisms, of plants, of sediment and of particles."""
         row, source, weight = self.links
         kind = np.concatenate([self.model.kind, np.repeat(DETRITUS, self.zones)])[source]
-        living = source < self.count
-        own = np.where(living, source, (source - self.count) % self.zones)
-        parts = {"organisms": living, **{name: kind == name for name in ("plant", *DETRITUS)}}
-        return {
-            name: Sum(self.occupants, row[part], own[part], weight[part], None if name in DETRITUS else self.twins)
-            for name, part in parts.items()
-        }
+        is_node = source < self.count
+        node_or_zone = np.where(is_node, source, (source - self.count) % self.zones)
+        parts = {"organisms": is_node, **{name: kind == name for name in ("plant", *DETRITUS)}}
+        sums = {}
+        for name, in_part in parts.items():
+            alike = None if name in DETRITUS else self.twins
+            sums[name] = Sum(self.occupants, row[in_part], node_or_zone[in_part], weight[in_part], alike)
+        return sums
 
     @cached_property
     def animals(self) -> tuple[Array, Array]:
         """One occupant of each kind of animal, and each occupant's kind."""
-        _, first, own = np.unique(self.twins[self.occupant_node], return_index=True, return_inverse=True)
-        return first, own
+        _, first, kind = np.unique(self.twins[self.occupant_node], return_index=True, return_inverse=True)
+        return first, kind
 
     @cached_property
     def first_occupant(self) -> Array:
@@ -121,66 +136,105 @@ class Plan:
 
     @cached_property
     def life(self) -> Life:
-        """The start of each day and the year's end; for the steady solver, the start, middle and end."""
+        """The growth points around each moment of each node's year.
+
+        The moments are the start of each day and the year's end; for the steady solver, its start, middle and end.
+        """
         moments = np.arange(YEAR + 1.0) if self.seasonal else np.array([0, YEAR / 2, YEAR])
-        nodes, aged = self.model.nodes, np.flatnonzero(self.aged)
-        times, birthdays = nodes.point_times, np.nan_to_num(nodes.labels.age)[:, None] * YEAR
+        nodes = self.model.nodes
+        birthdays = np.nan_to_num(nodes.labels.age)[:, None] * YEAR
         low, high = np.zeros((2, self.count, len(moments)), dtype=np.intp)
-        apart = times.max() + 2 * YEAR  # sets the classes' growth points end to end, for one search
-        listed, wanted = nodes.point_node * apart + times, aged[:, None] * apart + birthdays[aged] + moments
-        after = np.searchsorted(listed, wanted, side="right")
-        after[:, -1] = np.searchsorted(listed, wanted[:, -1])  # the year's end belongs to this year
-        first, stop = (np.searchsorted(nodes.point_node, aged[:, None], side) for side in ("left", "right"))
-        low[aged], high[aged] = (np.clip(after - back, first, stop - 1) for back in (1, 0))
+        aged = np.flatnonzero(self.aged)
+        low[aged], high[aged] = self._growth_points_around(aged, birthdays[aged], moments)
         if (low == low[:, :1]).all() and (high == high[:, :1]).all():  # as with one row a year
             low, high = low[:, :1], high[:, :1]
-        day_low, day_high = ((times[rows] - birthdays).astype(np.intp) for rows in (low, high))
+        day_low = (nodes.point_times[low] - birthdays).astype(np.intp)
+        day_high = (nodes.point_times[high] - birthdays).astype(np.intp)
         return Life(low, high, day_low, day_high, moments)
 
+    def _growth_points_around(self, classes: Array, birthdays: Array, moments: Array) -> tuple[Array, Array]:
+        """Find the (class, moment) growth points before and after each moment of some age classes' years.
+
+        Beyond a class's first or last point, both are that point.
+        """
+        nodes = self.model.nodes
+        spacing = nodes.point_times.max() + 2 * YEAR  # sets the classes' growth points end to end, for one search
+        listed = nodes.point_node * spacing + nodes.point_times
+        wanted = classes[:, None] * spacing + birthdays + moments
+        after = np.searchsorted(listed, wanted, side="right")
+        after[:, -1] = np.searchsorted(listed, wanted[:, -1])  # the year's end belongs to this year
+        first = np.searchsorted(nodes.point_node, classes[:, None], "left")
+        last = np.searchsorted(nodes.point_node, classes[:, None], "right") - 1
+        return np.clip(after - 1, first, last), np.clip(after, first, last)
+
     def blocks(self, draws: int, only: Sequence[int] | None = None) -> list[Array]:
-        """The chemicals, in groups of one chemistry that are small enough to stay in the cache."""
+        """Split the chemicals, or `only` some, into blocks of one chemistry that are small enough for the cache."""
         chemistries = np.array(self.model.inventory.chemistries)
         if only is not None:
             chemistries = np.where(np.isin(np.arange(len(chemistries)), only), chemistries, "")
-        width = max(1, _BLOCK // self.size(draws))
-        own = [np.flatnonzero(chemistries == name) for name in dict.fromkeys(chemistries) if name]
-        return [block for group in own for block in np.array_split(group, -(-len(group) // width))]
+        most_per_block = max(1, _BLOCK // self.size(draws))
+        blocks = []
+        for chemistry in filter(None, dict.fromkeys(chemistries)):
+            chemicals = np.flatnonzero(chemistries == chemistry)
+            blocks += np.array_split(chemicals, math.ceil(len(chemicals) / most_per_block))
+        return blocks
 
     def size(self, draws: int = 1) -> int:
-        """The values in one array, for one chemical."""
+        """Return how many values a run's largest arrays hold for one chemical."""
         return max(self.occupants, self.count) * (YEAR if self.seasonal else 1) * draws
 
     def index(self, array: InputArray, evaluator: str, elements: Array, chemicals: Array) -> Array:
-        """An array's data for an evaluator's elements and a block of chemicals, as short as they can be."""
-        name = array.parameter.name, evaluator, hash(chemicals.tobytes()) if array.index.shape[1] > 1 else 0
-        if array.parameter.varies_by == "exposure" or name not in self._indices:  # a history replaces exposure
-            index = array.index if array.index.shape[1] == 1 else array.index[:, chemicals]
-            self._indices[name] = collapse(index if len(index) == 1 else index[elements])
-        return self._indices[name]
+        """Return which of an array's data holds for each of an evaluator's elements and each chemical of a block.
+
+        An axis that makes no difference has length 1. The answer is kept, under the evaluator's name.
+        """
+        by_chemical = array.index.shape[1] > 1
+        key = array.parameter.name, evaluator, hash(chemicals.tobytes()) if by_chemical else 0
+        if array.parameter.varies_by == "exposure" or key not in self._indices:  # another year may replace exposure
+            index = array.index[:, chemicals] if by_chemical else array.index
+            self._indices[key] = collapse(index if len(index) == 1 else index[elements])
+        return self._indices[key]
 
 
 def grows_itself(model: Model) -> Array:
-    """By node: whether its physiology works out its own growth."""
+    """Return a mask of the nodes whose physiology works out their growth."""
     physiology = model.arrays["physiology"]
     own_growth = [i for i, name in enumerate(physiology.parameter.choices) if PHYSIOLOGIES[name].own_growth]
     return np.isin(physiology.plain()[:, 0], own_growth)
 
 
+def _has_d15n_shift(model: Model) -> bool:
+    """Return whether any food has a `shift_bmf`, which makes it richer for eaters whose δ15N has risen."""
+    return not np.isnan(model.arrays["shift_bmf"].plain()).all()
+
+
+def _number_in_order(codes: Array) -> tuple[Array, Array]:
+    """Number the distinct codes as they first appear. Return where each first does, and every code's number."""
+    _, first, sorted_number = np.unique(codes, return_index=True, return_inverse=True)
+    rank = np.argsort(np.argsort(first))
+    return np.sort(first), rank[sorted_number]
+
+
 def _twins(model: Model) -> Array:
-    """A number for each node, equal for nodes whose inputs are all the same data."""
-    labels, count, aged = model.nodes.labels, len(model.nodes), ~np.isnan(model.nodes.labels.age)
+    """Give each node a number, which is the same for nodes of one species whose inputs are all the same data.
+
+    Age classes, and nodes that work out their own growth or have values by day, have no twins. Nor has any node, if
+    each visits just one zone.
+    """
+    labels = model.nodes.labels
+    count = len(model.nodes)
     if len(model.visits.node) == count:
         return np.arange(count)
-    apart = aged | grows_itself(model)
-    _, first, species = np.unique(labels.species, return_index=True, return_inverse=True)
-    columns = [species[:, None]]
+    has_no_twin = ~np.isnan(labels.age) | grows_itself(model)
+    _, first_of_species, species = np.unique(labels.species, return_index=True, return_inverse=True)
+    traits = [species[:, None]]  # columns, in all of which twins agree
     for array in model.arrays.values():
         if array.axis in ("node", "body") and len(array.index) > 1:
             index = array.index[:count]
-            if array.owner is not None:
-                apart |= np.bincount(array.owner) > 1
+            if array.owner is not None:  # its elements are listed days
+                has_no_twin |= np.bincount(array.owner) > 1
                 index = array.index[np.searchsorted(array.owner, np.arange(count))]
-            if (index != index[first[species]]).any():
-                columns.append(index)
-    columns.append(np.where(apart, np.arange(count), -1)[:, None])
-    return np.asarray(np.unique(np.hstack(columns), axis=0, return_inverse=True)[1].ravel())
+            if (index != index[first_of_species[species]]).any():
+                traits.append(index)
+    traits.append(np.where(has_no_twin, np.arange(count), -1)[:, None])
+    return np.asarray(np.unique(np.hstack(traits), axis=0, return_inverse=True)[1].ravel())

@@ -16,7 +16,10 @@ BoundRule = Callable[[RuleInputs], Number]
 
 
 def rule_for(name: str, chemistry: Chemistry | None) -> tuple[BoundRule, int]:
-    """The rule and its tags. `wisconsin.ration` is the ration of that physiology's animals alone."""
+    """Return the rule that works out a quantity, and its tags.
+
+    A name such as `wisconsin.ration` is the ration of that physiology's animals alone.
+    """
     physiology, _, name = name.rpartition(".")
     if physiology:
         rule = _given_or(name, PHYSIOLOGIES[physiology].rules.get(name) or COMMON.get(name, _no_value))
@@ -24,27 +27,30 @@ def rule_for(name: str, chemistry: Chemistry | None) -> tuple[BoundRule, int]:
     if name in OF_PHYSIOLOGY:
         return partial(_by_physiology, name), 0
     if name == "loss" and chemistry:
-        return lambda x: sum(map(x.__getitem__, ("km", "ks", "dilution", *reversed(chemistry._routes)))), CHEMICAL
-    own = chemistry.rules.get(name) if chemistry else None
-    return _given_or(name, own or COMMON.get(name)), CHEMICAL * (name in OF_CHEMISTRY)
+        loss_rates = ("km", "ks", "dilution", *reversed(chemistry._routes))
+        return lambda x: sum(x[rate] for rate in loss_rates), CHEMICAL
+    chemistry_rule = chemistry.rules.get(name) if chemistry else None
+    tags = CHEMICAL if name in OF_CHEMISTRY else 0
+    return _given_or(name, chemistry_rule or COMMON.get(name)), tags
 
 
 def _given_or(name: str, formula: Rule | None) -> BoundRule:
-    """A parameter is what was given, else its formula. Any other name is just its formula."""
+    """Return a rule that takes a parameter as given, or else from its formula. Any other name is just its formula."""
     if name in PARAMETERS and name not in RESOLVED:
         return lambda x: x.required(name) if formula is None else x.given_or(name, formula)
     if formula is None:
-        raise KeyError(
-            f"a rule reads '{name}', which {'has no rule here' if name in QUANTITIES else 'is not declared'}"
-        )
+        reason = "has no rule here" if name in QUANTITIES else "is not declared"
+        raise KeyError(f"a rule reads '{name}', which {reason}")
     return formula
 
 
 def _no_value(x: object) -> float:
+    """Return NaN, as the rule for a quantity that this kind of organism does not have."""
     return np.nan
 
 
 def _by_physiology(name: str, x: RuleInputs) -> Array:
-    each: dict[str, Rule] = {own: itemgetter(f"{own}.{name}") for own in PHYSIOLOGIES}
-    others = _given_or(name, PLANT.get(name) or COMMON.get(name, _no_value))
-    return x.branch(x["is_animal"], lambda x: x.select("physiology", each), others)
+    """Work out a quantity by each animal's own physiology, and for all others by the plants' or the common rule."""
+    animal_rules: dict[str, Rule] = {physiology: itemgetter(f"{physiology}.{name}") for physiology in PHYSIOLOGIES}
+    other_rule = _given_or(name, PLANT.get(name) or COMMON.get(name, _no_value))
+    return x.branch(x["is_animal"], lambda x: x.select("physiology", animal_rules), other_rule)

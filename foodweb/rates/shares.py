@@ -12,73 +12,93 @@ from foodweb.web.model.movement import Visits
 
 
 class Closure:
-    """Rescales shares to sum to 1 in each group. Groups made of the same data are rescaled once."""
+    """Rescales shares to sum to 1 in each group. Groups made of the same data are rescaled once.
+
+    `position` says where each element's share lies in the result.
+    """
 
     def __init__(self, array: InputArray, split: Array) -> None:
-        data, group = array.full_index()[:, 0], array.group
-        assert group is not None
+        """Lay out the array's distinct groups, those of one size together. `split` is a factor on each share."""
+        data = array.full_index()[:, 0]
+        assert array.group is not None
         members: dict[int, list[int]] = {}
-        for element, own in enumerate(group.tolist()):
-            members.setdefault(own, []).append(element)
-        described = list(zip(data.tolist(), split.tolist(), strict=True))
-        starts: dict[tuple[tuple[int, float], ...], int] = {}
-        position, kept = [0] * len(group), list[int]()
-        self._ends: dict[int, int] = {}  # groups of one size lie together, up to here
+        for element, group in enumerate(array.group.tolist()):
+            members.setdefault(group, []).append(element)
+        datum_and_split = list(zip(data.tolist(), split.tolist(), strict=True))
+        start_by_contents: dict[tuple[tuple[int, float], ...], int] = {}
+        position = [0] * len(array.group)
+        kept: list[int] = []  # the elements of the distinct groups
+        self._end_by_size: dict[int, int] = {}  # where the groups of each size end
         for elements in sorted(members.values(), key=len):
-            start = starts.setdefault(tuple(described[element] for element in elements), len(kept))
-            if start == len(kept):
+            contents = tuple(datum_and_split[element] for element in elements)
+            start = start_by_contents.setdefault(contents, len(kept))
+            if start == len(kept):  # no earlier group is the same
                 kept += elements
-                self._ends[len(elements)] = len(kept)
+                self._end_by_size[len(elements)] = len(kept)
             for offset, element in enumerate(elements):
                 position[element] = start + offset
-        self.position = np.array(position, dtype=np.intp)  # of each element's share in the result
-        self._data, self._split = data[kept], split[kept][:, None]
+        self.position = np.array(position, dtype=np.intp)
+        self._data = data[kept]
+        self._split = split[kept][:, None]
 
     def __call__(self, values: Array) -> Array:
-        """(datum, draw) values to (share, 1, 1, draw)."""
-        shares, start = values.take(self._data, axis=0), 0
+        """Turn (datum, draw) values into (share, 1, 1, draw) shares that sum to 1 in each group."""
+        shares = values.take(self._data, axis=0)
         if (self._split != 1).any():
             shares *= self._split
-        for size, end in self._ends.items():
-            groups, start = shares[start:end].reshape(-1, size, shares.shape[1]), end
+        start = 0
+        for size, end in self._end_by_size.items():
+            groups = shares[start:end].reshape(-1, size, shares.shape[1])  # a view, so `shares` changes with it
             groups *= 1 / groups.sum(axis=1, keepdims=True)
+            start = end
         return shares[:, None, None]
 
 
 class DietShares:
-    """`position` is that of each link's share among the weights."""
+    """The weights of a diet's links. `position` says where each link's share lies among them."""
 
     def __init__(self, diet: Diet, arrays: Mapping[str, InputArray], seasonal: bool) -> None:
-        self.diet, self.seasonal, self.name = diet, seasonal, diet.shares.parameter.name
+        self.diet, self.seasonal = diet, seasonal
+        self.name = diet.shares.parameter.name
         self.closure = Closure(arrays[self.name], diet.split)
         self.position = np.arange(len(diet.menu)) if diet.curve else self.closure.position
 
     def links(self, menus: Array) -> tuple[Array, Array]:
-        """The links of some menus, end to end, after the position among those of each link's menu."""
-        starts, stops = (np.searchsorted(self.diet.menu, menus, side) for side in ("left", "right"))
+        """List the links of some menus, as two parallel arrays: the menu's position in `menus`, and the link."""
+        starts = np.searchsorted(self.diet.menu, menus, "left")
+        stops = np.searchsorted(self.diet.menu, menus, "right")
         return np.repeat(np.arange(len(menus)), stops - starts), spans(starts, stops)
 
     def __call__(self, arrays: Mapping[str, InputArray]) -> Array:
-        shares, curve = self.closure(arrays[self.name].values), self.diet.curve
-        return curve.of_shares(shares[self.closure.position, 0, 0], self.seasonal) if curve else shares
+        """Return the (share, 1, day, draw) diet shares, interpolated if the diet is listed by day."""
+        shares = self.closure(arrays[self.name].values)
+        if self.diet.curve:
+            return self.diet.curve.of_shares(shares[self.closure.position, 0, 0], self.seasonal)
+        return shares
 
 
 class TimeShares:
-    """`position` is that of each visit's share among the weights."""
+    """The weights of the visits to zones. `position` says where each visit's share of time lies among them."""
 
     def __init__(self, visits: Visits, arrays: Mapping[str, InputArray], seasonal: bool) -> None:
-        self.visits, self.seasonal, self.name = visits, seasonal, visits.shares.parameter.name
+        self.visits, self.seasonal = visits, seasonal
+        self.name = visits.shares.parameter.name
         self.closure = Closure(arrays[self.name], np.ones(len(visits.shares.labels.zone)))
         self.position = np.arange(len(visits.node)) if visits.curve or visits.roaming else self.closure.position
 
     def __call__(self, arrays: Mapping[str, InputArray]) -> Array:
-        visits, shares = self.visits, self.closure(arrays[self.name].values)
+        """Return the (share, 1, day, draw) shares of time in zones, from the movement table and the home ranges."""
+        visits = self.visits
+        shares = self.closure(arrays[self.name].values)
         if not (visits.curve or visits.roaming):
             return shares
         shares = shares[self.closure.position]
-        shares = visits.curve.of_shares(shares[:, 0, 0], self.seasonal) if visits.curve else shares
+        if visits.curve:
+            shares = visits.curve.of_shares(shares[:, 0, 0], self.seasonal)
         for roaming in visits.roaming:
-            own = roaming.shares(arrays)[:, None, None]
-            shares = np.repeat(shares, own.shape[3], axis=3) if own.shape[3] > shares.shape[3] else shares
-            shares[roaming.visits] = own
+            from_home_range = roaming.shares(arrays)[:, None, None]
+            draws = from_home_range.shape[3]
+            if draws > shares.shape[3]:
+                shares = np.repeat(shares, draws, axis=3)
+            shares[roaming.visits] = from_home_range
         return shares

@@ -60,12 +60,12 @@ def _food(run: Run, solved: Solved) -> Array:
 
 
 def bmf(run: Run, solved: Solved) -> Array:
-    return np.asarray(annual(solved.of_balance.daily) / annual(run.evaluators.mix(_food(run, solved))))
+    return np.asarray(annual(solved.uncorrected.daily) / annual(run.evaluators.mix(_food(run, solved))))
 
 
 def budget(run: Run, solved: Solved) -> Columns:
     """Flows in ng/g/d. Within a day the concentration moves, so each loss takes that day's mean."""
-    solved = solved.of_balance
+    solved = solved.uncorrected
     evaluators, balance, daily = run.evaluators, solved.balance, solved.daily
     from_food = evaluators.mix(evaluators.occupant["kd"] * _food(run, solved))
     uptake, mean = balance.supply + from_food, daily
@@ -92,7 +92,7 @@ def _year_of_one_animal(run: Run, solved: Solved, uptake: Array, eliminated: Arr
     absorbed, lost = YEAR * annual(uptake * weight), YEAR * annual(eliminated * weight)
     burdens = solved.daily[:, :, 0] * weight[:, :, 0], solved.end[:, :, 0] * weight_end
     stored = (
-        np.log(run.evaluators.end["store"] / node["store"]) + np.log(1 / node["shrinkage"]) + _mixed(run, "dilution")
+        np.log(run.evaluators.node_at_end["store"] / node["store"]) + np.log(1 / node["shrinkage"]) + _mixed(run, "dilution")
     )
     return {
         "eaten [g]": YEAR * annual(_mixed(run, "ration") * weight),
@@ -118,7 +118,7 @@ def factors(run: Run, solved: Solved) -> Columns:
         "baf [L/kg]": wet / water,
         "bsaf [g OC/g lipid]": in_lipid / sediment,
         "bmf": bmf(run, solved),
-        "bmf_lipid": run.measure(solved.of_balance, PER_LIPID)
+        "bmf_lipid": run.measure(solved.uncorrected, PER_LIPID)
         / annual(diet / _mixed(run, "diet_lipid"))
         * np.where(annual(_mixed(run, "diet_lipid")) > 0, 1, np.nan),
     }

@@ -52,10 +52,10 @@ class Result(Tables):
             problems.extend(explain.lacking(run.evaluators))
             if self._usage:
                 usage.add(run)
-            doubts.extend((*unlikely_fish(run, solved.of_balance), *agreement.unknown_observed_fillets(run)))
+            doubts.extend((*unlikely_fish(run, solved.uncorrected), *agreement.unknown_observed_fillets(run)))
             self._predicted += agreement.predict(run, solved, plan.model.observed_exposures)[:, 0]
             columns = {measure.label: run.measure(solved, measure) for measure in measures.reported(plan)}
-            return columns if solved.correction is None else columns | {BALANCE: run.measure(solved.of_balance, WHOLE)}
+            return columns if solved.correction is None else columns | {BALANCE: run.measure(solved.uncorrected, WHOLE)}
 
         if not web.source.settings.has_chosen_year:
             plan.model.exposure.warn_of_default()

@@ -12,12 +12,15 @@ _pins: dict[int, Any] = {}  # the one pin, by the size of the run that it is for
 
 
 def claim() -> None:
-    """Say that this process is foodweb's own."""
+    """Declare that this process is foodweb's own, which lets `keep` hold on to memory in it."""
     _pins.setdefault(0, None)
 
 
 def keep(size: int, total: int) -> None:
-    """Call while a run's `total` values, in arrays of up to `size`, are alive. An untouched pin takes no memory."""
+    """Pin the top of the heap, so that the next run can use this run's memory again.
+
+    Call it while the run's `total` values, in arrays of up to `size`, are alive. An untouched pin takes no memory.
+    """
     if _pins and _SMALL < size < _LARGE and total > max(_pins):
         import numpy as np
 
@@ -28,5 +31,8 @@ def keep(size: int, total: int) -> None:
 
 
 def topmost(arrays: list[Any]) -> Any:
-    """The array that lies highest in memory. While it is held, what lay below it is used again, not handed back."""
+    """Return the array that lies highest in memory.
+
+    While it is held, the memory below it is used again, not handed back to the system.
+    """
     return max(arrays, key=lambda array: array.__array_interface__["data"][0], default=None)

@@ -7,9 +7,9 @@ class Measure(NamedTuple):
     """A wet concentration divided by some share of the body."""
 
     name: str
-    unit: str  # empty if it goes by the kind of chemical
+    unit: str  # empty if it depends on the kind of chemical
     share: str  # the quantity of each node that the wet concentration is divided by
-    moment: str = "mean"  # of the year, or else its `start` or `end`
+    moment: str = "mean"  # the `mean` of the year, or its `start` or `end`
 
     @property
     def label(self) -> str:
@@ -22,7 +22,7 @@ NORMALISED = Measure("normalised", "", "normaliser")
 PER_LIPID = Measure("lipid", "ng/g lipid", "lipid")
 PER_DRY = Measure("dry", "ng/g dw", "dry")
 FILLET = Measure("fillet", "ng/g ww", "fillet_share")  # empty where its ratio to the whole body is not known
-FILLET_OR_WHOLE = Measure("fillet", "ng/g fillet", "fillet_or_whole")  # as a question about the fillet takes it
+FILLET_OR_WHOLE = Measure("fillet", "ng/g fillet", "fillet_or_whole")  # the whole body's, if that is not known
 
 MEASURES = (
     WHOLE,

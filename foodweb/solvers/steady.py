@@ -22,11 +22,14 @@ class Balance(NamedTuple):
     weights: Weights
 
     def empty_sources(self, count: int, *others: Array) -> Array:
-        """Room for every source's concentration, with the detritus filled in."""
-        arrays = (self.supply, self.loss, self.held, self.detritus, *self.weights, *others)
-        shape = np.broadcast_shapes(
-            *(values.shape[1:] for values in (*arrays, *([] if self.kd is None else [self.kd])))
-        )
+        """Make an array for the concentrations of `count` nodes, at 0, followed by those of the detritus, filled in.
+
+        It has every chemical, day and draw that the terms have, or any of the `others`.
+        """
+        arrays = [self.supply, self.loss, self.held, self.detritus, *self.weights, *others]
+        if self.kd is not None:
+            arrays.append(self.kd)
+        shape = np.broadcast_shapes(*(values.shape[1:] for values in arrays))
         sources = np.zeros((count + len(self.detritus), *shape))
         sources[count:] = self.detritus
         return sources
@@ -41,40 +44,49 @@ class Runaway(NamedTuple):
 
 
 def runaways(step: Step, where: Array) -> list[Runaway]:
-    """From a (node, chemical, 1, draw) mask over a step's nodes."""
+    """List a step's runaways, from a (node, chemical, 1, draw) mask: one for each loop, or one for its lone nodes."""
     if not where.any():
         return []
     where = np.broadcast_to(where, (len(step.nodes), *where.shape[1:]))[:, :, 0]
     groups = step.loops or [np.flatnonzero(where.any(axis=(1, 2)))]
-    return [Runaway(step.nodes[g], anywhere(where[g], 0), bool(step.loops)) for g in groups if where[g].any()]
+    return [
+        Runaway(step.nodes[members], anywhere(where[members], 0), bool(step.loops))
+        for members in groups
+        if where[members].any()
+    ]
 
 
 def hold(held: Array, given: Array | float, values: Array) -> Array:
-    """`given` where a node's concentration is held, `values` elsewhere."""
+    """Return `given` for the nodes whose concentration is `held` (not NaN), and `values` for the others."""
     is_held = ~np.isnan(held[:, :, :1, :1])
     return either(is_held, given, values) if is_held.any() else values
 
 
 def walk(steps: Sequence[Step], count: int, balance: Balance) -> tuple[Array, list[Runaway]]:
-    """Every source's concentration."""
-    sources, failed = balance.empty_sources(count), []
+    """Solve the steps in order. Return the concentrations of the `count` nodes and the detritus, and any runaways."""
+    sources = balance.empty_sources(count)
+    all_runaways = []
     for step in steps:
-        found, runaway = _solve(step, balance, sources)
-        sources[step.nodes] = found
-        failed += runaways(step, runaway)
-    return sources, failed
+        concentrations, runaway = _solve_step(step, balance, sources)
+        sources[step.nodes] = concentrations
+        all_runaways += runaways(step, runaway)
+    return sources, all_runaways
 
 
-def _solve(step: Step, balance: Balance, sources: Array) -> tuple[Array, Array]:
+def _solve_step(step: Step, balance: Balance, sources: Array) -> tuple[Array, Array]:
+    """Return the steady concentrations of a step's nodes, and a mask of where they have none.
+
+    In `sources`, the earlier steps are solved and this one's nodes are still 0.
+    """
     supply, loss, held = (rows(values, step.nodes) for values in (balance.supply, balance.loss, balance.held))
     kd = step.of_occupants(balance.kd)
-    found = hold(held, held, (supply + step.intake(balance.weights, kd, sources)) / loss)
+    concentrations = hold(held, held, (supply + step.intake(balance.weights, kd, sources)) / loss)
     runaway = hold(held, False, loss <= 0)
     if not step.loops:
-        return found, runaway
+        return concentrations, runaway
 
-    def feedback(own: Array) -> Array:
-        return hold(held, 0.0, step.intake(balance.weights, kd, own, own=True) / loss)
+    def feedback(in_members: Array) -> Array:
+        return hold(held, 0.0, step.intake(balance.weights, kd, in_members, within_step=True) / loss)
 
-    found, fed_back = settle(step.loops, feedback, found)
-    return found, runaway | fed_back
+    concentrations, loop_runaway = settle(step.loops, feedback, concentrations)
+    return concentrations, runaway | loop_runaway
