@@ -10,18 +10,26 @@ from foodweb.web.model.model import Model
 
 AT_ZERO = "_nondetects_zero"  # the ending of a column that has a figure again, with them at 0
 MATTERS = 1.05  # a figure that moves by more than this factor comes with a sentence
-_MUCH = 0.25  # of one mean
+_MUCH = 0.25  # an exposure that rests on limits by more than this share gives a warning
 
 
 def grounds(model: Model, chemicals: Iterable[int]) -> str:
-    """Words such as "the limits of non-detects of PCB 126 (never detected) and PCB 77"."""
+    """Name those of the chemicals whose exposure rests on non-detects, the most affected first.
+
+    For example, "the limits of non-detects of PCB 126 (never detected), PCB 77".
+    """
     shares, names = model.substituted, model.inventory.chemicals
-    ranked = sorted((own for own in chemicals if shares[:, own].any()), key=lambda own: -shares[:, own].mean())
-    described = (f"{names[own]} (never detected)" if (shares[:, own] == 1).all() else names[own] for own in ranked)
+    affected = [chemical for chemical in chemicals if shares[:, chemical].any()]
+    described = []
+    for chemical in sorted(affected, key=lambda chemical: -shares[:, chemical].mean()):
+        never_detected = (shares[:, chemical] == 1).all()
+        described.append(f"{names[chemical]} (never detected)" if never_detected else names[chemical])
     return f"the limits of non-detects of {listing(described, 4)}"
 
 
 def doubts(model: Model) -> Iterator[Problem]:
-    if len(chemicals := np.flatnonzero((model.substituted > _MUCH).any(axis=0))):
+    """Yield one doubt if much of any zone's exposure to a chemical rests on the limits of non-detects."""
+    chemicals = np.flatnonzero((model.substituted > _MUCH).any(axis=0))
+    if len(chemicals):
         message = f"up to {model.substituted.max():.0%} of an exposure rests on {grounds(model, chemicals.tolist())}"
         yield Problem(message, "For any result with them at 0, set nondetects=zero")

@@ -14,15 +14,17 @@ WET = WHOLE.label
 
 
 def names(known: list[str], positions: Array) -> Array:
-    """Names by position; -1 is empty."""
+    """Return the name at each position, or an empty one for -1."""
     return np.asarray(np.array([*known, ""], dtype=object)[positions])
 
 
 def ages(values: Array) -> Any:
+    """Return ages as a column of integers, which is empty where they are NaN."""
     return pd.array(values, dtype="Int64")
 
 
 def node_keys(model: Model, nodes: Array) -> dict[str, Any]:
+    """Return the columns `zone`, `species` and `age` that name these nodes."""
     labels, inventory = model.nodes.labels.take(nodes), model.inventory
     return {
         "zone": names(inventory.zones.names, labels.zone),
@@ -32,7 +34,7 @@ def node_keys(model: Model, nodes: Array) -> dict[str, Any]:
 
 
 def node_frame(model: Model, columns: Mapping[str, Array], chemicals: list[str] | None = None) -> pd.DataFrame:
-    """A row for each node and chemical, from arrays that broadcast to (node, chemical)."""
+    """Make a table with a row for each node and chemical, from arrays that broadcast to (node, chemical)."""
     chemicals = model.inventory.chemicals.names if chemicals is None else chemicals
     shape = len(model.nodes), len(chemicals)
     node, chemical = (axis.ravel() for axis in np.indices(shape))
@@ -41,7 +43,7 @@ def node_frame(model: Model, columns: Mapping[str, Array], chemicals: list[str] 
 
 
 def zone_frame(model: Model, columns: Mapping[str, Array], chemicals: list[str] | None = None) -> pd.DataFrame:
-    """A row for each zone and chemical, from arrays that broadcast to (zone, chemical)."""
+    """Make a table with a row for each zone and chemical, from arrays that broadcast to (zone, chemical)."""
     inventory = model.inventory
     chemicals = inventory.chemicals.names if chemicals is None else chemicals
     shape = len(inventory.zones), len(chemicals)
@@ -52,7 +54,10 @@ def zone_frame(model: Model, columns: Mapping[str, Array], chemicals: list[str] 
 
 
 def movement_frame(model: Model, shares: Array) -> pd.DataFrame:
-    """From each visit's share of the year. It can serve as a movement table."""
+    """Tabulate each visit's share of the year, for the nodes that have a home range or rows in the movement table.
+
+    The result can itself serve as a movement table.
+    """
     visits = model.visits
     source = np.where(np.isin(visits.node, visits.tabled), "movement table", "")
     for roaming in visits.roaming:
@@ -65,5 +70,5 @@ def movement_frame(model: Model, shares: Array) -> pd.DataFrame:
 
 
 def finite(values: Array) -> Array:
-    """A ratio with nothing below it is empty, not infinite."""
+    """Replace infinities by NaN, so that a ratio with 0 below it is empty in a table."""
     return np.where(np.isfinite(values), values, np.nan)

@@ -11,29 +11,38 @@ from foodweb.solvers.run import running
 from foodweb.solvers.trophic_order import order_of
 from foodweb.web.format.schema import DETRITUS
 
+_SAME_LEVEL = 1e-12  # trophic levels that differ by less than this differ only by rounding
+
 
 class Node(NamedTuple):
+    """One species in one home zone, at one age class. Without age classes, `age` is None."""
+
     zone: str
     species: str
     age: int | None
 
 
 def order(plan: Plan) -> list[list[Node]]:
+    """List the nodes of each step of a plan's walk, from prey to predators."""
     keys = pd.DataFrame(node_keys(plan.model, np.arange(plan.count))).itertuples(index=False)
     nodes = [Node(zone, species, None if pd.isna(age) else int(age)) for zone, species, age in keys]
     return [[nodes[node] for node in step.nodes] for step in order_of(plan, by_age=plan.seasonal)]
 
 
 def levels(plan: Plan) -> pd.DataFrame:
+    """Tabulate the trophic levels, with any eaten detritus at level 1.
+
+    The columns `age` and `zone` are each left out if no level differs by them.
+    """
     with running(plan) as run:
-        found = run.levels()[:, 0]
+        by_node = run.levels()[:, 0]
         run.raise_any()
-    table = pd.DataFrame({**node_keys(plan.model, np.arange(plan.count)), "trophic_level": found})
-    for name in ("age", "zone"):
-        others = [column for column in Node._fields if column in table and column != name]
+    table = pd.DataFrame({**node_keys(plan.model, np.arange(plan.count)), "trophic_level": by_node})
+    for key in ("age", "zone"):
+        others = [column for column in Node._fields if column in table and column != key]
         groups = table.groupby(others, dropna=False, sort=False)["trophic_level"]
-        if (groups.max() - groups.min() < 1e-12).all():
+        if (groups.max() - groups.min() < _SAME_LEVEL).all():
             table = groups.first().reset_index()
-    eaten = [name for name in DETRITUS if len(plan.eaten[name].row)]
+    eaten = [key for key in DETRITUS if len(plan.eaten[key].row)]
     detritus = pd.DataFrame({"species": eaten, "trophic_level": 1.0})
     return pd.concat([table, detritus], ignore_index=True) if eaten else table
