@@ -1,4 +1,4 @@
-"""The public function."""
+"""The public function `remedy`. It imports the libraries for maps only once it is called."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -80,39 +80,39 @@ def remedy(
         web: A web, or anything that `load` reads.
         samples: A table of sediment samples, with their coordinates.
         map: The zones' polygons: a shapefile, GeoJSON or a GeoPackage, which may be zipped.
-        replacement: What a cleaned place holds afterwards, residues included, such as `"5 ng/g dw"`.
+        replacement: The concentration in a cleaned place afterwards, residues included, such as `"5 ng/g dw"`.
         levels: The action levels to try, each with its unit; by default round numbers down to the replacement.
         footprint: In place of levels: a map of the polygons that you would clean.
         species: The species to protect.
-        chemical: A chemical, or a sum such as `total PCBs` or `TEQ`. The action level is of it too.
+        chemical: A chemical, or a sum such as `total PCBs` or `TEQ`. The action level is of the same chemical or sum.
         target: A tissue concentration with its unit and basis, such as `"0.3 mg/kg ww"`.
         receptor: In place of a species and a target: a receptor, as in `cleanup`.
-        endpoint: Only this one of the receptor's.
+        endpoint: Meet only this endpoint of the receptor.
         meals: A person's meals a month of the site's fish.
         age: Protect only these age classes, such as `"3-7"`.
         protect: The zones or groups whose animals must meet the target; by default all.
         zones: The zones or groups that may be cleaned; by default all that are on the map.
         year: The year of the web's exposure, and of the samples if they have several.
-            By default the web's own, or else the latest.
+            By default the web's own choice, or else the latest.
         with_water: Whether each zone's water and particles fall as its sediment does.
-        water_factor: Or a factor of their own, in the zones that may be cleaned.
+        water_factor: In place of `with_water`, a fixed factor on water and particles in the zones that may be cleaned.
         draws: How many draws of the map and the web; 0 for the Thiessen map alone.
         confidence: The share of the draws that must meet the target; by default `"90%"`.
-        seed: Makes the draws repeatable. Without one, the result has the one that was used.
-        distributions: A named set of the uncertainty table.
-        spread: Instead, vary every input of the web by this coefficient of variation.
+        seed: Makes the draws repeatable. If none is given, the result records the seed that was used.
+        distributions: The name of a set of distributions in the uncertainty table.
+        spread: In place of `distributions`, a coefficient of variation to vary every input of the web by.
         sampling: `random`, or `lhs` for a Latin hypercube of the web's inputs.
         solver: `steady` or `seasonal`; by default the web's own.
         workers: How many processes to use on this machine.
-        scheduler: Instead, the address of a Dask scheduler.
-        progress: Called with the steps done and their total.
+        scheduler: In place of `workers`, the address of a Dask scheduler.
+        progress: A function that is called with the number of steps done, and their total.
         map_zone: The map's field that names the zones; `none` if it is all one zone.
         x: The column of longitudes or eastings.
         y: The column of latitudes or northings.
         crs: The samples' coordinate system, such as `EPSG:26919`; or `local`, if they and the map are in plain metres.
         surface: The depth of the surface layer, such as `"15 cm"`, if the samples are of several intervals.
-        concentration: The column, or columns, of concentrations. This and the rest are as in `summarise`.
-        nondetects: `mle`, `half` or `zero`.
+        concentration: The column, or columns, of concentrations. This and the following are as in `summarise`.
+        nondetects: How non-detects are filled in: `mle` (censored likelihood), `half` the limit, or `zero`.
         carbon: The column of organic carbon. The action level is then per carbon.
         moisture: The column of water content, for results per wet weight.
         dry_matter: The column of the dry share, in place of `moisture`.
@@ -129,8 +129,8 @@ def remedy(
         repeats: For a key repeated in the second table: `mean`, `first` or `all`.
         join_sheet: The sheet of the second table.
         sheet: The sheet to read from a workbook.
-        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
-        encoding: A file's encoding, where it is in doubt.
+        decimal: The decimal mark, `.` or `,`, if a file is ambiguous.
+        encoding: A file's encoding, if it cannot be detected.
 
     Returns:
         A `Remedy`.

@@ -8,6 +8,7 @@ from foodweb.field.declaration import MAP, SUMMARISE
 from foodweb.io.options import Option, sweep_with_units, typed_again, typed_in_a_shell
 from foodweb.studies.declaration import LOADING, STUDIES
 
+_OF_CLEANUP = STUDIES["cleanup"].options
 _OF_SAMPLES = (
     *("concentration", "carbon", "moisture", "dry_matter", "unit", "basis", "limit", "flag", "flag_means", "sample"),
     *("where", "columns", "join", "on", "repeats", "join_sheet", "sheet"),
@@ -15,6 +16,7 @@ _OF_SAMPLES = (
 
 
 def _levels(typed: list[str], flag: str) -> list[str]:
+    """Read the action levels of one or several `--levels` options as one list, each level with its unit."""
     return sweep_with_units(",".join(typed), flag)
 
 
@@ -34,10 +36,8 @@ NEEDED = ("samples", "map", "replacement")
 REMEDY = {
     **OF_THE_SEDIMENT,
     **{name: OF_THE_SEDIMENT[name]._replace(default=...) for name in NEEDED},
-    **STUDIES["cleanup"].options,
-    "zones": STUDIES["cleanup"]
-    .options["zones"]
-    ._replace(help="The zones or groups that may be cleaned; by default all."),
+    **_OF_CLEANUP,
+    "zones": _OF_CLEANUP["zones"]._replace(help="The zones or groups that may be cleaned; by default all."),
     "draws": Option("Draws of the map and the web; 0 for the Thiessen map alone.", kind=int, default=2000),
 }
 IN_A_REPORT = {  # the keys of its keyword `remedy`
@@ -49,8 +49,12 @@ IN_A_REPORT = {  # the keys of its keyword `remedy`
 
 
 def command_line(command: str, first: str, keywords: Mapping[str, Any], out: str) -> str:
-    """What repeats a call. `first` is its web or its table; the keywords are its function's, and those of `load`."""
+    """Return the shell command that repeats a call of a study, of `remedy` or of `summarise`, and writes to `out`.
+
+    `first` is its web or its table. The keywords are those of its function, and of `load`.
+    """
     options = {"remedy": REMEDY, "summarise": SUMMARISE}.get(command) or STUDIES[command].options
-    own = {name: value for name, value in keywords.items() if name != "remedy"}
-    words = [*typed_again({**LOADING, **options}, own), *typed_again(IN_A_REPORT, keywords.get("remedy") or {})]
+    of_command = {name: value for name, value in keywords.items() if name != "remedy"}
+    of_reports_remedy = keywords.get("remedy") or {}
+    words = [*typed_again({**LOADING, **options}, of_command), *typed_again(IN_A_REPORT, of_reports_remedy)]
     return typed_in_a_shell(["foodweb", command, first, *words, "--out", out])

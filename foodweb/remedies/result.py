@@ -1,4 +1,4 @@
-"""What `remedy` gives."""
+"""The result of `remedy`."""
 
 from __future__ import annotations
 
@@ -20,13 +20,15 @@ class Remedy(Tables):
     Attributes:
         remedy: For each action level: the area, the mean that is left over the whole map, the highest tissue or
             quotient that follows, and the chance of meeting the target.
-        zones: The same for each zone, at the chosen level; or if none suffices, at the lowest.
+        zones: The area and the mean that is left in each zone, at the chosen level; or if none suffices, at the one
+            that comes nearest.
         tissue: The species, or the quotients, now and after that remedy.
-        left: What then holds up the highest of them, by source.
+        left: The sources of the tissue concentration or quotient that is then highest against its limit.
         left_out: Each result of the samples' file that was not used, and why.
         columns: How that file was read.
         impossible: The impossible draws, counted by reason.
-        action_level: The chosen one, in the table's unit. NaN if none suffices, or for a footprint of your own.
+        action_level: The chosen action level, in the unit of the table `remedy`. It is NaN if none suffices, or for a
+            footprint of your own.
         reachable: Whether any of the levels, or the footprint, meets the target.
         finding: The answer and its grounds, in words.
         verdict: The start of the finding: the answer without its grounds.
@@ -51,4 +53,5 @@ class Remedy(Tables):
     _goal: tuple[str, float] = field(default=("", 0.0), kw_only=True)  # what the amount is of, and its limit
 
     def _output(self) -> Output:
+        """Return what is written to files: the tables, the footprint as GeoJSON, and the finding."""
         return Output(self.tables, {"footprint.geojson": self.footprint.encode()}, {"finding": self.finding})
