@@ -53,14 +53,14 @@ def load(
 
     Args:
         source: A folder, an `.xlsx` workbook, the name of a bundled web, or a web.
-        year: Whose exposure to use: a year, or `"first"` or `"latest"` of those listed.
+        year: The year whose exposure is used: a number, or `"first"` or `"latest"` of those listed.
         scenario: The name of one of the web's scenarios.
-        set: Values by name, each with its unit, such as `{"walleye.lipid": "8 %"}`.
-        scale: Factors by name, such as `{"sediment": 0.5}`.
-        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
-        encoding: A file's encoding, such as `cp1250`, where it is in doubt.
-        dates: `dmy` or `mdy`, where the files leave it open.
-        predators: `rows` or `columns`, where a diet matrix fits both ways.
+        set: Values to override, by name, each with its unit, such as `{"walleye.lipid": "8 %"}`.
+        scale: Factors to multiply values by, by name, such as `{"sediment": 0.5}`.
+        decimal: The decimal mark, `.` or `,`, if a file is ambiguous.
+        encoding: A file's encoding, such as `cp1250`, if it cannot be detected.
+        dates: The order of a date's parts, `dmy` or `mdy`, if the files are ambiguous.
+        predators: Whether the predators are the `rows` or the `columns` of a diet matrix that fits both ways.
 
     Returns:
         The checked web.
@@ -69,29 +69,32 @@ def load(
         InputError: With every problem that was found.
     """
     options = ReadOptions(decimal=decimal, encoding=encoding, dates=dates)
-    read = source._prepared.source if isinstance(source, Web) else read_source(source, options, predators)
-    settings = read.settings
+    typed = source._prepared.source if isinstance(source, Web) else read_source(source, options, predators)
+    settings = typed.settings
     if scenario:
-        settings = settings.with_scenario(scenario, _listed_years(read))
+        settings = settings.with_scenario(scenario, _listed_years(typed))
     if year is not None:
-        settings = _with_year(settings, year, read)
+        settings = _with_year(settings, year, typed)
     if set:
         settings = settings.with_change("set", set)
     if scale:
         settings = settings.with_change("scale", {name: f"x {factor}" for name, factor in flatten(scale)})
     if not isinstance(source, Web):
-        return Web(replace(read, settings=settings))
-    if settings is read.settings:
+        return Web(replace(typed, settings=settings))
+    if settings is typed.settings:
         return source
-    web = object.__new__(Web)
-    vars(web).update(_prepared=PreparedWeb(replace(read, settings=settings), source._prepared))
+    web = object.__new__(Web)  # `Web(...)` would build it afresh, and not from the earlier one
+    vars(web).update(_prepared=PreparedWeb(replace(typed, settings=settings), source._prepared))
     return web
 
 
 def load_in_year(source: str | Path | Web, keywords: Mapping[str, Any], default_year: str | None) -> Web:
-    """`load`, for a study that takes its default if the keywords name no year. It is not public."""
+    """Call `load` with these keywords, and with a study's default year if they name none. It is not public.
+
+    The year `none` first undoes the web's own choice of year.
+    """
     year = keywords.get("year")
-    if year == "none":  # which first undoes the web's own choice
+    if year == "none":
         without_changes: dict[str, Any] = {**keywords, "scenario": None, "set": None, "scale": None}
         source = load(source, **without_changes)
     in_year: dict[str, Any] = {**keywords, "year": default_year if year in (None, "none") else year}
@@ -99,15 +102,22 @@ def load_in_year(source: str | Path | Web, keywords: Mapping[str, Any], default_
 
 
 def _listed_years(source: Source) -> list[int]:
+    """Return the years that the exposure table has rows for, in order."""
     refuse_if_too_large(source.tables)
     return sorted({row.words["year"] for row in source.tables.parsed[0]["exposure"] if "year" in row.words})
 
 
 def _with_year(settings: Settings, year: int | str, source: Source) -> Settings:
-    """Choose a year. A web that lists none has no first or latest, and is left as it is."""
-    if (word := key(str(year))) not in ("first", "latest", LATEST_UNLESS_CHOSEN):
+    """Return the settings with a year chosen: by its number, or as the first or latest that the source lists.
+
+    A web that lists no years has no first or latest, and is left as it is. `LATEST_UNLESS_CHOSEN` gives way to the
+    web's own choice.
+    """
+    word = key(str(year))
+    if word not in ("first", "latest", LATEST_UNLESS_CHOSEN):
         return settings.with_year(year)
-    if not (years := _listed_years(source)):
+    years = _listed_years(source)
+    if not years:
         return settings
     if word != LATEST_UNLESS_CHOSEN:
         return settings.with_year(years[0] if word == "first" else years[-1])
@@ -115,7 +125,7 @@ def _with_year(settings: Settings, year: int | str, source: Source) -> Settings:
 
 
 def new_site(title: str) -> Web:
-    """A small web to start from: the pond's species, on the default preset. It is not public."""
+    """Make a small web to start from: the pond's species, on the default preset. It is not public."""
     pond = load(bundled.webs()["pond"])
     diets = pond.tables["diet"]
     diets = diets[diets["predator"].isin(pond._prepared.model.inventory.species.names)]
@@ -123,12 +133,12 @@ def new_site(title: str) -> Web:
 
 
 def empty_site(title: str) -> Source:
-    """A title and no rows. It is not public."""
+    """Make a source that has a title and no tables. It is not public."""
     return changed_source(Source(Settings("web.toml"), Tables({})), {"title": title})
 
 
 def prepared(web: Web) -> PreparedWeb:
-    """The way into a web for the rest of the package. It is not public."""
+    """Return a web's source, model and plans, for the rest of the package. It is not public."""
     return web._prepared
 
 
@@ -152,7 +162,7 @@ class Web:
 
     @classmethod
     def from_tables(cls, **parts: Any) -> Web:
-        """A web from DataFrames.
+        """Make a web from DataFrames.
 
         Args:
             parts: Each table under its name, with units in the headers (`species=…`, `diet=…`); the settings of
@@ -165,7 +175,7 @@ class Web:
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph[Any], **parts: Any) -> Web:
-        """A web whose species and diets come from a graph.
+        """Make a web whose species and diets come from a graph.
 
         Args:
             graph: As `Web.graph` gives it: edges from prey to predator with a `share`, and values on the nodes in the
@@ -181,27 +191,27 @@ class Web:
     def from_diet(
         cls, diet: str | Path | pd.DataFrame, predators: str = "", *, rescale_shares: bool = False, **options: str
     ) -> Web:
-        """A web to start from: any diet table, with placeholders for everything else.
+        """Make a web to start from, out of any diet table, with placeholders for everything else.
 
         Args:
             diet: A diet table, matrix, link list or GraphML file, or a DataFrame.
-            predators: `rows` or `columns`, where a diet matrix fits both ways.
+            predators: Whether the predators are the `rows` or the `columns` of a diet matrix that fits both ways.
             rescale_shares: Whether to rescale diets that do not sum to 1, now and when the web is edited.
-            options: `decimal`, `encoding` and `sheet`, for a file that leaves them open.
+            options: `decimal`, `encoding` and `sheet`, for a file in which they are ambiguous.
 
         Returns:
             A new web.
         """
         title = Path(diet).stem if isinstance(diet, str | Path) else "New site"
-        known: dict[str, Any] = options
-        parts = starter(read_diet(diet, ReadOptions(**known), predators, rescale_shares))
+        read_options: dict[str, Any] = options
+        parts = starter(read_diet(diet, ReadOptions(**read_options), predators, rescale_shares))
         return cls.from_tables(title=title, rescale_shares=rescale_shares or None, **parts)
 
     def replace(self, **parts: Any) -> Web:
-        """Replace some tables or settings whole.
+        """Replace whole tables or settings.
 
         Args:
-            parts: As in `from_tables`. None removes one.
+            parts: The new tables and settings, as in `from_tables`. None removes a table or a setting.
 
         Returns:
             A new web.
@@ -212,7 +222,7 @@ class Web:
         """Override values, as in `web.set({"walleye.lipid": "8 %"}, activity=2)`.
 
         Args:
-            values: By name. A value with a unit is text. docs/overrides.md says what a name covers.
+            values: The new values, by name. A value with a unit is text. docs/overrides.md says what a name covers.
             named: More values, for names without a dot.
 
         Returns:
@@ -236,7 +246,7 @@ class Web:
         """Apply one of the web's scenarios.
 
         Args:
-            name: One of `scenarios`.
+            name: The scenario's name, which is one of `scenarios`.
 
         Returns:
             A new web.
@@ -264,10 +274,11 @@ class Web:
 
         Args:
             solver: `steady` or `seasonal`; by default the web's own.
-            movement: False keeps every animal in its home zone.
-            year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
-            chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`. The result's
-                `tables` then have its `totals`, and `tmf` has a sum's rows too.
+            movement: Whether animals move between zones. False keeps every animal in its home zone.
+            year: The year whose exposure is used: a number, `"first"` or `"latest"`. By default the web's own
+                choice, or else the first.
+            chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+                The result's `tables` then include its `totals`, and `tmf` has rows for a sum too.
 
         Returns:
             A `Result`, whose concentrations are in ng/g.
@@ -281,7 +292,7 @@ class Web:
 
     @property
     def note(self) -> str:
-        """What the web says of itself."""
+        """The note in the web's settings, which describes it."""
         return self._prepared.source.settings.texts.get("note", "")
 
     @property
@@ -297,13 +308,14 @@ class Web:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Copies of the tables as typed, to edit and give to `replace`. Settings and overrides are not in them."""
-        if self._prepared.model.overrides:
-            changed = listing(one.target.parameter.name for one in self._prepared.model.overrides)
+        if overrides := self._prepared.model.overrides:
+            changed = listing(override.target.parameter.name for override in overrides)
             warn(f"these are the tables as typed, without the overrides of {changed}, which `replace` applies again")
-        rows = {name: save.cells(table) for name, table in self._prepared.source.tables.typed.items()}
-        return {
-            name: pd.DataFrame(own[1:], columns=list(map(str, own[0]))).infer_objects() for name, own in rows.items()
-        }
+        frames = {}
+        for name, table in self._prepared.source.tables.typed.items():
+            headers, *rows = save.cells(table)
+            frames[name] = pd.DataFrame(rows, columns=list(map(str, headers))).infer_objects()
+        return frames
 
     @property
     def notes(self) -> pd.DataFrame:
@@ -316,14 +328,17 @@ class Web:
 
     @property
     def graph(self) -> nx.DiGraph[str]:
-        """Prey to predator, with parameters on nodes and `share` on edges. Frozen; `.copy()` thaws it."""
+        """The diets as a networkx graph, from prey to predator, with parameters on nodes and `share` on edges.
+
+        It is frozen. Its `.copy()` can be edited, and given to `from_graph`.
+        """
         graph = self._graph.copy()
         graph.graph["units"] = dict(graph.graph["units"])
         nx.freeze(graph)
         return graph
 
     def trophic_levels(self) -> pd.DataFrame:
-        """Each species' trophic level: 1 plus the mean level of its prey, weighted by share.
+        """Work out each species' trophic level: 1 plus the mean level of its prey, weighted by share.
 
         Returns:
             A row for each `species`; for each `zone` and `age` too, where the `trophic_level` differs by those.
@@ -331,7 +346,7 @@ class Web:
         return trophic_structure.levels(self._prepared.plan())
 
     def trophic_order(self, solver: str | None = None) -> list[list[trophic_structure.Node]]:
-        """The steps of the solver's walk, from the base of the web up.
+        """List the steps in which the solver works through the web, from its base up.
 
         Args:
             solver: `steady` or `seasonal`; by default the web's own. Under the seasonal solver, an age class also
@@ -345,14 +360,20 @@ class Web:
 
     @property
     def _provenance(self) -> str:
+        """Where the web came from and how it has been changed, in one line."""
         source = self._prepared.source
-        changes = [f"{name} = {value}" for change in source.settings.changes for name, value in change.typed.items()]
-        return "; ".join([source.name, *["made or changed in Python"] * source.edited, *changes])
+        parts = [source.name]
+        if source.edited:
+            parts.append("made or changed in Python")
+        for change in source.settings.changes:
+            parts += [f"{name} = {value}" for name, value in change.typed.items()]
+        return "; ".join(parts)
 
     def __repr__(self) -> str:
         return f"<Web {self.title!r}: {self._prepared.contents}>"
 
     def _repr_html_(self) -> str:
+        """Describe the web and list its tables, for a notebook."""
         web = self._prepared
         rows = [(name, len(table.rows), ", ".join(table.headers)) for name, table in web.source.tables.typed.items()]
         return (
@@ -362,7 +383,10 @@ class Web:
 
 
 def changed_source(source: Source, parts: Mapping[str, Any]) -> Source:
-    """A source with some tables or settings replaced, and not yet checked. It is not public."""
+    """Return a source with some tables or settings replaced, and not yet checked. It is not public.
+
+    `parts` is as in `Web.replace`.
+    """
     problems = Problems()
     tables: dict[str, Table | None] = dict(source.tables.typed)
     document = {"format": FORMAT, **source.settings.document()}
@@ -373,9 +397,10 @@ def changed_source(source: Source, parts: Mapping[str, Any]) -> Source:
             tables.pop(name, None)
             if part is not None and not isinstance(part, pd.DataFrame):
                 raise refuse(f"{name} is a {type(part).__name__}, not a table", "Give a pandas DataFrame")
-            tables |= {} if part is None else {name: table_from_frame(part, f"{name} table")}
+            if part is not None:
+                tables[name] = table_from_frame(part, f"{name} table")
         elif name in _SETTINGS:
-            document = {key: value for key, value in (document | {name: part}).items() if value is not None}
+            document = {setting: value for setting, value in (document | {name: part}).items() if value is not None}
         else:
             problems.add(f"'{name}' is no table or setting of a web", suggest(name, (*KNOWN, *_SETTINGS)))
     settings = replace(from_document(document, source.settings.file, problems), changes=source.settings.changes)

@@ -11,8 +11,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+# A warning points to the first line up the stack that is in none of these.
 _NOT_THE_CALLER = (os.path.dirname(__file__) + os.sep, contextlib.__file__, functools.__file__)
-_MOST_REPEATS = 12  # that a merged warning names
+_MOST_REPEATS = 12  # the most other subjects that a merged warning names
 
 
 class Place(NamedTuple):
@@ -23,8 +24,12 @@ class Place(NamedTuple):
     column: str = ""
 
     def __str__(self) -> str:
-        parts = (self.file, self.row and f"row {self.row}", self.column and f"column '{self.column}'")
-        return ", ".join(part for part in parts if part)
+        parts = [self.file] if self.file else []
+        if self.row:
+            parts.append(f"row {self.row}")
+        if self.column:
+            parts.append(f"column '{self.column}'")
+        return ", ".join(parts)
 
 
 NOWHERE = Place()
@@ -45,12 +50,13 @@ class Problem:
     place: Place = NOWHERE
 
     def __str__(self) -> str:
-        text = " ".join(part if part[-1] in ".?" else f"{part}." for part in (self.message, self.mend) if part)
+        sentences = [part if part[-1] in ".?" else f"{part}." for part in (self.message, self.mend) if part]
+        text = " ".join(sentences)
         return f"{self.place}: {text}" if any(self.place) else text
 
 
 class InputError(ValueError):
-    """Bad input. `problems` holds everything that was found."""
+    """An error in the input. `problems` holds each `Problem` that was found."""
 
     def __init__(self, *problems: Problem) -> None:
         self.problems = tuple(dict.fromkeys(problems))
@@ -60,16 +66,16 @@ class InputError(ValueError):
         return InputError, self.problems
 
     def _render_traceback_(self) -> list[str]:
-        """IPython and Jupyter show this in place of a traceback: the fault is in the input, not in the code."""
+        """Give IPython and Jupyter lines to show in place of a traceback: the fault is in the input, not the code."""
         return [f"InputError: {problem}" for problem in self.problems]
 
 
 class InputWarning(UserWarning):
-    """Input that was used, but that its author should look at."""
+    """A warning about input that was used, but that its author should look at."""
 
 
 def refuse(message: str, mend: str = "", place: Place = NOWHERE) -> InputError:
-    """An error with one problem."""
+    """Return an `InputError` with one problem, for the caller to raise."""
     return InputError(Problem(message, mend, place))
 
 
@@ -99,7 +105,7 @@ class Lack(Problem):
     Attributes:
         name: A parameter; or `species` or `chemicals`, if the web has none.
         table: The table that would hold it.
-        keys: What its row there is of.
+        keys: The names that identify its row there, such as a zone and a chemical.
     """
 
     name: str = ""
@@ -113,7 +119,8 @@ _gathered: ContextVar[list[Doubt] | None] = ContextVar("gathered", default=None)
 def warn(problem: str | Problem, *, decisive: bool = False) -> None:
     """Warn about the input. Within a public call, the warning waits for the others until that call ends."""
     doubt = Doubt(problem) if isinstance(problem, str) else _as_doubt(problem)
-    if (gathered := _gathered.get()) is not None:
+    gathered = _gathered.get()
+    if gathered is not None:
         gathered.append(replace(doubt, decisive=decisive or doubt.decisive))
     else:
         warnings.warn(str(doubt), InputWarning, stacklevel=_level_of_caller())
@@ -129,7 +136,7 @@ def warn_of_each(problems: Iterable[str | Problem]) -> None:
 
 
 def _level_of_caller() -> int:
-    """The `stacklevel`, as `warn` counts it, of the line that called into foodweb."""
+    """Return the `stacklevel`, as `warn` counts it, of the line that called into foodweb."""
     files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(1)))
     return next((level for level, file in enumerate(files, 1) if not file.startswith(_NOT_THE_CALLER)), 1)
 
@@ -153,17 +160,24 @@ def gather_warnings(*, pass_on: bool) -> Iterator[list[str]]:
 
 
 def _merged(doubts: list[Doubt]) -> Iterator[str]:
+    """Yield one line for each topic among the warnings, the decisive ones first."""
     by_topic: dict[str, list[Doubt]] = {}
     for doubt in sorted(dict.fromkeys(doubts), key=lambda doubt: not doubt.decisive):
         by_topic.setdefault(doubt.topic or doubt.message + doubt.mend, []).append(doubt)
     for first, *repeats in by_topic.values():
-        places = (repeat.subject or str(repeat.place).removeprefix(f"{first.place.file}, ") for repeat in repeats)
-        others = [other for other in dict.fromkeys(places) if other not in ("", first.subject)]
-        named = "; ".join(others[:_MOST_REPEATS])
-        if len(others) > _MOST_REPEATS:
-            named += f"; and {len(others) - _MOST_REPEATS:,} more"
-        line = f"{first} The same goes for {named}." if named else str(first)
+        others = _other_subjects(first, repeats)
+        line = f"{first} The same goes for {others}." if others else str(first)
         yield Decisive(line) if first.decisive else line
+
+
+def _other_subjects(first: Doubt, repeats: list[Doubt]) -> str:
+    """List in words what the repeats of a warning are about: each one's subject, or else its place."""
+    subjects = (repeat.subject or str(repeat.place).removeprefix(f"{first.place.file}, ") for repeat in repeats)
+    others = [subject for subject in dict.fromkeys(subjects) if subject not in ("", first.subject)]
+    text = "; ".join(others[:_MOST_REPEATS])
+    if len(others) > _MOST_REPEATS:
+        text += f"; and {len(others) - _MOST_REPEATS:,} more"
+    return text
 
 
 class Problems:
@@ -192,5 +206,6 @@ class Problems:
             self.extend(error.problems, place)
 
     def raise_any(self) -> None:
+        """Raise one `InputError` with all the problems, if there are any."""
         if self.found:
             raise InputError(*self.found)

@@ -1,7 +1,7 @@
 """The public function of each study.
 
-Each gives all its arguments to a `Question`, which reads those that the studies share, and then passes on its own.
-`studies/declaration.py` declares the same options for the commands and the page.
+Each hands all its arguments, as `locals()`, to a `Question`, which reads those that the studies share. So none may
+bind a local name before that. `studies/declaration.py` declares the same options for the commands and the page.
 """
 
 from collections.abc import Iterable, Mapping
@@ -46,26 +46,28 @@ def uncertainty(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Uncertainty:
-    """Monte Carlo: the spread of each TMF and concentration.
+    """Estimate the spread of each TMF and concentration by Monte Carlo.
 
     Args:
         web: A web, or anything that `load` reads.
-        draws: How many draws.
-        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
-            used.
-        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
-        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        draws: How many Monte Carlo draws to make.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. If none is given, the result records the
+            seed that was used.
+        distributions: The name of a set of distributions in the uncertainty table. Values that have an `_sd` column
+            are drawn whichever set is chosen.
+        spread: In place of `distributions`, a coefficient of variation to vary every input by, such as `"25%"`.
         sampling: `random`, or `lhs` for a Latin hypercube.
         threshold: A tissue concentration with its unit and basis, such as `"0.3 mg/kg ww"`.
-        totals: Sums to report too, named as `chemical` is.
-        chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+        totals: Sums of chemicals to report as well, each named as in `chemical`.
+        chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
         measure: A column of the concentrations, without its unit, such as `wet`, `lipid` or `fillet`.
         raw: Whether to keep every draw's inputs and outputs.
         solver: `steady` or `seasonal`; by default the web's own.
-        year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
+        year: The year whose exposure is used: a number, `"first"` or `"latest"`. By default the web's own choice, or
+            else the first.
         workers: How many processes to use on this machine.
-        scheduler: Instead, the address of a Dask scheduler.
-        progress: Called with the steps done and their total.
+        scheduler: In place of `workers`, the address of a Dask scheduler.
+        progress: A function that is called with the number of steps done, and their total.
 
     Returns:
         An `Uncertainty`.
@@ -95,28 +97,31 @@ def sensitivity(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """Rank what drives a TMF or a concentration.
+    """Rank the inputs that drive a TMF, a concentration or a receptor's quotient.
 
     Args:
         web: A web, or anything that `load` reads.
         method: `sobol`, `oat` (one at a time) or `rank`.
-        of: `tmf`, a species, or a receptor, for the highest of its quotients for each chemical.
-        draws: By default 2,048 for `sobol`, 1,000 for `oat` and 10,000 for `rank`.
-        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
-            used.
-        age: The species' age class, in years; by default its oldest. Of a range, the oldest in that.
+        of: What to study: `tmf`; a species, for its concentration; or a receptor, for the highest of its quotients
+            for each chemical.
+        draws: How many draws; by default 2,048 for `sobol`, 1,000 for `oat` and 10,000 for `rank`.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. If none is given, the result records the
+            seed that was used.
+        age: The species' age class, in years; by default its oldest. If a range is given, the oldest in it.
         measure: A column of the concentrations, without its unit, such as `wet`, `normalised` or `wet_end`.
-        chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
-        endpoint: Only this one of a receptor's.
-        by: Factors by `parameter`, or by single `input`; by default by input if they are few.
+        chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+        endpoint: For a receptor, study only this endpoint.
+        by: Whether a factor is a whole `parameter` or a single `input`; by default an input, if there are few.
         groups: Factors to merge, as in `{"body": ["lipid", "weight"]}`.
-        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
-        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        distributions: The name of a set of distributions in the uncertainty table. Values that have an `_sd` column
+            are drawn whichever set is chosen.
+        spread: In place of `distributions`, a coefficient of variation to vary every input by, such as `"25%"`.
         solver: `steady` or `seasonal`; by default the web's own.
-        year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
+        year: The year whose exposure is used: a number, `"first"` or `"latest"`. By default the web's own choice, or
+            else the first.
         workers: How many processes to use on this machine.
-        scheduler: Instead, the address of a Dask scheduler.
-        progress: Called with the steps done and their total.
+        scheduler: In place of `workers`, the address of a Dask scheduler.
+        progress: A function that is called with the number of steps done, and their total.
 
     Returns:
         A `Sensitivity`.
@@ -155,27 +160,29 @@ def zones(
     Args:
         web: A web, or anything that `load` reads.
         draws: How many draws, for the chances of missing the reference; 0 for none.
-        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
-            used.
-        chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. If none is given, the result records the
+            seed that was used.
+        chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
         reference: A zone to compare with, or `pooled` for all zones in one line.
-        margin: The miss that counts, in TMF units.
-        predator: Whose range to pool over; by default the widest-ranging at the top.
+        margin: How far a TMF must be from the reference to count as a miss, in TMF units.
+        predator: The species whose range the samples are pooled over; by default the widest-ranging top predator.
         samples: How many of each species are sampled, for the power to show TMF > 1.
         error: One sample's coefficient of variation.
         multiply: Factors on the exposure of zones, or of groups of zones.
         log_kow: Values of log10 Kow to give each hydrophobic chemical in turn.
         home_range: Home ranges to try in turn, each with its unit, such as `["1 km", "5 km"]`.
-        ranging: The species to give them to; by default those that have a home range, or else the fish.
+        ranging: The species to give those home ranges to; by default those that have a home range, or else the fish.
         benchmark: A chemical to give each TMF relative to.
-        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
-        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        distributions: The name of a set of distributions in the uncertainty table. Values that have an `_sd` column
+            are drawn whichever set is chosen.
+        spread: In place of `distributions`, a coefficient of variation to vary every input by, such as `"25%"`.
         sampling: `random`, or `lhs` for a Latin hypercube.
         solver: `steady` or `seasonal`; by default the web's own.
-        year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
+        year: The year whose exposure is used: a number, `"first"` or `"latest"`. By default the web's own choice, or
+            else the first.
         workers: How many processes to use on this machine.
-        scheduler: Instead, the address of a Dask scheduler.
-        progress: Called with the steps done and their total.
+        scheduler: In place of `workers`, the address of a Dask scheduler.
+        progress: A function that is called with the number of steps done, and their total.
 
     Returns:
         A `Zones`.
@@ -201,11 +208,12 @@ def sources(
     Args:
         web: A web, or anything that `load` reads.
         solver: `steady` or `seasonal`; by default the web's own.
-        chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`. The tables
-            keep every chemical, and gain a sum's rows.
+        chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+            The tables keep every chemical, and gain a sum's rows.
         species: The species that the result shows first; by default the most contaminated.
         receptor: The receptor whose quotient the command shows; by default the most at risk.
-        year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
+        year: The year whose exposure is used: a number, `"first"` or `"latest"`. By default the web's own choice, or
+            else the first.
 
     Returns:
         A `Sources`.
@@ -245,29 +253,30 @@ def cleanup(
     Args:
         web: A web, or anything that `load` reads.
         species: The species to protect.
-        chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+        chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
         target: A tissue concentration with its unit and basis, such as `"0.3 mg/kg ww"`.
         zones: The zones, or groups of zones, to clean; by default all.
         receptor: In place of a species and a target: a receptor, or a kind of them, whose every quotient must be at
-            or under its level of concern. `chemical` may then narrow them.
-        endpoint: Only this one of the receptor's; or a person's `hazard_index` or `total_cancer`.
+            or under its level of concern. `chemical` may then narrow the quotients.
+        endpoint: Meet only this endpoint of the receptor, or a person's `hazard_index` or `total_cancer`.
         meals: A person's meals a month of the site's fish, in place of their `intake` and `site_share`.
         age: Protect only these age classes, in years, such as `4` or `"3-7"`; by default all.
         protect: The zones or groups whose animals must meet the target; by default all.
-        year: Whose exposure to start from, as in `risk`. By default the web's own, or else the latest.
+        year: The year whose exposure to start from, as in `risk`. By default the web's own choice, or else the latest.
         with_water: Whether water and particles in the cleaned zones take the sediment's factor.
-        water_factor: Or a factor of their own.
+        water_factor: In place of `with_water`, a fixed factor on the water and particles of the cleaned zones.
         draws: How many draws, for a level that holds with some confidence; 0 for none.
         confidence: The share of the draws that must meet the target; by default `"90%"`.
-        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
-            used.
-        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
-        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. If none is given, the result records the
+            seed that was used.
+        distributions: The name of a set of distributions in the uncertainty table. Values that have an `_sd` column
+            are drawn whichever set is chosen.
+        spread: In place of `distributions`, a coefficient of variation to vary every input by, such as `"25%"`.
         sampling: `random`, or `lhs` for a Latin hypercube.
         solver: `steady` or `seasonal`; by default the web's own.
         workers: How many processes to use on this machine.
-        scheduler: Instead, the address of a Dask scheduler.
-        progress: Called with the steps done and their total.
+        scheduler: In place of `workers`, the address of a Dask scheduler.
+        progress: A function that is called with the number of steps done, and their total.
 
     Returns:
         A `Cleanup`.
@@ -294,19 +303,19 @@ def simulate(
     Args:
         web: A web, or anything that `load` reads.
         years: How many years to run.
-        half_life: Such as `"8 years"`. Every source then falls from the first day on: water, sediment, particles, and
-            fixed and initial concentrations.
+        half_life: The half-life of the exposure, such as `"8 years"`. Every source then falls from the first day on:
+            water, sediment, particles, and fixed and initial concentrations.
         threshold: A tissue concentration with its unit and basis, such as `"0.3 mg/kg ww"`.
-        totals: Sums to report too, named as `chemical` is.
-        chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+        totals: Sums of chemicals to report as well, each named as in `chemical`.
+        chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
         meals: The meals a month that people should be able to eat again; by default one a week.
         year: The year to start in: a year, `"first"` or `"latest"`. By default the web's own, the first, or year 1.
-        progress: Called with the steps done and their total.
+        progress: A function that is called with the number of steps done, and their total.
 
     Returns:
         A `Simulation`.
     """
-    # Here the meals are what is waited for, and leave each person's intake as it is.
+    # Here `meals` is a goal to wait for. It is kept from the question, which would make it each person's intake.
     question = Question("simulate", locals() | {"solver": "seasonal", "meals": None})
     return run_years(question, years, half_life, meals)
 
@@ -332,20 +341,22 @@ def calibrate(
 
     Args:
         web: A web, or anything that `load` reads.
-        fit: Names such as `walleye.activity` or `food.concentration`. Each gets one value, within its range.
+        fit: The inputs to fit, by names such as `walleye.activity` or `food.concentration`. Each name gets one value,
+            within its range.
         solver: `steady` or `seasonal`; by default the web's own.
-        fit_scale: Names that each get one factor on all that they cover.
+        fit_scale: Inputs to fit by a factor. Each name gets one factor, on all the values that it covers.
         chemical: Fit only the rows of this chemical, or of this sum and its members.
-        year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the first.
+        year: The year whose exposure is used: a number, `"first"` or `"latest"`. By default the web's own choice, or
+            else the first.
         method: `least_squares`, which fits the names given; or `bayes`, which needs none, and also estimates the
             model's own error.
         hold_out: Zones or species whose rows are predicted, and not fitted.
         validate: Cross-validate by `sample`, `zone` or `species`; by several; or by `all`.
-        seed: Makes the draws repeatable, for any `workers` or `scheduler`. Without one, the result has the one that was
-            used.
+        seed: Makes the draws repeatable, for any `workers` or `scheduler`. If none is given, the result records the
+            seed that was used.
         workers: How many processes to use on this machine, for the folds of a validation.
-        scheduler: Instead, the address of a Dask scheduler.
-        progress: Called with the steps done and their total.
+        scheduler: In place of `workers`, the address of a Dask scheduler.
+        progress: A function that is called with the number of steps done, and their total.
 
     Returns:
         A `Calibration`. The web that was given is unchanged.
@@ -370,11 +381,12 @@ def risk(
 
     Args:
         web: A web, or anything that `load` reads.
-        receptor: Only this receptor, or this kind: `mammal`, `bird` or `person`.
-        chemical: A chemical; or a sum: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
+        receptor: Assess only this receptor, or this kind: `mammal`, `bird` or `person`.
+        chemical: A chemical, or a sum of chemicals: a group, a family, a pattern such as `PCB*`, `total` or `TEQ`.
         meals: A person's meals a month of the site's fish, in place of their `intake` and `site_share`.
         solver: `steady` or `seasonal`; by default the web's own.
-        year: Whose exposure to use: a year, `"first"` or `"latest"`. By default the web's own, or else the latest.
+        year: The year whose exposure is used: a number, `"first"` or `"latest"`. By default the web's own choice, or
+            else the latest.
 
     Returns:
         A `Risk`.
@@ -423,34 +435,36 @@ def write_report(
         path: A name ending `.html`. The only file that is replaced is an earlier report.
         species: The species to lead with; by default the most contaminated.
         chemical: The chemical or sum to lead with, named as in `cleanup`.
-        target: A tissue target for them, such as `"50 ng/g ww"`. It adds a section on cleanup.
+        target: A tissue target for that species and chemical, such as `"50 ng/g ww"`. It adds a section on cleanup.
         zones: The zones, or groups of zones, to clean; by default all.
         protect: The zones or groups whose animals must meet the target; by default all.
         age: Protect only these age classes, in years, such as `4` or `"3-7"`; by default all.
         with_water: Whether water and particles in the cleaned zones take the sediment's factor.
-        water_factor: Or a factor of their own.
+        water_factor: In place of `with_water`, a fixed factor on the water and particles of the cleaned zones.
         receptor: In place of a target: a receptor to protect, or a kind of them, or `all`. Each gets a level for each
             chemical.
-        endpoint: Only this one of the receptor's.
+        endpoint: Meet only this endpoint of the receptor.
         meals: A person's meals a month of the site's fish.
-        remedy: Adds the area to clean. It has those keywords of `remedy` that are about the sediment, as in
-            `{"samples": "lab.csv", "map": "zones.shp", "replacement": "5 ng/g dw"}`; and any `chemical` of its own.
+        remedy: Adds a section on the area to clean. Give the keywords of `remedy` that are about the sediment, as in
+            `{"samples": "lab.csv", "map": "zones.shp", "replacement": "5 ng/g dw"}`. It may have its own `chemical`.
         confidence: The share of the draws that must meet the target.
         solver: `steady` or `seasonal`; by default the web's own.
-        distributions: A named set of the uncertainty table. The `_sd` columns are drawn with any set.
-        spread: Instead, vary every input by this coefficient of variation, such as `"25%"`.
+        distributions: The name of a set of distributions in the uncertainty table. Values that have an `_sd` column
+            are drawn whichever set is chosen.
+        spread: In place of `distributions`, a coefficient of variation to vary every input by, such as `"25%"`.
         sampling: `random`, or `lhs` for a Latin hypercube.
-        draws: By default 50 to 1,000, by the web's size; 0 leaves uncertainty out.
+        draws: How many draws; by default 50 to 1,000, by the web's size; 0 leaves uncertainty out.
         seed: Makes the draws repeatable.
         scenario: The name of one of the web's scenarios.
-        set: Values by name, each with its unit, such as `{"walleye.lipid": "8 %"}`.
-        scale: Factors by name, such as `{"sediment": 0.5}`.
-        year: Whose exposure to use; by default the web's own, and with a `target` or toxicity values the latest.
-        decimal: The decimal mark, `.` or `,`, where a file leaves it open.
-        encoding: A file's encoding, such as `cp1250`, where it is in doubt.
-        dates: `dmy` or `mdy`, where the files leave it open.
-        predators: `rows` or `columns`, where a diet matrix fits both ways.
-        progress: Called with the steps done and their total.
+        set: Values to override, by name, each with its unit, such as `{"walleye.lipid": "8 %"}`.
+        scale: Factors to multiply values by, by name, such as `{"sediment": 0.5}`.
+        year: The year whose exposure is used. By default the web's own choice. If it has none, a report with a
+            `target` or toxicity values uses the latest.
+        decimal: The decimal mark, `.` or `,`, if a file is ambiguous.
+        encoding: A file's encoding, such as `cp1250`, if it cannot be detected.
+        dates: The order of a date's parts, `dmy` or `mdy`, if the files are ambiguous.
+        predators: Whether the predators are the `rows` or the `columns` of a diet matrix that fits both ways.
+        progress: A function that is called with the number of steps done, and their total.
 
     Returns:
         The sentences of its findings, in a list that also has `warnings`.
