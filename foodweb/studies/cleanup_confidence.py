@@ -67,7 +67,7 @@ class _Observer:
 
 def _met_in(wanted: float, steps: list[Drawn], output: str, runaways: int) -> tuple[float, Array]:
     """The largest factor that suffices in the `wanted` share of the draws, and all their factors."""
-    factors = np.concatenate([*(drawn.of_use(output)[0] for drawn in steps), np.full(runaways, -np.inf)])
+    factors = np.concatenate([*(drawn.usable(output)[0] for drawn in steps), np.full(runaways, -np.inf)])
     return float(np.sort(factors)[::-1][max(int(np.ceil(wanted * len(factors) - 1e-9)) - 1, 0)]), factors
 
 
@@ -87,7 +87,7 @@ def confident_level(question: Question, finding: Finding, wanted: float, plain_f
     factor, factors = _met_in(wanted, steps, "factor", runaways)
     with_power = None if power is None else _met_in(wanted, steps, "factor_with_power", runaways)[0]
 
-    low, high = np.quantile(np.hstack([drawn.of_use("highest") for drawn in steps]), [0.05, 0.95], axis=1)
+    low, high = np.quantile(np.hstack([drawn.usable("highest") for drawn in steps]), [0.05, 0.95], axis=1)
     what, confidence = f"the highest of {finding.words.what}", None
     if check_draws(monte_carlo, {"highest": {"p05": low, "p95": high}}, lambda *_: what) or runaways:
         is_laxer = wanted > 0.5 and factor > max(plain_factor, 0) * (1 + 1e-6)
@@ -111,7 +111,7 @@ def _safe_sediment(wanted: float, steps: list[Drawn], factors: Array, cleaning: 
 
     Samples of the animals pin the factor. The concentration that it leads to is as unsure as today's sediment is.
     """
-    today = np.concatenate([drawn.of_use("sediment") for drawn in steps], axis=-1)[:, :, cleaning.zones, 0]
+    today = np.concatenate([drawn.usable("sediment") for drawn in steps], axis=-1)[:, :, cleaning.zones, 0]
     levels = np.zeros((*today.shape[:-1], len(factors)))  # the draws that run away come last, and stay at 0
     levels[..., : today.shape[-1]] = today * factors[: today.shape[-1]].clip(0, 1e30)
     safe = np.quantile(levels, 1 - wanted, axis=-1, method="lower")

@@ -20,10 +20,10 @@ from foodweb.solvers.run import Run
 from foodweb.studies import sensitivity_indices
 from foodweb.studies.draws.centring import check_draws
 from foodweb.studies.draws.experiment import Experiment
+from foodweb.studies.draws.groups import Variable
 from foodweb.studies.draws.impossible import flag_not_finite
 from foodweb.studies.draws.run import MonteCarlo, Outputs, Trial
 from foodweb.studies.draws.sampling import Design, Variates
-from foodweb.studies.draws.variation import Variable
 from foodweb.studies.question import Question
 
 DRAWS = {"sobol": 2048, "oat": 1000, "rank": 10_000}

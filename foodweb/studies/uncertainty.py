@@ -115,13 +115,13 @@ class _Statistics:
 
     def add(self, drawn: Drawn, ends_chunk: bool) -> None:
         for name, summary in self.summaries.items():
-            summary.add(drawn.of_use(name), ends_chunk)
+            summary.add(drawn.usable(name), ends_chunk)
         for name, limit in self.limits.items():
             values = drawn.values[name]
             is_above = exceeds(values, limit) if name == "quotients" else values > limit
             self.chances[name].add(is_above, values, drawn.runaway[name])
         if self._room > 0:
-            self.sample.append(np.concatenate(drawn.of_use("tmf")[..., : self._room]))
+            self.sample.append(np.concatenate(drawn.usable("tmf")[..., : self._room]))
             self._room -= self.sample[-1].shape[1]
 
 

@@ -20,8 +20,8 @@ from foodweb.solvers.run import annual, on_draws, running
 from foodweb.studies.calibration import priors
 from foodweb.studies.calibration.cells import Cells
 from foodweb.studies.calibration.unknowns import Unknown
-from foodweb.studies.draws.experiment import Drawing, Experiment, batches
-from foodweb.studies.draws.sampling import Variates
+from foodweb.studies.draws.experiment import Drawing, Experiment
+from foodweb.studies.draws.sampling import Variates, batches
 from foodweb.web.format.posterior_table import Entry
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.exposure_years import MEDIA

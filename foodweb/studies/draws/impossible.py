@@ -1,4 +1,4 @@
-"""Draws that cannot be: why, for which chemicals, and what a study says of them."""
+"""Impossible draws: the reasons, the chemicals that they concern, and what a study says of them."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -13,22 +13,26 @@ from foodweb.rates.explain import Fault
 from foodweb.solvers.run import Run
 from foodweb.solvers.runaways import RUNAWAYS
 
+_NOT_FINITE = RUNAWAYS[2]  # the reason that is given for a value that is NaN or infinite
+
 
 def flag_not_finite(run: Run, values: Array) -> None:
-    """Count as impossible the draws whose (row, chemical, draw) values are no numbers."""
+    """Mark a draw as running away, for each chemical that has a NaN or infinite (row, chemical, draw) value."""
     if (failed := ~np.isfinite(values.sum(axis=0))).any():
         every_chemical = np.arange(len(run.model.inventory.chemicals))
-        run.faults.append(Fault(Problem(RUNAWAYS[2]), RUNAWAYS[2], every_chemical, failed))
+        run.faults.append(Fault(Problem(_NOT_FINITE), _NOT_FINITE, every_chemical, failed))
 
 
 class RuledOut:
-    """For some draws: each reason's (chemical, draw) mask. Where there are several reasons, the first counts."""
+    """Which chemicals are impossible in which of some draws, and why. Of several reasons, the first counts."""
 
     def __init__(self, chemicals: int, draws: int) -> None:
-        self.shape, self.masks = (chemicals, draws), dict[str, Array]()
+        self.shape = chemicals, draws
+        self.masks: dict[str, Array] = {}  # by reason: the (chemical, draw) values that it rules out
         self.reasons = np.full(draws, "", dtype=object)  # by draw: the first, for any chemical
 
     def add(self, masks: Mapping[str, Array], batch: slice) -> None:
+        """Record what each reason rules out in one batch of the draws, from its (chemical, draw) mask."""
         explained = np.zeros((), dtype=bool)
         for reason, mask in masks.items():
             self.masks.setdefault(reason, np.zeros(self.shape, dtype=bool))[:, batch] = mask & ~explained
@@ -36,11 +40,16 @@ class RuledOut:
             explained = explained | mask
 
     def of_labels(self, members: Array) -> tuple[Array, Array]:
-        """From a (label, chemical) mask: the (label, draw) values that are lost, and those of them that run away."""
+        """Return (label, draw) masks of the values that are lost, and of those lost only because they run away.
+
+        `members` is a (label, chemical) mask of the chemicals that each label rests on.
+        """
         runaway, impossible = np.zeros((2, len(members), self.shape[1]), dtype=bool)
         for reason, mask in self.masks.items():
-            lost = runaway if reason in RUNAWAYS else impossible
-            lost |= members @ mask
+            if reason in RUNAWAYS:
+                runaway |= members @ mask
+            else:
+                impossible |= members @ mask
         return runaway | impossible, runaway & ~impossible
 
 
@@ -48,29 +57,37 @@ class Losses:
     """A count of all a study's impossible draws."""
 
     def __init__(self) -> None:
-        self.by_reason, self.of_use = Counter[str](), 0
+        self.by_reason = Counter[str]()  # the possible draws are counted under ""
+        self.usable_draws = 0
         self.chemicals: dict[str, set[int]] = {}  # by reason: those that it ever rules out
 
-    def add(self, runs: list[RuledOut], is_of_use: Array) -> None:
-        """Count some draws, each of which needs all these runs."""
-        self.by_reason.update(np.max([run.reasons for run in runs], axis=0).tolist())
-        self.of_use += int(is_of_use.sum())
-        for reason, mask in (pair for run in runs for pair in run.masks.items()):
-            self.chemicals.setdefault(reason, set()).update(np.flatnonzero(mask.any(axis=1)).tolist())
+    def add(self, runs: list[RuledOut], is_usable: Array) -> None:
+        """Count some draws. Each was solved in all of the `runs`, and is impossible if it is so in any."""
+        self.by_reason.update(np.max([run.reasons for run in runs], axis=0).tolist())  # any reason sorts after ""
+        self.usable_draws += int(is_usable.sum())
+        for run in runs:
+            for reason, mask in run.masks.items():
+                self.chemicals.setdefault(reason, set()).update(np.flatnonzero(mask.any(axis=1)).tolist())
 
-    def table(self, names: list[str], solved: list[int]) -> pd.DataFrame:
-        """Count the draws by reason. Warn if there are any, and refuse if too few are left.
+    def table(self, chemical_names: list[str], solved: list[int]) -> pd.DataFrame:
+        """Make the table of the impossible draws by reason. Warn if there are any, and refuse if too few are left.
 
-        `chemicals` names those that a reason concerns, unless that is all that were `solved`.
+        Its `chemicals` column names those that a reason concerns, unless that is all that were `solved`.
         """
-        draws, rows = self.by_reason.total(), []
+        draws = self.by_reason.total()
+        rows, explanations = [], []
         for reason, count in self.by_reason.most_common():
-            concerned = [names[chemical] for chemical in solved if chemical in self.chemicals.get(reason, solved)]
-            if reason:
-                rows.append((reason, count, count / draws, listing(concerned) if len(concerned) < len(solved) else ""))
-        table, lost = pd.DataFrame(rows, columns=["reason", "draws", "share", "chemicals"]), draws - self.by_reason[""]
-        why = "; ".join(f"in {count:,} {reason}" + (f" ({whom})" if whom else "") for reason, count, _, whom in rows)
-        if self.of_use < 2:
+            if not reason:
+                continue
+            ruled_out = self.chemicals.get(reason, solved)
+            concerned = [chemical_names[chemical] for chemical in solved if chemical in ruled_out]
+            chemicals = listing(concerned) if len(concerned) < len(solved) else ""
+            rows.append((reason, count, count / draws, chemicals))
+            explanations.append(f"in {count:,} {reason}" + (f" ({chemicals})" if chemicals else ""))
+        table = pd.DataFrame(rows, columns=["reason", "draws", "share", "chemicals"])
+        lost = draws - self.by_reason[""]
+        why = "; ".join(explanations)
+        if self.usable_draws < 2:
             raise refuse(f"{lost:,} of {draws:,} draws are impossible: {why}", "Narrow the distributions")
         if lost:
             message = f"{lost:,} of {draws:,} draws ({lost / draws:.2%}) are impossible: {why}. {what_became_of(table)}"

@@ -25,15 +25,16 @@ class Shaped(NamedTuple):
     c: Array
     first: Array
     last: Array
-    lost: Array  # the share that lay outside the parameter's own range
-    from_the_top: Array | None = None  # of shares: where `scale` is what one lacks of 100%, and that is drawn
+    cut_off: Array  # the share that lay outside the parameter's own range
+    from_the_top: Array | None = None  # a mask of the fractions for which `scale`, and the draw, are 1 - the fraction
 
     @property
     def takes_normal(self) -> bool:
-        """Whether a standard normal can be mapped directly, which is faster."""
+        """Whether this is an uncut (log)normal, to which a standard normal maps directly, which is faster."""
         return self.family.endswith("normal") and bool((self.first + (1 - self.last) < NEGLIGIBLE).all())
 
     def of_normal(self, z: Array) -> Array:
+        """Map standard normals to values of a normal or a lognormal, without cutting it off."""
         if self.family == "normal":
             return np.asarray(self.scale * (z * self.b + self.a))
         # Seven digits are ample for a random multiplier, and four times as fast.
@@ -44,6 +45,7 @@ class Shaped(NamedTuple):
         return drawn if self.from_the_top is None else np.where(self.from_the_top, 1 - self.scale / multipliers, drawn)
 
     def of_uniform(self, u: Array) -> Array:
+        """Map uniforms between 0 and 1 to values of the distribution, within its cuts."""
         if self.first.any() or (self.last != 1).any():
             u = self.first + u * (self.last - self.first)
         if self.family.endswith("normal"):
@@ -56,60 +58,89 @@ class Shaped(NamedTuple):
         return np.asarray(self.scale * np.where(rising < self.c, rising, falling))
 
     def below(self, value: Array) -> Array:
-        """The share of the uncut distribution that lies below `value`, before scaling."""
+        """Return the share of the uncut distribution that lies below `value`, which is taken before scaling."""
         a, b, c = self.a, self.b, self.c
         if self.family.endswith("normal"):
-            own = np.log(np.maximum(value, 0)) if self.family == "lognormal" else value
-            return np.asarray(ndtr((own - a) / b))
+            on_normal_scale = np.log(np.maximum(value, 0)) if self.family == "lognormal" else value
+            return np.asarray(ndtr((on_normal_scale - a) / b))
         value = np.clip(value, a, b)
         if self.family == "uniform":
             return np.asarray((value - a) / (b - a))
         falling = np.where(b > c, 1 - (b - value) ** 2 / ((b - a) * (b - c)), 1.0)
         return np.where(value < c, (value - a) ** 2 / ((b - a) * (c - a)), falling)
 
+    def quantiles_at(self, low: Number, high: Number, unit: Array) -> tuple[Array, Array]:
+        """Return the quantiles between which an unscaled draw, times `unit`, lies from `low` to `high`.
 
-def shape(one: Distribution, value: Array, sd: Array | float, times: Number = 1.0, plus: Number = 0.0) -> Shaped:
-    """`one` about the web's own values, cut at its min and max and at the parameter's range.
+        They are 0 and 1 where the distribution has no width.
+        """
+        first = self.below(np.where(unit < 0, high, low) / unit)
+        last = self.below(np.where(unit < 0, low, high) / unit)
+        has_width = (unit != 0) & (self.b > (0 if self.family.endswith("normal") else self.a))
+        return np.where(has_width, first, 0.0), np.where(has_width, last, 1.0)
 
-    Numbers of its own in the parameter's unit are first moved by `times` and `plus`, as an override moved the value.
+
+def shape_about(
+    distribution: Distribution, value: Array, sd: Array | float, times: Number = 1.0, plus: Number = 0.0
+) -> Shaped:
+    """Place a distribution about the web's own values, and cut it at its min and max and at the parameter's range.
+
+    Any numbers that it has in the parameter's unit are first moved by `times` and `plus`, as an override moved the
+    value.
     """
     from_the_top = None
-    if one.keeps_median and one.target.parameter.limits[1] == 1 and (value > 0.5).any():
-        from_the_top, value = value > 0.5, np.minimum(value, 1 - value)
+    if distribution.keeps_median and distribution.target.parameter.limits[1] == 1 and (value > 0.5).any():
+        from_the_top = value > 0.5
+        value = np.minimum(value, 1 - value)
+    if distribution.relative:
+        scale, default_centre = value, np.ones(())
+        times, plus = 1.0, 0.0
+    else:
+        scale, default_centre = np.ones(()), value
     with np.errstate(all="ignore"):
-        scale, own = (value, np.ones(())) if one.relative else (np.ones(()), value)
-        times, plus = (1.0, 0.0) if one.relative else (times, plus)
-        centre, least, most = (np.asarray(number * times + plus) for number in (one.centre, one.low, one.high))
-        centre, sd = own if np.isnan(one.centre) else centre, sd if np.isnan(one.sd) else sd * times
-        per = np.ones(())  # a draw, in the distribution's own terms
-        if one.family == "lognormal":
-            per = centre
-            variance = np.log1p(np.where(centre == 0, 0.0, sd / centre) ** 2)
-            a, b, c = np.zeros(()) if one.keeps_median else -variance / 2, np.sqrt(variance), centre
-        elif one.family == "normal":
-            a, b, c = centre, np.asarray(sd), centre
-        elif one.family == "uniform":
-            a, b, c = least, most, centre
-        else:  # a triangle stretches to take in a mode that it did not choose
-            a, b, c = np.minimum(least, centre), np.maximum(most, centre), centre
-        whole = Shaped(one.family, scale * per, a, b, c, np.zeros(()), np.ones(()), np.zeros(()))
+        low = np.asarray(distribution.low * times + plus)
+        high = np.asarray(distribution.high * times + plus)
+        centre = default_centre if np.isnan(distribution.centre) else np.asarray(distribution.centre * times + plus)
+        if not np.isnan(distribution.sd):
+            sd = sd * times
+        unit = centre if distribution.family == "lognormal" else np.ones(())  # a lognormal draw multiplies its centre
+        a, b = _location_and_width(distribution, centre, sd, low, high)
+        uncut = Shaped(distribution.family, scale * unit, a, b, centre, np.zeros(()), np.ones(()), np.zeros(()))
+        return _cut(uncut, distribution, low, high, unit)._replace(from_the_top=from_the_top)
 
-        def between(low: Number, high: Number, unit: Array) -> tuple[Array, Array]:
-            ends = (
-                whole.below(np.where(unit < 0, high, low) / unit),
-                whole.below(np.where(unit < 0, low, high) / unit),
-            )
-            spread = (unit != 0) & (b > (0 if one.family.endswith("normal") else a))
-            return np.where(spread, ends[0], 0.0), np.where(spread, ends[1], 1.0)
 
-        lowest, highest = one.target.parameter.limits
-        first, last = between(max(lowest, one.floor), highest, scale * per)
-        if one.keeps_median:
-            first = np.minimum(np.maximum(first, 1 - last), 0.5)
-            last = 1 - first
-        asked = np.zeros(()), np.ones(())
-        if one.family.endswith("normal"):
-            asked = between(-np.inf if np.isnan(one.low) else least, np.inf if np.isnan(one.high) else most, per)
-        first, last = np.maximum(first, asked[0]), np.minimum(last, asked[1])
-        lost = 1 - np.maximum(last - first, 0) / np.maximum(asked[1] - asked[0], 1e-300)
-        return whole._replace(first=first, last=last, lost=lost, from_the_top=from_the_top)
+def _location_and_width(
+    distribution: Distribution, centre: Array, sd: Array | float, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """Return the `a` and `b` of a `Shaped`: a (log)normal's mean and SD, or the two ends of any other family."""
+    if distribution.family == "lognormal":
+        variance = np.log1p(np.where(centre == 0, 0.0, sd / centre) ** 2)
+        mean = np.zeros(()) if distribution.keeps_median else -variance / 2
+        return mean, np.sqrt(variance)
+    if distribution.family == "normal":
+        return centre, np.asarray(sd)
+    if distribution.family == "uniform":
+        return low, high
+    # If a triangle's default mode lies outside its range, the range widens to include it.
+    return np.minimum(low, centre), np.maximum(high, centre)
+
+
+def _cut(uncut: Shaped, distribution: Distribution, low: Array, high: Array, unit: Array) -> Shaped:
+    """Cut a distribution at its parameter's range and, if it is a (log)normal, at its own `low` and `high`.
+
+    Those two are in terms of a draw times `unit`. Only what the parameter's range takes counts as `cut_off`.
+    """
+    lowest, highest = distribution.target.parameter.limits
+    first, last = uncut.quantiles_at(max(lowest, distribution.floor), highest, uncut.scale)
+    if distribution.keeps_median:  # so both tails lose the same share
+        first = np.minimum(np.maximum(first, 1 - last), 0.5)
+        last = 1 - first
+    first_asked, last_asked = np.zeros(()), np.ones(())
+    if distribution.family.endswith("normal"):
+        first_asked, last_asked = uncut.quantiles_at(
+            -np.inf if np.isnan(distribution.low) else low, np.inf if np.isnan(distribution.high) else high, unit
+        )
+    first = np.maximum(first, first_asked)
+    last = np.minimum(last, last_asked)
+    cut_off = 1 - np.maximum(last - first, 0) / np.maximum(last_asked - first_asked, 1e-300)
+    return uncut._replace(first=first, last=last, cut_off=cut_off)

@@ -13,9 +13,9 @@ import pandas as pd
 from foodweb.processes.inputs import Array
 from foodweb.solvers import heap
 from foodweb.solvers.run import Run, on_draws, running
-from foodweb.studies.draws.experiment import Experiment, batches
+from foodweb.studies.draws.experiment import Experiment
 from foodweb.studies.draws.impossible import Losses, RuledOut
-from foodweb.studies.draws.sampling import Design, Variates
+from foodweb.studies.draws.sampling import EXTRA_RUN_STREAM, OBSERVER_STREAM, Design, Variates, batches
 from foodweb.studies.draws.workers import Backend
 
 Outputs = dict[str, Array]  # each is (…, label, draw)
@@ -28,7 +28,8 @@ class Observer(Protocol):
     def members(self) -> Mapping[str, Array]:
         """For each output, a (label, chemical) mask of the chemicals that each label rests on."""
 
-    def __call__(self, run: Run, rng: np.random.Generator) -> Outputs: ...
+    def __call__(self, run: Run, rng: np.random.Generator) -> Outputs:
+        """Solve the run, and return the study's outputs by name."""
 
 
 class Trial(NamedTuple):
@@ -47,18 +48,22 @@ class Drawn(NamedTuple):
     ruled_out: RuledOut
 
     @property
-    def is_of_use(self) -> Array:
-        """By draw: whether it is possible for any output."""
+    def is_usable(self) -> Array:
+        """A mask of the draws that are possible for at least one output."""
         return np.asarray(~np.concatenate(list(self.lost.values())).all(axis=0))
 
-    def of_use(self, name: str) -> Array:
-        """An output, without the draws that are lost to every output."""
-        return self.values[name] if self.is_of_use.all() else self.values[name].compress(self.is_of_use, axis=-1)
+    def usable(self, name: str) -> Array:
+        """Return an output without the draws that are lost to every output."""
+        return self.values[name] if self.is_usable.all() else self.values[name].compress(self.is_usable, axis=-1)
 
 
 @dataclass
 class MonteCarlo:
-    """Some draws of an experiment. `trials` may make several runs of each chunk's random numbers."""
+    """The draws of an experiment, each shown to an observer.
+
+    A chunk's random numbers are solved once, unless `trials` makes several runs of them. It is given the design, the
+    chunk's number, and the counts of normal and uniform variables.
+    """
 
     experiment: Experiment
     design: Design
@@ -67,22 +72,23 @@ class MonteCarlo:
     keeps_inputs: bool = False  # as one more output, `inputs`
     losses: Losses = field(default_factory=Losses)
     _last_chunk: tuple[int, list[Trial]] | None = None  # its random numbers serve all its pieces
-    _topmost: Array | None = None  # kept from the last batch, so that the next finds that batch's memory
+    _topmost: Array | None = None  # an array of the last batch, held so that its memory stays there for the next
 
     @cached_property
     def chemicals(self) -> list[int]:
-        """Those that any output rests on. No other is solved."""
+        """The chemicals that any output rests on. No other is solved."""
         return np.flatnonzero(np.concatenate(list(self.observer.members.values())).any(axis=0)).tolist()
 
     @cached_property
     def plain(self) -> Outputs:
-        """The outputs with nothing drawn, and with no axis of draws."""
+        """The outputs of the deterministic run, with no axis of draws."""
         with running(self.experiment.plan) as run:
-            return {name: values[..., 0] for name, values in self._observe(run, self.design.generator(3)).items()}
+            outputs = self._observe(run, self.design.generator(EXTRA_RUN_STREAM))
+            return {name: values[..., 0] for name, values in outputs.items()}
 
     @cached_property
     def steps(self) -> list[tuple[int, slice]]:
-        """Each chunk, in pieces whose outputs are not too many to hold."""
+        """The units of work: a chunk's number, and a slice of its draws whose outputs are few enough to hold."""
         design = self.design
         pieces = self.experiment.pieces(design, sum(values.size for values in self.plain.values()))
         chunks = range(design.chunks)
@@ -91,37 +97,55 @@ class MonteCarlo:
         ]
 
     def run(self, backend: Backend, trials_are_one_draw: bool = False) -> Iterator[tuple[list[Drawn], bool]]:
-        """Give each step's trials in order, and whether it ends a chunk. The impossible draws go into `losses`."""
+        """Solve every step in order, and yield the outputs of its trials and whether it ends a chunk.
+
+        Impossible draws are counted in `losses`: those of each trial apart, unless `trials_are_one_draw`.
+        """
         chunks = [chunk for chunk, _ in self.steps]
-        for trials, chunk, next_chunk in zip(
-            backend.map(self._step, len(chunks)), chunks, [*chunks[1:], -1], strict=True
-        ):
-            for draw in [trials] if trials_are_one_draw else [[drawn] for drawn in trials]:
-                self.losses.add(
-                    [drawn.ruled_out for drawn in draw], np.all([drawn.is_of_use for drawn in draw], axis=0)
-                )
+        next_chunks = [*chunks[1:], -1]
+        solved_steps = backend.map(self._solve_step, len(chunks))
+        for trials, chunk, next_chunk in zip(solved_steps, chunks, next_chunks, strict=True):
+            if trials_are_one_draw:
+                is_usable = np.all([drawn.is_usable for drawn in trials], axis=0)
+                self.losses.add([drawn.ruled_out for drawn in trials], is_usable)
+            else:
+                for drawn in trials:
+                    self.losses.add([drawn.ruled_out], drawn.is_usable)
             yield trials, chunk != next_chunk
 
     def impossible(self) -> pd.DataFrame:
-        """Once all have run, count the impossible draws by reason."""
+        """Count the impossible draws by reason, once all have run. Warn of any, and refuse if too few are left."""
         return self.losses.table(self.experiment.model.inventory.chemicals.names, self.chemicals)
 
-    def _step(self, step: int) -> list[Drawn]:
-        (chunk, piece), counts = self.steps[step], self.experiment.variation.counts
-        if not (last := self._last_chunk) or last[0] != chunk:
-            trials = (
-                self.trials(self.design, chunk, counts)
-                if self.trials
-                else [Trial(self.design.variates(chunk, *counts))]
-            )
-            last = self._last_chunk = chunk, trials
-        rng = self.design.generator(2, chunk, piece.start) if piece.start else self.design.generator(2, chunk)
-        return [self.solve(Trial(variates.part(piece), active), rng) for variates, active in last[1]]
+    def _solve_step(self, step: int) -> list[Drawn]:
+        """Solve one of the `steps`, and return the outputs of each of its trials."""
+        chunk, piece = self.steps[step]
+        trials = self._trials_of(chunk)
+        if piece.start:
+            rng = self.design.generator(OBSERVER_STREAM, chunk, piece.start)
+        else:
+            rng = self.design.generator(OBSERVER_STREAM, chunk)
+        return [self.solve(Trial(variates.part(piece), active), rng) for variates, active in trials]
+
+    def _trials_of(self, chunk: int) -> list[Trial]:
+        """Return a chunk's trials. Those of the last chunk are remembered, since its other pieces need them too."""
+        remembered = self._last_chunk
+        if remembered and remembered[0] == chunk:
+            return remembered[1]
+        counts = self.experiment.variation.counts
+        if self.trials:
+            trials = self.trials(self.design, chunk, counts)
+        else:
+            trials = [Trial(self.design.variates(chunk, *counts))]
+        self._last_chunk = chunk, trials
+        return trials
 
     def solve(self, trial: Trial, rng: np.random.Generator) -> Drawn:
-        """Observe every draw of a trial, a batch at a time."""
-        experiment, count = self.experiment, trial.variates.uniform.shape[1]
-        observed, ruled_out = [], RuledOut(len(experiment.model.inventory.chemicals), count)
+        """Solve and observe every draw of a trial, a batch at a time. Impossible values become NaN."""
+        experiment = self.experiment
+        count = trial.variates.uniform.shape[1]
+        observed = []
+        ruled_out = RuledOut(len(experiment.model.inventory.chemicals), count)
         for batch in batches(count, experiment.batch):
             with on_draws():
                 arrays = experiment.variation.arrays(trial.variates.part(batch), trial.active)
@@ -139,6 +163,7 @@ class MonteCarlo:
         return Drawn(values, lost, runaway, ruled_out)
 
     def _observe(self, run: Run, rng: np.random.Generator) -> Outputs:
+        """Return the observer's outputs of a run, each broadcast to all of the run's draws."""
         run.only = self.chemicals
         outputs = self.observer(run, rng)
         return {name: np.broadcast_to(values, (*values.shape[:-1], run.draws)) for name, values in outputs.items()}
