@@ -26,16 +26,19 @@ from foodweb.web.model.overrides import CALIBRATED
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_STEP = 1e-5
+_SLOPE_STEP = 1e-5  # for finite differences, relative to the point
 _STRAIGHT = 1e-6  # over a step this short, the misfit is a straight line to 1e-12
-_NUDGE = 1e-3
+_NUDGE = 1e-3  # an estimate is at an edge if a step this long is impossible
+_BATCH_VALUES = 600_000  # in one array, for the trials that are solved together
+_DECADES = np.linspace(-5, 5, 21)  # tried about a value that has no scale of its own
+_FAR = 9  # in logarithms: an estimate this far from its start has gone to 0, or grows without limit
 _ALIKE = 0.99  # two estimates that correlate more than this are not told apart
 _WIDEST = 3.0  # a logarithm with a larger standard error is as good as unknown
 _NO_EFFECT = 1e-6  # a singular value below this share of the largest is rounding
 
 
 class _Misfit(NamedTuple):
-    """ln(predicted / observed) for many trial values at once, which ride on the draw axis."""
+    """The residuals ln(predicted / observed), for many trial values at once, which ride on the draw axis."""
 
     plan: Plan
     unknowns: list[Unknown]
@@ -44,202 +47,273 @@ class _Misfit(NamedTuple):
     detected: Array  # a non-detect misses only by as much as its prediction passes its limit
 
     def __call__(self, trials: Array) -> Array:
-        """(unknown, trial) on the fitting scale to (observation, trial); NaN for an impossible trial."""
-        most = max(1, 600_000 // self.plan.size())
+        """Return the (observation, trial) residuals of (unknown, trial) values on the fitting scale.
+
+        Those of an impossible trial are NaN.
+        """
+        most = max(1, _BATCH_VALUES // self.plan.size())
         return np.hstack([self._batch(trials[:, start : start + most]) for start in range(0, trials.shape[1], most)])
 
     def _batch(self, trials: Array) -> Array:
+        """Solve the web once for some (unknown, trial) values, and return their (observation, trial) residuals."""
         model = self.plan.model
-        exposures = {year: self._tried(arrays, trials) for year, arrays in model.observed_exposures.items()}
-        with running(self.plan, self._tried(model.arrays, trials), trials.shape[1]) as run:
+        exposures = {year: self._with_trials(arrays, trials) for year, arrays in model.observed_exposures.items()}
+        with running(self.plan, self._with_trials(model.arrays, trials), trials.shape[1]) as run:
             predicted = sum((predict(run, run.solve(), exposures) for _ in run.blocks()), np.zeros(()))
-            misfit = np.log(predicted[self.rows] / self.observed[:, None])
-            misfit = np.where(self.detected[:, None], misfit, np.maximum(misfit, 0))
+            residuals = np.log(predicted[self.rows] / self.observed[:, None])
+            residuals = np.where(self.detected[:, None], residuals, np.maximum(residuals, 0))
             for ruled_out in run.impossible().values():
-                misfit[:, ruled_out.any(axis=0)] = np.nan
-        return misfit
+                residuals[:, ruled_out.any(axis=0)] = np.nan
+        return residuals
 
-    def _tried(self, arrays: Mapping[str, InputArray], trials: Array) -> dict[str, InputArray]:
+    def _with_trials(self, arrays: Mapping[str, InputArray], trials: Array) -> dict[str, InputArray]:
+        """Return the input arrays with each unknown's trial values in place, one in each draw."""
         tried = dict(arrays)
         for unknown, values in zip(self.unknowns, trials, strict=True):
             if (name := unknown.parameter.name) in tried:
-                tried[name] = unknown.tried(tried[name], values)
+                tried[name] = unknown.with_trials(tried[name], values)
         return tried
 
 
-class _Local(NamedTuple):
-    """The misfit about one point."""
+class _Linearisation(NamedTuple):
+    """The residuals at one point, and their slopes."""
 
-    at: Array
-    misfit: Array
+    point: Array
+    residuals: Array
     jacobian: Array
-    cornered: Array | None  # by unknown: whether a small step is impossible
+    at_edge: Array | None  # by unknown: whether a nudge either way is impossible; None if that was not tried
 
 
 class _Search:
-    """What least squares asks for. A point and its neighbours are one run, which costs little more than the point."""
+    """The residuals and Jacobian that scipy asks for.
+
+    A point and its neighbours are solved in one run, which costs little more than the point, and are remembered.
+    """
 
     def __init__(self, misfit: _Misfit) -> None:
         self.misfit = misfit
-        self._seen: list[_Local] = []
+        self._seen: list[_Linearisation] = []
 
-    def near(self, at: Array, with_corners: bool = False) -> _Local:
-        scale = np.maximum(np.abs(at), 1)
-        away = [float((np.abs(at - one.at) / scale).max()) for one in self._seen]
-        for one, distance in zip(self._seen, away, strict=True):
-            if distance < _STRAIGHT and not (with_corners and one.cornered is None):
-                return one
-        self._seen.append(self._about(at, scale, with_corners or min(away, default=1) < _NUDGE))
+    def near(self, point: Array, with_edges: bool = False) -> _Linearisation:
+        """Return a linearisation at a point or very near it, reusing an earlier one if that will do.
+
+        Edges are tried if asked for, and also once the steps are so short that the search is about to end.
+        """
+        scale = np.maximum(np.abs(point), 1)
+        distances = [float((np.abs(point - seen.point) / scale).max()) for seen in self._seen]
+        for seen, distance in zip(self._seen, distances, strict=True):
+            if distance < _STRAIGHT and not (with_edges and seen.at_edge is None):
+                return seen
+        self._seen.append(self._linearise(point, scale, with_edges or min(distances, default=1) < _NUDGE))
         return self._seen[-1]
 
-    def _about(self, at: Array, scale: Array, with_corners: bool) -> _Local:
-        """Central differences, or one-sided beside a limit or an impossible value."""
-        low, high = np.array([one.bounds for one in self.misfit.unknowns]).T
-        steps, count = np.diag(_STEP * scale), len(at)
-        up, down = (np.minimum(at[:, None] + steps, high[:, None]), np.maximum(at[:, None] - steps, low[:, None]))
-        nudged = [at[:, None] + np.kron(np.eye(count), [-_NUDGE, _NUDGE])] * with_corners
-        found = self.misfit(np.hstack([at[:, None], up, down, *nudged]))
-        here, above, below, further = np.split(found, [1, 1 + count, 1 + 2 * count], axis=1)
-        ok_above, ok_below = np.isfinite(above).all(axis=0), np.isfinite(below).all(axis=0)
-        width = np.where(ok_above, np.diag(up), at) - np.where(ok_below, np.diag(down), at)
-        jacobian = (np.where(ok_above, above, here) - np.where(ok_below, below, here)) / np.maximum(width, 1e-300)
-        cornered = anywhere(~np.isfinite(further).reshape(-1, count, 2), 0, 2) if with_corners else None
-        return _Local(at.copy(), here[:, 0], jacobian, cornered)
+    def _linearise(self, point: Array, scale: Array, with_edges: bool) -> _Linearisation:
+        """Solve a point and its neighbours, and return its residuals and their slopes.
 
-    def at(self, point: Array) -> Array:
+        The slopes are central differences, or one-sided beside a limit or an impossible value.
+        """
+        count = len(point)
+        up, down = self._neighbours(point, scale)
+        trials = [point[:, None], up, down]
+        if with_edges:
+            trials.append(point[:, None] + np.kron(np.eye(count), [-_NUDGE, _NUDGE]))
+        centre, above, below, nudged = np.split(self.misfit(np.hstack(trials)), [1, 1 + count, 1 + 2 * count], axis=1)
+        has_above = np.isfinite(above).all(axis=0)
+        has_below = np.isfinite(below).all(axis=0)
+        rise = np.where(has_above, above, centre) - np.where(has_below, below, centre)
+        width = np.where(has_above, np.diag(up), point) - np.where(has_below, np.diag(down), point)
+        at_edge = anywhere(~np.isfinite(nudged).reshape(-1, count, 2), 0, 2) if with_edges else None
+        return _Linearisation(point.copy(), centre[:, 0], rise / np.maximum(width, 1e-300), at_edge)
+
+    def _neighbours(self, point: Array, scale: Array) -> tuple[Array, Array]:
+        """Return (unknown, trial) points with each unknown in turn a small step up, and down, within its bounds."""
+        low, high = np.array([unknown.bounds for unknown in self.misfit.unknowns]).T
+        steps = np.diag(_SLOPE_STEP * scale)
+        return np.minimum(point[:, None] + steps, high[:, None]), np.maximum(point[:, None] - steps, low[:, None])
+
+    def residuals(self, point: Array) -> Array:
+        """Return the residuals at a point, along the straight line from a point very near it if one was solved."""
         near = self.near(point)
-        return near.misfit if (point == near.at).all() else near.misfit + near.jacobian @ (point - near.at)
+        return near.residuals if (point == near.point).all() else near.residuals + near.jacobian @ (point - near.point)
 
     def jacobian(self, point: Array) -> Array:
+        """Return the (observation, unknown) slopes of the residuals at a point, as a copy that scipy may change."""
         return self.near(point).jacobian.copy()
 
 
 def _first_guess(misfit: _Misfit) -> Array:
-    """A value with no scale of its own, such as a metabolism of 0, is first looked for over many decades."""
-    at = np.array([one.scaled(one.start) for one in misfit.unknowns])
-    for i, one in enumerate(misfit.unknowns):
-        if one.guessed:
-            trials = np.repeat(at[:, None], 21, axis=1)
-            trials[i] = np.clip(at[i] + np.log(10) * np.linspace(-5, 5, 21), *one.bounds)
-            at = trials[:, np.argmin(np.nan_to_num((misfit(trials) ** 2).sum(axis=0), nan=np.inf))]
-    return at
+    """Return the point on the fitting scale at which the search starts.
+
+    A value with no scale of its own, such as a metabolism of 0, is first looked for over many decades.
+    """
+    point = np.array([unknown.scaled(unknown.start) for unknown in misfit.unknowns])
+    for i, unknown in enumerate(misfit.unknowns):
+        if unknown.guessed:
+            trials = np.repeat(point[:, None], len(_DECADES), axis=1)
+            trials[i] = np.clip(point[i] + np.log(10) * _DECADES, *unknown.bounds)
+            sums_of_squares = (misfit(trials) ** 2).sum(axis=0)
+            point = trials[:, np.argmin(np.nan_to_num(sums_of_squares, nan=np.inf))]
+    return point
 
 
 def _errors(jacobian: Array, residuals: Array, names: list[str]) -> tuple[Array, Array, list[str]]:
-    """Each estimate's half-interval on the fitting scale, their correlations, and what the data leave open about it."""
+    """Return each estimate's 95% half-interval on the fitting scale, their correlations, and a note on each.
+
+    The half-interval is infinite for an estimate that the data do not determine, and its note says why.
+    """
     norms = np.linalg.norm(jacobian, axis=0)
-    idle = norms < 1e-7
-    _, singular, directions = np.linalg.svd(
-        np.where(idle, 0, jacobian / np.maximum(norms, 1e-300)), len(residuals) < len(names)
-    )
-    singular = np.pad(singular, (0, len(names) - len(singular)))
-    flat = singular <= _NO_EFFECT * singular.max()
-    inverse = directions.T @ (directions / np.maximum(singular, _NO_EFFECT)[:, None] ** 2)
+    has_no_effect = norms < 1e-7
+    inverse, is_undetermined, rank = _invert(np.where(has_no_effect, 0, jacobian / np.maximum(norms, 1e-300)))
     sd = np.sqrt(np.diag(inverse))
     correlation = inverse / np.outer(sd, sd)
-    alike = (np.abs(correlation) > _ALIKE) & ~np.eye(len(names), dtype=bool)
-    open_ = (np.abs(directions[flat]) > 1e-3).any(axis=0)
-    freedom = len(residuals) - int((~flat).sum())
+    freedom = len(residuals) - rank
     scatter = stdtrit(freedom, 0.975) * np.sqrt(residuals @ residuals / freedom) if freedom > 0 else np.inf
+    half_intervals = np.where(is_undetermined | has_no_effect, np.inf, scatter * sd / np.maximum(norms, 1e-300))
+    are_confounded = (np.abs(correlation) > _ALIKE) | np.outer(is_undetermined, is_undetermined)
+    return half_intervals, correlation, _notes(names, has_no_effect, are_confounded, freedom)
+
+
+def _invert(jacobian: Array) -> tuple[Array, Array, int]:
+    """Invert JᵀJ for a Jacobian J whose columns have length 1 or 0, even if it is singular.
+
+    Return the inverse, a mask of the unknowns that can move without changing any residual, and the rank.
+    """
+    observations, unknowns = jacobian.shape
+    _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=observations < unknowns)
+    singular_values = np.pad(singular_values, (0, unknowns - len(singular_values)))
+    is_flat = singular_values <= _NO_EFFECT * singular_values.max()
+    inverse = directions.T @ (directions / np.maximum(singular_values, _NO_EFFECT)[:, None] ** 2)
+    is_undetermined = np.asarray((np.abs(directions[is_flat]) > 1e-3).any(axis=0))
+    return inverse, is_undetermined, int((~is_flat).sum())
+
+
+def _notes(names: list[str], has_no_effect: Array, are_confounded: Array, freedom: int) -> list[str]:
+    """Say for each unknown why its estimate is in doubt, or "" if it is not. `are_confounded` is (unknown, unknown)."""
     notes = []
     for i in range(len(names)):
-        twins = [
-            name for j, name in enumerate(names) if j != i and not idle[j] and (alike[i, j] or (open_[i] and open_[j]))
-        ]
-        if idle[i]:
+        twins = [name for j, name in enumerate(names) if j != i and are_confounded[i, j] and not has_no_effect[j]]
+        if has_no_effect[i]:
             notes.append("the observations do not depend on it")
         elif twins:
             notes.append(f"the data cannot tell it apart from {', '.join(twins)}")
         else:
             notes.append("" if freedom > 0 else "there are too few observations for an interval")
-    return np.where(open_ | idle, np.inf, scatter * sd / np.maximum(norms, 1e-300)), correlation, notes
+    return notes
 
 
-def _kept_errors(unknowns: list[Unknown], errors: Array, correlation: Array) -> dict[str, str]:
-    """Each estimate's error as weights on shared normals, so that draws have the fit's intervals and correlations."""
-    sd = errors / ndtri(0.975)
-    bounded = np.flatnonzero(sd < [_WIDEST if one.is_positive else np.inf for one in unknowns])
-    if loose := [one.name for i, one in enumerate(unknowns) if i not in bounded]:
+def _error_overrides(unknowns: list[Unknown], half_intervals: Array, correlation: Array) -> dict[str, str]:
+    """Return the overrides that store each estimate's error and its correlations, and warn of any that is unbounded.
+
+    An error is written as weights on standard normals that the whole fit shares, so that draws of the calibrated web
+    have the fit's intervals and correlations.
+    """
+    sd = half_intervals / ndtri(0.975)
+    bounded = np.flatnonzero(sd < [_WIDEST if unknown.is_positive else np.inf for unknown in unknowns])
+    if loose := [unknown.name for i, unknown in enumerate(unknowns) if i not in bounded]:
         warn(f"the data do not bound {listing(loose)}, so draws of the calibrated web have no error of the fit there")
-    sizes, directions = np.linalg.eigh(correlation[np.ix_(bounded, bounded)])
-    weights = sd[bounded, None] * (directions * np.sqrt(np.maximum(sizes, 0))) @ directions.T
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation[np.ix_(bounded, bounded)])
+    weights = sd[bounded, None] * (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))) @ eigenvectors.T
     return {
-        unknowns[i].name + ERROR: "; ".join(map(repr, own)) for i, own in zip(bounded, weights.tolist(), strict=True)
+        unknowns[i].name + ERROR: "; ".join(map(repr, row)) for i, row in zip(bounded, weights.tolist(), strict=True)
     }
 
 
 class Solution(NamedTuple):
+    """A least-squares fit, as a table and as the overrides that put it into a web."""
+
     table: pd.DataFrame
     overrides: dict[str, str]  # the estimates, and their errors
-    misfits: tuple[float, float]  # the root mean square of the logarithms' misses, before and after
+    misfits: tuple[float, float]  # the root mean square of the residuals, before and after
 
 
 class LeastSquares:
     """Fits some unknowns to any of the observations at the positions `rows`."""
 
     def __init__(self, question: Question, unknowns: list[Unknown], rows: Array) -> None:
-        probed = question.web.set({one.name: one.typed(one.probe) for one in unknowns}, note=CALIBRATED)
-        self.plan = prepared(probed).plan(question.solver, varying=(one.parameter.name for one in unknowns))
-        table, self.unknowns, self.rows = question.result.observations, unknowns, rows
-        self.observed, self.detected, self.before = (
-            table[name].to_numpy()[rows] for name in ("observed", "detected", "predicted")
-        )
-
-    def _misfit(self, fitted: Array) -> _Misfit:
-        return _Misfit(self.plan, self.unknowns, self.rows[fitted], self.observed[fitted], self.detected[fitted])
+        """Plan a web in which each unknown has data of its own, for trial values to replace."""
+        probes = {unknown.name: unknown.typed(unknown.probe) for unknown in unknowns}
+        probed = question.web.set(probes, note=CALIBRATED)
+        self.plan = prepared(probed).plan(question.solver, varying=(unknown.parameter.name for unknown in unknowns))
+        self.unknowns = unknowns
+        self.rows = rows
+        table = question.result.observations
+        self.observed = table["observed"].to_numpy()[rows]
+        self.detected = table["detected"].to_numpy()[rows]
+        self.predicted_before = table["predicted"].to_numpy()[rows]
 
     def _search(self, fitted: Array) -> tuple[Array, _Search, "OptimizeResult"]:
-        """The start, the search and its outcome."""
+        """Minimise the residuals of the rows in the mask `fitted`. Return the start, the search and its outcome."""
         from scipy.optimize import least_squares  # which is slow to import
 
-        misfit = self._misfit(fitted)
-        start, search = _first_guess(misfit), _Search(misfit)
-        refuse_unpredicted(self.plan.model, misfit.rows, search.at(start))
-        low, high = np.array([one.bounds for one in self.unknowns]).T
-        best = least_squares(search.at, start, search.jacobian, (low, high), xtol=1e-12, ftol=1e-12, gtol=1e-12)
+        misfit = _Misfit(self.plan, self.unknowns, self.rows[fitted], self.observed[fitted], self.detected[fitted])
+        start = _first_guess(misfit)
+        search = _Search(misfit)
+        refuse_unpredicted(self.plan.model, misfit.rows, search.residuals(start))
+        low, high = np.array([unknown.bounds for unknown in self.unknowns]).T
+        best = least_squares(search.residuals, start, search.jacobian, (low, high), xtol=1e-12, ftol=1e-12, gtol=1e-12)
         if not best.success:
-            warn(
-                "the fit stopped before it settled: fit fewer parameters, or start them nearer with --set",
-                decisive=True,
-            )
+            message = "the fit stopped before it settled: fit fewer parameters, or start them nearer with --set"
+            warn(message, decisive=True)
         return start, search, best
 
     def solve(self, fitted: Array) -> Solution:
-        """`fitted` is a mask over the rows."""
-        (start, search, best), unknowns, detected = self._search(fitted), self.unknowns, self.detected[fitted]
-        telling, near = detected | (best.fun > 0), search.near(best.x, with_corners=True)
-        assert near.cornered is not None
-        errors, correlation, notes = _errors(near.jacobian[telling], best.fun[telling], [one.name for one in unknowns])
-        estimates = map(_estimate, unknowns, best.x, start, errors, notes, near.cornered)
-        table = pd.DataFrame(list(estimates), columns=FIT_COLUMNS)
-        values = {one.name: one.typed(value) for one, value in zip(unknowns, table["value"], strict=True)}
+        """Fit the rows in the mask `fitted`, and return the estimates with their intervals."""
+        unknowns = self.unknowns
+        start, search, best = self._search(fitted)
+        at_best = search.near(best.x, with_edges=True)
+        assert at_best.at_edge is not None
+        informative = self.detected[fitted] | (best.fun > 0)  # a non-detect counts only if predicted above its limit
+        names = [unknown.name for unknown in unknowns]
+        half_intervals, correlation, notes = _errors(at_best.jacobian[informative], best.fun[informative], names)
+        rows = map(_estimate_row, unknowns, best.x, start, half_intervals, notes, at_best.at_edge)
+        table = pd.DataFrame(list(rows), columns=FIT_COLUMNS)
+        values = {unknown.name: unknown.typed(value) for unknown, value in zip(unknowns, table["value"], strict=True)}
+        misfits = _root_mean_square(self._residuals_before(fitted)), _root_mean_square(best.fun)
+        return Solution(table, values | _error_overrides(unknowns, half_intervals, correlation), misfits)
+
+    def _residuals_before(self, fitted: Array) -> Array:
+        """Return the unfitted web's residuals. That of a non-detect is 0 if it is predicted under its limit."""
         with np.errstate(divide="ignore"):
-            before = np.log(self.before[fitted] / self.observed[fitted])
-        misses = np.where(detected, before, np.maximum(before, 0)), best.fun
-        first, last = (float(np.sqrt(np.mean(own**2))) for own in misses)
-        return Solution(table, values | _kept_errors(unknowns, errors, correlation), (first, last))
+            residuals = np.log(self.predicted_before[fitted] / self.observed[fitted])
+        return np.where(self.detected[fitted], residuals, np.maximum(residuals, 0))
 
     def predict(self, fitted: Array, groups: list[Array], rng: np.random.Generator) -> Array:
-        """For cross-validation: each group's mean logarithm, between two percentiles that are not known."""
-        every = self._misfit(np.ones(len(self.rows), dtype=bool))._replace(detected=np.ones(len(self.rows), dtype=bool))
-        logs = every(self._search(fitted)[2].x[:, None])[:, 0] + np.log(self.observed)
+        """Fit the rows in the mask `fitted`, and predict each group's mean logarithm, for cross-validation.
+
+        The result is (3, group), as a `Predict` gives it, but with NaN for both ends of the interval.
+        """
+        _, _, best = self._search(fitted)
+        as_if_detected = np.ones(len(self.rows), dtype=bool)  # so that no residual is cut off at 0
+        misfit = _Misfit(self.plan, self.unknowns, self.rows, self.observed, as_if_detected)
+        logs = misfit(best.x[:, None])[:, 0] + np.log(self.observed)
         return np.array([[np.nan, logs[group].mean(), np.nan] for group in groups]).T
 
 
-def _estimate(
-    unknown: Unknown, at: float, begun: float, error: float, note: str, is_cornered: bool
+def _root_mean_square(residuals: Array) -> float:
+    return float(np.sqrt(np.mean(residuals**2)))
+
+
+def _estimate_row(
+    unknown: Unknown, estimate: float, first_guess: float, half_interval: float, note: str, is_at_edge: bool
 ) -> tuple[object, ...]:
     """Make a row of the `fit` table from figures on the fitting scale, and warn of anything doubtful in it."""
-    has_vanished = unknown.is_positive and at < begun - 1 and at < np.log(unknown.start) - 9  # it is as good as 0
-    if unknown.is_positive and at > max(begun, np.log(unknown.start)) + 9 and not error < _WIDEST:
+    has_vanished = has_run_away = False
+    if unknown.is_positive:
+        log_start = np.log(unknown.start)
+        has_vanished = estimate < first_guess - 1 and estimate < log_start - _FAR
+        has_run_away = estimate > max(first_guess, log_start) + _FAR and not half_interval < _WIDEST
+    is_at_bound = min(estimate - unknown.bounds[0], unknown.bounds[1] - estimate) < 1e-4
+    if has_run_away:
         note = "it grows without limit, so no value of it fits the data: fit something else"
-    elif has_vanished or (not note and min(at - unknown.bounds[0], unknown.bounds[1] - at) < 1e-4):
+    elif has_vanished or (is_at_bound and not note):
         note = "it is at a limit of its range"
-    elif is_cornered and not note:
+    elif is_at_edge and not note:
         note = "it is at a limit: a step further is impossible"
     if note:
         warn(f"{unknown.name}: {note}", decisive=True)
     with np.errstate(over="ignore"):
-        low, high = np.clip(unknown.value(np.array([at - error, at + error])), *unknown.limits)
-    unit, start = "factor" if unknown.scales else unknown.unit, np.nan if unknown.guessed else unknown.start
-    return unknown.name, float(unknown.value(at)), low, high, unit, start, note
+        interval = unknown.value(np.array([estimate - half_interval, estimate + half_interval]))
+    low, high = np.clip(interval, *unknown.limits)
+    unit = "factor" if unknown.scales else unknown.unit
+    start = np.nan if unknown.guessed else unknown.start
+    return unknown.name, float(unknown.value(estimate)), low, high, unit, start, note

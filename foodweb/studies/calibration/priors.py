@@ -1,7 +1,7 @@
 """What is believed before any sample is seen, as SDs of natural logarithms. All these figures are model-written."""
 
 BIAS = 1.0
-POWER = 0.4  # about 1
+POWER = 0.4  # the power's prior is centred on 1
 SIZE_SLOPE = 0.3
 OF_SDS = 0.7  # each effect's SD, and each error's, is half-normal with this scale
 

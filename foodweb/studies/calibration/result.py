@@ -1,4 +1,4 @@
-"""What `calibrate` gives."""
+"""The result of `calibrate`."""
 
 from dataclasses import dataclass
 
@@ -39,9 +39,11 @@ class Calibration(Tables):
     seed: int | None = None
 
     def _headline(self) -> tuple[str, pd.DataFrame]:
+        """Return the title and the table that are printed: the fit, or after a Bayesian one its overall effects."""
         title = " ".join([f"Calibration: {', '.join(self.tables)}.", *self.finding])
         return title, self.fit if self.effects is None else self.effects[self.effects["of"] == ""]
 
     def _output(self) -> Output:
+        """Return what `save` writes: the tables, the calibrated web as a folder, and the finding."""
         files = {f"calibrated/{name}": data for name, data in folder_files(prepared(self.web).source).items()}
         return Output(self.tables, files, {"finding": list(self.finding)})

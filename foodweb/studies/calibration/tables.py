@@ -9,19 +9,23 @@ from scipy.special import ndtri
 from foodweb.processes.inputs import Array
 from foodweb.studies.calibration import priors
 from foodweb.studies.calibration.bayes import Draws, Fit
-from foodweb.studies.calibration.effects import Correction
+from foodweb.studies.calibration.effects import Correction, axis_names
 from foodweb.studies.calibration.result import FIT_COLUMNS
 from foodweb.studies.calibration.site import Site
 from foodweb.web.model.posterior import FACTOR
 
 _PERCENTILES = np.array([0.5, 0.05, 0.95])
-_NORMAL = ndtri(_PERCENTILES)
+_NORMAL = ndtri(_PERCENTILES)  # a standard normal at those percentiles
 _EFFECT_COLUMNS = ["kind", "effect", "of", "value", "low", "high", "unit", "prior", "prior_low", "prior_high"]
 _UNINFORMED = 0.95  # of its prior's SD: an input that keeps more was hardly learnt about
 
 
 def observations(table: pd.DataFrame, rows: Array, held: Array, percentiles: Array | None) -> pd.DataFrame:
-    """The calibrated web's own table, with what the fit says of the `rows` that it could use."""
+    """Add to the calibrated web's table of observations whether each was held out, and any interval for it.
+
+    `rows` are the positions of those that the fit could use. `held` is a mask over them, and `percentiles` has their
+    (3, row) logarithms.
+    """
     table = table.assign(held_out=np.isin(np.arange(len(table)), rows[held]))
     if percentiles is not None:
         table.insert(list(table).index("predicted") + 1, "low", np.nan)
@@ -31,11 +35,12 @@ def observations(table: pd.DataFrame, rows: Array, held: Array, percentiles: Arr
 
 
 def inputs(site: Site, draws: Draws) -> pd.DataFrame:
-    """Each input that the calibration varies, with its posterior and its prior."""
+    """Make the table of each input that the calibration varies, with its posterior and its prior."""
     rows = []
     for factor, normals in zip(site.predictor.factors, draws.inputs, strict=False):
-        unknown, changes = factor.unknown, factor.sd * np.array([np.quantile(normals, _PERCENTILES), _NORMAL])
+        unknown = factor.unknown
         start, unit = (unknown.start, unknown.unit) if unknown and not unknown.scales else (1.0, "factor")
+        changes = factor.sd * np.array([np.quantile(normals, _PERCENTILES), _NORMAL])  # the posterior's, the prior's
         values = start * np.exp(changes) if factor.entry.term == FACTOR else start + changes
         posterior, prior = np.clip(values, *unknown.limits) if unknown else values
         note = "the rows say little of it" if normals.std() > _UNINFORMED else ""
@@ -44,26 +49,28 @@ def inputs(site: Site, draws: Draws) -> pd.DataFrame:
 
 
 def effects(site: Site, fit: Fit, draws: Draws) -> pd.DataFrame:
-    rows = [(one.kind, *row) for one in fit.corrections for row in _effects(site, one, draws)]
+    """Make the table of each kind of chemical's bias, power, SDs and main effects, beside their priors."""
+    rows = [(correction.kind, *row) for correction in fit.corrections for row in _effect_rows(site, correction, draws)]
     return pd.DataFrame(rows, columns=_EFFECT_COLUMNS)
 
 
-def _effects(site: Site, correction: Correction, draws: Draws) -> Iterator[tuple[object, ...]]:
-    vectors, sample = draws.vectors[correction.kind], draws.samples.get(correction.kind)
+def _effect_rows(site: Site, correction: Correction, draws: Draws) -> Iterator[tuple[object, ...]]:
+    """Yield one kind's rows of `_EFFECT_COLUMNS`, without the kind. With no fitted rows, its SDs are the prior's."""
+    vectors = draws.vectors[correction.kind]
+    sample = draws.samples.get(correction.kind)
     yield "bias", "", *np.exp(np.quantile(vectors[0], _PERCENTILES)), "factor", *np.exp(priors.BIAS * _NORMAL)
     if len(site.cells.model.inventory.zones) > 1:
         yield "power", "", *np.quantile(1 + vectors[1], _PERCENTILES), "", *(1 + priors.POWER * _NORMAL)
-    of_sds = priors.OF_SDS * ndtri((1 + _PERCENTILES) / 2)
+    sd_prior = priors.OF_SDS * ndtri((1 + _PERCENTILES) / 2)
     for term in draws.values[correction.kind]:
-        own = of_sds
+        posterior = sd_prior
         if sample:
-            own = np.quantile(sample.values[term], _PERCENTILES, weights=sample.weights, method="inverted_cdf")
+            posterior = np.quantile(sample.values[term], _PERCENTILES, weights=sample.weights, method="inverted_cdf")
         if term == "size_slope":
-            yield term, "", *own, "", *(priors.SIZE_SLOPE * _NORMAL)
+            yield term, "", *posterior, "", *(priors.SIZE_SLOPE * _NORMAL)
         else:
-            yield f"sd_{term}", "", *own, "ln", *of_sds
-    inventory = site.cells.model.inventory
-    for term, names in (("species", inventory.species), ("zone", inventory.zones), ("chemical", inventory.chemicals)):
+            yield f"sd_{term}", "", *posterior, "ln", *sd_prior
+    for term, names in axis_names(site.cells.model).items():
         if term in correction.columns:
-            for (level,), own in zip(correction.levels[term], vectors[correction.columns[term]], strict=True):
-                yield term, names[level], *np.exp(np.quantile(own, _PERCENTILES)), "factor", np.nan, np.nan, np.nan
+            for (level,), logs in zip(correction.levels[term], vectors[correction.columns[term]], strict=True):
+                yield term, names[level], *np.exp(np.quantile(logs, _PERCENTILES)), "factor", np.nan, np.nan, np.nan
