@@ -41,6 +41,7 @@ class Study(NamedTuple):
 
     @property
     def options(self) -> Options:
+        """Its own options and those of every study, without those of `load`."""
         return {**OF_EVERY_STUDY, **self.own_options}
 
 
@@ -72,11 +73,11 @@ _VARYING = {
     "distributions": Option("A named set of the uncertainty table.", "SET"),
     "spread": Option("Instead, vary everything by this much, such as 25%."),
 }
-_SHARING = {
+_PARALLEL = {
     "workers": Option("Processes to use on this machine.", kind=int, default=1, least=1),
     "scheduler": Option("Instead, use this Dask scheduler.", "ADDRESS"),
 }
-_DRAWING = {**SEED, **_VARYING, **SOLVER, **_SHARING}
+_DRAWING = {**SEED, **_VARYING, **SOLVER, **_PARALLEL}
 _GOAL = {
     "target": Option("The tissue target, such as '50 ng/g ww' or '0.3 mg/kg fillet'."),
     "zones": Option("The zones or groups to clean; by default all.", "A,B", read=names),
@@ -210,7 +211,7 @@ STUDIES = {
             "validate": Option("Cross-validate; may be repeated.", "sample|zone|species|all", repeats=True),
             **SEED,
             **SOLVER,
-            **_SHARING,
+            **_PARALLEL,
         },
         steps="Folds",
     ),

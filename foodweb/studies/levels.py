@@ -20,10 +20,13 @@ from foodweb.solvers.trophic_levels import trophic_levels
 from foodweb.web.format.source import is_web
 
 _MOST_PAIRS = 250_000  # of names compared in the search for misspellings
+_LEAST_LIKENESS = 0.88  # of two names, for one to be taken as a misspelling of the other
 
 
 @dataclass(frozen=True, repr=False)
 class SavedLevels(Tables):
+    """A table of trophic levels, as a result that can be written like any other."""
+
     levels: pd.DataFrame
 
 
@@ -54,7 +57,7 @@ def levels(
     encoding: str = "",
     sheet: str = "",
 ) -> Levels:
-    """Trophic levels: 1 plus the mean level of each species' prey, weighted by share.
+    """Calculate trophic levels: 1 plus the mean level of each species' prey, weighted by share.
 
     Args:
         source: A web; or a diet table, matrix, link list or GraphML file; or a DataFrame.
@@ -69,30 +72,37 @@ def levels(
     """
     if isinstance(source, Web) or (isinstance(source, str | Path) and not sheet and is_web(source)):
         web = load(source, decimal=decimal, encoding=encoding, predators=predators)
-        table, files = Levels(web.trophic_levels()), prepared(web).source.files
+        table = Levels(web.trophic_levels())
+        table.input_files = prepared(web).source.files
     else:
         diet = read_diet(source, ReadOptions(decimal, encoding, sheet), predators, rescale_shares)
-        table, files = Levels({"species": diet.species, "trophic_level": _of_diet(diet)}), input_hashes(source)
-    table.input_files = files
+        table = Levels({"species": diet.species, "trophic_level": _levels_of_diet(diet)})
+        table.input_files = input_hashes(source)
     return table
 
 
-def _of_diet(diet: Diet) -> Array:
+def _levels_of_diet(diet: Diet) -> Array:
+    """Return the trophic level of each species of a diet table, and warn of prey that seem to be misspelt."""
     position = {name: index for index, name in enumerate(diet.species)}
-    eaters, eaten = ([position[row[side]] for row in diet.rows] for side in (0, 1))
+    eaters = [position[row[0]] for row in diet.rows]
+    eaten = [position[row[1]] for row in diet.rows]
     _warn_of_misspelling(diet.species, set(eaters), set(eaten))
     problems = Problems()
     with problems.at(Place(diet.source)):
-        found = trophic_levels(diet.species, eaters, eaten, [float(row[2]) for row in diet.rows])
+        species_levels = trophic_levels(diet.species, eaters, eaten, [float(row[2]) for row in diet.rows])
     problems.raise_any()
-    return found
+    return species_levels
 
 
 def _warn_of_misspelling(names: Sequence[str], eaters: set[int], eaten: set[int]) -> None:
-    """A misspelt prey has no diet, and so would pass for a plant."""
-    predators, base = ([names[index] for index in sorted(group)] for group in (eaters, eaten - eaters))
+    """Warn of each prey that eats nothing, and whose name is nearly a predator's and has the same digits.
+
+    A misspelt prey has no diet, and so would pass for a plant.
+    """
+    predators = [names[index] for index in sorted(eaters)]
+    base = [names[index] for index in sorted(eaten - eaters)]
     if len(predators) * len(base) <= _MOST_PAIRS:
         for name in base:
-            close = nearest(name, predators, 0.88)
+            close = nearest(name, predators, _LEAST_LIKENESS)
             if close and re.findall(r"\d+", close) == re.findall(r"\d+", name):
                 warn(f"'{name}' eats nothing, so it is at level 1. Did you mean '{close}'?")

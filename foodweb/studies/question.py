@@ -20,39 +20,58 @@ from foodweb.web.model.targets import spell
 
 
 class Question:
-    """Making one solves the web once, so that a web which is impossible as it stands is refused as such."""
+    """What a study is asked, with the web opened and solved once.
+
+    So a web that is impossible as it stands is refused as such, before any draws.
+
+    Attributes:
+        web: The web, in the study's year and with its overrides.
+        solver: The solver that was asked for, or None for the web's own.
+        result: The deterministic run.
+        plan: That run's plan.
+        model: That plan's model.
+        selection: The measure, the chemicals and the animals that the study is about.
+        drawing: The options of any draws.
+        files: The hash of each input file.
+    """
 
     def __init__(self, study: str, arguments: Mapping[str, Any]) -> None:
-        """`arguments` are those of the study's public function. Any that are its own are passed over."""
+        """Read the shared `arguments` of a study's public function. Those that only this study has are ignored."""
         web = open_web(arguments, STUDIES[study].default_year)
         if arguments.get("meals") is not None:
-            web = _eating(web, arguments["receptor"] or "person", arguments["meals"])
-        self.solver, self.files = arguments["solver"], prepared(web).source.files
-        self._selected = _among(arguments, signature(select).parameters)
-        self.drawing = Drawing(**_among(arguments, Drawing._fields))
+            web = _with_meals(web, arguments["receptor"] or "person", arguments["meals"])
+        self.solver = arguments["solver"]
+        self.files = prepared(web).source.files
+        self._select_keywords = _only(arguments, signature(select).parameters)
+        self.drawing = Drawing(**_only(arguments, Drawing._fields))
         self._solve(web)
 
     def _solve(self, web: Web) -> None:
-        self.web, self.result, self.plan = web, web.solve(self.solver), prepared(web).plan(self.solver)
-        self.model, self.selection = self.plan.model, select(self.plan, **self._selected)
+        """Make this a question of `web`: solve it, and resolve the selection in its model."""
+        self.web = web
+        self.result = web.solve(self.solver)
+        self.plan = prepared(web).plan(self.solver)
+        self.model = self.plan.model
+        self.selection = select(self.plan, **self._select_keywords)
 
     def of_web(self, web: Web) -> Question:
-        """The same question of a changed web, which gives no warnings again."""
+        """Return the same question of a changed web, without repeating its warnings."""
         question = copy(self)
-        vars(question).pop("assessment", None)
+        vars(question).pop("assessment", None)  # which was cached for the old web
         with gather_warnings(pass_on=False):
             question._solve(web)
         return question
 
     def about(self, draws: int = 0, **selected: Any) -> Question:
-        """Another question of the same solved web, with so many draws. The keywords are those of `select`."""
+        """Return another question of the same solved web, with so many draws. The keywords are those of `select`."""
         question = copy(self)
-        question.selection, question.drawing = select(self.plan, **selected), self.drawing._replace(draws=draws)
-        question._selected = selected
+        question.selection = select(self.plan, **selected)
+        question.drawing = self.drawing._replace(draws=draws)
+        question._select_keywords = selected
         return question
 
     def with_nondetects_at_zero(self) -> Question | None:
-        """The same question with them at 0, if any of its chemicals' exposure rests on their limits."""
+        """Return the same question with non-detects at 0, or None if no selected chemical's exposure has any."""
         if not self.model.substituted[:, self.selection.chemicals.positions].any():
             return None
         with gather_warnings(pass_on=False):
@@ -60,27 +79,28 @@ class Question:
 
     @cached_property
     def assessment(self) -> Risk:
-        """The plain run's doses and quotients, whatever is selected."""
+        """The deterministic run's doses and quotients for every receptor, whichever is selected."""
         return assess(self.plan, self.selection.chemicals.asked)
 
     def quotients(self, plan: Plan | None = None) -> Quotients:
-        """The web's quotients, once a plain assessment has passed its checks. `plan` may be that of some draws."""
+        """Return the web's quotients, once its deterministic assessment has passed. `plan` may be that of draws."""
         if self.model.receptors.assessments:
-            _ = self.assessment
+            _ = self.assessment  # for the errors and warnings that making it gives
         return Quotients(plan or self.plan)
 
 
 def open_web(arguments: Mapping[str, Any], default_year: str | None) -> Web:
     """Load the `web` of some arguments, with those of them that are keywords of `load`."""
-    return load_in_year(arguments["web"], _among(arguments, LOADING), default_year)
+    return load_in_year(arguments["web"], _only(arguments, LOADING), default_year)
 
 
-def _among(arguments: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+def _only(arguments: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the arguments that have one of these names."""
     return {name: arguments[name] for name in names if name in arguments}
 
 
-def _eating(web: Web, receptor: str, meals: float) -> Web:
-    """The web in which these people eat so many meals a month of its fish."""
+def _with_meals(web: Web, receptor: str, meals: float) -> Web:
+    """Return the web with the people that `receptor` names eating so many meals a month of its fish."""
     model = prepared(web).model
     receptors = model.inventory.receptors
     if not 0 < meals < float("inf"):

@@ -29,6 +29,8 @@ from foodweb.web.model.toxicity import ENDPOINTS, Assessment
 
 Names = Iterable[str] | str | None
 
+_MEASURES = {measure.name: measure for measure in (*MEASURES, FILLET_OR_WHOLE)}
+
 
 class Limit(NamedTuple):
     """A threshold or a target, in the unit of its measure."""
@@ -66,7 +68,7 @@ class Selection:
     endpoint: str | None
 
     def quotients(self, quotients: Quotients) -> Array:
-        """A mask of the selected quotients. Sums over chemicals are among them only if no chemical is named."""
+        """Return a mask of the selected quotients. Sums over chemicals are among them only if no chemical is named."""
         keys, asked = quotients.keys, self.chemicals.asked
         selected = keys["zone"].isin(self.zones).to_numpy()
         if self.receptor:
@@ -74,27 +76,35 @@ class Selection:
         if self.endpoint:
             selected = selected & (keys["endpoint"] == self.endpoint).to_numpy()
         if asked:
-            within = [_is_within(one, asked) for one in quotients.assessments]
+            within = [_is_within(assessment, asked) for assessment in quotients.assessments]
             selected = selected & np.isin(np.arange(len(keys)), np.flatnonzero(within))
         return selected
 
     def quotients_of_receptor(self, quotients: Quotients) -> Array:
-        """The positions of the receptor's selected quotients, of which there must be some. A sum must be named."""
+        """Return the positions of the receptor's selected quotients, and refuse if there are none.
+
+        A sum over chemicals, such as the hazard index, counts only if it was named as the endpoint.
+        """
         selected = self.quotients(quotients)
-        if len(rows := np.flatnonzero(selected if self.endpoint else selected[: quotients.count])):
+        rows = np.flatnonzero(selected if self.endpoint else selected[: quotients.count])
+        if len(rows):
             return rows
-        theirs = quotients.keys[quotients.keys["receptor"].isin(self.receptors)]
-        if len(theirs) and not theirs["zone"].isin(self.zones).any():
+        available = quotients.keys[quotients.keys["receptor"].isin(self.receptors)]
+        if len(available) and not available["zone"].isin(self.zones).any():
             raise _not_in_the_zones(str(self.receptor))
-        known = listing(theirs["endpoint"] + " of " + theirs["chemical"], 12) if len(theirs) else ""
-        of_what = f" for {self.chemicals.asked.label}" if self.chemicals.asked else ""
+        known = listing(available["endpoint"] + " of " + available["chemical"], 12) if len(available) else ""
+        for_chemical = f" for {self.chemicals.asked.label}" if self.chemicals.asked else ""
         raise refuse(
-            f"'{self.receptor}' has no {self.endpoint or 'toxicity value'}{of_what}",
+            f"'{self.receptor}' has no {self.endpoint or 'toxicity value'}{for_chemical}",
             f"It has {known}" if known else "Give it a row in the toxicity table",
         )
 
 
 def _is_within(assessment: Assessment, asked: ChemicalSum) -> bool:
+    """Return whether an assessment is only of chemicals that were asked about.
+
+    A TEQ that was asked about takes only assessments of TEQs, and the TEQ of everything takes them all.
+    """
     if asked.is_teq and not assessment.is_teq:
         return False
     return (asked.is_teq and asked.label == TEQ) or {*assessment.members} <= {*asked.members}
@@ -118,45 +128,55 @@ def select(
     """Resolve the keywords that the studies share. `of` is a species, a receptor, or `tmf` for neither."""
     model = plan.model
     if key(of) != "tmf":
-        species, receptor = (None, of) if names_receptor(model.inventory, [of]) else (of, None)
+        if names_receptor(model.inventory, [of]):
+            species, receptor = None, of
+        else:
+            species, receptor = of, None
     if endpoint and not receptor:
         raise refuse("an endpoint is a receptor's", "Name a receptor, or leave the endpoint out")
-    measures = {one.name: one for one in (*MEASURES, FILLET_OR_WHOLE)}
-    typed_limit, what = (threshold, "threshold") if target is None else (target, "target")
-    zones, species = zones_named(model, protect), species and choose(species, model.inventory.species.names, "species")
+    typed_limit, limit_name = (threshold, "threshold") if target is None else (target, "target")
+    zones = zones_named(model, protect)
+    if species:
+        species = choose(species, model.inventory.species.names, "species")
     selection = Selection(
         chemicals=Chemicals.named(model, chemical or None, totals),
-        measure=measures[choose(measure, measures, "measure")],
-        limit=None if typed_limit is None else Limit(*tissue(typed_limit, what)),
+        measure=_MEASURES[choose(measure, _MEASURES, "measure")],
+        limit=None if typed_limit is None else Limit(*tissue(typed_limit, limit_name)),
         zones=[model.inventory.zones[zone] for zone in zones],
         species=species,
         age=age,
-        nodes=_nodes(model, species, zones, age),
+        nodes=_selected_nodes(model, species, zones, age),
         receptor=receptor,
         receptors=receptors_named(model, receptor) if receptor else [],
-        endpoint=endpoint and choose(endpoint, (*ENDPOINTS, *INDICES), "endpoint"),
+        endpoint=choose(endpoint, (*ENDPOINTS, *INDICES), "endpoint") if endpoint else endpoint,
     )
     _warn_of_fillets(plan, selection)
     asked = selection.chemicals.asked
-    if selection.limit and asked and (few := shortfall(model.inventory, str(chemical), asked.members)):
-        mend = "If it is for the whole mixture, lower it to the share that these make up"
-        warn(Problem(f"the {what} is set against only {few}", mend), decisive=True)
+    if selection.limit and asked:
+        few_members = shortfall(model.inventory, str(chemical), asked.members)
+        if few_members:
+            mend = "If it is for the whole mixture, lower it to the share that these make up"
+            warn(Problem(f"the {limit_name} is set against only {few_members}", mend), decisive=True)
     return selection
 
 
 def zones_named(model: Model, named: Names) -> list[int]:
-    """The positions of some zones, or groups of zones; by default all."""
+    """Return the positions of the zones, or groups of zones, that are named; by default those of all zones."""
     zones = model.inventory.zones
     names = [named] if isinstance(named, str | int) else named or zones.names
     return [zone for name in names for zone in zones.select(str(name))]
 
 
 def receptors_named(model: Model, name: str) -> list[str]:
-    """The names of a receptor or a kind of them; or else of species that have a tissue limit."""
+    """Return the receptors that a name stands for: one, or all of a kind.
+
+    Failing that, return the species of that name that have a tissue limit. Refuse a name that is neither.
+    """
     receptors, species = model.inventory.receptors.species, model.inventory.species
     with_limit = {assessment.species for assessment in model.receptors.assessments}
-    names = [receptors[position] for position in receptors.members(name)]
-    if names := names or [species[position] for position in species.members(name) if position in with_limit]:
+    if names := [receptors[position] for position in receptors.members(name)]:
+        return names
+    if names := [species[position] for position in species.members(name) if position in with_limit]:
         return names
     mend = (
         suggest(name, receptors.names) if len(receptors) else "The web has none: add a receptors table, and their diets"
@@ -165,7 +185,7 @@ def receptors_named(model: Model, name: str) -> list[str]:
 
 
 def usual_sums(model: Model) -> list[str]:
-    """The sums of several chemicals that are worth offering: the web's own groups, or else its families."""
+    """Return the names of the sums of chemicals that are worth offering: the web's own groups, or else its families."""
     groups = {key(name): name for name in model.inventory.chemicals.group_of.values()}
     usual = []
     whole_families = [f"total {family.name}" for family in families() if not family.within]
@@ -176,7 +196,8 @@ def usual_sums(model: Model) -> list[str]:
     return usual
 
 
-def _nodes(model: Model, species: str | None, zones: list[int], age: int | str | None) -> Array:
+def _selected_nodes(model: Model, species: str | None, zones: list[int], age: int | str | None) -> Array:
+    """Return the positions of the nodes in some zones, of one species and its ages or else of every species."""
     labels = model.nodes.labels
     if not species:
         if age is not None:
@@ -192,12 +213,14 @@ def _nodes(model: Model, species: str | None, zones: list[int], age: int | str |
 
 
 def _not_in_the_zones(name: str) -> InputError:
+    """Return the error for a species or a receptor that lives in none of the zones to protect."""
     return refuse(f"'{name}' lives in none of the zones to protect", "Name others, or none to protect them all")
 
 
 def _warn_of_fillets(plan: Plan, selection: Selection) -> None:
     """Warn where a figure is asked for in the fillet, and the whole body has to stand for it."""
-    if FILLET_OR_WHOLE in (selection.measure, selection.limit and selection.limit.measure):
+    limit_measure = selection.limit.measure if selection.limit else None
+    if FILLET_OR_WHOLE in (selection.measure, limit_measure):
         with running(plan) as run:
             for _ in run.blocks():
                 warn_of_each(unknown_fillets(run, selection.nodes, selection.chemicals.positions))
