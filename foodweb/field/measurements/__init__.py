@@ -1,1 +1,1 @@
-"""Tables of measurements to checked numbers."""
+"""Reading tables of measurements into checked numbers."""

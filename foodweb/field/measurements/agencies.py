@@ -13,7 +13,18 @@ _Names = Mapping[str, list[str]]
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` has headers by role, and `flags` has codes by meaning."""
+    """How one agency lays out its tables. The layout `any` has no title, and holds for every table.
+
+    Attributes:
+        title: The agency's name, as messages give it.
+        columns: The headers of each role.
+        flags: The codes of each meaning.
+        needs: Headers that a table must all have, to be in this layout.
+        needs_one_of: Headers of which it must have at least one.
+        disputed: Codes that agencies use differently, each with its rival meanings.
+        neutral_in: By header, the codes that say nothing about a result in that column.
+        value_is_limit: Whether the value given for a non-detect is its limit.
+    """
 
     title: str
     columns: _Names
@@ -27,18 +38,22 @@ class Layout:
 
 @cache
 def layouts() -> dict[str, Layout]:
+    """Return every layout, by the name of its file."""
     paths = sorted(Path(__file__).with_name("layouts").glob("*.toml"))
     return {path.stem: Layout(**tomllib.loads(path.read_text("utf-8"))) for path in paths}
 
 
 def layout_of(headers: Iterable[str]) -> Layout | None:
-    own = set(map(letters, headers))
-    for layout in (layout for layout in layouts().values() if layout.title):
-        needed, either = set(map(letters, layout.needs)), set(map(letters, layout.needs_one_of))
-        if needed <= own and (not either or either & own):
+    """Return the first agency's layout that a table with these headers fits, if any."""
+    present = set(map(letters, headers))
+    for layout in layouts().values():
+        needed = set(map(letters, layout.needs))
+        alternatives = set(map(letters, layout.needs_one_of))
+        if layout.title and needed <= present and (not alternatives or alternatives & present):
             return layout
     return None
 
 
 def usual_headers(*roles: str) -> list[str]:
+    """Return the headers that any layout has for any of these roles."""
     return [name for layout in layouts().values() for role in roles for name in layout.columns.get(role, ())]

@@ -3,63 +3,88 @@
 import numpy as np
 
 from foodweb.errors import InputError, Problem, Problems, warn
-from foodweb.field.measurements.contents import amount, amount_or_none
+from foodweb.field.measurements.contents import amount, amount_or_none, unit_scales
 from foodweb.field.measurements.detection import Results
 from foodweb.field.measurements.samples import Column, Exclusions, Floats, Labels, Mask, tally
 
+_PREFERRED_UNITS = ("ng/g", "ug/L")
+
 
 def in_one_unit(
-    found: Results,
+    results: Results,
     column: Column,
-    side: Column | None,
-    names: Labels,
+    unit_column: Column | None,
+    chemicals: Labels,
     left_out: Exclusions,
     problems: Problems,
-    water: bool | None,
+    in_water: bool | None,
     lenient: bool,
 ) -> tuple[Floats, str]:
-    """Each value's factor, and the unit that results. Values in one unit stay in it: a slope of logarithms needs none.
+    """Return the factor that brings each of a column's values to a common unit, and that unit.
 
-    `names` are the rows' chemicals. One with no row in the kind of unit that is wanted is left out. So is any such row,
-    if the medium is known (`water`) or the table is an agency's (`lenient`); otherwise it is a problem.
+    Values that are all in one unit stay in it, since a slope of logarithms needs none.
+
+    A chemical that has no row in the wanted kind of unit is left out. So is any row in another kind, if it is of the
+    other medium or the table is an agency's (`lenient`); otherwise that row is a problem. `in_water` is None if the
+    medium is not known.
     """
-    units, scales = found.units, np.ones(len(found.units))
-    counted = left_out.kept & ~np.isnan(found.values)
-    known = {unit: amount_or_none(unit, bool(water)) for unit in dict.fromkeys(units[counted])}
-    varied = side and len({own.scale for text in side.counts if (own := amount_or_none(text))}) > 1
-    kinds = [own.unit for own in known.values() if own and water in (None, own.in_water)]
-    if len(known) < 2 and not (varied and kinds) and (water is None or kinds or not any(known.values())):
-        return scales, next(iter(known), "")
-    wanted = next((kind for kind in ("ng/g", "ug/L") if kind in kinds), kinds[0] if kinds else "")
-    fits = np.isin(units, [unit for unit, own in known.items() if own and own.unit == wanted])
-    shared = np.isin(names, list(set(names[fits & counted]))) | (not wanted)
+    units = results.units
+    scales = np.ones(len(units))
+    counted = left_out.kept & ~np.isnan(results.values)
+    amounts = {unit: amount_or_none(unit, bool(in_water)) for unit in dict.fromkeys(units[counted])}
+    candidates = [parsed.unit for parsed in amounts.values() if parsed and in_water in (None, parsed.in_water)]
+    file_has_several_units = unit_column and len(unit_scales(unit_column)) > 1
+    only_other_medium = in_water is not None and not candidates and any(amounts.values())
+    if len(amounts) < 2 and not (file_has_several_units and candidates) and not only_other_medium:
+        return scales, next(iter(amounts), "")
+
+    wanted = next((unit for unit in _PREFERRED_UNITS if unit in candidates), candidates[0] if candidates else "")
+    convertible = {unit: parsed.scale for unit, parsed in amounts.items() if parsed and parsed.unit == wanted}
+    chemical_has_wanted_unit = np.isin(chemicals, list(set(chemicals[np.isin(units, list(convertible)) & counted])))
     dropped = np.zeros(len(units), dtype=bool)
-    for unit, own in known.items():
+    for unit, parsed in amounts.items():
         rows = left_out.kept & (units == unit)
-        if own and own.unit == wanted:
-            scales[rows] = own.scale
+        if unit in convertible:
+            scales[rows] = convertible[unit]
             continue
-        other_medium = own and water is not None and own.in_water != water
-        mixed = rows & shared & (not wanted or not (lenient or other_medium))
-        if mixed.any():
-            problems.found.append(_odd_unit(unit, wanted, water, mixed, side or column, side is not None))
+        if not wanted:
+            refused = rows
+        elif lenient or (parsed and in_water is not None and parsed.in_water != in_water):
+            refused = np.zeros_like(rows)
+        else:
+            refused = rows & chemical_has_wanted_unit
+        if refused.any():
+            problems.found.append(_odd_unit(unit, wanted, in_water, refused, column, unit_column))
         left_out.add(rows, f"not a concentration in {wanted} or the like")
-        dropped |= rows & ~mixed
-    if dropped.any():
-        of = f", of {tally(names[dropped], 4)}" * any(names)
-        message = f"{dropped.sum():,} rows in {tally(units[dropped], 6)} are left out{of}"
-        warn(Problem(message, place=(side or column).place()))
+        dropped |= rows & ~refused
+    _warn_of_dropped(dropped, units, chemicals, unit_column or column)
     return scales, wanted
 
 
-def _odd_unit(unit: str, wanted: str, water: bool | None, rows: Mask, column: Column, beside: bool) -> Problem:
-    count, first = f" ({rows.sum():,} rows)" * bool(rows.sum() > 1), int(np.argmax(rows))
-    leave = f'; or leave those rows out with --where "{column.header}!={column.texts()[first] or "empty"}"' * beside
+def _warn_of_dropped(dropped: Mask, units: Labels, chemicals: Labels, column: Column) -> None:
+    """Say in which units, and of which chemicals, the `dropped` rows are, if there are any."""
+    if dropped.any():
+        message = f"{dropped.sum():,} rows in {tally(units[dropped], 6)} are left out"
+        if any(chemicals):
+            message += f", of {tally(chemicals[dropped], 4)}"
+        warn(Problem(message, place=column.place()))
+
+
+def _odd_unit(
+    unit: str, wanted: str, in_water: bool | None, rows: Mask, column: Column, unit_column: Column | None
+) -> Problem:
+    """Describe why the `unit` of some rows cannot be converted: it is missing, unreadable or of the wrong kind."""
+    first_row = int(np.argmax(rows))
+    place = (unit_column or column).place(first_row)
+    count = f" ({rows.sum():,} rows)" if rows.sum() > 1 else ""
+    cell = (unit_column or column).texts()[first_row] or "empty"
+    or_leave_out = f'; or leave those rows out with --where "{unit_column.header}!={cell}"' if unit_column else ""
     if not unit:
-        return Problem(f"a concentration needs a unit{count}", f"Give one, such as ng/g ww{leave}", column.place(first))
+        return Problem(f"a concentration needs a unit{count}", f"Give one, such as ng/g ww{or_leave_out}", place)
     try:
         amount(unit)
     except InputError as error:
-        return Problem(error.problems[0].message + count, error.problems[0].mend + leave, column.place(first))
-    mend = f"Use one like {wanted}" if wanted else f"For {'sediment' if water else 'water'}, say so with --medium"
-    return Problem(f"'{unit}' is the wrong kind of unit{count}", mend + leave, column.place(first))
+        return Problem(error.problems[0].message + count, error.problems[0].mend + or_leave_out, place)
+    other_medium = "sediment" if in_water else "water"
+    mend = f"Use one like {wanted}" if wanted else f"For {other_medium}, say so with --medium"
+    return Problem(f"'{unit}' is the wrong kind of unit{count}", mend + or_leave_out, place)

@@ -16,22 +16,33 @@ from foodweb.io.names import key, split_header
 WORDS = {"ww": "wet", "dw": "dry", "lipid": "lipid", "OC": "carbon", "": "as given"}
 # Grams of each basis in a gram of wet sample, as powers of the lipid, dry and carbon shares. Carbon is of dry weight.
 _POWERS = {"": (0, 0, 0), "ww": (0, 0, 0), "dw": (0, 1, 0), "lipid": (1, 0, 0), "OC": (0, 1, 1)}
+# A bare number above this, if it is read as a fraction, draws a warning: it may be meant as a percentage.
+_DOUBTFUL_FRACTION = {"carbon": 0, "lipid": 0.3}
 
 
 def _basis(word: str) -> str:
-    if word and not (found := "OC" if key(word) == "carbon" else basis_named(word)):
+    """Return the basis that an option's word names, such as `dw` for dry; or nothing, if no word is given."""
+    if not word:
+        return ""
+    basis = "OC" if key(word) == "carbon" else basis_named(word)
+    if not basis:
         raise refuse(f"unknown basis '{word}'", "Choose from wet, dry, lipid or carbon")
-    return word and found
+    return basis
 
 
 class Normaliser:
-    """`find` gives the column of a role such as `lipid`, and is asked only for what a change of basis needs."""
+    """Brings concentrations to the `wanted` basis, which is empty if they are to stay as they are."""
 
     def __init__(self, asked: Asked, named: list[str], find: Callable[[str], Column | None]) -> None:
-        """The first of the roles that are `named` implies the basis, unless one is asked for."""
+        """Settle the wanted basis: the one asked for, or else the one that the first of the `named` roles implies.
+
+        `find` gives the column of a role such as `lipid`, and is asked only for what a change of basis needs.
+        """
         if {"moisture", "dry_matter"} <= set(named):
             raise refuse("moisture and dry matter say the same", "Give only --moisture or --dry-matter")
-        self.named, self.find, self.lipid_basis = named, cache(find), _basis(asked.lipid_basis)
+        self.named = named
+        self.find = cache(find)
+        self.lipid_basis = _basis(asked.lipid_basis)
         self._shares = cache(read_shares)
         implied = {"lipid": "lipid", "carbon": "OC"}.get(named[0], "dw") if named else ""
         self.wanted = _basis(asked.normalise) or implied
@@ -39,67 +50,97 @@ class Normaliser:
             raise refuse("lipid cannot be a share of lipid", "Give --lipid-basis wet or dry")
 
     def shift(self, bases: Labels, left_out: Exclusions, place: Place) -> Floats:
-        """What to add to each log10 concentration, to bring it from its own basis to the one wanted."""
-        shift, rows = np.zeros(len(bases)), left_out.kept & (bases != self.wanted)
+        """Return what to add to each log10 concentration, to bring it from its own basis to the one wanted.
+
+        A row that lacks the lipid, carbon or water content for that is added to `left_out`.
+        """
+        shift = np.zeros(len(bases))
+        changing = left_out.kept & (bases != self.wanted)
         if "lipid" in self.named and self.wanted == "lipid" and (bases[left_out.kept] == "lipid").any():
             warn(Problem("already per lipid, so not divided by lipid again", place=place))
-        if not rows.any():
+        if not changing.any():
             return shift
-        if self.wanted == "OC" and (bases[rows] == "").any():
+        if self.wanted == "OC" and (bases[changing] == "").any():
             raise refuse("this does not say whether it is per dry or wet weight", "Give --basis dry or wet", place)
-        lipid, dry, carbon = (np.array([_POWERS[basis] for basis in bases]) - _POWERS[self.wanted]).T * rows
-        change = f"going from {WORDS[bases[rows][0] or 'ww']} to {WORDS[self.wanted]} weight"
+        all_powers = np.array([_POWERS[basis] for basis in bases]) - _POWERS[self.wanted]
+        lipid_powers, dry_powers, carbon_powers = all_powers.T * changing
+        change = f"going from {WORDS[bases[changing][0] or 'ww']} to {WORDS[self.wanted]} weight"
         mend = "Name its column with --moisture or --dry-matter"
-        for role, powers in (("lipid", lipid), ("carbon", carbon)):
-            if powers.any():
-                if not (column := self.find(role)):
-                    raise refuse(f"{change} needs the {role} content", f"Name its column with --{role}", place)
-                shares, of_dry = self._shares(column, role)
-                shift += _log_of(shares, powers, role, left_out)
-                if role == "lipid":
-                    of_dry = np.full(len(bases), self.lipid_basis == "dw") if self.lipid_basis else of_dry
-                    dry = dry + powers * of_dry
-                    change += f", with lipid as a share of {'dry' if of_dry.any() else 'wet'} weight,"
-                    mend += ", or say what each is per with --basis and --lipid-basis"
-        if (dry := dry * left_out.kept).any():
-            roles = sorted(("moisture", "dry_matter"), key=lambda role: role not in self.named)
-            role, column = next(((role, own) for role in roles if (own := self.find(role))), ("", None))
-            if not column:
+        if lipid_powers.any():
+            lipid, is_of_dry = self._content("lipid", change, place)
+            shift += _log_of_power(lipid, lipid_powers, "lipid", left_out)
+            if self.lipid_basis:
+                is_of_dry = np.full(len(bases), self.lipid_basis == "dw")
+            dry_powers = dry_powers + lipid_powers * is_of_dry
+            change += f", with lipid as a share of {'dry' if is_of_dry.any() else 'wet'} weight,"
+            mend += ", or say what each is per with --basis and --lipid-basis"
+        if carbon_powers.any():
+            carbon, _ = self._content("carbon", change, place)
+            shift += _log_of_power(carbon, carbon_powers, "carbon", left_out)
+        dry_powers = dry_powers * left_out.kept
+        if dry_powers.any():
+            if (dry_matter := self._dry_matter()) is None:
                 raise refuse(f"{change} needs the water content", mend, place)
-            shares = self._shares(column, role)[0]
-            shift += _log_of(1 - shares if role == "moisture" else shares, dry, "dry matter", left_out)
+            shift += _log_of_power(dry_matter, dry_powers, "dry matter", left_out)
         return shift
 
+    def _content(self, role: str, change: str, place: Place) -> tuple[Floats, Mask]:
+        """Return each sample's share of lipid or carbon, and which are of dry weight; or refuse the `change`."""
+        if not (column := self.find(role)):
+            raise refuse(f"{change} needs the {role} content", f"Name its column with --{role}", place)
+        return self._shares(column, role)
 
-def _log_of(shares: Floats, powers: Floats, what: str, left_out: Exclusions) -> Floats:
-    left_out.add(np.isnan(shares) & (powers != 0), f"no {what} content")
-    left_out.add((shares == 0) & (powers != 0), f"{what} content of zero")
+    def _dry_matter(self) -> Floats | None:
+        """Return each sample's dry share, from a column of moisture or dry matter; a named one comes first."""
+        for role in sorted(("moisture", "dry_matter"), key=lambda role: role not in self.named):
+            if column := self.find(role):
+                shares, _ = self._shares(column, role)
+                return 1 - shares if role == "moisture" else shares
+        return None
+
+
+def _log_of_power(shares: Floats, powers: Floats, constituent: str, left_out: Exclusions) -> Floats:
+    """Return the log10 of each share raised to its power. Leave out the rows that need one, and have none or 0."""
+    left_out.add(np.isnan(shares) & (powers != 0), f"no {constituent} content")
+    left_out.add((shares == 0) & (powers != 0), f"{constituent} content of zero")
     return np.asarray(powers * np.log10(np.where(shares > 0, shares, 1.0)))
 
 
 def read_shares(column: Column, role: str) -> tuple[Floats, Mask]:
-    """Fractions, and which are of dry weight. With no unit, they are percentages if a quarter or more are above 1."""
+    """Read a column of lipid, carbon, moisture or dry matter as fractions. Also say which are of dry weight."""
+    unit = _unit_of_shares(column, role)
+
+    def as_fraction(number: float, cell_unit: str) -> float:
+        """Convert one cell to a fraction, and refuse it unless that is from 0 to 1."""
+        unit_used = units.split_basis(cell_unit)[0] or unit
+        fraction = number if units.is_bare(unit_used) else units.conversion(unit_used, "")(number)
+        if not 0 <= fraction <= 1:
+            raise refuse(
+                f"{number:g}{unit_used} is not a share of the tissue",
+                "Give a fraction from 0 to 1, or a percentage with [%] in the header",
+            )
+        return fraction
+
+    header_basis = basis_in(column.header, column.place())
+    fractions = column.numbers(as_fraction)
+    is_of_dry = column.numbers(lambda _, cell_unit: (units.split_basis(cell_unit)[1] or header_basis) == "dw") > 0
+    return fractions, is_of_dry
+
+
+def _unit_of_shares(column: Column, role: str) -> str:
+    """Return the unit of the cells that have none of their own, or nothing for plain fractions.
+
+    If the header gives none, they are percentages if a quarter or more of them are above 1.
+    """
     unit = units.split_basis(split_header(column.header)[1], column.place())[0]
     if re.search("%|percent|pct", key(column.header)):
         unit = "%"
     if not unit:
-        bare = column.numbers(lambda number, typed: np.nan if units.split_basis(typed)[0] else number)
+        bare = column.numbers(lambda number, cell_unit: np.nan if units.split_basis(cell_unit)[0] else number)
         if np.any(bare > 1) and np.sum(bare > 1) >= np.sum(bare <= 1) / 3:
             unit = "%"
             warn(Problem("read as percentages", "Put [%] in the header to say so", column.place()))
-        elif np.any(bare > {"carbon": 0, "lipid": 0.3}.get(role, 1)) and not split_header(column.header)[1]:
+        elif np.any(bare > _DOUBTFUL_FRACTION.get(role, 1)) and not split_header(column.header)[1]:
             message = f"read as fractions, so that {np.nanmax(bare):g} is {100 * np.nanmax(bare):g}% {role}"
             warn(Problem(message, "Put [%] or [fraction] in the header", column.place()))
-
-    def convert(number: float, typed: str) -> float:
-        used = units.split_basis(typed)[0] or unit
-        value = number if units.is_bare(used) else units.conversion(used, "")(number)
-        if not 0 <= value <= 1:
-            raise refuse(
-                f"{number:g}{used} is not a share of the tissue",
-                "Give a fraction from 0 to 1, or a percentage with [%] in the header",
-            )
-        return value
-
-    header = basis_in(column.header, column.place())
-    return column.numbers(convert), column.numbers(lambda _, typed: (units.split_basis(typed)[1] or header) == "dw") > 0
+    return unit

@@ -9,19 +9,20 @@ from typing import Any, NamedTuple
 from foodweb.errors import Problem, refuse, warn
 from foodweb.field.measurements import contents
 from foodweb.field.measurements.contents import CENSORED, DETECTED, FILLER, LIMIT, UNIT, amount_or_none, unit_in, words
-from foodweb.field.measurements.flags import TRUTH, Codes, yes_is_detect
+from foodweb.field.measurements.flags import LONGEST_CODES, TRUTH, Codes, yes_is_detect
 from foodweb.field.measurements.given_roles import GivenRoles
 from foodweb.field.measurements.samples import Column, Samples, Source
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import key, listing
 
 _Names = str | Sequence[str]
-_OF_LIMITS = LIMIT | {"detection", "reporting", "method", "quantitation", "quantification"}
-_OF_FLAGS = (
+# The words that the headers of each kind of side column are made of.
+_LIMIT_WORDS = LIMIT | {"detection", "reporting", "method", "quantitation", "quantification"}
+_FLAG_WORDS = (
     contents.FLAG | CENSORED | DETECTED | {"lod", "loq", "dl", "mdl", "not", "validation", "validator", "interpreted"}
 )
-_OF_QUANTIFICATION = {"loq", "rl", "ql", "mrl", "pql", "lor", "lmqnt", "reporting", "quantitation", "quantification"}
-_OF_BASES = {"weight", "wt", "wet", "dry", "ww", "dw"}
+_LOQ_WORDS = {"loq", "rl", "ql", "mrl", "pql", "lor", "lmqnt", "reporting", "quantitation", "quantification"}
+_UNIT_WORDS = UNIT | {"weight", "wt", "wet", "dry", "ww", "dw"}
 _PLAIN_FLAGS = ("flag", "qualifier", "qual", "lab_qualifier")
 
 
@@ -59,8 +60,8 @@ class Asked:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Asked":
-        """From a function's own arguments of the same names."""
-        return cls(**{one.name: arguments[one.name] for one in fields(cls) if one.name in arguments})
+        """Pick these options out of a function's arguments, by their names."""
+        return cls(**{option.name: arguments[option.name] for option in fields(cls) if option.name in arguments})
 
 
 class Limit(NamedTuple):
@@ -72,125 +73,180 @@ class Limit(NamedTuple):
 
 
 class Sides(NamedTuple):
-    """What the table says of a column of values."""
+    """The side columns of a column of values: those that give its units, bases, limits and flags."""
 
     unit: Column | None
     basis: Column | None
-    limits: list[Limit]  # for each row, the first that it has of the kind that it needs
+    limits: list[Limit]  # a row takes the first of these in which it has a limit of the kind that it needs
     flags: list[Column]
     quantification_limit: Limit | None = None
     are_rivals: bool = False  # whether it is not known which of the limits is meant
 
 
 def stated_unit(asked: Asked, samples: Samples) -> str:
-    """The unit that `--unit` gives, unless that names a column."""
+    """Return the unit that `--unit` gives; or nothing, if that is no unit or names a column."""
     return asked.unit if amount_or_none(asked.unit) and not samples.find(asked.unit) else ""
 
 
 def is_companion(header: str) -> bool:
-    """Whether a header names limits, flags or a spread."""
+    """Tell whether a header names limits, flags or a spread, which go with another column's values."""
     return bool(words(header) & (LIMIT | CENSORED | contents.FLAG | {"sd", "se"}))
 
 
-def owner(samples: Samples, side: Column, own_words: Iterable[str]) -> Column | None:
-    """The column that a side column is for: the one that it names, or if its header recurs, the one beside it."""
-    others = [one for one in samples.columns if one.table is side.table and one.index != side.index]
+def owner(samples: Samples, side: Column, role_words: Iterable[str]) -> Column | None:
+    """Return the column that a side column is for: the one beside it if its header recurs, or else the one it names.
+
+    `role_words` are the words that only say what kind of side column it is, such as `lod` in `PFOA_LOD`.
+    """
+    others = [column for column in samples.columns if column.table is side.table and column.index != side.index]
+    if neighbour := _owner_by_position(side, others):
+        return neighbour
+    fillers = FILLER - {"1", "2"}  # a number may be a part of a chemical's name
+    subject = words(side.header) - ({*role_words, *FILLER} - {"1", "2"})
+    if not subject:
+        return None
+    named = (column for column in others if words(column.header) - fillers == subject)
+    return next((column for column in named if column not in samples.usual("chemical")), None)
+
+
+def _owner_by_position(side: Column, others: list[Column]) -> Column | None:
+    """Return the column of results next to a side column whose header recurs, as `Flag` does after each chemical.
+
+    Every column with that header must have its own column of results, and all on the same side: before, or else after.
+    """
     headers = [re.sub(r"\.\d+$", "", key(header)) for header in side.table.headers]  # as pandas numbers them
     twins = [index for index, header in enumerate(headers) if header == headers[side.index]]
-    single = [one for one in others if headers.count(headers[one.index]) == 1]
-    for step in (-1, 1) if len(twins) > 1 else ():
-        beside = {twin: next((one for one in single[::step] if (one.index - twin) * step > 0), None) for twin in twins}
-        if len(set(beside.values())) == len(twins) and all(
-            one and contents.holds_results(one) for one in beside.values()
-        ):
-            return beside[side.index]
-    dropped = {*own_words, *FILLER} - {"1", "2"}
-    rest = words(side.header) - dropped
-    found = (one for one in others if rest and rest == words(one.header) - (FILLER - {"1", "2"}))
-    return next((one for one in found if one not in samples.usual("chemical")), None)
+    if len(twins) < 2:
+        return None
+    unique = [column for column in others if headers.count(headers[column.index]) == 1]
+    before = {twin: next((column for column in reversed(unique) if column.index < twin), None) for twin in twins}
+    after = {twin: next((column for column in unique if column.index > twin), None) for twin in twins}
+    for neighbours in (before, after):
+        are_distinct = len(set(neighbours.values())) == len(twins)
+        if are_distinct and all(column and contents.holds_results(column) for column in neighbours.values()):
+            return neighbours[side.index]
+    return None
 
 
 class SideFinder:
-    """For one column of `values`, among all those that are read. `none` dismisses only columns that are in doubt."""
+    """Finds the side columns of one `column` of values, among all the `values` that are read.
+
+    An option of `none` dismisses only the columns that are in doubt.
+
+    Attributes:
+        alone: Whether this is the only column of values.
+        others: The columns of its table that are not among the values.
+        has_unit: Whether its header has a unit while that of another column of values has none. A column of units is
+            then for the other.
+        rival: The table's own column of results, if ours is another: a copy of it in another unit, or no relation.
+    """
 
     def __init__(self, samples: Samples, column: Column, values: Sequence[Column], asked: Asked) -> None:
-        self.samples, self.column, self.asked, self.alone = samples, column, asked, len(values) == 1
-        self.others = [one for one in samples.columns if one.table is column.table and one not in values]
-        plain = [one for one in self.others if words(one.header) & contents.VALUE and words(one.header) <= FILLER]
-        # Of several columns, those whose headers have a unit need no other.
-        self.has_unit = bool(unit_in(column.header)) and not all(unit_in(one.header) for one in values)
-        listed = samples.named(samples.layout.columns["value"]) if samples.layout else []
-        rivals = [] if column in listed and not unit_in(column.header) else [*listed, *plain]
-        # A table's own column of results, of which ours is then a copy in another unit, or no relation.
-        self.rival = next((one for one in rivals if not unit_in(one.header) and contents.holds_numbers(one)), None)
+        self.samples = samples
+        self.column = column
+        self.asked = asked
+        self.alone = len(values) == 1
+        self.others = [other for other in samples.columns if other.table is column.table and other not in values]
+        self.has_unit = bool(unit_in(column.header)) and not all(unit_in(other.header) for other in values)
+        self.rival = self._find_rival()
+
+    def _find_rival(self) -> Column | None:
+        """Return the first column of numbers with no unit in its header that the layout, or its name, calls results."""
+        layout = self.samples.layout
+        of_layout = self.samples.named(layout.columns["value"]) if layout else []
+        if self.column in of_layout and not unit_in(self.column.header):
+            return None
+        plainly_named = [
+            other for other in self.others if words(other.header) & contents.VALUE and words(other.header) <= FILLER
+        ]
+        for candidate in (*of_layout, *plainly_named):
+            if not unit_in(candidate.header) and contents.holds_numbers(candidate):
+                return candidate
+        return None
 
     def sides(self, limit: Column | str, flag: str) -> Sides:
-        unit, basis, limits = self.unit(), self.basis(), self._limits(limit)
+        """Find all the side columns, and record their roles. `limit` and `flag` are what the options give, if any."""
+        unit = self.unit()
+        basis = self.basis()
+        limits = self._limits(limit)
         are_rivals = len(limits) > 1 and not self.samples.of_layout("limit_type")
-        of_quantification = (one for one in self._limit_columns() if words(one.header) & _OF_QUANTIFICATION)
-        quantification = next((self._described(one, unit) for one in of_quantification), None)
-        described = [self._described(one, unit) if isinstance(one, Column) else Limit(one) for one in limits]
-        for one in described:
-            for side, role in ((one.unit, "limit unit"), (one.kind, "limit type")):
+        loq_column = next((column for column in self._limit_columns() if words(column.header) & _LOQ_WORDS), None)
+        quantification_limit = self._described(loq_column, unit) if loq_column else None
+        described = [self._described(given, unit) if isinstance(given, Column) else Limit(given) for given in limits]
+        for description in described:
+            for side, role in ((description.unit, "limit unit"), (description.kind, "limit type")):
                 if side:
                     self.samples.use(side, role, "it describes the limits")
-        return Sides(unit, basis, described, self.flags(flag), quantification, are_rivals)
+        return Sides(unit, basis, described, self.flags(flag), quantification_limit, are_rivals)
 
-    def _candidates(self, role: str, own_words: set[str], test: Callable[[Column], bool]) -> list[Column]:
-        """The user's or the layout's; else those that are this column's own; else those that are no column's."""
+    def _candidates(self, role: str, role_words: set[str], looks_right: Callable[[Column], bool]) -> list[Column]:
+        """Return the columns that could have this role for our column of values.
+
+        Those that the user or the layout gives come first. Otherwise they are among those whose content `looks_right`:
+        the ones that name our column, or else the ones that name no other. Flags from these sources add up.
+        """
         samples = self.samples
-        given = [one for one in samples.given(role) if one.table is self.column.table]
-        if (listed := [one for one in samples.of_layout(role) if one.counts]) and (role == "flag" or not given):
-            return list(dict.fromkeys([*listed, *given])) if role in ("flag", "limit") else listed[:1]
-        free = (one for one in self.others if samples.is_free(one) or role in samples.role_of(one))
-        found = [] if given and role != "flag" else [one for one in free if test(one)]
-        owners = {one: owner(samples, one, own_words) for one in (*given, *found)}
-        mine = [one for one, own in owners.items() if own is self.column]
-        shared = [one for one, own in owners.items() if own is None or own is self.rival]
-        return list(dict.fromkeys([*(mine or shared), *(given if self.alone else ())]))
+        given = [column for column in samples.given(role) if column.table is self.column.table]
+        of_layout = [column for column in samples.of_layout(role) if column.counts]
+        if of_layout and (role == "flag" or not given):
+            return list(dict.fromkeys([*of_layout, *given])) if role in ("flag", "limit") else of_layout[:1]
+        free = (column for column in self.others if samples.is_free(column) or role in samples.role_of(column))
+        by_content = [] if given and role != "flag" else list(filter(looks_right, free))
+        owners = {side: owner(samples, side, role_words) for side in (*given, *by_content)}
+        for_this_column = [side for side in owners if owners[side] is self.column]
+        for_any_column = [side for side in owners if owners[side] is None or owners[side] is self.rival]
+        candidates = for_this_column or for_any_column
+        return list(dict.fromkeys([*candidates, *given])) if self.alone else candidates
 
-    def _is_mine(self, column: Column, own_words: set[str]) -> bool:
-        return owner(self.samples, column, own_words) is self.column
+    def _is_for_this_column(self, side: Column, role_words: set[str]) -> bool:
+        """Tell whether a side column belongs to our column of values, by its name or its position."""
+        return owner(self.samples, side, role_words) is self.column
 
     def _unit_columns(self) -> list[Column]:
-        """Columns that say the same, as ng/g and ppb do, are one."""
+        """Return the columns that could give the units. If all say the same, as ng/g and ppb do, return the first."""
 
-        def scales(column: Column) -> list[object]:
-            known = {text: (own := amount_or_none(text)) and own.scale for text in column.counts}
-            return [known.get(cell) for cell in column.cells]
+        def row_scales(column: Column) -> list[float | None]:
+            scales = {text: parsed.scale for text in column.counts if (parsed := amount_or_none(text))}
+            return [scales.get(cell) for cell in column.cells]
 
-        candidates = self._candidates("unit", UNIT | _OF_BASES, contents.holds_units)
-        found = [one for one in candidates if not words(one.header) & LIMIT]
-        return found[:1] if all(scales(one) == scales(found[0]) for one in found[1:]) else found
+        candidates = self._candidates("unit", _UNIT_WORDS, contents.holds_units)
+        columns = [column for column in candidates if not words(column.header) & LIMIT]
+        return columns[:1] if all(row_scales(other) == row_scales(columns[0]) for other in columns[1:]) else columns
 
     def unit(self) -> Column | None:
-        samples, column, given = self.samples, self.column, self.asked.unit
-        stated, header = amount_or_none(stated_unit(self.asked, samples)), amount_or_none(unit_in(column.header))
+        """Return the column of the values' units, if any. Refuse units that are ambiguous or clash with the header."""
+        samples, column, option = self.samples, self.column, self.asked.unit
+        stated = amount_or_none(stated_unit(self.asked, samples))
+        in_header = amount_or_none(unit_in(column.header))
         if self.has_unit:
             return None
-        if stated and header and header.scale != stated.scale:
-            raise refuse(f"the header does not agree with --unit {given}", "Leave the option out", column.place())
-        is_named = bool(given) and not stated and key(given) != "none"
-        found = [samples.column(given, "unit")] if is_named else self._unit_columns()
-        if len(found) > 1:
-            shown = listing(f"'{one.header}'" for one in found)
+        if stated and in_header and in_header.scale != stated.scale:
+            raise refuse(f"the header does not agree with --unit {option}", "Leave the option out", column.place())
+        option_names_column = bool(option) and not stated and key(option) != "none"
+        candidates = [samples.column(option, "unit")] if option_names_column else self._unit_columns()
+        if len(candidates) > 1:
+            shown = listing(f"'{candidate.header}'" for candidate in candidates)
             raise refuse(f"any of {shown} could give its unit", "Name one with --unit", column.place())
-        if not found:
+        if not candidates:
             return None
-        side = found[0]
-        scales = {own.scale for text in side.counts if (own := amount_or_none(text))}
-        is_chosen = is_named or side in samples.given("unit") or self._is_mine(side, UNIT | _OF_BASES)
-        if self.rival and not is_chosen and self._is_of_rival(side, len(scales) > 1):
+        side = candidates[0]
+        scales = contents.unit_scales(side)
+        is_chosen = option_names_column or side in samples.given("unit") or self._is_for_this_column(side, _UNIT_WORDS)
+        if self.rival and not is_chosen and self._is_of_rival(side, units_differ=len(scales) > 1):
             samples.use(side, "other unit", f"it holds the units of '{self.rival.header}'")
             return None
-        if header and scales - {header.scale}:
-            if key(given) == "none":
+        if in_header and scales - {in_header.scale}:
+            if key(option) == "none":
                 return None
             mend = f'Give --concentration "{self.rival.header}"' if self.rival else "Correct one of the two in the file"
             raise refuse(f"this does not agree with the header '{column.header}'", mend, side.place())
         return samples.use(side, "unit", "" if side in samples.of_layout("unit") else "it holds units")
 
     def _is_of_rival(self, side: Column, units_differ: bool) -> bool:
+        """Tell whether a column of units goes with the rival column of results, and not with ours.
+
+        Refuse it if its units differ and nothing else gives the unit of our column, since a wrong guess would matter.
+        """
         assert self.rival
         has_own_unit = bool(unit_in(self.column.header)) or key(self.asked.unit) == "none"
         if units_differ and not has_own_unit and not stated_unit(self.asked, self.samples):
@@ -200,102 +256,126 @@ class SideFinder:
         return has_own_unit or units_differ or not words(self.column.header) <= FILLER
 
     def basis(self) -> Column | None:
-        given = self.asked.basis
-        if given and key(given) != "none" and not contents.basis_named(given):
-            if not self.samples.find(given):
-                raise refuse(f"unknown basis '{given}'", "Give wet, dry or lipid, or the name of a column")
-            return self.samples.column(given, "basis")
+        """Return the column that says whether each value is per wet, dry or lipid weight, if there is one."""
+        option = self.asked.basis
+        if option and key(option) != "none" and not contents.basis_named(option):
+            if not self.samples.find(option):
+                raise refuse(f"unknown basis '{option}'", "Give wet, dry or lipid, or the name of a column")
+            return self.samples.column(option, "basis")
 
-        def test(column: Column) -> bool:
+        def looks_like_bases(column: Column) -> bool:
+            """Tell whether a column holds bases. Unless its header says so, a word such as `wet` does not show it."""
             if words(column.header) & contents.BASIS:
                 return any(map(contents.basis_named, column.counts))
-            plain = any(len(text) == 1 or key(text) in ("wet", "dry", "fat") for text in column.counts)
-            is_open = key(given) != "none" and not contents.is_descriptive(column)
-            return is_open and not plain and contents.holds_bases(column)
+            could_mean_else = any(len(text) == 1 or key(text) in ("wet", "dry", "fat") for text in column.counts)
+            may_guess = key(option) != "none" and not contents.is_descriptive(column)
+            return may_guess and not could_mean_else and contents.holds_bases(column)
 
-        found = self._candidates("basis", contents.BASIS | {"weight", "wt"}, test)
-        if not found or (self.rival and contents.basis_in(self.column.header)):
+        candidates = self._candidates("basis", contents.BASIS | {"weight", "wt"}, looks_like_bases)
+        if not candidates or (self.rival and contents.basis_in(self.column.header)):
             return None
-        return self.samples.use(found[0], "basis", "" if words(found[0].header) & contents.BASIS else "it holds bases")
+        side = candidates[0]
+        return self.samples.use(side, "basis", "" if words(side.header) & contents.BASIS else "it holds bases")
 
     def _limits(self, given: Column | str) -> Sequence[Column | str]:
+        """Return the column or the value that an option gives as the limit, or else the columns that look right."""
         if isinstance(given, Column):
             return [self.samples.use(given, "limit", "named by an option")]
         if given:
             return [] if key(given) == "none" else [given]
-        return self._announced(self._candidates("limit", _OF_LIMITS, _holds_limits), "limit", _OF_LIMITS)
+        return self._adopt(self._candidates("limit", _LIMIT_WORDS, _holds_limits), "limit", _LIMIT_WORDS)
 
     def _limit_columns(self) -> list[Column]:
-        """All that could be this column's, whichever is used for its non-detects."""
-        found = (one for one in self.others if _holds_limits(one) and "upper" not in words(one.header))
-        return [one for one in found if owner(self.samples, one, _OF_LIMITS) in (None, self.column, self.rival)]
+        """Return every column of lower limits that could be for our values, whichever serves their non-detects."""
+        lower = (column for column in self.others if _holds_limits(column) and "upper" not in words(column.header))
+        return [side for side in lower if owner(self.samples, side, _LIMIT_WORDS) in (None, self.column, self.rival)]
 
-    def _described(self, limits: Column, unit: Column | None) -> Limit:
-        """A limit with no unit of its own has that of its row, even where the values are a copy in another."""
-        samples = self.samples
-        for listed, own_unit, kind in zip_longest(*map(samples.of_layout, ("limit", "limit_unit", "limit_type"))):
-            if listed is limits and own_unit:
-                return Limit(limits, own_unit, kind)
-        about_limits = [one for one in self.others if words(one.header) & LIMIT]
-        kind = next((one for one in about_limits if "type" in words(one.header)), None)
+    def _described(self, limits: Column, value_units: Column | None) -> Limit:
+        """Return a column of limits together with the columns that give their units and their kinds.
+
+        A limit with no unit of its own has that of its row, even where the values are a copy in another unit.
+        """
+        of_layout = map(self.samples.of_layout, ("limit", "limit_unit", "limit_type"))
+        for layout_limits, layout_unit, kind in zip_longest(*of_layout):
+            if layout_limits is limits and layout_unit:
+                return Limit(limits, layout_unit, kind)
+        about_limits = [column for column in self.others if words(column.header) & LIMIT]
+        kind = next((column for column in about_limits if "type" in words(column.header)), None)
         if unit_in(limits.header):
             return Limit(limits, None, kind)
-        units = [one for one in about_limits if contents.holds_units(one)]
-        named = [one for one in units if words(one.header) & words(limits.header) & LIMIT]
-        of_row = [] if unit or self.has_unit else self._unit_columns()
-        return Limit(limits, next(iter(named or units or of_row), None), kind)
+        of_any_limit = list(filter(contents.holds_units, about_limits))
+        of_this_limit = [column for column in of_any_limit if words(column.header) & words(limits.header) & LIMIT]
+        of_row = [] if value_units or self.has_unit else self._unit_columns()
+        return Limit(limits, next(iter(of_this_limit or of_any_limit or of_row), None), kind)
 
     def flags(self, given: str) -> list[Column]:
-        def test(column: Column) -> bool:
-            named = words(column.header)
-            if any(key(column.header).endswith(name) for name in _PLAIN_FLAGS) and named <= FILLER | _OF_FLAGS:
-                return bool(column.counts)
-            if is_truth(column):
-                return bool(named & (CENSORED | DETECTED | LIMIT)) or self._is_mine(column, contents.FLAG)
-            if not named & (contents.FLAG | CENSORED | DETECTED) or contents.holds_numbers(column):
-                return False
-            codes = Codes(column, self.samples.layout, {})
-            return any(len(text) < 13 and (codes.of(text)[0] or key(text) in codes.disputed) for text in column.counts)
-
-        found = self._candidates("flag", _OF_FLAGS, test)
+        """Return the columns of flags. Beside one that is `given`, or `none`, only plain marks of non-detects count."""
+        candidates = self._candidates("flag", _FLAG_WORDS, self._looks_like_flags)
         if not given:
-            return self._announced(found, "flag", _OF_FLAGS)
+            return self._adopt(candidates, "flag", _FLAG_WORDS)
         named = [] if key(given) == "none" else [self.samples.column(given, "flag")]
-        certain = [one for one in found if one not in named and self._marks_nondetects(one)]
-        return [*named, *self._announced(certain, "flag", _OF_FLAGS)]
+        certain = [column for column in candidates if column not in named and self._marks_nondetects(column)]
+        return [*named, *self._adopt(certain, "flag", _FLAG_WORDS)]
+
+    def _looks_like_flags(self, column: Column) -> bool:
+        """Tell whether a column's header, or its header and cells together, suggest that it flags results."""
+        header_words = words(column.header)
+        if key(column.header).endswith(_PLAIN_FLAGS) and header_words <= FILLER | _FLAG_WORDS:
+            return bool(column.counts)
+        if is_truth(column):
+            return bool(header_words & (CENSORED | DETECTED | LIMIT)) or self._is_for_this_column(column, contents.FLAG)
+        if not header_words & (contents.FLAG | CENSORED | DETECTED) or contents.holds_numbers(column):
+            return False
+        codes = Codes(column, self.samples.layout, {})
+        short_texts = (text for text in column.counts if len(text) <= LONGEST_CODES)
+        return any(codes.meaning(text) or key(text) in codes.disputed for text in short_texts)
 
     def _marks_nondetects(self, column: Column) -> bool:
+        """Tell whether a column plainly marks some result as a non-detect, as rejected or as above a limit."""
         if is_truth(column) and not words(column.header) & (CENSORED | DETECTED | LIMIT):
             return False
         codes = Codes(column, self.samples.layout, {})
-        return any(codes.of(text)[0] in ("nondetect", "reject", "above") for text in column.counts)
+        return any(codes.meaning(text) in ("nondetect", "reject", "above") for text in column.counts)
 
-    def _announced(self, found: list[Column], role: str, own_words: set[str]) -> list[Column]:
-        """One that names something else, such as `age_flag`, is left to the check of unused columns."""
-        listed, header = [*self.samples.of_layout(role), *self.samples.given(role)], self.column.header
-        mine = [one for one in found if self._is_mine(one, own_words)]
-        found = [one for one in found if one in (*listed, *mine) or words(one.header) <= own_words | FILLER]
-        if found and not (self.alone or mine or self.samples.given(role)):
+    def _adopt(self, candidates: list[Column], role: str, role_words: set[str]) -> list[Column]:
+        """Return the candidates for `flag` or `limit` that are to be used, record that, and warn of any guess.
+
+        One that names something else, such as `age_flag`, is left to the check of unused columns. Of several guessed
+        columns of limits, none is recorded, since they are rivals.
+        """
+        header = self.column.header
+        declared = [*self.samples.of_layout(role), *self.samples.given(role)]
+        for_this_column = [side for side in candidates if self._is_for_this_column(side, role_words)]
+        adopted = [
+            side
+            for side in candidates
+            if side in declared or side in for_this_column or words(side.header) <= role_words | FILLER
+        ]
+        if adopted and not (self.alone or for_this_column or self.samples.given(role)):
             message = f"this column is not used for {header}, as it does not say which chemical it is for"
-            warn(Problem(message, f"Name it with --{role} to use it", found[0].place()))
+            warn(Problem(message, f"Name it with --{role} to use it", adopted[0].place()))
             return []
-        for one in found:
-            if one in listed or role == "flag" or len(found) == 1:
-                self.samples.use(one, role)
-            if one not in listed and (role == "flag" or len(found) == 1):
-                what = "non-detect flags" if role == "flag" else "detection limits"
-                message = f"the {what} of {header} are taken from this column"
-                if is_truth(one):
-                    message += f", where yes is a {'detect' if yes_is_detect(one.header) else 'non-detect'}"
-                warn(Problem(message, place=one.place()))
-        return found
+        for side in adopted:
+            if side in declared:
+                self.samples.use(side, role)
+            elif role == "flag" or len(adopted) == 1:
+                self.samples.use(side, role)
+                content = "non-detect flags" if role == "flag" else "detection limits"
+                message = f"the {content} of {header} are taken from this column"
+                if is_truth(side):
+                    message += f", where yes is a {'detect' if yes_is_detect(side.header) else 'non-detect'}"
+                warn(Problem(message, place=side.place()))
+        return adopted
 
 
 def _holds_limits(column: Column) -> bool:
+    """Tell whether a column is named like a limit, and holds numbers that are not only yes and no."""
     return bool(words(column.header) & LIMIT) and contents.holds_numbers(column) and not is_truth(column)
 
 
 def is_truth(column: Column) -> bool:
-    """Whether it only says yes or no. A column of ones may be of limits."""
-    texts, named = set(map(key, column.counts)), words(column.header)
-    return bool(texts) and texts <= TRUTH.keys() and not (texts == {"1"} and named & LIMIT and not named & CENSORED)
+    """Tell whether a column only says yes or no. One of only ones, under a header such as `LOD`, is of limits."""
+    texts = set(map(key, column.counts))
+    header_words = words(column.header)
+    is_limit_of_one = texts == {"1"} and header_words & LIMIT and not header_words & CENSORED
+    return bool(texts) and texts <= TRUTH.keys() and not is_limit_of_one

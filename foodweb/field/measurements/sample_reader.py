@@ -8,7 +8,7 @@ import pandas as pd
 
 from foodweb.catalogue import families
 from foodweb.catalogue.tissues import FILLET, ORGAN, part_of_body
-from foodweb.errors import Place, Problem, Problems, refuse, warn
+from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements import contents, joins
 from foodweb.field.measurements.agencies import usual_headers
 from foodweb.field.measurements.flags import Codes, given_meanings
@@ -37,10 +37,13 @@ _OF_ANY_TISSUE = ("d15n", "trophic_level", "weight", "body_weight", "factor")  #
 
 
 def one_name_each(chemicals: Iterable[str], place: Place) -> dict[str, str]:
-    """For each name, the first that means the same chemical. A warning lists those that are so joined."""
-    typed, first = list(dict.fromkeys(chemicals)), dict[str, str]()
-    spelt_out = {name: families.as_read_beside(name, typed) for name in typed}
-    names = {name: first.setdefault(families.identity(own), own) for name, own in spelt_out.items()}
+    """Map each name to the first that means the same chemical. Warn of those that this changes."""
+    typed = list(dict.fromkeys(chemicals))
+    first_by_identity: dict[str, str] = {}
+    names = {}
+    for name in typed:
+        spelt_out = families.as_read_beside(name, typed)
+        names[name] = first_by_identity.setdefault(families.identity(spelt_out), spelt_out)
     if respelt := listing(f"'{name}' as '{other}'" for name, other in names.items() if name != other):
         warn(Problem(f"chemicals go by what they are, which reads {respelt}", place=place))
     return names
@@ -49,10 +52,16 @@ def one_name_each(chemicals: Iterable[str], place: Place) -> dict[str, str]:
 def open_samples(
     table: Table, asked: Asked, expect: Iterable[str] = (), own_roles: Sequence[str] = ()
 ) -> tuple[Samples, pd.DataFrame]:
-    """Make the join, apply `--columns`, pick the rows, and leave out checks of quality. Give the join's report too."""
-    if (asked.join is not None) != bool(keys := as_list(asked.on)):
+    """Make the join, apply `--columns`, pick the rows, and leave out checks of quality.
+
+    Return the samples and the join's report. `expect` has headers by which to find the joined table in its file, and
+    `own_roles` are further roles that the command knows.
+    """
+    keys = as_list(asked.on)
+    if (asked.join is not None) != bool(keys):
         raise refuse("a join needs a second table and its key", "Give both --join FILE and --on KEY")
-    samples, findings = Samples(table), pd.DataFrame(columns=joins.JOIN_COLUMNS)
+    samples = Samples(table)
+    findings = pd.DataFrame(columns=joins.JOIN_COLUMNS)
     if asked.join is not None:
         other = as_table(asked.join, ReadOptions(asked.decimal, asked.encoding, asked.join_sheet), expect)
         findings = joins.join(samples, other, keys, asked.repeats)
@@ -63,107 +72,159 @@ def open_samples(
 
 
 def column_or_name(samples: Samples, name: str, role: str) -> Column | None:
-    """As `Samples.choose`; but if the table has no such column, `name` is the species, say, of every row."""
-    name = name or "".join(samples.given_names.get(role, ())[:1])
+    """Return the column called `name`, or the role's usual one; or else take `name` as, say, every row's species.
+
+    A name that seems to be a slip for a header, or that only some rows of the role's column have, is refused.
+    """
+    if not name and samples.given_names.get(role):
+        name = samples.given_names[role][0]
     if not name or key(name) == "none" or samples.find(name):
         return samples.choose(name, role)
-    headers, usual = list(filter(None, samples.table.headers)), samples.usual(role)
-    if listing_it := next((one for one in usual if key(name) in map(key, one.counts)), None):
-        if len(set(listing_it.labels())) == 1:
-            return samples.use(listing_it, role)
-        mend = f'To pick its rows, give --where "{listing_it.header}={name}"'
+    headers = list(filter(None, samples.table.headers))
+    usual = samples.usual(role)
+    if holding_name := next((column for column in usual if key(name) in map(key, column.counts)), None):
+        if len(set(holding_name.labels())) == 1:
+            return samples.use(holding_name, role)
+        mend = f'To pick its rows, give --where "{holding_name.header}={name}"'
         raise refuse(f"there is no column '{name}'", mend, samples.table.place())
-    is_role = loose(name) in map(loose, samples.usual_names(role))
-    if is_role or nearest(name, headers, 0.8) or (usual and role in ("species", "chemical")):
+    is_usual_header = loose(name) in map(loose, samples.usual_names(role))
+    if is_usual_header or nearest(name, headers, 0.8) or (usual and role in ("species", "chemical")):
         raise refuse(f"there is no column '{name}'", suggest(name, headers), samples.table.place())
     warn(Problem(f"there is no column '{name}', so that is taken as the {role} of every row", place=Place(f"--{role}")))
     return samples.use(Column.of_one_text(name, f"--{role}", len(samples)), role, "a name for every row")
 
 
 def find_chemicals(samples: Samples, name: str) -> Column | None:
-    """`none` does not dismiss a column that tells several chemicals apart, since their mean would mean nothing."""
+    """Return the column of the chemicals' names, if there is one. `name` is the option `--chemical`.
+
+    `none` does not dismiss a column that tells several chemicals apart, since their mean would mean nothing.
+    """
     if key(name) != "none":
         return column_or_name(samples, name, "chemical")
-    if not (usual := next((one for one in samples.usual("chemical") if len(set(one.labels())) > 1), None)):
-        return None
-    mend = "To add them up, give --sum"
-    warn(Problem("this column names the chemicals, so it is used in spite of --chemical none", mend, usual.place()))
-    return samples.use(usual, "chemical")
+    for column in samples.usual("chemical"):
+        if len(set(column.labels())) > 1:
+            message = "this column names the chemicals, so it is used in spite of --chemical none"
+            warn(Problem(message, "To add them up, give --sum", column.place()))
+            return samples.use(column, "chemical")
+    return None
 
 
 def find_tissues(samples: Samples, name: str) -> Column | None:
-    """Of the columns that could be it, one whose cells are parts of the body comes first."""
+    """Return the column of tissues, if there is one. `name` is the option `--tissue`.
+
+    Unless the user names one, a column whose cells are parts of the body comes before one that only has a usual name.
+    """
     if name or samples.given("tissue") or "tissue" in samples.given_names:
         return column_or_name(samples, name, "tissue")
     usual = [column for column in samples.usual("tissue") if samples.is_free(column, "tissue")]
-    others = (one for one in samples.columns if one.table is samples.table and samples.is_free(one, "tissue"))
+    others = (other for other in samples.columns if other.table is samples.table and samples.is_free(other, "tissue"))
     if column := next(filter(contents.holds_tissues, [*usual, *others]), None):
         return samples.use(column, "tissue", "" if column in usual else "it holds tissues")
     return samples.choose("", "tissue")
 
 
+def _expected_headers(asked: Asked, others: Iterable[str]) -> list[str]:
+    """Return the headers by which to find a table in its file: those that the options name, and the usual ones."""
+    keys = [name for pair in as_list(asked.on) for name in pair.split("=")]
+    named = [*as_list(asked.concentration), *others, asked.chemical, asked.lipid, *keys]
+    return [*filter(None, map(str.strip, named)), *usual_headers("value", "chemical", "species", "site", "weight")]
+
+
+def _columns_with_a_unit(samples: Samples) -> list[Column]:
+    """Return the columns whose headers have a unit such as ng/g, except those of limits, spreads, lipid or carbon."""
+    make_up_names = {loose(name) for role in ("lipid", "carbon") for name in samples.usual_names(role)}
+    columns = []
+    for column in samples.columns:
+        header = column.header
+        is_make_up = loose(stem(header)) in make_up_names or key(header).startswith("lipid")
+        if contents.unit_in(header) and not is_companion(header) and not is_make_up and samples.may_be(column, "value"):
+            columns.append(column)
+    return columns
+
+
 class Reader:
-    """A table with its join made and its rows picked. A command asks for its own columns, and gives it to `observe`."""
+    """A table of samples, with its join made and its rows picked.
+
+    A command asks it for the columns that it needs, and then gives it to `observe`.
+
+    Attributes:
+        files: The hash of each file that was read.
+        joined: The join's report of the keys that fit badly.
+        limits: The table of `--limits`, if there is one.
+        chemical: The column of chemicals' names, in a long table.
+        values: The columns of concentrations.
+        problems: What is wrong so far, which `observe` raises.
+        left_out: The rows that are not to be used, with the reasons.
+    """
 
     def __init__(self, source: Source, asked: Asked, others: Iterable[str] = ()) -> None:
-        """`others` are the columns that the command's own options name."""
-        wanted, keys = as_list(asked.concentration), (part for own in as_list(asked.on) for part in own.split("="))
-        named = [*wanted, *others, asked.chemical, asked.lipid, *keys]
-        expect = [
-            *filter(None, map(str.strip, named)),
-            *usual_headers("value", "chemical", "species", "site", "weight"),
-        ]
+        """Read the table, and find its chemicals, tissues and values. `others` are columns that the command names."""
+        wanted = as_list(asked.concentration)
+        expect = _expected_headers(asked, others)
         options = ReadOptions(asked.decimal, asked.encoding, asked.sheet, wanted=tuple(wanted))
-        self.asked, self.files = asked, input_hashes(source, asked.join, asked.limits, *files_among(asked.columns))
+        self.asked = asked
+        self.files = input_hashes(source, asked.join, asked.limits, *files_among(asked.columns))
         table = upright(as_table(source, options, expect), tuple(wanted))
         self.samples, self.joined = open_samples(table, asked, expect)
-        self.limits = (
-            None if asked.limits is None else as_table(asked.limits, ReadOptions(asked.decimal, asked.encoding), expect)
-        )
-        samples = self.samples
-        self.chemical = find_chemicals(samples, asked.chemical)
-        if self.chemical and wanted and not any(map(samples.find, wanted)) and all(map(self._rows_of, wanted)):
-            spellings = dict.fromkeys(self.chemical.cells[row] for name in wanted for row in self._rows_of(name))
-            picks = [f"{self.chemical.header}={spelling}" for spelling in spellings]
-            joins.select(samples, picks, "another chemical")
-            self.chemical, wanted = samples.column(self.chemical.header), []
-        self.tissue = find_tissues(samples, asked.tissue)
-        self.problems, self.left_out, self.values = Problems(), Exclusions(len(samples)), list[Column]()
-        for name in wanted:
-            with self.problems.at():
-                self.values.append(samples.column(name, "value"))
-        self.values = self.values if wanted else self._usual_values()
+        self.limits: Table | None = None
+        if asked.limits is not None:
+            self.limits = as_table(asked.limits, ReadOptions(asked.decimal, asked.encoding), expect)
+        self.chemical = find_chemicals(self.samples, asked.chemical)
+        if self._pick_chemicals(wanted):
+            wanted = []
+        self.tissue = find_tissues(self.samples, asked.tissue)
+        self.problems = Problems()
+        self.left_out = Exclusions(len(self.samples))
+        self.values = self._named_values(wanted) if wanted else self._usual_values()
         if len(set(self.values)) < len(self.values):
             raise refuse("a concentration column is named twice", "Name each once")
         if self.chemical and self.chemical.table.source == "--chemical" and len(self.values) > 1:
             mend = "Name one column with --concentration"
             raise refuse(f"several columns of values cannot all be of {self.chemical.header}", mend)
 
+    def _pick_chemicals(self, names: list[str]) -> bool:
+        """If the `names` are all chemicals of a long table, and no columns, keep only their rows and return True."""
+        if not self.chemical or not names or any(map(self.samples.find, names)) or not all(map(self._rows_of, names)):
+            return False
+        spellings = dict.fromkeys(self.chemical.cells[row] for name in names for row in self._rows_of(name))
+        conditions = [f"{self.chemical.header}={spelling}" for spelling in spellings]
+        joins.select(self.samples, conditions, "another chemical")
+        self.chemical = self.samples.column(self.chemical.header)  # as it is with fewer rows
+        return True
+
+    def _named_values(self, names: list[str]) -> list[Column]:
+        """Return the columns that `--concentration` names. One that the table lacks is a problem."""
+        columns = []
+        for name in names:
+            with self.problems.at():
+                columns.append(self.samples.column(name, "value"))
+        return columns
+
     def _usual_values(self) -> list[Column]:
+        """Return the columns of concentrations: those of `--columns`, or one with a usual name, or all with a unit."""
         samples = self.samples
         if given := samples.given("value"):
-            return [samples.use(one, "value") for one in given]
+            return [samples.use(column, "value") for column in given]
         if usual := list(filter(samples.is_free, samples.usual("value"))):
             # One whose header has a unit may be a converted copy of one whose header has none.
-            plain = [one for one in usual if not contents.unit_in(one.header) and contents.holds_numbers(one)]
-            first = plain[0] if plain and stem(plain[0].header) == stem(usual[0].header) else usual[0]
-            return [samples.use(samples.column(first.header), "value")]
-        own = [one for one in samples.columns if contents.unit_in(one.header) and not is_companion(one.header)]
-        own = [one for one in own if samples.may_be(one, "value")]
-        others = {loose(name) for role in ("lipid", "carbon") for name in samples.usual_names(role)}
-        own = [one for one in own if loose(stem(one.header)) not in others and not key(one.header).startswith("lipid")]
-        if not own:
+            plain = [
+                column for column in usual if not contents.unit_in(column.header) and contents.holds_numbers(column)
+            ]
+            chosen = plain[0] if plain and stem(plain[0].header) == stem(usual[0].header) else usual[0]
+            return [samples.use(samples.column(chosen.header), "value")]
+        with_unit = _columns_with_a_unit(samples)
+        if not with_unit:
             raise refuse(
                 "no column is called concentration, or has a unit such as ng/g",
                 f"Name each column of concentrations with --concentration: {listing(samples.table.headers, 30)}",
                 samples.table.place(),
             )
-        headers = listing((one.header for one in own), 12)
+        headers = listing((column.header for column in with_unit), 12)
         warn(Problem(f"the concentrations are taken from {headers}", "Choose with --concentration"))
-        return [samples.use(one, "value", "its header has a unit") for one in own]
+        return [samples.use(column, "value", "its header has a unit") for column in with_unit]
 
     def _rows_of(self, name: str) -> list[int]:
-        """The table's rows whose chemical is called so."""
+        """Return the rows of a long table whose chemical has this name, or another name that means the same."""
         if not self.chemical or self.chemical.table is not self.samples.table:
             return []
         texts = {text for text in self.chemical.counts if loose(name) in (loose(text), loose(stem(text)))}
@@ -180,58 +241,78 @@ class Reader:
         return np.array([names[label] for label in labels], dtype=object)
 
     def column(self, name: str, role: str, in_rows: bool = True) -> Column | None:
-        """As `Samples.choose`; but in a long table, the name may be that of other rows of the same sample."""
+        """Return the column called `name`, or with no name the role's usual one. `none` is no column.
+
+        In a long table, the name may be that of other rows of the same sample, such as those of its lipid. Rows with
+        the role's usual names are looked for only if `in_rows`.
+        """
         samples = self.samples
         if key(name) == "none" or (name and samples.find(name)):
             return samples.choose(name, role)
         if not name and role not in samples.given_names and (usual := samples.choose("", role)):
             return usual
-        listed = [part for given in samples.given_names.get(role, ()) for part in (given, *given.split(", "))]
-        names = [name] if name else listed or (samples.usual_names(role) if in_rows else [])
-        name = name or "".join(listed[:1])
-        found = [rows for own in dict.fromkeys(map(loose, names)) if (rows := self._rows_of(own))]
-        if not found or not self.chemical or len(self.values) != 1:
-            if not name:
-                return None
-            known = [*filter(None, samples.table.headers), *(self.chemical.counts if self.chemical else ())]
-            mend = suggest(name, known)
-            if any(name in column.counts for column in samples.columns if column.table is not samples.table):
-                mend = (
-                    "Rows of a joined table cannot give it. Copy them into this one, or join a table with such a column"
-                )
-            raise refuse(f"there is no column '{name}'", mend, samples.table.place())
+        given_names = [part for given in samples.given_names.get(role, ()) for part in (given, *given.split(", "))]
+        asked_for = [name] if name else given_names
+        row_names = asked_for or (samples.usual_names(role) if in_rows else [])
+        row_sets = [rows for row_name in dict.fromkeys(map(loose, row_names)) if (rows := self._rows_of(row_name))]
+        if row_sets and self.chemical and len(self.values) == 1:
+            return self._column_from_rows(self.chemical, row_sets, role)
+        if asked_for and asked_for[0]:
+            raise self._no_such_column(asked_for[0])
+        return None
+
+    def _no_such_column(self, name: str) -> InputError:
+        """Return the error for a name that is neither a column nor a chemical of the table."""
+        samples = self.samples
+        known = [*filter(None, samples.table.headers), *(self.chemical.counts if self.chemical else ())]
+        mend = suggest(name, known)
+        if any(name in column.counts for column in samples.columns if column.table is not samples.table):
+            mend = "Rows of a joined table cannot give it. Copy them into this one, or join a table with such a column"
+        return refuse(f"there is no column '{name}'", mend, samples.table.place())
+
+    def _column_from_rows(self, chemical: Column, row_sets: list[list[int]], role: str) -> Column:
+        """Make a column that gives each row its sample's lipid, say, from the rows of a long table that hold that.
+
+        `row_sets` has those rows under each of their names, the preferred first. They are left out of the results.
+        """
+        samples = self.samples
         identity = self.identity()
         if not identity:
             mend = "Name the column, or the columns, that the rows of one sample share with --sample"
-            raise refuse(f"{self.chemical.cells[found[0][0]]} stands in rows of its own", mend, self.chemical.place())
+            raise refuse(f"{chemical.cells[row_sets[0][0]]} stands in rows of its own", mend, chemical.place())
         tissue = self.tissue if self.tissue and self.tissue.table is samples.table else None
-        if role.endswith("weight") and tissue:  # and not that of the liver
-            parts_of_body = [part_of_body(cell) for cell in tissue.cells]
-            found = [[row for row in rows if parts_of_body[row] not in (ORGAN, FILLET)] or rows for rows in found]
+        if role.endswith("weight") and tissue:  # the animal's weight, and not that of its liver
+            is_of_a_part = [part_of_body(cell) in (ORGAN, FILLET) for cell in tissue.cells]
+            row_sets = [[row for row in rows if not is_of_a_part[row]] or rows for rows in row_sets]
         keys = [[*identity, tissue]] if tissue else []
-        keys += [identity] * (role in _OF_ANY_TISSUE or not tissue)
-        labels = [self.chemical.cells[rows[0]] for rows in found]
-        self.left_out.add(np.isin(self.chemical.texts(), labels), f"it gives the sample's {role}")
+        if role in _OF_ANY_TISSUE or not tissue:
+            keys.append(identity)
+        names = [chemical.cells[rows[0]] for rows in row_sets]
+        self.left_out.add(np.isin(chemical.texts(), names), f"it gives the sample's {role}")
         finder = SideFinder(samples, self.values[0], self.values, self.asked)
-        unit, basis = finder.unit(), finder.basis()
-        for side in finder.flags("".join(as_list(self.asked.flag))):  # a rejected or undetected share is none
+        unit = finder.unit()
+        basis = finder.basis()
+        for side in finder.flags("".join(as_list(self.asked.flag))):  # a rejected or undetected value is none
             codes = Codes(side, samples.layout, given_meanings(self.asked.flag_means, self.problems))
-            found = [[row for row in rows if codes.of(side.cells[row])[0] in ("", "detect")] for rows in found]
-        parts = [self.values[0], *(one for one in (unit, basis if role == "lipid" else None) if one)]
-        column = joins.from_other_rows(samples, dict(zip(labels, found, strict=True)), parts, keys)
-        return samples.use(column, role, f"rows of '{self.chemical.header}' with the same {identity[0].header}")
+            row_sets = [[row for row in rows if codes.meaning(side.cells[row]) in ("", "detect")] for rows in row_sets]
+        parts = [self.values[0]]
+        if unit:
+            parts.append(unit)
+        if basis and role == "lipid":
+            parts.append(basis)
+        column = joins.from_other_rows(samples, dict(zip(names, row_sets, strict=True)), parts, keys)
+        return samples.use(column, role, f"rows of '{chemical.header}' with the same {identity[0].header}")
 
     def given(self, role: str) -> list[Column]:
-        """The columns that `--columns` gives a role which no column has unasked."""
+        """Return the columns to which `--columns` gives a role such as `by`, and record that they are used."""
         return [self.samples.use(column, role) for column in self.samples.given(role)]
 
     def identity(self) -> list[Column]:
-        """The columns that say which sample a row is of."""
-        samples, names = self.samples, as_list(self.asked.sample)
-        found = [samples.choose(name, "sample") for name in names]
-        if not names:
-            found = [samples.use(one, "sample") for one in samples.given("sample") or samples.usual("sample")[:1]]
-        return [one for one in found if one]
+        """Return the columns that say which sample a row is of: those that the user names, or else the usual one."""
+        samples = self.samples
+        if names := as_list(self.asked.sample):
+            return [column for name in names if (column := samples.choose(name, "sample"))]
+        return [samples.use(column, "sample") for column in samples.given("sample") or samples.usual("sample")[:1]]
 
     @cached_property
     def specimens(self) -> Specimens:
@@ -240,16 +321,14 @@ class Reader:
         return find_specimens(self.samples, self.identity(), self.chemicals if self.chemical else None, is_named)
 
     def rows_left_out(self, points: pd.DataFrame) -> pd.DataFrame:
-        """Each result of the file that is not among the `points` that are used, with the reason."""
-        own = points.loc[points["reason"] != "", ["row", "chemical", "reason"]]
-        return (
-            pd.concat([own, self.samples.rows_skipped()], ignore_index=True)
-            if self.samples.skipped
-            else own.reset_index(drop=True)
-        )
+        """List each result that is not used, with the reason: those among the `points`, then the skipped rows."""
+        unused = points.loc[points["reason"] != "", ["row", "chemical", "reason"]]
+        if self.samples.skipped:
+            return pd.concat([unused, self.samples.rows_skipped()], ignore_index=True)
+        return unused.reset_index(drop=True)
 
     def groups(self, columns: Sequence[Column]) -> Labels:
-        """Each sample's values of these columns, together. One that lacks any is left out."""
+        """Label each sample by its cells in these columns, or `all` if there are none. Leave out any that lacks one."""
         labels = [column.labels() for column in columns]
         for column, values in zip(columns, labels, strict=True):
             self.left_out.add(values == "", f"no {column.header}")

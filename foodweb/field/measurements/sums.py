@@ -17,17 +17,20 @@ from foodweb.web.model.groups import members_of_family
 from foodweb.web.model.inventory import Names
 
 _LIKE_DIOXINS = re.compile("cd[df]|dioxin|furan|cb|biphenyl", re.IGNORECASE)
+_WORDS_FOR_SUM = ("total", "sum", "σ", "∑")
 _MOST_LACKING = 0.5  # the share of its pool's usual sum that a sample may lack, and still be used
 
 
 def add_up(points: pd.DataFrame, names: Sequence[str], pools: Labels, nondetects: str, place: Place) -> pd.DataFrame:
-    """The points with a new one for each sample's sums, which alone are `used`. Each of the others `is_part`.
+    """Add a point for each sample's value of each sum that `names` asks for. Only those are then `used`.
 
-    A non-detect counts at half its limit, or as 0 if those are dropped; `substituted` is the share of the sum that
-    they make. A sum with no detected member is itself a non-detect, under the sum of their limits.
+    Each of the other points is marked `is_part`. A non-detect counts at half its limit, or as 0 if those are dropped;
+    `substituted` is the share of the sum that they make. A sum with no detected member is itself a non-detect, under
+    the sum of their limits.
     """
     used = points[points["used"]].assign(pool=lambda table: pools[table["sample"]])
-    totals, is_member = [], pd.Series(False, points.index)
+    totals = []
+    is_member = pd.Series(False, points.index)
     for name in names:
         label, weights = _members(name, list(used["chemical"].unique()), place)
         members = used[used["chemical"].isin(weights)]
@@ -38,18 +41,26 @@ def add_up(points: pd.DataFrame, names: Sequence[str], pools: Labels, nondetects
         totals.append(total.assign(shortfall=_shortfall(name, list(weights))))
         is_member[members.index] = True
     reasons = points["reason"].mask(points["used"] & ~is_member, "not in the sum")
-    short = pd.concat(totals).groupby("specimen")["used"].any().loc[lambda is_used: ~is_used].index
-    reasons = reasons.mask(is_member & points["specimen"].isin(short), "its sample lacks most of the sum")
+    has_usable_sum = pd.concat(totals).groupby("specimen")["used"].any()
+    incomplete = has_usable_sum[~has_usable_sum].index
+    reasons = reasons.mask(is_member & points["specimen"].isin(incomplete), "its sample lacks most of the sum")
     parts = points.assign(used=False, reason=reasons, is_part=True)
     return pd.concat([parts, *(total.assign(is_part=False) for total in totals)], ignore_index=True)
 
 
 def _members(name: str, chemicals: list[str], place: Place) -> tuple[str, dict[str, float]]:
-    """The sum's label, and what each of its chemicals counts for. A laboratory's own totals are not among them."""
-    singles = [own for own in chemicals if not (families.is_teq(own) or re.search("total|sum|σ|∑", key(own)))]
-    label = name if key(name).startswith(("total", "sum", "σ", "∑")) else f"total {name}"
+    """Return a sum's label, and the weight of each of the `chemicals` that is in it. A warning lists them.
+
+    The `name` is that of a family or a TEQ, or a pattern. A laboratory's own totals are never members.
+    """
+    singles = [
+        chemical
+        for chemical in chemicals
+        if not families.is_teq(chemical) and not any(word in key(chemical) for word in _WORDS_FOR_SUM)
+    ]
+    label = name if key(name).startswith(_WORDS_FOR_SUM) or families.is_teq(name) else f"total {name}"
     if families.is_teq(name):
-        label, weights = name, _toxic_equivalents(name, singles)
+        weights = _toxic_equivalents(name, singles)
     elif family := families.family_summed(name):
         known = Names("chemical")
         for chemical in singles:
@@ -57,55 +68,66 @@ def _members(name: str, chemicals: list[str], place: Place) -> tuple[str, dict[s
         weights = {known[position]: 1.0 for position in members_of_family(known, name, family)}
     else:
         pattern = "*" if key(name) == "total" else key(name)
-        weights = {own: 1.0 for own in singles if "*" in pattern and fnmatch.fnmatchcase(key(own), pattern)}
+        weights = {single: 1.0 for single in singles if "*" in pattern and fnmatch.fnmatchcase(key(single), pattern)}
     if not weights:
         mend = (
             f"Give a family such as PCBs, a pattern such as 'PCB*', or TEQ. The samples have {listing(chemicals, 12)}"
         )
         raise refuse(f"no chemical of the samples is in '{name}'", mend, place)
-    how = ", each times its toxic equivalency factor" if families.is_teq(name) else ""
-    warn(f"{label} is the sum of {len(weights)} in each sample{how}: {listing(weights, 12)}")
+    weighting = ", each times its toxic equivalency factor" if families.is_teq(name) else ""
+    warn(f"{label} is the sum of {len(weights)} in each sample{weighting}: {listing(weights, 12)}")
     return label, weights
 
 
 def _shortfall(name: str, members: list[str]) -> str:
-    """Words such as `5 of the 209 PCBs`, if the sum is plainly less than its name."""
+    """Return words such as `5 of the 209 PCBs` if a sum has plainly fewer members than its name claims; or nothing."""
     if families.is_teq(name):
-        whole, lacking = len(families.teq_covers(name)), len(families.lacking_in_teq(name, members))
-        return f"{whole - lacking} of the {whole} dioxin-like chemicals" if lacking else ""
-    return family.shortfall(members) if (family := families.family_summed(name)) else ""
+        covered = len(families.teq_covers(name))
+        lacking = len(families.lacking_in_teq(name, members))
+        return f"{covered - lacking} of the {covered} dioxin-like chemicals" if lacking else ""
+    family = families.family_summed(name)
+    return family.shortfall(members) if family else ""
 
 
-def _toxic_equivalents(name: str, chemicals: list[str]) -> dict[str, float]:
-    """WHO's factors for mammals and people: those of 2005, unless the name has another year."""
-    year = re.search(r"(19|20)\d\d", name)
+def _toxic_equivalents(teq: str, chemicals: list[str]) -> dict[str, float]:
+    """Return the toxic equivalency factor of each chemical that a TEQ covers, and warn of any that it may miss.
+
+    They are WHO's factors for mammals and people: those of 2005, unless the TEQ's name has another year.
+    """
+    year = re.search(r"(19|20)\d\d", teq)
     if not (scheme := risk_library.tef_schemes().get(f"who{year[0] if year else 2005}")):
-        raise refuse(f"there are no factors for '{name}'", "Give TEQ, for those of 2005, or 'TEQ 2022'")
-    covered = families.teq_covers(name)
-    weights = {own: scheme.factors[first_name(own)] for own in chemicals if first_name(own) in covered}
-    if mixed := listing(own for own in chemicals if own not in weights and families.dioxin_like_in(own) & covered):
-        warn(f"{name} leaves out {mixed}, in which a dioxin-like PCB elutes with others", decisive=True)
-    unknown = (own for own in chemicals if not entry_of(own) and _LIKE_DIOXINS.search(own))
+        raise refuse(f"there are no factors for '{teq}'", "Give TEQ, for those of 2005, or 'TEQ 2022'")
+    covered = families.teq_covers(teq)
+    weights = {name: scheme.factors[first_name(name)] for name in chemicals if first_name(name) in covered}
+    uncounted = (name for name in chemicals if name not in weights)
+    if coeluting := listing(name for name in uncounted if families.dioxin_like_in(name) & covered):
+        warn(f"{teq} leaves out {coeluting}, in which a dioxin-like PCB elutes with others", decisive=True)
+    unknown = (name for name in chemicals if not entry_of(name) and _LIKE_DIOXINS.search(name))
     if left_out := listing(unknown, 12):
         mend = "If any is dioxin-like, write its name as `foodweb list chemicals` does"
-        warn(Problem(f"{name} leaves out {left_out}, which the library does not know", mend), decisive=True)
+        warn(Problem(f"{teq} leaves out {left_out}, which the library does not know", mend), decisive=True)
     return weights
 
 
 def _totals(
     members: pd.DataFrame, label: str, weights: dict[str, float], nondetects: str, place: Place
 ) -> pd.DataFrame:
+    """Return a point for each sample with the weighted sum of its `members`, under the index of the first of them.
+
+    A sample that lacks most of its pool's usual sum is marked as not used.
+    """
     scales, unit = _in_one_unit(members["unit"], label, place)
-    amount = 10 ** members["log10"] * scales * members["chemical"].map(weights)
+    weighted = 10 ** members["log10"] * scales * members["chemical"].map(weights)
     members = members.assign(
-        detected=amount.mask(members["nondetect"], 0.0), limit=amount.where(members["nondetect"], 0)
+        detected=weighted.mask(members["nondetect"], 0.0), limit=weighted.where(members["nondetect"], 0)
     )
-    groups = members.groupby(["pool", "specimen"], sort=False)
-    if (groups["basis"].nunique() > 1).any():
+    by_sample = members.groupby(["pool", "specimen"], sort=False)
+    if (by_sample["basis"].nunique() > 1).any():
         raise refuse(f"the members of {label} are on different bases", "Bring them to one with --normalise", place)
-    detected, limits = groups["detected"].transform("sum"), groups["limit"].transform("sum")
-    is_nondetect = groups["nondetect"].transform("all")
-    limits = limits.mask(members["limit"].isna().groupby([members["pool"], members["specimen"]]).transform("any"))
+    detected = by_sample["detected"].transform("sum")
+    lacks_a_limit = members["limit"].isna().groupby([members["pool"], members["specimen"]]).transform("any")
+    limits = by_sample["limit"].transform("sum").mask(lacks_a_limit)
+    is_nondetect = by_sample["nondetect"].transform("all")
     substituted = limits / 2 if nondetects in ("mle", "half") else 0.0 * detected
     total = limits.where(is_nondetect, detected + substituted)
     with np.errstate(all="ignore"):
@@ -114,15 +136,16 @@ def _totals(
             log10=np.log10(total),
             unit=unit,
             nondetect=is_nondetect,
-            above=groups["above"].transform("any"),
+            above=by_sample["above"].transform("any"),
             substituted=(substituted / total).where(~is_nondetect & (total > 0), 0.0),
             lacking=_lacking(members),
-        ).loc[groups.head(1).index]
+        ).loc[by_sample.head(1).index]
     _warn_of_gaps(totals, label, place)
     return totals.assign(used=totals["lacking"] <= _MOST_LACKING).drop(columns=["pool", "detected", "limit", "lacking"])
 
 
 def _in_one_unit(units: "pd.Series[str]", label: str, place: Place) -> tuple["pd.Series[float] | float", str]:
+    """Return the factors that bring a sum's members to one unit, and that unit. Refuse units of different kinds."""
     if units.nunique() == 1:
         return 1.0, units.iloc[0]
     amounts = {unit: amount for unit in units.unique() if (amount := amount_or_none(unit))}
@@ -133,13 +156,16 @@ def _in_one_unit(units: "pd.Series[str]", label: str, place: Place) -> tuple["pd
 
 
 def _lacking(members: pd.DataFrame) -> "pd.Series[float]":
-    """For each member's sample: the share of its pool's mean sum that is of chemicals for which it has no result."""
-    usual = members.groupby(["pool", "chemical"])["detected"].transform("mean")
-    whole = usual.mask(members.duplicated(["pool", "chemical"]), 0.0).groupby(members["pool"]).transform("sum")
-    return (1 - usual.groupby([members["pool"], members["specimen"]]).transform("sum") / whole).fillna(0.0)
+    """Return, for each member, the share of its pool's mean sum that is of chemicals which its sample lacks."""
+    chemical_means = members.groupby(["pool", "chemical"])["detected"].transform("mean")
+    once_each = chemical_means.mask(members.duplicated(["pool", "chemical"]), 0.0)
+    of_all_chemicals = once_each.groupby(members["pool"]).transform("sum")
+    of_those_analysed = chemical_means.groupby([members["pool"], members["specimen"]]).transform("sum")
+    return (1 - of_those_analysed / of_all_chemicals).fillna(0.0)
 
 
 def _warn_of_gaps(totals: pd.DataFrame, label: str, place: Place) -> None:
+    """Warn of the samples whose sums are too low, because they lack members that others have."""
     if len(short := totals[totals["lacking"] > 1e-6]):
         message = (
             f"{len(short):,} samples lack members of {label} that others have, so their sums are too low, by up to"
