@@ -18,11 +18,15 @@ _LEANEST_PERCENTAGE = 0.3  # a bare lipid between this and 1 may as well be a pe
 
 
 def find_bodies(reader: Reader, weight: str, weight_unit: str, keeps_each: bool) -> pd.DataFrame:
-    """A row for each of the samples' rows, with NaN for what is not known."""
+    """Return each row's lipid, moisture, weight and number of animals, with NaN for what is not known.
+
+    `weight` and `weight_unit` are the options. Unless the run `keeps_each` sample, the number of animals is not read,
+    and the weight only if it is named.
+    """
     bodies = pd.DataFrame(np.nan, range(len(reader.samples)), [LIPID, MOISTURE, WEIGHT, ANIMALS])
 
     def keep(header: str, role: str, is_asked: bool, read: Callable[[], Floats | None]) -> None:
-        """What was not asked for must not stop the run."""
+        """Store what `read` gives under `header`. If it fails and the user did not ask for it, only warn."""
         try:
             values = read()
         except InputError as error:
@@ -39,20 +43,19 @@ def find_bodies(reader: Reader, weight: str, weight_unit: str, keeps_each: bool)
         keep(WEIGHT, "weight", bool(weight), lambda: _weights(reader, weight, weight_unit))
     if keeps_each:
         keep(ANIMALS, "n", False, lambda: _animals(reader))
-    is_possible = ~((bodies[LIPID] <= 0) | (bodies[MOISTURE] >= 100) | (bodies[LIPID] + bodies[MOISTURE] > 100))
-    if not is_possible.all():
-        message = (
-            f"{(~is_possible).sum():,} rows have a lipid of 0, or more lipid and water than weight; neither is kept"
-        )
+    impossible = (bodies[LIPID] <= 0) | (bodies[MOISTURE] >= 100) | (bodies[LIPID] + bodies[MOISTURE] > 100)
+    if impossible.any():
+        message = f"{impossible.sum():,} rows have a lipid of 0, or more lipid and water than weight; neither is kept"
         warn(Problem(message, place=reader.samples.table.place()))
-        bodies.loc[~is_possible, [LIPID, MOISTURE]] = np.nan
+        bodies.loc[impossible, [LIPID, MOISTURE]] = np.nan
     if (names := reader.specimens.names).any():  # the weight of a composite is the mean of its animals'
-        of_results = bodies[WEIGHT].where(reader.left_out.kept)
-        bodies[WEIGHT] = of_results.groupby(names).transform("mean").where(names != "", bodies[WEIGHT])
+        kept_weights = bodies[WEIGHT].where(reader.left_out.kept)
+        bodies[WEIGHT] = kept_weights.groupby(names).transform("mean").where(names != "", bodies[WEIGHT])
     return bodies
 
 
 def _moisture(reader: Reader) -> Floats | None:
+    """Return each row's water as a percentage, from a column of moisture or of dry matter; a named one first."""
     for role in sorted(("moisture", "dry_matter"), key=lambda role: not getattr(reader.asked, role)):
         if column := reader.column(getattr(reader.asked, role), role):
             shares = read_shares(column, role)[0]
@@ -61,51 +64,63 @@ def _moisture(reader: Reader) -> Floats | None:
 
 
 def _lipid(reader: Reader, moisture: Floats) -> Floats | None:
-    """As a percentage of wet weight."""
+    """Return each row's lipid as a percentage of wet weight. The `moisture`, in %, converts one of dry weight."""
     if not (column := reader.column(reader.asked.lipid, "lipid")):
         return None
     bare = column.numbers(lambda number, unit: np.nan if unit else number)
     has_unit = split_header(column.header)[1] or any(word in key(column.header) for word in ("%", "percent", "pct"))
     if not (has_unit or reader.asked.lipid) and _LEANEST_PERCENTAGE < np.nanmax(bare, initial=0) <= 1:
         raise refuse("these may be percentages or fractions", "Put [%] or [fraction] in the header", column.place())
-    shares, of_dry = read_shares(column, "lipid")
+    shares, is_of_dry = read_shares(column, "lipid")
     if reader.asked.lipid_basis:
-        of_dry = np.full(len(shares), contents.basis_named(reader.asked.lipid_basis) == "dw")
-    if of_dry.any() and np.isnan(moisture[of_dry]).all():
+        is_of_dry = np.full(len(shares), contents.basis_named(reader.asked.lipid_basis) == "dw")
+    if is_of_dry.any() and np.isnan(moisture[is_of_dry]).all():
         raise refuse("it is of dry weight", "Name the water content with --moisture or --dry-matter", column.place())
-    return np.asarray(shares * np.where(of_dry, 100 - moisture, 100))
+    return np.asarray(shares * np.where(is_of_dry, 100 - moisture, 100))
 
 
 def _weights(reader: Reader, name: str, given_unit: str) -> Floats | None:
-    """In grams. A weight of 0 or less is an agency's code for none."""
-    samples = reader.samples
-    column = reader.column(name, "weight") or (None if name else reader.column("", "body_weight"))
+    """Return each row's body weight in grams. A weight of 0 or less is an agency's code for none.
+
+    The unit is the cell's own, or else the header's, or else that in a column of units, or else the `given_unit`.
+    """
+    column = reader.column(name, "weight")
+    if not column and not name:
+        column = reader.column("", "body_weight")
     if not column:
         return None
-    header, beside = split_header(column.header)[1], _unit_column(reader, column)
-    header = header or next((unit for unit in ("kg", "g") if key(column.header).endswith(f"_{unit}")), "")
+    run_on_unit = next((unit for unit in ("kg", "g") if key(column.header).endswith(f"_{unit}")), "")
+    header_unit = split_header(column.header)[1] or run_on_unit
+    unit_column = _unit_column(reader, column)
 
-    def grams(number: float, typed: str) -> float:
-        if not (unit := typed or header or ("g" if beside else given_unit)):
+    def grams(number: float, cell_unit: str) -> float:
+        """Convert one cell to grams; but leave it as it is if a column gives its unit, which is applied below."""
+        unit = cell_unit or header_unit or ("g" if unit_column else given_unit)
+        if not unit:
             raise refuse("it has no unit", "Give one with --weight-unit", column.place())
         return units.conversion(unit, "g")(number) if number > 0 else np.nan
 
     weights = column.numbers(grams)
-    if beside and not header:
-        texts = np.array(samples.use(beside, "weight unit", "it holds units").texts(), dtype=object)
-        for unit in set(texts[~np.isnan(weights)]):
-            weights[texts == unit] *= units.conversion(unit or given_unit, "g").scale
+    if unit_column and not header_unit:
+        row_units = np.array(reader.samples.use(unit_column, "weight unit", "it holds units").texts(), dtype=object)
+        for unit in set(row_units[~np.isnan(weights)]):
+            weights[row_units == unit] *= units.conversion(unit or given_unit, "g").scale
     return weights
 
 
 def _unit_column(reader: Reader, weights: Column) -> Column | None:
+    """Return the column of the weights' units: the layout's, or one with their header plus a word such as unit."""
     wanted = contents.words(weights.header)
-    own = (one for one in reader.samples.columns if contents.words(one.header) - contents.UNIT == wanted)
-    return next((one for one in (*reader.samples.of_layout("weight_unit"), *own) if one is not weights), None)
+    named = (column for column in reader.samples.columns if contents.words(column.header) - contents.UNIT == wanted)
+    candidates = (*reader.samples.of_layout("weight_unit"), *named)
+    return next((column for column in candidates if column is not weights), None)
 
 
 def _animals(reader: Reader) -> Floats | None:
-    """A column called `n` may be of nitrogen, or number the rows."""
+    """Return how many animals each row is of, if a column says.
+
+    A column called `n` may be of nitrogen, or number the rows, so fractions and a running count are refused.
+    """
     if not (usual := reader.samples.usual("n")):
         return None
     counts = usual[0].numbers(lambda number, _: number if number > 0 else np.nan)

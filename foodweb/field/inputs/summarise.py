@@ -17,7 +17,7 @@ from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.inputs import media, rows
 from foodweb.field.inputs.bodies import find_bodies
 from foodweb.field.inputs.keys import find_keys
-from foodweb.field.inputs.merge import Merged, merge
+from foodweb.field.inputs.merge import Merged, merge_exposure, merge_observed
 from foodweb.field.maps import require_extra
 from foodweb.field.measurements.given_roles import GivenRoles
 from foodweb.field.measurements.normalise import read_shares
@@ -69,12 +69,16 @@ class Summary(Tables):
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {self.name: self.rows, "left_out": self.left_out, "columns": self.columns}
-        tables |= {} if self.zones is None else {"zones": self.zones}
-        return tables | {"replaced": self._merged.replaced} if self._merged else tables
+        if self.zones is not None:
+            tables["zones"] = self.zones
+        if self._merged:
+            tables["replaced"] = self._merged.replaced
+        return tables
 
     def _output(self) -> Output:
+        """Return what `save` writes: the tables, and with `into` the new web's files under `web/`."""
         files = folder_files(self._merged.source) if self._merged else {}
-        return Output(self.tables, {f"web/{name}": data for name, data in files.items()})
+        return Output(self.tables, {f"web/{name}": content for name, content in files.items()})
 
 
 @recorded("summarise")
@@ -192,62 +196,45 @@ def summarise(
     observed = choose(as_, ("exposure", "observed"), "kind of rows") == "observed"
     error = choose(error, ("se", "sd"), "error")
     nondetects = choose(nondetects, ("mle", "half", "zero", "drop"), "treatment of non-detects")
-    if (medium or add) if observed else (species or age or each or weight):
-        mend = "--medium and --add are for exposure; --species, --age, --weight and --each are for observed rows"
-        raise refuse(f"an option does not go with --as {as_}", mend)
-    if add and into is None:
-        raise refuse("--add is for a web", "Give --into too")
+    _check_kind_of_rows(arguments, observed)
     _check_weighting(arguments, observed)
     if not (observed or medium):
         warn(Problem("the samples are taken to be of sediment", "Say so, or name another, with --medium"))
     reader = Reader(source, asked, [zone, species, year, age, x, y])
-    what = (
-        "concentration" if observed else media.as_analysed(reader, choose(medium or "sediment", media.MEDIA, "medium"))
-    )
-    of_animals = {"species": species, "age": age} if observed else {}
-    keys = find_keys(reader, {"year": year} if map else {"zone": zone, **of_animals, "year": year}, each)
+    if observed:
+        quantity = "concentration"
+        key_options = {"zone": zone, "species": species, "age": age, "year": year}
+    else:
+        quantity = media.as_analysed(reader, choose(medium or "sediment", media.MEDIA, "medium"))
+        key_options = {"year": year} if map else {"zone": zone, "year": year}
+    keys = find_keys(reader, key_options, each)
     purpose = Purpose(
-        nondetects="mle"
-        if nondetects == "half"
-        else nondetects,  # which leaves each limit whole, for the mean to halve
+        nondetects="mle" if nondetects == "half" else nondetects,  # mle leaves each limit whole, for the mean to halve
         apart="",
-        medium="" if observed else what,
+        medium="" if observed else quantity,
         keeps_each=each,
-        check=partial(media.unit_problems, what),
+        check=partial(media.unit_problems, quantity),
     )
-    method = rows.Method(what, error, nondetects, reader.samples.table.source)
+    method = rows.Method(quantity, error, nondetects, reader.samples.table.source)
     if map:
-        return _of_map(reader, purpose, keys, method, arguments)
-    areas = _areas(reader, area) if area else None
-    points, left_out, used = used_points(reader, purpose, keys, what)
-    if areas is not None:
-        points = points.assign(**{rows.AREA: areas[points["sample"]]})
+        return _summary_by_map(reader, purpose, keys, method, arguments)
     if observed:
-        bodies = find_bodies(reader, weight, weight_unit, each)
-        points = points.assign(**{str(name): values.to_numpy()[points["sample"]] for name, values in bodies.items()})
-    row_keys = [*keys, "chemical"]
-    table = rows.each_sample(points, row_keys, method.source) if each else rows.means(points, row_keys, method)
-    if observed:
-        table.insert(len(row_keys), "role", "observed")
-    name, merged = "concentrations" if observed else "exposure", None
-    if into is not None:
-        merged = merge(into, name, table, add, carbon=partial(_carbon, reader, what, points, keys.get("zone")))
-    if not observed and "zone" not in keys:
-        table.insert(0, "zone", merged.first_zone if merged else "site")
-    files = {**reader.files, **(merged.source.files if merged else {})}
-    return Summary(
-        table,
-        left_out,
-        reader.samples.reading(),
-        name,
-        merged and merged.web,
-        used=used,
-        _merged=merged,
-        input_files=files,
-    )
+        return _summary_of_tissue(reader, purpose, keys, method, arguments)
+    return _summary_of_exposure(reader, purpose, keys, method, arguments)
+
+
+def _check_kind_of_rows(arguments: Mapping[str, Any], observed: bool) -> None:
+    """Refuse the options of `summarise` that are for the other kind of rows, and `add` with no web."""
+    for_other_kind = ("medium", "add") if observed else ("species", "age", "each", "weight")
+    if any(arguments[name] for name in for_other_kind):
+        mend = "--medium and --add are for exposure; --species, --age, --weight and --each are for observed rows"
+        raise refuse(f"an option does not go with --as {arguments['as_']}", mend)
+    if arguments["add"] and arguments["into"] is None:
+        raise refuse("--add is for a web", "Give --into too")
 
 
 def _check_weighting(arguments: Mapping[str, Any], observed: bool) -> None:
+    """Refuse options for a map or for areas that do not go with the others, and a map without its extra."""
     given = {name for name in ("map", "area", "zone", "map_zone", "x", "y", "crs", "surface") if arguments[name]}
     if "map" not in given and (idle := sorted(given - {"area", "zone"})):
         raise refuse(f"--{idle[0].replace('_', '-')} is for a map", "Give --map too")
@@ -263,10 +250,14 @@ def _check_weighting(arguments: Mapping[str, Any], observed: bool) -> None:
 
 
 def _areas(reader: Reader, name: str) -> Floats:
-    """Only their ratios count, so a column with no unit needs none."""
+    """Return the area that each sample stands for, from the column `name`. Leave out the samples with an area of 0.
+
+    Only their ratios count, so a column with no unit needs none.
+    """
     column = reader.samples.column(name, "area")
     areas = column.numbers(lambda number, unit: conversion(unit, "m^2")(number) if unit else number)
-    if len({bool(text[-1:].isalpha() or " " in text) for text in column.counts}) > 1:
+    have_units = [text[-1:].isalpha() or " " in text for text in column.counts]
+    if any(have_units) and not all(have_units):
         raise refuse("only some of these areas have a unit", "Put the one unit in the header", column.place())
     if len(wrong := np.flatnonzero(reader.left_out.kept & ~(areas >= 0))):
         mend = "Give every sample the area that it stands for, or 0 to leave it out"
@@ -275,10 +266,13 @@ def _areas(reader: Reader, name: str) -> Floats:
     return areas
 
 
-def _carbon(reader: Reader, what: str, points: pd.DataFrame, zones: Labels | None) -> dict[str, float]:
-    """The mean share of organic carbon in each zone's sediment, each sample once; nothing if it cannot be read."""
+def _carbon(reader: Reader, quantity: str, points: pd.DataFrame, zones: Labels | None) -> dict[str, float]:
+    """Return the mean share of organic carbon in each zone's sediment; or nothing, if that cannot be read.
+
+    Each sample counts once. `zones` has each row's zone; with none, the one mean is under an empty name.
+    """
     try:
-        column = reader.column("", "carbon") if what == "sediment" else None
+        column = reader.column("", "carbon") if quantity == "sediment" else None
         if column is None:
             return {}
         shares, _ = read_shares(column, "carbon")
@@ -292,62 +286,127 @@ def _carbon(reader: Reader, what: str, points: pd.DataFrame, zones: Labels | Non
     return {str(zone): float(share) for zone, share in means.items() if share > 0}
 
 
-def _of_map(
+def _summary_of_tissue(
     reader: Reader, purpose: Purpose, keys: dict[str, Labels], method: rows.Method, arguments: Mapping[str, Any]
 ) -> Summary:
+    """Make observed rows, of means or of each sample, and put them into any web. `arguments` are `summarise`'s."""
+    points, left_out, used = used_points(reader, purpose, keys, method.quantity)
+    bodies = find_bodies(reader, arguments["weight"], arguments["weight_unit"], arguments["each"])
+    points = points.assign(**{str(name): values.to_numpy()[points["sample"]] for name, values in bodies.items()})
+    row_keys = [*keys, "chemical"]
+    if arguments["each"]:
+        table = rows.each_sample(points, row_keys, method.source)
+    else:
+        table = rows.means(points, row_keys, method)
+    table.insert(len(row_keys), "role", "observed")
+    merged = None if arguments["into"] is None else merge_observed(arguments["into"], table)
+    return _summary(reader, "concentrations", table, left_out, used, merged)
+
+
+def _summary_of_exposure(
+    reader: Reader, purpose: Purpose, keys: dict[str, Labels], method: rows.Method, arguments: Mapping[str, Any]
+) -> Summary:
+    """Make rows of mean exposure without a map, and put them into any web. `arguments` are `summarise`'s."""
+    areas = _areas(reader, arguments["area"]) if arguments["area"] else None
+    points, left_out, used = used_points(reader, purpose, keys, method.quantity)
+    if areas is not None:
+        points = points.assign(**{rows.AREA: areas[points["sample"]]})
+    table = rows.means(points, [*keys, "chemical"], method)
+    merged = None
+    if arguments["into"] is not None:
+        read_carbon = partial(_carbon, reader, method.quantity, points, keys.get("zone"))
+        merged = merge_exposure(arguments["into"], table, arguments["add"], read_carbon)
+    if "zone" not in keys:
+        table.insert(0, "zone", merged.first_zone if merged else "site")
+    return _summary(reader, "exposure", table, left_out, used, merged)
+
+
+def _summary_by_map(
+    reader: Reader, purpose: Purpose, keys: dict[str, Labels], method: rows.Method, arguments: Mapping[str, Any]
+) -> Summary:
+    """Make rows of each zone's area-weighted exposure, and put them into any web. `arguments` are `summarise`'s."""
     from foodweb.field.maps.picture import Picture
     from foodweb.field.maps.places import MapOptions, place_samples
     from foodweb.field.maps.zone_means import zone_means
 
-    places, merged = place_samples(reader, MapOptions.among(arguments)), None
-    points, left_out, used = used_points(reader, purpose, keys, method.what, places.traits)
+    places = place_samples(reader, MapOptions.among(arguments))
+    zone_map = places.zones
+    points, left_out, used = used_points(reader, purpose, keys, method.quantity, places.traits)
     table, zones, stations = zone_means(points, places, method, arguments["seed"])
+    merged = None
     if arguments["into"] is not None:
-        areas = dict(zip(places.zones.names, places.zones.areas.tolist(), strict=True))
-        named = table if places.zones.is_named else table.drop(columns="zone")
-        homes = np.array(places.zones.names, dtype=object)[places.homes] if places.zones.is_named else None
-        carbon = partial(_carbon, reader, method.what, points, homes)
-        merged = merge(arguments["into"], "exposure", named, arguments["add"], areas, carbon)
-        if not places.zones.is_named:
-            table, zones = (own.assign(zone=merged.first_zone) for own in (table, zones))
-    values = {str(name): own.to_numpy() for name, own in stations.values.items()}
+        areas = dict(zip(zone_map.names, zone_map.areas.tolist(), strict=True))
+        new_rows = table if zone_map.is_named else table.drop(columns="zone")
+        homes = np.array(zone_map.names, dtype=object)[places.homes] if zone_map.is_named else None
+        read_carbon = partial(_carbon, reader, method.quantity, points, homes)
+        merged = merge_exposure(arguments["into"], new_rows, arguments["add"], read_carbon, areas)
+        if not zone_map.is_named:
+            table = table.assign(zone=merged.first_zone)
+            zones = zones.assign(zone=merged.first_zone)
+    values = {str(chemical): column.to_numpy() for chemical, column in stations.values.items()}
+    picture = Picture(stations, values, rows.only_unit(points), year=max(points["year"]) if "year" in points else "")
+    return _summary(reader, "exposure", table, left_out, used, merged, zones, arguments["seed"], picture)
+
+
+def _summary(
+    reader: Reader,
+    name: str,
+    table: pd.DataFrame,
+    left_out: pd.DataFrame,
+    used: int,
+    merged: Merged | None,
+    zones: pd.DataFrame | None = None,
+    seed: int | None = None,
+    picture: Picture | None = None,
+) -> Summary:
+    """Gather the new rows of the web's table `name` into a `Summary`, with how the samples were read and from where."""
     return Summary(
         table,
         left_out,
         reader.samples.reading(),
-        "exposure",
-        merged and merged.web,
+        name,
+        merged.web if merged else None,
         used=used,
         zones=zones,
-        seed=arguments["seed"],
+        seed=seed,
         _merged=merged,
-        _picture=Picture(
-            stations, values, rows.only_unit(points), year=max(points["year"]) if "year" in points else ""
-        ),
+        _picture=picture,
         input_files={**reader.files, **(merged.source.files if merged else {})},
     )
 
 
 def used_points(
-    reader: Reader, purpose: Purpose, keys: dict[str, Labels], what: str, traits: Labels | None = None
+    reader: Reader, purpose: Purpose, keys: dict[str, Labels], quantity: str, traits: Labels | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, int]:
-    """The concentrations that are used, with their keys; the results that are left out; and a count of the rest."""
-    pools = ["\n".join(parts) for parts in zip(*keys.values(), strict=True)] or [""] * len(reader.samples)
-    found = observe(reader, purpose, np.array(pools, dtype=object), keys.get("species"), traits)
-    points, place = found[found["used"]], Place(reader.samples.table.source)
+    """Read the concentrations, and return the used points, the results that are left out, and a count of the others.
+
+    The points have their `keys`, and a `value` in the web's unit of the `quantity`: a medium, or `concentration`. Rows
+    with different `traits` are never of one sample.
+    """
+    joined_keys = ["\n".join(parts) for parts in zip(*keys.values(), strict=True)]
+    pools = np.array(joined_keys or [""] * len(reader.samples), dtype=object)
+    all_points = observe(reader, purpose, pools, keys.get("species"), traits)
+    points = all_points[all_points["used"]]
+    place = Place(reader.samples.table.source)
     if not len(points):
-        raise refuse("no sample is left to summarise", f"Rows were left out for: {listing(found['reason'])}", place)
-    media.warn_of_unlike(reader, points, np.array(pools, dtype=object), what)
-    media.check_medium(reader, points["sample"].tolist(), what)
-    points = media.in_units(points, what).assign(**{role: own[points["sample"]] for role, own in keys.items()})
+        mend = f"Rows were left out for: {listing(all_points['reason'])}"
+        raise refuse("no sample is left to summarise", mend, place)
+    media.warn_of_unlike(reader, points, pools, quantity)
+    media.check_medium(reader, points["sample"].tolist(), quantity)
+    points = media.in_units(points, quantity).assign(
+        **{role: labels[points["sample"]] for role, labels in keys.items()}
+    )
+    # Two names of one chemical are joined, unless a row has a value under each.
     if not points.assign(chemical=points["chemical"].map(identity)).duplicated(["sample", "chemical"]).any():
         points = points.assign(chemical=points["chemical"].map(one_name_each(points["chemical"], place)))
-    results = found[found["is_part"]] if found["is_part"].any() else found
-    if purpose.nondetects == "zero" and what != "concentration":
-        undetected = points.groupby([*keys, "chemical"], sort=False)["nondetect"].all()
-        if names := listing((" / ".join(np.atleast_1d(own)) for own in undetected.index[undetected]), 4):
-            warn(
-                f"nothing was detected for some means, so they are 0, and so is all that follows: {names}",
-                decisive=True,
-            )
+    if purpose.nondetects == "zero" and quantity != "concentration":
+        _warn_of_zero_means(points, [*keys, "chemical"])
+    results = all_points[all_points["is_part"]] if all_points["is_part"].any() else all_points  # the file's, not sums
     return points, reader.rows_left_out(results), int((results["reason"] == "").sum())
+
+
+def _warn_of_zero_means(points: pd.DataFrame, row_keys: list[str]) -> None:
+    """Warn of the means that have only non-detects, when those count as 0."""
+    undetected = points.groupby(row_keys, sort=False)["nondetect"].all()
+    if names := listing((" / ".join(np.atleast_1d(labels)) for labels in undetected.index[undetected]), 4):
+        warn(f"nothing was detected for some means, so they are 0, and so is all that follows: {names}", decisive=True)
