@@ -6,6 +6,6 @@ from foodweb.errors import refuse
 
 
 def require_extra() -> None:
-    """Call this before importing any module of this folder."""
+    """Refuse a map if the extra's packages are not installed. Call this before importing any module of this folder."""
     if lacking := [name for name in ("shapely", "pyproj", "pyogrio") if not find_spec(name)]:
         raise refuse(f"maps need {', '.join(lacking)}", 'Install them with: pip install "foodweb[maps]"')

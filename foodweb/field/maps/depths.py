@@ -1,6 +1,7 @@
 """How much of the sediment's surface layer each sample stands for."""
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -11,22 +12,24 @@ from foodweb.io.names import split_header
 from foodweb.io.numbers import split_quantity
 from foodweb.io.units import conversion, is_known
 
-_TOP, _BOTTOM = {"top", "upper", "start", "from", "min"}, {"bottom", "lower", "end", "to", "max", "base"}
+_TOP = {"top", "upper", "start", "from", "min"}
+_BOTTOM = {"bottom", "lower", "end", "to", "max", "base"}
 _OF_OTHER_DEPTHS = {"water", "station", "site", "secchi", "unit", "units", "reference", "zone"}
+_UNITS = ("cm", "ft", "in", "m")  # that may be run on to a header
 _INTERVAL = re.compile(r"([\d.,]+)\s*(?:-|–|to)\s*([\d.,]+)\s*(.*)")
 
 
 def layers_of(samples: Samples, kept: Mask, surface: str) -> tuple[Floats, list[str]]:
-    """The share of the surface layer that each sample is of, and a name for its interval.
+    """Return the share of the surface layer that each sample is of, and a name for its interval of depths.
 
-    Samples of different intervals are refused until the depth of the `surface` is given.
+    `surface` is the layer's depth as it was typed. Without it, `kept` samples of different intervals are refused.
     """
-    columns = [one for one in samples.columns if samples.is_free(one) and one.counts and _is_of_depths(one)]
-    intervals = [" to ".join(parts) for parts in zip(*(one.texts() for one in columns), strict=True)] or [""] * len(
-        samples
-    )
+    columns = [column for column in samples.columns if samples.is_free(column) and _is_of_depths(column)]
+    rows = zip(*(column.texts() for column in columns), strict=True)
+    intervals = [" to ".join(cells) for cells in rows] or [""] * len(samples)
     if not surface:
-        if len(set(used := np.array(intervals)[kept].tolist())) > 1:
+        used = np.array(intervals)[kept].tolist()
+        if len(set(used)) > 1:
             header = columns[0].header
             mend = (
                 "Animals meet only the surface layer. Give its depth, as --surface '15 cm'; or pick one with --where"
@@ -37,7 +40,7 @@ def layers_of(samples: Samples, kept: Mask, surface: str) -> tuple[Floats, list[
     depth, unit = split_quantity(surface)
     if not depth > 0:
         raise refuse(f"{surface} is no depth of a layer", "Give one above 0")
-    top, bottom = _ends(samples, columns, unit)
+    top, bottom = _tops_and_bottoms(samples, columns, unit)
     if len(wrong := np.flatnonzero(kept & ~((top >= 0) & (bottom > top)))):
         mend = "Give each a top of 0 or more, and a bottom below it"
         raise refuse(f"'{intervals[wrong[0]]}' is no interval of depths", mend, columns[0].place(int(wrong[0])))
@@ -45,41 +48,47 @@ def layers_of(samples: Samples, kept: Mask, surface: str) -> tuple[Floats, list[
 
 
 def _is_of_depths(column: Column) -> bool:
-    named = words(column.header)
-    is_end = bool(named & {"top", "bottom"}) and named <= {"top", "bottom", "cm", "ft", "in", "m", "core", "sample"}
-    return (bool(named & {"depth", "interval"}) or is_end) and not named & _OF_OTHER_DEPTHS
+    """Tell whether a column has any cells, and its header names a depth in the sediment, not that of the water."""
+    header_words = words(column.header)
+    is_end = header_words & {"top", "bottom"} and header_words <= {"top", "bottom", *_UNITS, "core", "sample"}
+    names_a_depth = header_words & {"depth", "interval"} or is_end
+    return bool(names_a_depth and not header_words & _OF_OTHER_DEPTHS and column.counts)
 
 
-def _ends(samples: Samples, columns: list[Column], unit: str) -> tuple[Floats, Floats]:
-    """The tops and bottoms, in the unit of `--surface`."""
-    top, bottom = (next((one for one in columns if words(one.header) & own), None) for own in (_TOP, _BOTTOM))
+def _tops_and_bottoms(samples: Samples, columns: list[Column], unit: str) -> tuple[Floats, Floats]:
+    """Return each sample's top and bottom depth in `unit`, from a column of each or from one of intervals."""
+    top = next((column for column in columns if words(column.header) & _TOP), None)
+    bottom = next((column for column in columns if words(column.header) & _BOTTOM), None)
     if top and bottom:
-        ends = [one.numbers(lambda number, own, one=one: _in_unit(number, own, one, unit)) for one in (top, bottom)]  # type: ignore[misc]
+        tops = top.numbers(partial(_in_unit, column=top, wanted=unit))
+        bottoms = bottom.numbers(partial(_in_unit, column=bottom, wanted=unit))
         samples.use(top, "depth")
         samples.use(bottom, "depth")
-        return ends[0], ends[1]
-    for column in (one for one in columns if all(map(_INTERVAL.fullmatch, one.counts))):
-
-        def parse(text: str, column: Column = column) -> list[float]:
-            if not (interval := _INTERVAL.fullmatch(text)):
-                return [np.nan, np.nan]
-            numbers = (split_quantity(end, column.decimal)[0] for end in interval.groups()[:2])
-            return [_in_unit(number, interval[3], column, unit) for number in numbers]
-
-        tops, bottoms = np.array(samples.use(column, "depth").parsed(parse)).T
         return tops, bottoms
+    for column in columns:
+        if all(map(_INTERVAL.fullmatch, column.counts)):
+            intervals = samples.use(column, "depth").parsed(partial(_read_interval, column=column, wanted=unit))
+            tops, bottoms = np.array(intervals).T
+            return tops, bottoms
     mend = (
         "Give columns such as 'top depth [cm]' and 'bottom depth [cm]', or one called depth with cells such as 0-15 cm"
     )
     raise refuse("--surface needs each sample's top and bottom", mend, samples.table.place())
 
 
-def _in_unit(number: float, own_unit: str, column: Column, wanted: str) -> float:
-    run_on = next((word for word in re.split(r"[\s_]", column.header.lower()) if word in ("cm", "ft", "in", "m")), "")
-    own_unit = own_unit or split_header(column.header)[1] or run_on
-    if bool(own_unit) != bool(wanted) or (own_unit and not is_known(own_unit)):
-        mend = (
-            f"Give it as, say, '15 {own_unit}'" if own_unit else "Give --surface as a bare number, in the column's unit"
-        )
+def _read_interval(text: str, column: Column, wanted: str) -> list[float]:
+    """Read a cell such as `0-15 cm` as its top and bottom in the `wanted` unit. Any other cell gives NaN for both."""
+    if not (interval := _INTERVAL.fullmatch(text)):
+        return [np.nan, np.nan]
+    top, bottom, cell_unit = interval.groups()
+    return [_in_unit(split_quantity(end, column.decimal)[0], cell_unit, column, wanted) for end in (top, bottom)]
+
+
+def _in_unit(number: float, cell_unit: str, column: Column, wanted: str) -> float:
+    """Convert a depth from its cell's or its header's unit to that of `--surface`. Both or neither must have one."""
+    run_on = next((word for word in re.split(r"[\s_]", column.header.lower()) if word in _UNITS), "")
+    unit = cell_unit or split_header(column.header)[1] or run_on
+    if bool(unit) != bool(wanted) or (unit and not is_known(unit)):
+        mend = f"Give it as, say, '15 {unit}'" if unit else "Give --surface as a bare number, in the column's unit"
         raise refuse("only one of these depths and --surface has a unit", mend, column.place())
-    return float(conversion(own_unit, wanted)(number))
+    return float(conversion(unit, wanted)(number))

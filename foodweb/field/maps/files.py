@@ -26,9 +26,12 @@ from foodweb.errors import InputError, Place, refuse
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 
-MOST_BYTES, MOST_FEATURES, MOST_VERTICES = 100_000_000, 50_000, 2_000_000
+MOST_BYTES = 100_000_000
+MOST_FEATURES = 50_000
+MOST_VERTICES = 2_000_000
 DEGREES = "OGC:CRS84"
 
+_MOST_FIELDS = 1000  # of GeoJSON; any further ones are ignored
 _FORMATS = (".shp", ".gpkg", ".geojson", ".json")
 _BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
 _SIMPLIFY = "Clip it to the site, or simplify it, in a GIS"
@@ -38,6 +41,8 @@ _CODE = re.compile(r"(?:urn:ogc:def:crs:|https?://www\.opengis\.net/def/crs/)?(E
 
 
 class Layer(NamedTuple):
+    """A map's features as its file has them: a shape, and a text in each of the `fields`, for each."""
+
     shapes: Array  # of shapely's geometries; None where a feature has none
     fields: dict[str, list[str]]
     crs: str  # a code or well-known text; empty if the file has none
@@ -45,18 +50,18 @@ class Layer(NamedTuple):
 
 
 def files_of(path: Path) -> dict[str, Path]:
-    """A map's files, by their endings."""
-    endings = _BESIDE_A_SHAPEFILE if path.suffix.lower() == ".shp" else ()
-    beside = {
-        ending: path.with_suffix(spelt)
-        for ending in endings
-        for spelt in (ending.upper(), ending)
-        if path.with_suffix(spelt).is_file()
-    }
-    return {path.suffix.lower(): path, **beside}
+    """Return a map's files by their endings: the file itself, and for a shapefile those that stand beside it."""
+    files = {path.suffix.lower(): path}
+    if path.suffix.lower() == ".shp":
+        for ending in _BESIDE_A_SHAPEFILE:
+            for spelling in (ending.upper(), ending):
+                if path.with_suffix(spelling).is_file():
+                    files[ending] = path.with_suffix(spelling)
+    return files
 
 
 def read_layer(path: Path) -> Layer:
+    """Read the features of a map's file, which may be zipped. Refuse one that is unsafe, unreadable or too large."""
     try:
         parts = _unzipped(path) if path.suffix.lower() == ".zip" else _contents(path)
         if ".shp" in parts:
@@ -72,12 +77,14 @@ def read_layer(path: Path) -> Layer:
     return layer
 
 
-def _check_size(count: int, most: int, what: str) -> None:
+def _check_size(count: int, most: int, counted: str) -> None:
+    """Refuse a map that has more than the `most` bytes, features or vertices; `counted` says which."""
     if count > most:
-        raise refuse(f"the map has {count:,} {what}, and the limit is {most:,}", _SIMPLIFY)
+        raise refuse(f"the map has {count:,} {counted}, and the limit is {most:,}", _SIMPLIFY)
 
 
 def _contents(path: Path) -> dict[str, bytes]:
+    """Return the content of each of a map's files, by its ending. Refuse a missing, unknown or too large map."""
     if not path.is_file():
         raise refuse("there is no such file", "Check the name and the folder")
     if path.suffix.lower() not in _FORMATS:
@@ -88,10 +95,13 @@ def _contents(path: Path) -> dict[str, bytes]:
 
 
 def _unzipped(path: Path) -> dict[str, bytes]:
-    """The one map in an archive, read into memory. The names in it are never used as paths."""
+    """Return the content of each file of the one map in an archive, by its ending.
+
+    All is read into memory, and the names in the archive are never used as paths.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
-            members = {PurePosixPath(one.filename.lower()): one for one in archive.infolist()}
+            members = {PurePosixPath(info.filename.lower()): info for info in archive.infolist()}
             maps = [name for name in members if name.suffix in _FORMATS and not name.name.startswith(".")]
             maps = [name for name in maps if name.suffix != ".json"] or maps
             if len(maps) != 1:
@@ -112,12 +122,14 @@ def _unzipped(path: Path) -> dict[str, bytes]:
 
 
 def _checked_crs(text: str) -> str:
+    """Return a coordinate system's text, unless it is no well-known text or could make PROJ open another file."""
     if text and (_REFERS_ELSEWHERE.search(text) or not re.match(r"[A-Z_]+\s*\[", text)):
         raise refuse("its coordinate system is no plain well-known text, or refers to another file", _EXPORT)
     return text
 
 
 def _shapefile(parts: dict[str, bytes]) -> Layer:
+    """Read a shapefile from the contents of its files. GDAL is not shown its `.prj`, which is checked here."""
     if lacking := listing(ending for ending in (".shx", ".dbf") if ending not in parts):
         raise refuse(f"the shapefile lacks its {lacking}", "Keep all of its files together, or zip them")
     if not parts[".shp"].startswith(b"\x00\x00\x27\x0a"):
@@ -128,6 +140,7 @@ def _shapefile(parts: dict[str, bytes]) -> Layer:
 
 
 def _geopackage(content: bytes) -> Layer:
+    """Read the one layer of polygons of a GeoPackage, which is checked with SQLite before GDAL opens it."""
     if not content.startswith(b"SQLite format 3\x00"):
         raise refuse("this is no GeoPackage", _EXPORT)
     with _copied({".gpkg": content}) as folder:
@@ -140,7 +153,10 @@ def _geopackage(content: bytes) -> Layer:
 
 
 def _layer_in(database: sqlite3.Connection) -> tuple[str, str]:
-    """The name and the coordinate system of a GeoPackage's one layer of polygons."""
+    """Return the name and the coordinate system of a GeoPackage's one layer of polygons.
+
+    Refuse a GeoPackage with anything in it that could refer to another file.
+    """
     for kind, sql in database.execute("SELECT type, sql FROM sqlite_master WHERE sql IS NOT NULL AND rootpage = 0"):
         is_index = re.fullmatch(r"CREATE VIRTUAL TABLE \"?[\w ]+\"? USING rtree\([\w, ]+\)", str(sql), re.I)
         if kind != "trigger" and not is_index:
@@ -162,6 +178,7 @@ def _layer_in(database: sqlite3.Connection) -> tuple[str, str]:
 
 @contextmanager
 def _copied(parts: dict[str, bytes]) -> Iterator[Path]:
+    """Write a map's files into a temporary folder, as `map` with each ending, and yield that folder."""
     with TemporaryDirectory(prefix="foodweb-map-") as folder:
         for ending, content in parts.items():
             Path(folder, f"map{ending}").write_bytes(content)
@@ -169,14 +186,15 @@ def _copied(parts: dict[str, bytes]) -> Iterator[Path]:
 
 
 def _by_gdal(path: Path, layer: str | None, crs: str) -> Layer:
+    """Read a checked copy of a map with GDAL, and give its layer the coordinate system `crs`."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of rings and of measures, which are checked or dropped later
-            about, _, shapes, columns = pyogrio.raw.read(
+            metadata, _, shapes, columns = pyogrio.raw.read(
                 path, layer=layer, force_2d=True, max_features=MOST_FEATURES + 1
             )
         fields = {
-            name: list(map(_text, values.tolist())) for name, values in zip(about["fields"], columns, strict=True)
+            name: list(map(_text, values.tolist())) for name, values in zip(metadata["fields"], columns, strict=True)
         }
         return Layer(shapely.from_wkb(shapes, on_invalid="fix"), fields, crs)
     except (DataSourceError, DataLayerError, UnicodeError, ValueError, shapely.errors.ShapelyError) as error:
@@ -185,32 +203,38 @@ def _by_gdal(path: Path, layer: str | None, crs: str) -> Layer:
 
 
 def _text(value: object) -> str:
+    """Return a field's value as text, which is empty for None and NaN."""
     if value is None or value != value:
         return ""
     return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
 
 
 def _geojson(content: bytes) -> Layer:
+    """Read GeoJSON that is a collection of features, one feature or a bare geometry. By default it is in degrees."""
     try:
         document = json.loads(content)
-        features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        features = [one if "geometry" in one else {"geometry": one} for one in features]
+        members = document["features"] if document["type"] == "FeatureCollection" else [document]
+        features = [member if "geometry" in member else {"geometry": member} for member in members]
         _check_size(len(features), MOST_FEATURES, "features")
-        shapes = [one["geometry"] and shapely.geometry.shape(one["geometry"]) for one in features]
-        properties = [dict(one.get("properties") or {}) for one in features]
+        geometries = (feature["geometry"] for feature in features)
+        shapes = [shapely.geometry.shape(geometry) if geometry else None for geometry in geometries]
+        properties = [dict(feature.get("properties") or {}) for feature in features]
         crs = _named_crs(document.get("crs"))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, shapely.errors.ShapelyError) as error:
         raise refuse(f"this cannot be read as GeoJSON ({type(error).__name__}: {error})", _EXPORT) from None
-    names = dict.fromkeys(name for own in properties for name in own)
-    fields = {name: [_text(own.get(name)) for own in properties] for name in list(names)[:1000]}
-    flat = shapely.force_2d(np.array([shape or None for shape in shapes], dtype=object))
+    names = dict.fromkeys(name for of_feature in properties for name in of_feature)
+    fields = {name: [_text(of_feature.get(name)) for of_feature in properties] for name in list(names)[:_MOST_FIELDS]}
+    flat = shapely.force_2d(np.array([shape or None for shape in shapes], dtype=object))  # an empty shape is none
     return Layer(flat, fields, crs or DEGREES, is_crs_implied=not crs)
 
 
 def _named_crs(member: Any) -> str:
-    """GeoJSON of before 2016 may name a system. One that it only links to is not fetched."""
+    """Return the code, such as `EPSG:26919`, that GeoJSON's `crs` member names; or nothing, if there is none.
+
+    Only GeoJSON of before 2016 has that member. A system that it only links to is refused, and not fetched.
+    """
     if not member:
         return ""
     if not (code := _CODE.fullmatch(str(member.get("properties", {}).get("name")))):

@@ -17,13 +17,16 @@ from foodweb.processes.inputs import Array
 HECTARE = 10_000.0  # m²
 MOST_ZONES = 500
 
-_OVERLAP = 0.001  # of the smaller zone
-_SLIVER = 1e-4  # of its zone
-_NAMES_OF_FIELD = ("zone", "reach", "name")
+_OVERLAP = 0.001  # the share of the smaller zone by which two may overlap
+_SLIVER = 1e-4  # the share of its zone under which a part draws a warning
+_POLYGON, _MULTIPOLYGON = 3, 6  # shapely's type ids
+_NAMES_OF_FIELD = ("zone", "reach", "name")  # that usually name the zones, the likeliest first
 
 
 @dataclass(frozen=True)
 class ZoneMap:
+    """A map's zones, each with a name and a shape in metres on the `plane`. They do not overlap."""
+
     names: list[str]
     shapes: Array
     stretches: Array  # by zone: a number. A station says nothing of the zones of another stretch
@@ -32,11 +35,11 @@ class ZoneMap:
 
     @cached_property
     def areas(self) -> Array:
-        """In m²."""
+        """Each zone's area, in m²."""
         return np.asarray(shapely.area(self.shapes))
 
     def zones_of(self, points: Array) -> Array:
-        """The zone that each point is in, or on the edge of; -1 for none."""
+        """Return the first zone that each point is in, or on the edge of; -1 for none."""
         zones = np.full(len(points), -1)
         shapely.prepare(self.shapes)
         for zone in reversed(range(len(self.names))):
@@ -45,46 +48,58 @@ class ZoneMap:
 
 
 def read_zones(path: Path, field: str, samples_crs: str) -> ZoneMap:
-    """Features with the same name are one zone."""
-    layer, place = _of_polygons(path), Place(path.name)
-    plane, typed = Plane.of(layer, samples_crs, place), _zone_names(layer, field, place)
-    shapes, keys = (
-        _repaired(plane.shapes(layer, place), place),
-        np.array([key(name) for name in typed or ["site"] * len(layer.shapes)]),
-    )
-    if unnamed := int((keys == "").sum()):
-        warn(Problem(f"{unnamed} polygons have no zone's name, and are left out", place=place), decisive=True)
-    firsts = sorted(first for own, first in zip(*np.unique(keys, return_index=True), strict=True) if own)
-    if not 0 < len(firsts) <= MOST_ZONES:
-        message = f"the map has {len(firsts):,} zones, and may have 1 to {MOST_ZONES}"
-        raise refuse(message, "Give --map-zone the field that names them", place)
-    names = [typed[first] if typed else "site" for first in firsts]
+    """Read and check a map's zones. Features with the same name are one zone.
+
+    `field` is the option `--map-zone`, and `samples_crs` is `--crs`. A map with no names is one zone, called `site`.
+    """
+    layer = _read_polygons(path)
+    place = Place(path.name)
+    plane = Plane.for_map(layer, samples_crs, place)
+    typed_names = _zone_names(layer, field, place)
+    shapes = _repaired(plane.shapes(layer, place), place)
+    feature_names = typed_names or ["site"] * len(layer.shapes)
+    keys = np.array([key(name) for name in feature_names])
+    firsts = _first_feature_of_each_zone(keys, place)
+    names = [feature_names[first] for first in firsts]
     zones = np.array([shapely.union_all(shapes[keys == keys[first]]) for first in firsts], dtype=object)
     if empty := listing(name for name, zone in zip(names, zones, strict=True) if not zone.area > 0):
         raise refuse(f"these zones have no area: {empty}", "Mend or delete their polygons in a GIS", place)
     _warn_of_slivers(names, zones, place)
-    stretch = next((values for name, values in layer.fields.items() if key(name) == "stretch"), [""] * len(keys))
-    stretches = np.unique([key(stretch[first]) for first in firsts], return_inverse=True)[1]
-    return ZoneMap(names, _without_overlaps(names, zones, place), stretches, plane, bool(typed))
+    stretch_names = next((texts for name, texts in layer.fields.items() if key(name) == "stretch"), [""] * len(keys))
+    _, stretches = np.unique([key(stretch_names[first]) for first in firsts], return_inverse=True)
+    return ZoneMap(names, _without_overlaps(names, zones, place), stretches, plane, is_named=bool(typed_names))
+
+
+def _first_feature_of_each_zone(keys: Array, place: Place) -> list[int]:
+    """Return where each zone's name first stands among the features' `keys`. Refuse too many zones, or none."""
+    if unnamed := int((keys == "").sum()):
+        warn(Problem(f"{unnamed} polygons have no zone's name, and are left out", place=place), decisive=True)
+    firsts = sorted(first for name, first in zip(*np.unique(keys, return_index=True), strict=True) if name)
+    if not 0 < len(firsts) <= MOST_ZONES:
+        message = f"the map has {len(firsts):,} zones, and may have 1 to {MOST_ZONES}"
+        raise refuse(message, "Give --map-zone the field that names them", place)
+    return firsts
 
 
 def read_footprint(path: Path, plane: Plane) -> BaseGeometry:
-    """All of a file's polygons as one, on the zones' plane."""
+    """Read all of a file's polygons as one shape, on the zones' plane."""
     place = Place(path.name)
-    return shapely.union_all(_repaired(plane.shapes(_of_polygons(path), place), place))
+    return shapely.union_all(_repaired(plane.shapes(_read_polygons(path), place), place))
 
 
 def polygons_of(shapes: Array) -> Array:
-    """Each shape without the lines and points that repairs and intersections leave."""
+    """Return each shape without the lines and points that repairs and intersections leave."""
     shapes = np.array(shapes, dtype=object)
-    for position in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (3, 6))):
+    for position in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (_POLYGON, _MULTIPOLYGON))):
         parts = shapely.get_parts(shapely.get_parts(shapes[position]))
-        shapes[position] = shapely.MultiPolygon(list(parts[shapely.get_type_id(parts) == 3]))
+        shapes[position] = shapely.MultiPolygon(list(parts[shapely.get_type_id(parts) == _POLYGON]))
     return shapes
 
 
-def _of_polygons(path: Path) -> Layer:
-    layer, place = read_layer(path), Place(path.name)
+def _read_polygons(path: Path) -> Layer:
+    """Read a map's polygons, and leave out its other features with a warning. Refuse a map that has none."""
+    layer = read_layer(path)
+    place = Place(path.name)
     is_polygon = (shapely.get_dimensions(layer.shapes) == 2) & ~shapely.is_empty(layer.shapes)
     if not is_polygon.any():
         raise refuse("the map has no polygons", "Give the outlines of areas, not points or lines", place)
@@ -97,7 +112,7 @@ def _of_polygons(path: Path) -> Layer:
 
 
 def _zone_names(layer: Layer, field: str, place: Place) -> list[str]:
-    """By feature; or nothing, if the whole map is one zone."""
+    """Return each feature's zone, from the given `field` or a usual one; or nothing, if the map is all one zone."""
     fields = {key(name): name for name in layer.fields}
     if key(field) == "none":
         return []
@@ -116,34 +131,40 @@ def _zone_names(layer: Layer, field: str, place: Place) -> list[str]:
 
 
 def _repaired(shapes: Array, place: Place) -> Array:
+    """Return the shapes as valid polygons. Warn of any that had to be repaired, and of the change in area."""
     if (is_invalid := ~shapely.is_valid(shapes)).any():
-        before, shapes = shapely.area(shapes[is_invalid]).sum(), shapes.copy()
+        area_before = shapely.area(shapes[is_invalid]).sum()
+        shapes = shapes.copy()
         shapes[is_invalid] = shapely.make_valid(shapes[is_invalid], method="structure")
-        change = (shapely.area(shapes[is_invalid]).sum() - before) / HECTARE
+        change = (shapely.area(shapes[is_invalid]).sum() - area_before) / HECTARE
         message = f"{is_invalid.sum()} polygons cross themselves or are otherwise invalid, and are repaired"
         warn(Problem(f"{message}, which changes their area by {change:+.2f} ha", place=place))
     return polygons_of(shapes)
 
 
 def _warn_of_slivers(names: list[str], zones: Array, place: Place) -> None:
-    parts, zone = shapely.get_parts(zones, return_index=True)
-    if (is_sliver := shapely.area(parts) < _SLIVER * shapely.area(zones)[zone]).any():
-        where = listing(names[own] for own in zone[is_sliver])
-        warn(
-            Problem(
-                f"{is_sliver.sum()} slivers, each under {_SLIVER:.2%} of its zone, are kept in {where}", place=place
-            )
-        )
+    """Warn of the zones that have separate parts so small that they are probably slips of drawing."""
+    parts, zone_of_part = shapely.get_parts(zones, return_index=True)
+    is_sliver = shapely.area(parts) < _SLIVER * shapely.area(zones)[zone_of_part]
+    if is_sliver.any():
+        with_slivers = listing(names[zone] for zone in zone_of_part[is_sliver])
+        message = f"{is_sliver.sum()} slivers, each under {_SLIVER:.2%} of its zone, are kept in {with_slivers}"
+        warn(Problem(message, place=place))
 
 
 def _without_overlaps(names: list[str], zones: Array, place: Place) -> Array:
-    """A slight overlap goes to the earlier zone, so that no area counts twice."""
-    problems, apart = Problems(), zones.copy()
+    """Give each slight overlap to the earlier zone, so that no area counts twice. Refuse larger overlaps."""
+    problems = Problems()
+    trimmed = zones.copy()
     for first, second in shapely.STRtree(zones).query(zones, "intersects").T:
-        if first < second and (shared := zones[first].intersection(zones[second]).area) > 0:
-            apart[second] = apart[second].difference(zones[first])
-            if (share := shared / min(zones[first].area, zones[second].area)) > _OVERLAP:
+        if first >= second:
+            continue
+        overlap = zones[first].intersection(zones[second]).area
+        if overlap > 0:
+            trimmed[second] = trimmed[second].difference(zones[first])
+            share = overlap / min(zones[first].area, zones[second].area)
+            if share > _OVERLAP:
                 message = f"{names[first]} and {names[second]} overlap by {share:.1%} of the smaller"
                 problems.add(message, "Give each place one zone, in a GIS", place)
     problems.raise_any()
-    return polygons_of(apart)
+    return polygons_of(trimmed)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,64 +29,104 @@ _Record = dict[str, Any]
 
 
 class ZoneMeans(NamedTuple):
+    """The zones' means, as a web's rows of `exposure` and as a table of `zones` for the user."""
+
     exposure: pd.DataFrame
     zones: pd.DataFrame
     stations: Stations  # of the last year
 
 
 class _Simulated(NamedTuple):
-    """The means of a family's sum, or of one chemical."""
+    """How uncertain the zones' means of a family's sum, or of one chemical, are by simulation."""
 
     name: str
     factors: Array  # (percentile, zone), on the Thiessen mean
-    shared: float  # the usual correlation between two zones' errors
+    correlation: float  # the usual correlation between two zones' errors
+
+
+class _Error(NamedTuple):
+    """The error of one zone's mean."""
+
+    sd: float
+    percentiles: Array  # NaN unless it is simulated
+    cell: str  # for the exposure table's column of samples, from which a study draws the mean
+    note: str
 
 
 def zone_means(points: pd.DataFrame, places: Places, method: rows.Method, seed: int) -> ZoneMeans:
-    """The `points` are the used ones of `summarise`. Each year is a survey of its own."""
-    exposure, zones, rng, unit = [], [], np.random.default_rng(seed), rows.only_unit(points)
-    for year, own in points.groupby("year", sort=True) if "year" in points else [("", points)]:
+    """Work out each zone's area-weighted mean of each chemical, and its error, from the used points of `summarise`.
+
+    Each year is a survey of its own.
+    """
+    rng = np.random.default_rng(seed)
+    unit = rows.only_unit(points)
+    surveys: Iterable[tuple[object, pd.DataFrame]] = (
+        points.groupby("year", sort=True) if "year" in points else [("", points)]
+    )
+    exposure, zones = [], []
+    for year, survey in surveys:
         with gather_warnings(pass_on=not year) as warned:
-            stations = Stations.of(own, places, method.nondetects)
+            stations = Stations.of(survey, places, method.nondetects)
             warn_of_cells(stations.cells, stations.names)
-            simulated, surveys = _simulations(stations, rng), dict[bytes, Stations]()
-        for text in warned if year else ():
-            warn(f"in {year}, {text}", decisive=isinstance(text, Decisive))
-        for chemical, first in own.drop_duplicates("chemical").set_index("chemical").to_dict("index").items():
-            is_analysed = stations.values[chemical].notna().to_numpy()
-            survey = surveys.setdefault(
-                is_analysed.tobytes(), stations.only(is_analysed, list(stations.values.columns))
-            )
-            note = _note(
-                method, survey.methods[str(chemical)], first, own.loc[own["chemical"] == chemical, "above"].sum()
-            )
-            for zone, row, figures in _of_chemical(
-                survey, str(chemical), simulated.get(str(chemical)), method.what, unit
-            ):
-                keys = {"zone": places.zones.names[zone], **({"year": year} if year else {}), "chemical": chemical}
-                exposure.append(keys | row | {"note": f"{note}; {row['note']}"})
-                zones.append(keys | {"area [ha]": places.zones.areas[zone] / HECTARE} | figures)
+            simulated = _simulations(stations, rng)
+        if year:
+            for text in warned:
+                warn(f"in {year}, {text}", decisive=isinstance(text, Decisive))
+        for exposure_row, zone_row in _rows_of_survey(survey, year, stations, simulated, method, unit):
+            exposure.append(exposure_row)
+            zones.append(zone_row)
     return ZoneMeans(rows.as_table(exposure), pd.DataFrame(zones), stations)
 
 
+def _rows_of_survey(
+    points: pd.DataFrame,
+    year: object,
+    stations: Stations,
+    simulated: dict[str, _Simulated],
+    method: rows.Method,
+    unit: str,
+) -> Iterator[tuple[_Record, _Record]]:
+    """Yield a row of exposure, and a row for the table of zones, for each chemical and zone of one year's survey."""
+    zone_map = stations.zones
+    subsets: dict[bytes, Stations] = {}  # chemicals that were analysed at the same stations share their cells
+    for chemical, first_point in points.drop_duplicates("chemical").set_index("chemical").to_dict("index").items():
+        name = str(chemical)
+        is_analysed = stations.values[chemical].notna().to_numpy()
+        analysed = subsets.setdefault(is_analysed.tobytes(), stations.only(is_analysed, list(stations.values.columns)))
+        count_above = points.loc[points["chemical"] == chemical, "above"].sum()
+        note = _note(method, analysed.methods[name], first_point, count_above)
+        for zone, cells, figures in _means_of_chemical(analysed, name, simulated.get(name), method.quantity, unit):
+            keys = {"zone": zone_map.names[zone], "year": year, "chemical": chemical}
+            if not year:
+                del keys["year"]
+            exposure_row = keys | cells | {"note": f"{note}; {cells['note']}"}
+            yield exposure_row, keys | {"area [ha]": zone_map.areas[zone] / HECTARE} | figures
+
+
 def _simulations(stations: Stations, rng: np.random.Generator) -> dict[str, _Simulated]:
-    """By chemical. The members of a family share the simulation of their sum."""
-    families, refused = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
+    """Simulate the zones' means of each chemical, and warn of those for which the stations cannot bear that.
+
+    The members of a family share the simulation of their sum.
+    """
+    members_by_sum = defaultdict[str, list[str]](list)
+    for chemical in map(str, stations.values):
+        family = family_of(chemical)
+        members_by_sum[family.name if family else chemical].append(chemical)
     simulated: dict[str, _Simulated] = {}
-    for chemical in stations.values:
-        families[family.name if (family := family_of(str(chemical))) else str(chemical)].append(str(chemical))
-    for name, members in families.items():
+    refused_by_reason = defaultdict[str, list[str]](list)
+    for name, members in members_by_sum.items():
         with gather_warnings(pass_on=False):  # of the members that are filled in, which only the errors rest on
-            own = stations.with_all_of(dict.fromkeys(members, 1.0))
-        sums = own.values.sum(axis=1).to_numpy()
-        if reason := own.why_not_simulated(sums):
-            refused[reason] += members
+            filled = stations.with_all_of(dict.fromkeys(members, 1.0))
+        sums = filled.values.sum(axis=1).to_numpy()
+        if reason := filled.why_not_simulated(sums):
+            refused_by_reason[reason] += members
             continue
         with np.errstate(all="ignore"):
-            means = own.cells.shares @ own.simulated(sums, own.cells, simulation.DRAWS, rng)
-            factors = np.quantile(means, list(PERCENTILES.values()), axis=1) / (own.cells.weights() @ sums)
-        simulated |= dict.fromkeys(members, _Simulated(name, factors, _usual_correlation(means[own.cells.is_covered])))
-    for reason, members in refused.items():
+            means = filled.cells.shares @ filled.simulated(sums, filled.cells, simulation.DRAWS, rng)
+            factors = np.quantile(means, list(PERCENTILES.values()), axis=1) / (filled.cells.weights() @ sums)
+        correlation = _usual_correlation(means[filled.cells.is_covered])
+        simulated |= dict.fromkeys(members, _Simulated(name, factors, correlation))
+    for reason, members in refused_by_reason.items():
         message = (
             f"{reason}. So the errors of {listing(members)} are those of weighted samples, which are often too small"
         )
@@ -95,41 +135,65 @@ def _simulations(stations: Stations, rng: np.random.Generator) -> dict[str, _Sim
 
 
 def _usual_correlation(means: Array) -> float:
+    """Return the mean rank correlation between two zones' (zone, draw) means, or 0 if that is negative."""
     if len(means) < 2:
         return 0.0
-    correlations = np.atleast_2d(np.corrcoef(means.argsort(axis=1).argsort(axis=1)))
+    ranks = means.argsort(axis=1).argsort(axis=1)
+    correlations = np.atleast_2d(np.corrcoef(ranks))
     return max(float(correlations[np.triu_indices(len(means), 1)].mean()), 0.0)
 
 
-def _of_chemical(
+def _means_of_chemical(
     stations: Stations, chemical: str, simulated: _Simulated | None, medium: str, unit: str
 ) -> Iterator[tuple[int, _Record, _Record]]:
-    """For each zone that has a mean: its cells in the exposure table, and its figures for the table of zones."""
-    values, all_weights = stations.values[chemical].to_numpy(), stations.cells.weights()
+    """Yield each zone that has a mean, with its cells in the exposure table and its figures for the table of zones."""
+    values = stations.values[chemical].to_numpy()
+    all_weights = stations.cells.weights()
     for zone in np.flatnonzero(stations.cells.is_covered).tolist():
-        weights, is_inside = all_weights[zone], stations.homes == zone
-        mean, substituted = float(weights @ values), float(weights @ stations.substituted[chemical])
-        if simulated and np.isfinite(factors := simulated.factors[:, zone]).all() and (factors > 0).all():
-            percentiles, cell = mean * factors, simulated_cell(simulated.name, factors.tolist(), simulated.shared)
-            sd, how = (percentiles[-1] - percentiles[0]) / _SDS_IN_INTERVAL, "its error is from conditional simulation"
-        else:
-            sd, influences = weighted_error(values[weights > 0], weights[weights > 0])
-            percentiles, how = np.full(len(PERCENTILES), math.nan), "the SD is the standard error"
-            cell = samples_cell(stations.names[weights > 0].tolist(), influences.tolist(), False)
-        row = {
+        weights = all_weights[zone]
+        is_inside = stations.homes == zone
+        mean = float(weights @ values)
+        substituted = float(weights @ stations.substituted[chemical])
+        error = _simulated_error(mean, simulated, zone) or _error_of_samples(values, weights, stations.names)
+        note = error.note
+        if not is_inside.any():
+            note += "; assumed: the zone is like the nearest stations outside it"
+        cells = {
             f"{medium} [{unit}]": rows.figure(mean),
-            f"{medium}_sd [{unit}]": rows.figure(sd),
+            f"{medium}_sd [{unit}]": rows.figure(error.sd),
             "n": int(is_inside.sum()),
             "n_censored": int(stations.undetected[chemical][is_inside].sum()),
-            "note": how if is_inside.any() else f"{how}; assumed: the zone is like the nearest stations outside it",
+            "note": note,
             medium + SUBSTITUTED: rows.figure(min(substituted / mean, 1.0)) if substituted > 0 else math.nan,
-            medium + SAMPLES: cell,
+            medium + SAMPLES: error.cell,
         }
         means = {"plain": values[is_inside].mean() if is_inside.any() else math.nan, "swac": mean}
-        means |= {f"swac_{name}": value for name, value in zip(PERCENTILES, percentiles, strict=True)}
-        yield zone, row, {"stations": row["n"]} | {f"{name} [{unit}]": value for name, value in means.items()}
+        means |= {f"swac_{name}": value for name, value in zip(PERCENTILES, error.percentiles, strict=True)}
+        yield zone, cells, {"stations": cells["n"]} | {f"{name} [{unit}]": value for name, value in means.items()}
+
+
+def _simulated_error(mean: float, simulated: _Simulated | None, zone: int) -> _Error | None:
+    """Return the error of a zone's mean by simulation, or None if there is no usable one for that zone."""
+    if not simulated:
+        return None
+    factors = simulated.factors[:, zone]
+    if not (np.isfinite(factors).all() and (factors > 0).all()):
+        return None
+    percentiles = mean * factors
+    sd = (percentiles[-1] - percentiles[0]) / _SDS_IN_INTERVAL
+    cell = simulated_cell(simulated.name, factors.tolist(), simulated.correlation)
+    return _Error(sd, percentiles, cell, "its error is from conditional simulation")
+
+
+def _error_of_samples(values: Array, weights: Array, station_names: Array) -> _Error:
+    """Return the standard error of a zone's mean, from the stations that have any weight in it."""
+    has_weight = weights > 0
+    sd, pseudo_values = weighted_error(values[has_weight], weights[has_weight])
+    cell = samples_cell(station_names[has_weight].tolist(), pseudo_values.tolist(), False)
+    return _Error(sd, np.full(len(PERCENTILES), math.nan), cell, "the SD is the standard error")
 
 
 def _note(method: rows.Method, filling: str, point: dict[Any, Any], above: int) -> str:
-    start = f"{method.what}: area-weighted mean (Thiessen) of the stations in {method.source}"
+    """Write the start of the note of a chemical's means. The last three arguments are those of `rows.remarks`."""
+    start = f"{method.quantity}: area-weighted mean (Thiessen) of the stations in {method.source}"
     return "; ".join([start, *rows.remarks(filling, point, above)])
