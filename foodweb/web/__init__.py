@@ -1,1 +1,1 @@
-"""Tables to a checked model: parameters, presets, the species library and the graph."""
+"""A web's files to a checked model: `format` reads and writes the tables, and `model` lays them out as arrays."""

@@ -25,12 +25,15 @@ class Layer(IntEnum):
 
 
 class FitError(NamedTuple):
-    """The standard error of a calibrated value or factor, as `weights` on normals that its whole `fit` shares."""
+    """The standard error of a calibrated value or factor, with its correlations.
+
+    The error is a sum of standard normals, each times one of the `weights`. All values of a `fit` share the normals.
+    """
 
     name: str
-    fit: int
+    fit: int  # the layer of the overrides that the fit left
     weights: tuple[float, ...]
-    of_factor: bool
+    of_factor: bool  # whether what was fitted is a factor, and not a value
 
 
 class Sampled(NamedTuple):
@@ -44,7 +47,10 @@ class Sampled(NamedTuple):
 
 
 class Datum(NamedTuple):
-    """A value in its parameter's unit; NaN means none. A `bad` one has been reported already."""
+    """One input value in its parameter's unit, with its SD, its note and the place where it stands.
+
+    A `value` of NaN means that there is none. A `bad` datum has a problem that has been reported already.
+    """
 
     value: float = math.nan
     layer: int = -1
@@ -57,12 +63,12 @@ class Datum(NamedTuple):
     is_limit: bool = False  # of an observation that was not detected
     samples: Sampled | None = None
     substituted: float = 0.0  # the share of a mean that stands for non-detects
-    measured: float = math.nan  # the value before any factor, where that is another
+    measured: float = math.nan  # the value before any factor; NaN if none has been applied
     learnt: float = 1.0  # the factor by which a Bayesian calibration has moved an exposure
-    # Of an override:
+    # The rest are filled in when an override makes the datum.
     typed: Datum | None = None  # the datum that it moved
     root: int = -1  # that datum's position in its array
-    factor: float = 1.0  # on the formula, where there is no value
+    factor: float = 1.0  # multiplies the formula's result, where there is no value
     error: FitError | None = None
-    joint_factors: tuple[tuple[int, float], ...] = ()  # those given together with another parameter's, by layer
-    without_joint: float = math.nan  # the value, or a formula's `factor`, had those not been given
+    joint_factors: tuple[tuple[int, float], ...] = ()  # (layer, factor), if given with another parameter's
+    without_joint: float = math.nan  # the value, or a formula's `factor`, without the `joint_factors`

@@ -8,6 +8,7 @@ from foodweb.io.names import split_header
 from foodweb.processes.declarations import Parameter
 from foodweb.web.format.schema import BESIDE_MEANS, ROLES, SAMPLES, TABLES
 
+# The headers that a saved workbook offers for the optional tables that its web does not use.
 STARTERS = {
     "movement": ("species", "home", "zone", "share [%]"),
     "growth": ("species", "zone", "age", "weight [g]", "lipid [%]", "nonlipid [%]"),
@@ -19,6 +20,7 @@ STARTERS = {
     "uncertainty": ("parameter", "species", "zone", "chemical", "distribution", "relative", "sd", "min", "max"),
 }
 
+# The headers of the main tables, for a web that has no species yet.
 OF_AN_EMPTY_WEB = {
     "zones": ("zone", "temperature [degC]", "sediment_oc [%]", "note"),
     "species": ("species", "library", "weight [g]", "lipid [%]", "note"),
@@ -27,6 +29,9 @@ OF_AN_EMPTY_WEB = {
     "exposure": ("zone", "chemical", "sediment [ng/g dw]", "water [ng/L]", "note"),
 }
 
+_MANY_PARAMETERS = 15  # the guide sheet does not list a table's parameters if it takes this many or more
+
+# The meanings of columns, by `table.column` where the name alone does not tell.
 _COLUMNS = {
     "species": "the species' name; case, spaces and hyphens do not matter",
     "zone": "the zone's name; where it is optional, empty means every zone",
@@ -90,39 +95,55 @@ _COLUMNS = {
 
 
 def describe(parameter: Parameter, unit: str = "") -> str:
-    """With the `unit` of a header, or else an example of one."""
+    """Return a parameter's meaning, followed by its choices, or the `unit` given, or else an example of a unit."""
+    text = parameter.meaning.replace("`", "")
+    if parameter.choices:
+        return f"{text} ({' or '.join(parameter.choices)})"
+    if unit:
+        return f"{text} (in {unit})"
     example = "% or a fraction" if parameter.unit == "fraction" else parameter.shown_unit
-    how = " or ".join(parameter.choices) or (f"in {unit}" if unit else example and f"such as in {example}")
-    return parameter.meaning.replace("`", "") + (f" ({how})" if how else "")
+    return f"{text} (such as in {example})" if example else text
 
 
 def meaning(table: str, column: str, unit: str = "") -> str:
-    known = _COLUMNS.get(f"{table}.{column}") or _COLUMNS.get(column)
+    """Return the words that explain a table's column and its `unit`, or "" if the column is unknown."""
+    text = _COLUMNS.get(f"{table}.{column}") or _COLUMNS.get(column)
     if column.endswith("_sd"):
-        known = f"standard deviation of {column[:-3]}, for uncertainty runs"
+        text = f"standard deviation of {column.removesuffix('_sd')}, for uncertainty runs"
     elif column in BESIDE_MEANS and column.endswith(SAMPLES):
-        known = "the samples behind the mean, as NAME=VALUE; NAME=VALUE. Means that share samples are drawn together"
+        text = "the samples behind the mean, as NAME=VALUE; NAME=VALUE. Means that share samples are drawn together"
     elif column in BESIDE_MEANS:
-        known = "the share of the mean that stands for non-detects"
-    if known:
-        return known + f" (in {unit})" * bool(unit)
+        text = "the share of the mean that stands for non-detects"
+    if text:
+        return f"{text} (in {unit})" if unit else text
     parameter = TABLES[table].values.get(column) or PARAMETERS.get(column)
     return describe(parameter, unit) if parameter else ""
 
 
 def header_notes(table: str, headers: Iterable[str]) -> dict[str, str]:
-    """Each note gives the unit that a bare number under its header is read in."""
-    columns = {header: split_header(header) for header in headers if table in TABLES}
-    units, notes = dict(columns.values()), {}
-    for header, (name, unit) in columns.items():
-        bare = name in PARAMETERS and (PARAMETERS[name].bare or PARAMETERS[name].unit == "fraction")
-        unit = unit or units.get(name.removesuffix("_sd")) or (PARAMETERS[name].unit if bare else "")
-        notes[header] = meaning(table, name, "fractions of 1" if unit == "fraction" else unit)
-    return {header: note for header, note in notes.items() if note}
+    """Return a note for each known header of a table: its meaning, and the unit that a bare number is read in."""
+    if table not in TABLES:
+        return {}
+    columns = {header: split_header(header) for header in headers}
+    header_units = dict(columns.values())
+    notes = {}
+    for header, (name, header_unit) in columns.items():
+        unit = header_unit or header_units.get(name.removesuffix("_sd")) or _implied_unit(name)
+        if note := meaning(table, name, "fractions of 1" if unit == "fraction" else unit):
+            notes[header] = note
+    return notes
+
+
+def _implied_unit(column: str) -> str:
+    """Return the unit of a parameter's column whose header gives none, or "" if none is implied."""
+    parameter = PARAMETERS.get(column)
+    if parameter and (parameter.bare or parameter.unit == "fraction"):
+        return parameter.unit
+    return ""
 
 
 def headers(table: str) -> Iterator[str]:
-    """Every column that a table may have, each with a unit that suits it; and then their SDs."""
+    """Yield a header for every column that a table may have, with a unit that suits it; then those of the SDs."""
     if schema := TABLES.get(table):
         units = {name: _bracketed_unit(parameter) for name, parameter in schema.values.items()}
         varying = [name for name in schema.columns if name in schema.values and schema.values[name].can_vary]
@@ -131,20 +152,25 @@ def headers(table: str) -> Iterator[str]:
 
 
 def _bracketed_unit(parameter: Parameter) -> str:
+    """Return the unit that follows a parameter's name in a header, such as ` [g]`, or "" if it needs none."""
     unit = "%" if parameter.unit == "fraction" else parameter.shown_unit
     return "" if unit in ("", "day of year") else f" [{unit}]"
 
 
-def rows() -> list[tuple[str, str, str]]:
-    found = [
+def sheet_rows() -> list[tuple[str, str, str]]:
+    """Return the rows of a workbook's guide sheet, which explain every table, column and parameter."""
+    rows = [
         ("sheet", "column", "meaning"),
         ("any", "", "Put units in the header, as in weight [kg]. A sheet with no rows is not used."),
         ("web", "", "settings: title, preset, solver, parameters.NAME and scenarios.SCENARIO.NAME"),
     ]
-    for name, schema in TABLES.items():
-        found.append((name, "", schema.meaning.upper()))
-        own = [c for c in schema.columns if c not in schema.values or len(schema.values) < 15]
-        found += [(name, column, meaning(name, column)) for column in own]
-        if len(schema.values) >= 15:
-            found.append((name, "…", "and any parameter below that applies"))
-    return found + [("parameters", name, describe(parameter)) for name, parameter in PARAMETERS.items()]
+    for table, schema in TABLES.items():
+        rows.append((table, "", schema.meaning.upper()))
+        if len(schema.values) < _MANY_PARAMETERS:
+            rows += [(table, column, meaning(table, column)) for column in schema.columns]
+        else:
+            rows += [
+                (table, column, meaning(table, column)) for column in schema.columns if column not in schema.values
+            ]
+            rows.append((table, "…", "and any parameter below that applies"))
+    return rows + [("parameters", name, describe(parameter)) for name, parameter in PARAMETERS.items()]

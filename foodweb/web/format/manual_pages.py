@@ -10,20 +10,24 @@ from foodweb.processes.declarations import Parameter
 from foodweb.web.format.schema import TABLES
 
 COLUMNS = ("parameter", "meaning", "unit", "range", "default", "tables", "source")
+# By `varies_by`: the table of a parameter that is no table's column. For any other, it is the toxicity table.
+_OTHER_TABLES = {"gain": "uncertainty", "concentration": "concentrations"}
 
 
-def _typed(value: object) -> str:
-    if isinstance(value, dict):
-        return ", ".join(
-            f"{kind} {as_text(own)}" for kind, own in sorted(value.items(), key=lambda item: item[0] == "other")
-        )
-    return as_text(value)
+def _default_text(default: object) -> str:
+    """Return a default as text. One that differs by kind lists each kind's value, with `other` last."""
+    if isinstance(default, dict):
+        kinds = sorted(default, key=lambda kind: kind == "other")
+        return ", ".join(f"{kind} {as_text(default[kind])}" for kind in kinds)
+    return as_text(default)
 
 
 def row(parameter: Parameter) -> tuple[str, ...]:
-    default = "" if parameter.default is None else _typed(parameter.default)
+    """Return a parameter's cells in the list of parameters, one for each of `COLUMNS`."""
+    default = "" if parameter.default is None else _default_text(parameter.default)
     unit = " or ".join(f"{parameter.unit} {basis}" for basis in parameter.bases) or parameter.unit
-    unit += f" or {parameter.also}" * bool(parameter.also)
+    if parameter.also:
+        unit += f" or {parameter.also}"
     tables = [name for name, schema in TABLES.items() if parameter in schema.values.values()]
     return (
         parameter.name,
@@ -31,19 +35,22 @@ def row(parameter: Parameter) -> tuple[str, ...]:
         f"({unit})" if parameter.bare else unit,
         ", ".join(parameter.choices) or parameter.range.replace("(-inf, inf)", "any"),
         "; else ".join(filter(None, (default, parameter.rule))),
-        ", ".join(tables)
-        or {"gain": "uncertainty", "concentration": "concentrations"}.get(parameter.varies_by, "toxicity"),
+        ", ".join(tables) or _OTHER_TABLES.get(parameter.varies_by, "toxicity"),
         parameter.source,
     )
 
 
-def _table(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> Iterator[str]:
-    for cells in (header, ("---",) * len(header), *((f"`{name}`", *rest) for name, *rest in rows)):
+def _markdown_table(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> Iterator[str]:
+    """Yield the lines of a Markdown table whose first column is set as code, and then a blank line."""
+    rule = ("---",) * len(header)
+    body = [(f"`{name}`", *cells) for name, *cells in rows]
+    for cells in (header, rule, *body):
         yield f"| {' | '.join(cells)} |"
     yield ""
 
 
 def markdown() -> str:
+    """Return the manual's page of parameters and presets, as Markdown."""
     lines = [
         "# Parameters",
         "",
@@ -53,21 +60,30 @@ def markdown() -> str:
         "",
     ]
     for section, members in groupby(PARAMETERS.values(), lambda parameter: SECTIONS[parameter.name]):
-        lines += [f"## {section}", "", *_table(COLUMNS, [row(parameter) for parameter in members])]
-    lines += ["## Presets", "", *(f"- `{name}`: {one.title} ({one.source})." for name, one in presets().items()), ""]
-    changing = {name: one for name, one in presets().items() if one.parameters}
-    changed = [name for name in PARAMETERS if any(name in one.parameters for one in changing.values())]
-    rows = [
-        (
-            name,
-            *(_typed(one.parameters.get(name, "")) + " (assumed)" * (name in one.notes) for one in changing.values()),
-        )
-        for name in changed
-    ]
-    return "\n".join([*lines, "An empty cell is the default.", "", *_table(("parameter", *changing), rows)])
+        lines += [f"## {section}", "", *_markdown_table(COLUMNS, [row(parameter) for parameter in members])]
+    lines += ["## Presets", ""]
+    lines += [f"- `{name}`: {preset.title} ({preset.source})." for name, preset in presets().items()]
+    lines += ["", "An empty cell is the default.", "", *_preset_table()]
+    return "\n".join(lines)
+
+
+def _preset_table() -> Iterator[str]:
+    """Return the lines of a Markdown table of each preset's values, for the parameters that any preset sets."""
+    with_values = {name: preset for name, preset in presets().items() if preset.parameters}
+    rows = []
+    for name in PARAMETERS:
+        if not any(name in preset.parameters for preset in with_values.values()):
+            continue
+        cells = [name]
+        for preset in with_values.values():
+            text = _default_text(preset.parameters.get(name, ""))
+            cells.append(f"{text} (assumed)" if name in preset.notes else text)
+        rows.append(tuple(cells))
+    return _markdown_table(("parameter", *with_values), rows)
 
 
 def glossary() -> str:
+    """Return the manual's page of derived quantities, as Markdown."""
     lines = [
         "# Glossary of derived quantities",
         "",
@@ -76,5 +92,5 @@ def glossary() -> str:
         "",
     ]
     for section, members in groupby(QUANTITIES.values(), lambda quantity: SECTIONS[quantity.name]):
-        lines += [f"## {section}", "", *_table(("quantity", "unit", "meaning"), list(members))]
+        lines += [f"## {section}", "", *_markdown_table(("quantity", "unit", "meaning"), list(members))]
     return "\n".join(lines)

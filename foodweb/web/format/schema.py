@@ -11,13 +11,14 @@ from foodweb.processes.declarations import Parameter
 ANIMALS = ("zooplankton", "invertebrate", "fish")
 DETRITUS = ("sediment", "particles")
 ROLES = ("fixed", "initial", "observed", "young")
-PREFIX = "receptor_"  # of a receptor's parameter whose name a species' has too
+PREFIX = "receptor_"  # begins the name of a receptor's parameter if species have one of the same name
 FREE_TEXT = ("note", "source")
 COUNTS = ("n", "n_censored")  # of the samples behind a mean
 SAMPLES, SUBSTITUTED = "_samples", "_substituted"  # after a medium: what `summarise` keeps beside its mean
 _MEDIA = [name for name, parameter in PARAMETERS.items() if parameter.varies_by == "exposure"]
 BESIDE_MEANS = tuple(medium + ending for ending in (SAMPLES, SUBSTITUTED) for medium in _MEDIA)
-# A zones table may use these words in its own way, so a cell must be readable only where these parameters need it.
+# Columns with everyday names, which a zones table may use in its own way, and the parameters that need each.
+# A cell of such a column must be readable only if one of those parameters is in use.
 EVERYDAY = {"salinity": ("kow_correction",), **dict.fromkeys(("length", "area"), ("home_range", "receptor_home_range"))}
 
 _CONCENTRATION = Parameter(
@@ -27,6 +28,8 @@ _CONCENTRATION = Parameter(
 
 @dataclass(frozen=True)
 class Schema:
+    """The columns that one table of a web may have. Its `keys` and `optional_keys` together identify a row."""
+
     meaning: str
     keys: tuple[str, ...]
     optional_keys: tuple[str, ...] = ()
@@ -34,20 +37,31 @@ class Schema:
     varying_by: tuple[str, ...] = ()  # any parameter that varies by these may be a column
     required: Parameter | None = None  # a column that every row must fill
     later: tuple[str, ...] = ()  # columns that it did not have in format 1; a parameter among them may be given here
-    is_new: bool = False  # since format 1
+    is_new: bool = False  # whether the table itself came after format 1
 
     @cached_property
     def values(self) -> dict[str, Parameter]:
-        found = {name.removeprefix(PREFIX): one for name, one in PARAMETERS.items() if one.varies_by in self.varying_by}
-        found |= {name: PARAMETERS[name] for name in self.later if name in PARAMETERS}
-        return found | ({self.required.name: self.required} if self.required else {})
+        """The parameters that the table may give, by the name of their column."""
+        parameters = {
+            name.removeprefix(PREFIX): parameter
+            for name, parameter in PARAMETERS.items()
+            if parameter.varies_by in self.varying_by
+        }
+        parameters |= {name: PARAMETERS[name] for name in self.later if name in PARAMETERS}
+        if self.required:
+            parameters[self.required.name] = self.required
+        return parameters
 
     def was_released(self, column: str) -> bool:
-        """Whether format 1 had it, so that a column which is nearly it could never be a user's own."""
+        """Return whether the table has had this column since the table was first released.
+
+        If so, a header that is nearly the same is a slip, and cannot be a column of the user's own from before.
+        """
         return self.is_new or column.removesuffix("_sd") in format_1("columns").difference(self.later)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
+        """The names of all its columns, apart from those of SDs."""
         return (*self.keys, *self.optional_keys, *self.texts, *self.values, *FREE_TEXT)
 
 

@@ -12,32 +12,31 @@ from foodweb.web.format.schema import DETRITUS
 _NOTE = "assumed: a placeholder"
 
 
-def _entry(name: str, prey: set[str], eaters: set[str]) -> str:
-    """The library's entry of that name if it fits, or else a generic one by the species' place in the web."""
-    own = library.entries().get(key(name))
-    if own and "lipid" in own.values() and (own.kind != "plant") == bool(prey):
-        return own.name
+def _library_entry(name: str, prey: set[str], predators: set[str]) -> str:
+    """Choose a library entry for a species that eats `prey`, in a web that has these `predators`.
+
+    It is the entry of that name if that fits, or else a generic one by the species' place in the web.
+    """
+    namesake = library.entries().get(key(name))
+    if namesake and "lipid" in namesake.values() and (namesake.kind != "plant") == bool(prey):
+        return namesake.name
     if not prey:
         return "generic_phytoplankton"
-    return "generic_medium_fish" if prey & eaters else "generic_invertebrate"
+    return "generic_medium_fish" if prey & predators else "generic_invertebrate"
 
 
 def starter(diet: Diet) -> dict[str, Any]:
-    """Tables and settings, as `Web.from_tables` takes them."""
+    """Return a diet and placeholder tables that make it a web that runs, as `Web.from_tables` takes them."""
     links = pd.DataFrame(diet.rows, columns=["predator", "prey", "share"]).astype({"share": float})
-    menus = {str(predator): set(own) for predator, own in links.groupby("predator", sort=False)["prey"]}
-    species = [
-        (
-            name,
-            _entry(name, menus.get(name, set()), set(menus)),
-            _NOTE
-            + (
-                "" if name in menus else "; if this is detritus, call it sediment in the diet table and delete this row"
-            ),
-        )
-        for name in diet.species
-        if key(name) not in DETRITUS
-    ]
+    prey_of = {str(predator): set(prey) for predator, prey in links.groupby("predator", sort=False)["prey"]}
+    species = []
+    for name in diet.species:
+        if key(name) in DETRITUS:
+            continue
+        note = _NOTE
+        if name not in prey_of:
+            note += "; if this is detritus, call it sediment in the diet table and delete this row"
+        species.append((name, _library_entry(name, prey_of.get(name, set()), set(prey_of)), note))
     exposure = {"water [ng/L]": 1, "sediment [ng/g OC]": 10, "particles [ng/g OC]": 10}
     return {
         "species": pd.DataFrame(species, columns=["species", "library", "note"]),
