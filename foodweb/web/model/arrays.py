@@ -1,6 +1,6 @@
 """An input over all the elements that it applies to, as data and an index into them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,39 +15,52 @@ from foodweb.web.model.inventory import Labels
 
 
 class Curve(NamedTuple):
-    """Daily values from listed ones: for each element and day, two positions and the share between."""
+    """Linear interpolation from values on listed days to a value for every day.
+
+    By (element, day), `low` and `high` are the positions of the listed values on either side, and `share` is how far
+    the day lies between them.
+    """
 
     low: Array
     high: Array
     share: Array
 
     def of(self, listed: Array, daily: bool) -> Array:
-        """(listed, draw) to (element, 1, day, draw). If not `daily`, the one day is the year's mean."""
+        """Interpolate (listed day, draw) values to (element, 1, day, draw).
+
+        If not `daily`, the day axis has length 1, and holds the year's mean.
+        """
         if daily:
             low = listed[self.low]
             return np.asarray(low + self.share[:, :, None] * (listed[self.high] - low))[:, None]
-        # By stretches between two listed days, since a batch of steady draws has no room for every day.
-        first = np.flatnonzero(np.diff(self.low, prepend=-1) | np.diff(self.high, prepend=-1))
-        days, shares = np.diff(first, append=self.low.size), np.add.reduceat(self.share.ravel(), first)
-        low, high = listed[self.low.flat[first]], listed[self.high.flat[first]]
-        parts = (days / YEAR)[:, None] * low + (shares / YEAR)[:, None] * (high - low)
-        return np.asarray(np.add.reduceat(parts, np.flatnonzero(first % YEAR == 0)))[:, None, None]
+        # Sum by segments between two listed days, since a batch of steady draws has no room for every day.
+        starts = np.flatnonzero(np.diff(self.low, prepend=-1) | np.diff(self.high, prepend=-1))
+        lengths = np.diff(starts, append=self.low.size)
+        summed_shares = np.add.reduceat(self.share.ravel(), starts)
+        low = listed[self.low.flat[starts]]
+        high = listed[self.high.flat[starts]]
+        parts_of_mean = (lengths / YEAR)[:, None] * low + (summed_shares / YEAR)[:, None] * (high - low)
+        first_segments = np.flatnonzero(starts % YEAR == 0)  # of each element
+        return np.asarray(np.add.reduceat(parts_of_mean, first_segments))[:, None, None]
 
     def of_shares(self, listed: Array, daily: bool) -> Array:
-        """The same for shares, which are 0 on a listed day that leaves them out."""
+        """Interpolate shares as `of` does, after adding the 0 that a share takes on a listed day that leaves it out."""
         return self.of(np.concatenate([listed, np.zeros_like(listed[:1])]), daily)
 
 
 def curve_through(points: Sequence[tuple[Sequence[float], Sequence[int], Array]]) -> Curve:
-    """For each element: its listed days, the position of each one's value, and the calendar days wanted."""
+    """Build the curve that interpolates each element's listed days round the year.
+
+    `points` has, for each element, its listed days, the position of each one's value, and the calendar days wanted.
+    """
     low, high = np.empty((2, len(points), YEAR), dtype=np.int32)
     share = np.zeros((len(points), YEAR))
-    for i, (days, positions, wanted) in enumerate(points):
+    for element, (days, positions, calendar) in enumerate(points):
         if len(days) == 1:
-            low[i] = high[i] = positions[0]
+            low[element] = high[element] = positions[0]
         else:
-            before, after, share[i] = between(days, wanted)
-            low[i], high[i] = np.take(positions, before), np.take(positions, after)
+            before, after, share[element] = between(days, calendar)
+            low[element], high[element] = np.take(positions, before), np.take(positions, after)
     return Curve(low, high, share)
 
 
@@ -60,9 +73,10 @@ class Perturbation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class InputArray:
-    """`index` is (element, chemical), with length 1 along an axis that makes no difference.
+    """All the data of one parameter, and an index that says which datum holds for each element and chemical.
 
-    `values` is (datum, draw). With a `curve`, the elements are listed days, and `owner` says whose.
+    `index` is (element, chemical), with length 1 along an axis that makes no difference. `values` is (datum, draw).
+    With a `curve`, the elements are listed days, and `owner` gives the node or zone that each belongs to.
     """
 
     parameter: Parameter
@@ -80,23 +94,39 @@ class InputArray:
 
     @cached_property
     def layers(self) -> Array:
+        """The layer of each datum."""
         return np.array([datum.layer for datum in self.data])
 
     @cached_property
     def roots(self) -> Array:
-        """By datum: the typed datum that it is, or that it overrides. Data with one root share their draw."""
-        return np.array([own if datum.root < 0 else datum.root for own, datum in enumerate(self.data)], dtype=np.intp)
+        """For each datum, the position of the typed datum that it overrides, or else its own.
+
+        Data with one root share their draw.
+        """
+        return np.array(
+            [position if datum.root < 0 else datum.root for position, datum in enumerate(self.data)], dtype=np.intp
+        )
 
     def full_index(self) -> Array:
+        """Return `index` with a row for every element. It still has one column if the chemical makes no difference."""
         return np.broadcast_to(self.index, (len(self.labels.zone), self.index.shape[1]))
 
+    def datum_at(self, element: int, chemical: int) -> Datum:
+        """Return the datum that holds for one element and chemical, even along an axis that has length 1."""
+        rows, columns = self.index.shape
+        return self.data[int(self.index[element % rows, chemical % columns])]
+
+    def data_in(self, index: Array) -> Iterator[Datum]:
+        """Yield each datum that an index, or a part of one, points to: once, and in the order of `data`."""
+        return (self.data[position] for position in np.unique(index))
+
     def plain(self) -> Array:
-        """(element, chemical) values with no draws."""
+        """Return the (element, chemical) values of the deterministic run, in the shape of `full_index`."""
         return np.asarray(self.values[self.full_index(), 0])
 
 
 class Assignment(NamedTuple):
-    """A datum for some elements and chemicals; None is all of them."""
+    """A datum, and the elements and chemicals that it is for. None means all of them."""
 
     datum: Datum
     elements: Array | None = None
@@ -105,25 +135,36 @@ class Assignment(NamedTuple):
 
 
 def make_array(parameter: Parameter, axis: str, labels: Labels, data: Sequence[Datum], index: Array) -> InputArray:
+    """Return an input array whose values are those of its data, as a single draw."""
     return InputArray(parameter, axis, labels, data, index, np.array([datum.value for datum in data])[:, None])
 
 
 def with_data(array: InputArray, data: Sequence[Datum], index: Array) -> InputArray:
+    """Return a copy of an array with new data and a new index. Its values and factors are taken from the data."""
     values, factors = np.array([(datum.value, datum.factor) for datum in data]).T[:, :, None]
     return replace(array, data=data, index=index, values=values, factors=factors if (factors != 1).any() else None)
 
 
-def resolve(parameter: Parameter, axis: str, labels: Labels, chemicals: int, given: Sequence[Assignment]) -> InputArray:
-    """Lay the assignments over one another. Datum 0 is "no value"."""
-    ordered = sorted(given, key=lambda one: (one.datum.layer, one.narrowness))
-    rows = len(labels.zone) if any(one.elements is not None for one in ordered) else 1
-    index = np.zeros((rows, chemicals if any(one.chemicals is not None for one in ordered) else 1), dtype=np.intp)
-    for position, (_, elements, columns, _) in enumerate(ordered, 1):
-        if elements is not None and columns is not None:
-            index[elements[:, None], columns] = position
+def resolve(
+    parameter: Parameter, axis: str, labels: Labels, chemical_count: int, assignments: Sequence[Assignment]
+) -> InputArray:
+    """Lay assignments over one another to make an input array. The highest layer wins, and in it the narrowest.
+
+    Datum 0 of the array is empty, and holds wherever nothing is assigned.
+    """
+    ordered = sorted(assignments, key=lambda assignment: (assignment.datum.layer, assignment.narrowness))
+    by_element = any(assignment.elements is not None for assignment in ordered)
+    by_chemical = any(assignment.chemicals is not None for assignment in ordered)
+    index = np.zeros((len(labels.zone) if by_element else 1, chemical_count if by_chemical else 1), dtype=np.intp)
+    for position, (_, elements, chemicals, _) in enumerate(ordered, 1):
+        if elements is not None and chemicals is not None:
+            index[elements[:, None], chemicals] = position
         else:
-            index[slice(None) if elements is None else elements, slice(None) if columns is None else columns] = position
-    return make_array(parameter, axis, labels, [Datum(), *(one.datum for one in ordered)], collapse(index))
+            rows = slice(None) if elements is None else elements
+            columns = slice(None) if chemicals is None else chemicals
+            index[rows, columns] = position
+    data = [Datum(), *(assignment.datum for assignment in ordered)]
+    return make_array(parameter, axis, labels, data, collapse(index))
 
 
 def collapse(index: Array) -> Array:
@@ -136,20 +177,28 @@ def collapse(index: Array) -> Array:
 def with_curves(
     array: InputArray, listed: Sequence[Sequence[tuple[float, Datum]]], calendars: Sequence[Array]
 ) -> InputArray:
-    """Give elements their values by day."""
-    data, owner, index, detail, points = list(array.data), list[int](), list[int](), list[str](), []
-    positions: dict[int, int] = {}
+    """Return an array that changes through the year, with one element for each old element and listed day.
+
+    `listed` has each old element's (calendar day, datum) pairs, and `calendars` its calendar. An element with no
+    listed day keeps its value all year.
+    """
+    data = list(array.data)
+    positions: dict[int, int] = {}  # in `data`, by a datum's id, so that elements which share a row share its draw
+    owner: list[int] = []
+    index: list[int] = []
+    detail: list[str] = []
+    points = []
     for element, constant in enumerate(array.full_index()[:, 0]):
-        own = listed[element]
-        for _, datum in own:
+        by_day = listed[element]
+        for _, datum in by_day:
             if id(datum) not in positions:
                 positions[id(datum)] = len(data)
                 data.append(datum._replace(layer=Layer.AGE_OR_DAY_ROW))
-        days = [day for day, _ in own] or [1.0]
+        days = [day for day, _ in by_day] or [1.0]
         points.append((days, range(len(index), len(index) + len(days)), calendars[element]))
         owner += [element] * len(days)
-        index += [positions[id(datum)] for _, datum in own] or [constant]
-        detail += [f"day {day:g}" for day, _ in own] or [""]
+        index += [positions[id(datum)] for _, datum in by_day] or [constant]
+        detail += [f"day {day:g}" for day, _ in by_day] or [""]
     owners = np.array(owner)
-    made = make_array(array.parameter, array.axis, array.labels.take(owners), data, np.array(index)[:, None])
-    return replace(made, curve=curve_through(points), owner=owners, detail=detail)
+    expanded = make_array(array.parameter, array.axis, array.labels.take(owners), data, np.array(index)[:, None])
+    return replace(expanded, curve=curve_through(points), owner=owners, detail=detail)

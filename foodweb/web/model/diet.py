@@ -18,7 +18,7 @@ from foodweb.web.model.arrays import Curve, InputArray, make_array
 from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import MAX_LINKS, Inventory, Labels, check_size
 from foodweb.web.model.movement import Visits
-from foodweb.web.model.shares import check_ages, day_of, each_day_sums, of_age, through_the_year
+from foodweb.web.model.shares import check_ages, check_daily_sums, day_of, rows_in_force, through_the_year
 
 DIET = replace(SHARE, name="diet", meaning="share of a diet, by wet mass")
 RECEPTOR_DIET = replace(DIET, name="receptor_diet")
@@ -42,15 +42,19 @@ class Diet:
     curve: Curve | None
 
 
-class _Entry(NamedTuple):
+class _MenuItem(NamedTuple):
+    """One food source of a menu, with the typed share that it has all or part of."""
+
     datum: Datum
     source: int
-    split: float
-    day: float
+    split: float  # its part of that share, which is split evenly among the prey's age classes
+    day: float  # 0 if the share holds all year
     label: str
 
 
 class _Menus:
+    """The diet table's rows by predator and zone, from which any eater's menu can be made."""
+
     def __init__(
         self,
         inventory: Inventory,
@@ -59,87 +63,112 @@ class _Menus:
         prey: tuple[Inventory, Nodes],
         problems: Problems,
     ) -> None:
-        self.inventory, self.nodes, self.prey, self.problems = inventory, nodes, prey, problems
-        self.rows: dict[int, dict[int | None, list[tuple[tuple[int, ...], Row]]]] = {}
-        self.doubted: set[int] = set()  # predators with a row that could not be placed
-        self._summed: dict[tuple[int, ...], bool] = {}
+        """Check and file the ranked `rows`. `inventory` and `nodes` are the eaters', and `prey` has the prey's."""
+        self.inventory, self.nodes, self.problems = inventory, nodes, problems
+        self.prey_inventory, self.prey_nodes = prey
+        self.rows: dict[int, dict[int | None, list[tuple[tuple[int, ...], Row]]]] = {}  # by predator, then by zone
+        self.with_bad_rows: set[int] = set()  # predators with a row that could not be placed
+        self._sum_checks: dict[tuple[int, ...], bool] = {}  # by the positions of a menu's rows
         for rank, row in rows:
-            self._add(rank, row)
+            self._add_row(rank, row)
 
-    def _add(self, rank: int, row: Row) -> None:
-        inventory = self.inventory
+    def _add_row(self, rank: int, row: Row) -> None:
+        """Check a diet row's names, and file it under its predator and zone if its scenario is in force."""
         if key(row.words["prey"]) not in DETRITUS:
             with self.problems.at():
-                self.prey[0].species.of(row, "prey", DETRITUS)
+                self.prey_inventory.species.of(row, "prey", DETRITUS)  # which refuses an unknown prey
         with self.problems.at():
-            predator = inventory.species.of(row, "predator")
+            predator = self.inventory.species.of(row, "predator")
             try:
-                zone = inventory.zones.find(row, "zone")
-                if inventory.kinds[predator] not in (*ANIMALS, *RECEPTOR_KINDS, ""):
-                    message = f"'{inventory.species[predator]}' is a {inventory.kinds[predator]}, which does not eat"
-                    raise refuse(message, "Swap predator and prey, or change its kind", row.place("predator"))
-                labels = self.nodes.labels
-                if "predator_age" in row.words:
-                    check_ages(row, "predator_age", inventory.species[predator], labels.age[labels.species == predator])
+                zone = self.inventory.zones.find(row, "zone")
+                self._check_predator(row, predator)
             except InputError:
-                self.doubted.add(predator)
+                self.with_bad_rows.add(predator)
                 raise
             if rank >= 0:
-                self.rows.setdefault(predator, {}).setdefault(zone, []).append(((rank, zone is not None), row))
+                priority = rank, zone is not None
+                self.rows.setdefault(predator, {}).setdefault(zone, []).append((priority, row))
 
-    def entries(self, species: int, zone: int, age: float, rescale: bool) -> list[_Entry] | int:
-        own = self.rows.get(species, {})
-        rows = of_age([*own.get(None, ()), *own.get(zone, ())], "predator_age", age)
+    def _check_predator(self, row: Row, predator: int) -> None:
+        """Refuse a diet row whose predator is of a kind that does not eat, and check any ages that it names."""
+        name = self.inventory.species[predator]
+        kind = self.inventory.kinds[predator]
+        if kind not in (*ANIMALS, *RECEPTOR_KINDS, ""):
+            message = f"'{name}' is a {kind}, which does not eat"
+            raise refuse(message, "Swap predator and prey, or change its kind", row.place("predator"))
+        if "predator_age" in row.words:
+            labels = self.nodes.labels
+            check_ages(row, "predator_age", name, labels.age[labels.species == predator])
+
+    def menu(self, species: int, zone: int, age: float, rescale: bool) -> list[_MenuItem] | int:
+        """Return what a species of this age eats in a zone: NO_DIET if no row says, and BAD_DIET if a row is faulty."""
+        by_zone = self.rows.get(species, {})
+        rows = rows_in_force([*by_zone.get(None, ()), *by_zone.get(zone, ())], "predator_age", age)
         if not rows:
-            return BAD_DIET if species in self.doubted else NO_DIET
-        usable, entries = self._sums(rows, rescale), []
+            return BAD_DIET if species in self.with_bad_rows else NO_DIET
+        usable = self._check_sums(rows, rescale)
+        menu = []
         for row in rows:
-            datum, day = row.data["share"], day_of(row)
+            share = row.data["share"]
             try:
-                sources = self._sources(row, species, zone) if datum.value != 0 else []
+                sources = self._sources(row, species, zone) if share.value != 0 else []
             except InputError as error:
                 self.problems.extend(error.problems)
                 usable = False
                 continue
-            label = row.words["prey"] + (f", age {row.words['prey_age']}" if "prey_age" in row.words else "")
-            entries += [_Entry(datum, source, 1 / len(sources), day, label) for source in sources]
-        return entries if usable else BAD_DIET
+            day = day_of(row)
+            label = row.words["prey"]
+            if "prey_age" in row.words:
+                label += f", age {row.words['prey_age']}"
+            menu += [_MenuItem(share, source, 1 / len(sources), day, label) for source in sources]
+        return menu if usable else BAD_DIET
 
-    def _sums(self, rows: list[Row], rescale: bool) -> bool:
-        identity = tuple(row.position for row in rows)
-        if identity not in self._summed:
-            self._summed[identity] = each_day_sums(rows, _whose, rescale, self.problems)
-        return self._summed[identity]
+    def _check_sums(self, rows: list[Row], rescale: bool) -> bool:
+        """Return whether a menu's shares can be used. Each set of rows is checked, and reported, only once."""
+        positions = tuple(row.position for row in rows)
+        if positions not in self._sum_checks:
+            self._sum_checks[positions] = check_daily_sums(rows, _describe_diet, rescale, self.problems)
+        return self._sum_checks[positions]
 
     def _sources(self, row: Row, predator: int, zone: int) -> Sequence[int]:
-        (inventory, nodes), name, ages = self.prey, row.words["prey"], row.words.get("prey_age")
+        """Return the food sources that a row's prey means in a zone: its nodes of the ages named, or the detritus.
+
+        Refuse a prey that does not live there, or that lacks those ages.
+        """
+        inventory, nodes = self.prey_inventory, self.prey_nodes
+        name = row.words["prey"]
         if key(name) in DETRITUS:
-            span: Sequence[int] = [len(nodes) + DETRITUS.index(key(name)) * len(inventory.zones) + zone]
-            own = np.array([math.nan])
-        elif found := nodes.find.get((inventory.species.of(row, "prey", DETRITUS), zone)):
-            span, own = found, nodes.labels.age[found.start : found.stop]
+            sources: Sequence[int] = [len(nodes) + DETRITUS.index(key(name)) * len(inventory.zones) + zone]
+            classes = np.array([math.nan])
+        elif span := nodes.find.get((inventory.species.of(row, "prey", DETRITUS), zone)):
+            sources = span
+            classes = nodes.labels.age[span.start : span.stop]
         else:
             message = (
                 f"'{self.inventory.species[predator]}' eats '{name}' in {inventory.zones[zone]}, where it does not live"
             )
             mend = "Add the prey to that zone in the species table, or give the predator another diet there"
             raise refuse(message, mend, row.place("prey"))
+        ages = row.words.get("prey_age")
         if ages is None:
-            return span
-        if math.isnan(own[0]):
-            raise refuse(
-                f"'{name}' has no age classes", "Give it a growth table, or leave this empty", row.place("prey_age")
-            )
-        if ages.first not in own or (ages.last not in own and not math.isinf(ages.last)):
+            return sources
+        if math.isnan(classes[0]):
+            mend = "Give it a growth table, or leave this empty"
+            raise refuse(f"'{name}' has no age classes", mend, row.place("prey_age"))
+        if ages.first not in classes or (ages.last not in classes and not math.isinf(ages.last)):
             message = f"'{name}' has no age {ages} in {inventory.zones[zone]}"
-            raise refuse(message, f"Its classes are {own[0]:g} to {own[-1]:g}", row.place("prey_age"))
-        return [node for node, age in zip(span, own, strict=True) if ages.first <= age <= ages.last]
+            raise refuse(message, f"Its classes are {classes[0]:g} to {classes[-1]:g}", row.place("prey_age"))
+        return [node for node, age in zip(sources, classes, strict=True) if ages.first <= age <= ages.last]
 
 
-def _whose(row: Row) -> str:
-    words = row.words
-    where = [f"{text} {words[name]}" for name, text in (("zone", "in"), ("predator_age", "at age")) if name in words]
-    return " ".join([f"the diet of '{words['predator']}'", *where])
+def _describe_diet(row: Row) -> str:
+    """Return words for the diet that a row is part of, such as `the diet of 'pike' in north at age 3`."""
+    text = f"the diet of '{row.words['predator']}'"
+    if "zone" in row.words:
+        text += f" in {row.words['zone']}"
+    if "predator_age" in row.words:
+        text += f" at age {row.words['predator_age']}"
+    return text
 
 
 @gather_warnings(pass_on=False)  # `find_diet` reports on the rows that are used
@@ -151,13 +180,19 @@ def feeding_grounds(
     calendars: Sequence[Array],
     prey: tuple[Inventory, Nodes],
 ) -> list[list[int]]:
-    """By receptor: its homes, and every other zone with the same calendar where it has a diet and all its prey live."""
+    """Return the zones where each receptor can feed.
+
+    They are its homes, and every other zone with the same calendar where it has a diet and all its prey live.
+    """
     menus = _Menus(receptors, nodes, rows, prey, Problems())
 
     def can_feed(receptor: int, zone: int) -> bool:
+        """Return whether a zone is a receptor's home, or has its homes' calendar and a usable menu for it."""
         homes = receptors.lives_in(receptor)
+        if zone in homes:
+            return True
         same_calendar = all(calendars[zone][0] == calendars[home][0] for home in homes)
-        return zone in homes or (same_calendar and isinstance(menus.entries(receptor, zone, math.nan, rescale), list))
+        return same_calendar and isinstance(menus.menu(receptor, zone, math.nan, rescale), list)
 
     zones = range(len(receptors.zones))
     return [[zone for zone in zones if can_feed(receptor, zone)] for receptor in range(len(receptors.species))]
@@ -173,59 +208,85 @@ def find_diet(
     problems: Problems,
     prey: tuple[Inventory, Nodes] | None = None,
 ) -> Diet:
-    """The `prey` are by default the eaters themselves."""
-    menus = _Menus(inventory, nodes, rows, prey or (inventory, nodes), problems)
+    """Work out what is eaten on each visit, from the diet table's rows and the ranks of their scenarios.
+
+    `rescale` says, by node, whether shares that do not sum to 1 are accepted. The `prey` are by default the eaters
+    themselves.
+    """
+    table = _Menus(inventory, nodes, rows, prey or (inventory, nodes), problems)
+    eaters, eater_nodes, eater_of_visit = _distinct_eaters(nodes, visits, len(inventory.zones))
+    menus: list[list[_MenuItem]] = []
+    menu_of_eater = []
+    link_count = 0
+    for species, zone, age, node in zip(*(column.tolist() for column in (*eaters, eater_nodes)), strict=True):
+        menu = table.menu(species, zone, age, bool(rescale[node]))
+        if isinstance(menu, int):  # NO_DIET or BAD_DIET
+            menu_of_eater.append(menu)
+            menus.append([])
+        else:
+            menu_of_eater.append(len(menus))
+            menus.append(menu)
+            link_count += len(menu)
+        check_size(link_count, MAX_LINKS, "or more diet links")
+    return _diet_of_menus(menus, np.array(menu_of_eater, dtype=np.intp)[eater_of_visit], eaters, calendars)
+
+
+def _distinct_eaters(nodes: Nodes, visits: Visits, zone_count: int) -> tuple[Labels, Array, Array]:
+    """Group the visits by species, visited zone and age, since each such group has one menu.
+
+    Return each group's labels, the node of its first visit, and each visit's group.
+    """
     labels = nodes.labels.take(visits.node)
     classes = np.nan_to_num(labels.age, nan=-1).astype(np.int64) + 1
-    code = (labels.species * len(inventory.zones) + visits.zone) * (classes.max(initial=0) + 1) + classes
-    _, first, of_visit = np.unique(code, return_index=True, return_inverse=True)
-    owners = Labels(labels.species[first], visits.zone[first], labels.age[first])
-    found, count = [], 0
-    for species, zone, age, node in zip(*(v.tolist() for v in (*owners, visits.node[first])), strict=True):
-        found.append(menus.entries(species, zone, age, bool(rescale[node])))
-        count += 0 if isinstance(found[-1], int) else len(found[-1])
-        check_size(count, MAX_LINKS, "or more diet links")
-    status = np.array(
-        [entries if isinstance(entries, int) else menu for menu, entries in enumerate(found)], dtype=np.intp
-    )
-    return _link(
-        [[] if isinstance(entries, int) else entries for entries in found], status[of_visit], owners, calendars
-    )
+    codes = (labels.species * zone_count + visits.zone) * (classes.max(initial=0) + 1) + classes
+    _, first, group_of_visit = np.unique(codes, return_index=True, return_inverse=True)
+    return Labels(labels.species[first], visits.zone[first], labels.age[first]), visits.node[first], group_of_visit
 
 
-def _link(menus: list[list[_Entry]], of_visit: Array, owners: Labels, calendars: Sequence[Array]) -> Diet:
-    flat = [(menu, entry) for menu, entries in enumerate(menus) for entry in entries]
-    data = {id(entry.datum): entry.datum for _, entry in flat}
-    position = {identity: i for i, identity in enumerate(data)}
-    menu = np.array([m for m, _ in flat], dtype=np.intp)
-    source = np.array([entry.source for _, entry in flat], dtype=np.intp)
-    day = np.array([entry.day for _, entry in flat])
-    index = np.array([position[id(entry.datum)] for _, entry in flat], dtype=np.intp)
-    shares = make_array(DIET, "diet", owners.take(menu), list(data.values()), index[:, None])
-    detail = [entry.label + (f", day {entry.day:g}" if entry.day > 0 else "") for _, entry in flat]
-    links = [(entry.source, key(entry.label)) for _, entry in flat] if day.any() else []
-    first, group, curve = through_the_year(menu, links, day, [calendars[zone] for zone in owners.zone])
-    split = np.array([entry.split for _, entry in flat])
-    return Diet(of_visit, menu[first], source[first], replace(shares, detail=detail, group=group), split, curve)
+def _diet_of_menus(menus: list[list[_MenuItem]], of_visit: Array, eaters: Labels, calendars: Sequence[Array]) -> Diet:
+    """Lay menus out as the arrays of a `Diet`. `eaters` labels each menu, and `of_visit` gives each visit's."""
+    foods = [food for menu in menus for food in menu]
+    menu_of_food = np.array([position for position, menu in enumerate(menus) for _ in menu], dtype=np.intp)
+    source = np.array([food.source for food in foods], dtype=np.intp)
+    split = np.array([food.split for food in foods])
+    day = np.array([food.day for food in foods])
+
+    data = {id(food.datum): food.datum for food in foods}  # a row that serves many menus is one datum
+    positions = {datum_id: position for position, datum_id in enumerate(data)}
+    index = np.array([positions[id(food.datum)] for food in foods], dtype=np.intp)
+    shares = make_array(DIET, "diet", eaters.take(menu_of_food), list(data.values()), index[:, None])
+    detail = [f"{food.label}, day {food.day:g}" if food.day > 0 else food.label for food in foods]
+
+    links = [(food.source, key(food.label)) for food in foods] if day.any() else []
+    first, group, curve = through_the_year(menu_of_food, links, day, [calendars[zone] for zone in eaters.zone])
+    return Diet(of_visit, menu_of_food[first], source[first], replace(shares, detail=detail, group=group), split, curve)
 
 
 def check_eaters(
     inventory: Inventory, nodes: Nodes, visits: Visits, diet: Diet, arrays: dict[str, InputArray], problems: Problems
 ) -> None:
-    """An animal needs a diet wherever it goes, unless it does not eat or its concentrations are all given."""
-    animal = np.isin(np.array(inventory.kinds)[nodes.labels.species], ANIMALS)
-    given = ~(np.isnan(arrays["fixed"].plain()) & np.isnan(arrays["baf"].plain()))
-    fasting = (arrays["ration"].plain() == 0) | (arrays["kd"].plain() == 0)
-    excused, levelled = (given | fasting).all(axis=1), ~np.isnan(arrays["trophic_level"].plain()[:, 0])
-    lacking = animal[visits.node] & (diet.of_visit == NO_DIET)
-    for species in np.unique(nodes.labels.species[visits.node[lacking]]):
-        own = np.flatnonzero(lacking & (nodes.labels.species[visits.node] == species))
-        name, place = inventory.species[species], inventory.species.places[species]
-        needy = own[~excused[visits.node[own]]]
-        if len(needy):
-            ages = nodes.labels.age[visits.node[needy]]
-            at = "" if np.isnan(ages).all() else f" at age {listing(f'{age:g}' for age in ages)}"
-            zones = f" in {listing(inventory.zones[z] for z in visits.zone[needy])}" if len(inventory.zones) > 1 else ""
-            problems.add(f"'{name}' has no diet{at}{zones}", "Add its rows to the diet table", place)
-        elif not levelled[visits.node[own]].all():
+    """Report each animal that has no diet somewhere that it goes.
+
+    One that does not eat, or whose concentrations are all given, only gets a warning if it has no trophic level.
+    """
+    is_animal = np.isin(np.array(inventory.kinds)[nodes.labels.species], ANIMALS)
+    is_given = ~(np.isnan(arrays["fixed"].plain()) & np.isnan(arrays["baf"].plain()))
+    is_fasting = (arrays["ration"].plain() == 0) | (arrays["kd"].plain() == 0)
+    needs_no_diet = (is_given | is_fasting).all(axis=1)
+    has_trophic_level = ~np.isnan(arrays["trophic_level"].plain()[:, 0])
+    lacks_diet = is_animal[visits.node] & (diet.of_visit == NO_DIET)
+    for species in np.unique(nodes.labels.species[visits.node[lacks_diet]]):
+        unfed_visits = np.flatnonzero(lacks_diet & (nodes.labels.species[visits.node] == species))
+        name = inventory.species[species]
+        place = inventory.species.places[species]
+        hungry_visits = unfed_visits[~needs_no_diet[visits.node[unfed_visits]]]
+        if len(hungry_visits):
+            message = f"'{name}' has no diet"
+            ages = nodes.labels.age[visits.node[hungry_visits]]
+            if not np.isnan(ages).all():
+                message += f" at age {listing(f'{age:g}' for age in ages)}"
+            if len(inventory.zones) > 1:
+                message += f" in {listing(inventory.zones[zone] for zone in visits.zone[hungry_visits])}"
+            problems.add(message, "Add its rows to the diet table", place)
+        elif not has_trophic_level[visits.node[unfed_visits]].all():
             warn(Problem(f"'{name}' has no diet, so its trophic level is 1", "Give it a trophic_level", place))

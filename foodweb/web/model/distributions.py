@@ -15,21 +15,28 @@ from foodweb.processes.declarations import Parameter
 from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import PREFIX
 from foodweb.web.model.diet import DIET, RECEPTOR_DIET
-from foodweb.web.model.inventory import Inventory, good
+from foodweb.web.model.inventory import Inventory, good_rows
 from foodweb.web.model.movement import MOVEMENT, RECEPTOR_MOVEMENT
 from foodweb.web.model.targets import QUALIFIERS, Members, Target, find_parameter, members, names_receptor
 
 INDEPENDENT = ("species", "zone", "age", "chemical")
-_SHARES = {one.name: one for one in (DIET, MOVEMENT, RECEPTOR_DIET, RECEPTOR_MOVEMENT)}
-_NEEDS = {"lognormal": ("sd",), "normal": ("sd",), "uniform": ("min", "max"), "triangular": ("min", "max"), "none": ()}
-_TAKES = {"lognormal": ("mean", "min", "max"), "normal": ("mean", "min", "max"), "triangular": ("mode",)}
+_SHARES = {shares.name: shares for shares in (DIET, MOVEMENT, RECEPTOR_DIET, RECEPTOR_MOVEMENT)}
+_REQUIRED_NUMBERS = {
+    "lognormal": ("sd",),
+    "normal": ("sd",),
+    "uniform": ("min", "max"),
+    "triangular": ("min", "max"),
+    "none": (),
+}
+_OPTIONAL_NUMBERS = {"lognormal": ("mean", "min", "max"), "normal": ("mean", "min", "max"), "triangular": ("mode",)}
 _SPELLINGS = {"truncated_normal": "normal", "log_normal": "lognormal", "triangle": "triangular"}
 
 
 class Distribution(NamedTuple):
-    """Numbers are in the parameter's unit, or if `relative` multiples of the web's value; NaN is not given.
+    """One row of the uncertainty table: a distribution, and the inputs that are drawn from it.
 
-    `independent` is None for one draw for each value as it was typed.
+    Its numbers are in the parameter's unit or, if `relative`, are multiples of the web's value. NaN means not given.
+    If `independent` is None, each value that was typed gets a draw of its own.
     """
 
     target: Target
@@ -56,43 +63,60 @@ class Distribution(NamedTuple):
 
 
 def sets(distributions: Iterable[Distribution]) -> list[str]:
-    return list({key(one.set): one.set for one in distributions if one.set}.values())
+    """Return the names of the sets that the distributions are in, each once."""
+    return list(
+        {key(distribution.set): distribution.set for distribution in distributions if distribution.set}.values()
+    )
 
 
-def _target(inventory: Inventory, row: Row) -> Target:
-    name, whom = row.words["parameter"], "receptor" if "receptor" in row.words else "species"
-    parameter = _SHARES.get(key(name)) or find_parameter(name)
-    if whom == "receptor" or names_receptor(inventory, [row.words.get("species", "")]):
-        parameter = _SHARES.get(PREFIX + parameter.name) or PARAMETERS.get(PREFIX + parameter.name, parameter)
-        if inventory.of(parameter) is inventory or {"receptor", "species"} <= row.words.keys():
-            raise refuse(f"this {parameter.name} is not a receptor's", "Name a species or a receptor, as fits it")
+def _read_target(inventory: Inventory, row: Row) -> Target:
+    """Return the inputs that an uncertainty row is for: its parameter, narrowed by each other key that it fills."""
+    parameter = _read_parameter(inventory, row)
     inventory = inventory.of(parameter)
     if not parameter.can_vary:
         raise refuse(f"{parameter.name} cannot be drawn at random", "Compare its values as scenarios")
     target = Target(parameter)
-    for column, kind in ((whom, "species"), ("zone", "zones"), ("chemical", "chemicals"), ("age", "ages")):
-        if column in row.words:
-            if kind not in QUALIFIERS[parameter.varies_by]:
-                raise refuse(f"{parameter.name} does not differ by {column}", "Leave it empty", row.place(column))
-            found: Any = row.words[column]
-            if kind != "ages":
-                found = members(inventory, kind, found) or Members([getattr(inventory, kind).of(row, column)])
-            target = target._replace(**{kind: found})
+    species_column = "receptor" if "receptor" in row.words else "species"
+    for column, kind in ((species_column, "species"), ("zone", "zones"), ("chemical", "chemicals"), ("age", "ages")):
+        if column not in row.words:
+            continue
+        if kind not in QUALIFIERS[parameter.varies_by]:
+            raise refuse(f"{parameter.name} does not differ by {column}", "Leave it empty", row.place(column))
+        named: Any = row.words[column]
+        if kind != "ages":  # if the word has no members, `of` refuses it with the row's place
+            named = members(inventory, kind, named) or Members([getattr(inventory, kind).of(row, column)])
+        target = target._replace(**{kind: named})
     return target
 
 
-def _typed(row: Row, column: str) -> tuple[float, str]:
+def _read_parameter(inventory: Inventory, row: Row) -> Parameter:
+    """Return the parameter that an uncertainty row names: the receptors' own version if the row names a receptor."""
+    name = row.words["parameter"]
+    parameter = _SHARES.get(key(name)) or find_parameter(name)
+    if "receptor" in row.words or names_receptor(inventory, [row.words.get("species", "")]):
+        parameter = _SHARES.get(PREFIX + parameter.name) or PARAMETERS.get(PREFIX + parameter.name, parameter)
+        is_of_species = inventory.of(parameter) is inventory
+        if is_of_species or {"receptor", "species"} <= row.words.keys():
+            raise refuse(f"this {parameter.name} is not a receptor's", "Name a species or a receptor, as fits it")
+    return parameter
+
+
+def _number_and_unit(row: Row, column: str) -> tuple[float, str]:
+    """Return the number in a row's cell, and its unit: the cell's own, or else the header's."""
     number, unit = split_quantity(row.words[column], row.table.decimal)
     return number, unit or split_header(row.place(column).column)[1]
 
 
-def _number(row: Row, column: str, parameter: Parameter, relative: bool) -> tuple[float, str]:
-    number, unit = _typed(row, column)
+def _read_number(row: Row, column: str, parameter: Parameter, relative: bool) -> tuple[float, str]:
+    """Return a cell's number in the parameter's unit, or as a plain multiple if `relative`; and its basis."""
+    number, unit = _number_and_unit(row, column)
     convert = conversion(unit, "") if relative else converter(parameter, unit, difference=column == "sd")
-    return convert(number), convert.basis if parameter.bases or parameter.also else ""
+    basis = convert.basis if parameter.bases or parameter.also else ""
+    return convert(number), basis
 
 
-def _independent(text: str) -> tuple[str, ...]:
+def _parse_independent(text: str) -> tuple[str, ...]:
+    """Parse a cell such as `species and zones`, `all` or `none` to the keys that have draws of their own."""
     words = [key(word) for word in re.split(r"[\s,;+&]+", text) if word and key(word) != "and"]
     if words in (["none"], ["shared"], ["false"], ["no"]):
         return ()
@@ -101,52 +125,82 @@ def _independent(text: str) -> tuple[str, ...]:
     return tuple(choose(word if word == "species" else word.removesuffix("s"), INDEPENDENT, "key") for word in words)
 
 
-def _read(inventory: Inventory, row: Row, problems: Problems) -> Distribution | None:
-    words, before = row.words, len(problems.found)
-    target, family, relative, independent = None, "none", False, None
+def _read_distribution(inventory: Inventory, row: Row, problems: Problems) -> Distribution | None:
+    """Return the distribution in one row of the uncertainty table, or None after reporting all that is wrong."""
+    problems_before = len(problems.found)
+    distribution = _read_choices(inventory, row, problems)
+    if distribution is None:
+        return None
+    distribution = _with_numbers(distribution, row, problems)
+    if len(problems.found) > problems_before:
+        return None
+    is_share = distribution.relative or distribution.target.parameter.unit == "fraction"
+    if is_share and distribution.sd > 1 and is_bare(_number_and_unit(row, "sd")[1]):
+        return distribution._replace(objection=too_wide(distribution.sd, row.place("sd")))
+    return distribution
+
+
+def _read_choices(inventory: Inventory, row: Row, problems: Problems) -> Distribution | None:
+    """Return an uncertainty row's distribution without its numbers, or None after reporting each faulty cell."""
+    words = row.words
+    problems_before = len(problems.found)
     with problems.at(row.place("parameter")):
-        target = _target(inventory, row)
+        target = _read_target(inventory, row)
     with problems.at(row.place("distribution")):
-        typed = words.get("distribution", "lognormal")
-        family = choose(_SPELLINGS.get(key(typed), typed), _NEEDS, "distribution")
+        typed_family = words.get("distribution", "lognormal")
+        family = choose(_SPELLINGS.get(key(typed_family), typed_family), _REQUIRED_NUMBERS, "distribution")
     with problems.at(row.place("relative")):
         relative = bool(parse_value(FLAG, words.get("relative", "false"))[0])
     with problems.at(row.place("independent")):
-        independent = _independent(words["independent"]) if "independent" in words else None
-    if target is None or len(problems.found) > before:
+        independent = _parse_independent(words["independent"]) if "independent" in words else None
+    if len(problems.found) > problems_before:
         return None
-    numbers, bases = dict.fromkeys(("mean", "mode", "sd", "min", "max"), math.nan), set()
+    return Distribution(
+        target,
+        family,
+        relative,
+        independent=independent,
+        set=words.get("set", ""),
+        factor=words.get("factor", ""),
+        draw=words.get("draw", ""),
+        place=row.place(),
+    )
+
+
+def _with_numbers(distribution: Distribution, row: Row, problems: Problems) -> Distribution:
+    """Return a distribution with its row's numbers, and report any that are missing, unwanted or inconsistent."""
+    family = distribution.family
+    required = _REQUIRED_NUMBERS[family]
+    numbers = dict.fromkeys(("mean", "mode", "sd", "min", "max"), math.nan)
+    bases = set()
     for column in numbers:
         with problems.at(row.place(column)):
-            if column in words and column not in (*_NEEDS[family], *_TAKES.get(family, ())):
+            if column in row.words and column not in (*required, *_OPTIONAL_NUMBERS.get(family, ())):
                 raise refuse(f"a {family} distribution has no {column}", "Leave it empty")
-            if column in words:
-                numbers[column], basis = _number(row, column, target.parameter, relative)
+            if column in row.words:
+                numbers[column], basis = _read_number(row, column, distribution.target.parameter, distribution.relative)
                 bases.add(basis)
-            elif column in _NEEDS[family]:
+            elif column in required:
                 raise refuse(f"a {family} distribution needs its {column}", "Fill it in")
     centre = numbers["mode" if family == "triangular" else "mean"]
     sd, low, high = numbers["sd"], numbers["min"], numbers["max"]
-    for wrong, message, mend in (
-        (sd < 0, "the sd is negative", "Give 0 or more"),
-        (low > high or centre < low or centre > high, "the numbers are out of order", "Keep min ≤ mean or mode ≤ max"),
-        (len(bases) > 1, "the numbers are on different bases", "Give them on one"),
-    ):
-        if wrong:
-            problems.add(message, mend, row.place())
-    texts = (words.get(column, "") for column in ("set", "factor", "draw"))
-    found = Distribution(target, family, relative, centre, sd, low, high, max(bases, default=""), independent, *texts)
-    if len(problems.found) > before:
-        return None
-    if (relative or target.parameter.unit == "fraction") and sd > 1 and is_bare(_typed(row, "sd")[1]):
-        found = found._replace(objection=too_wide(sd, row.place("sd")))
-    return found._replace(place=row.place())
+    if sd < 0:
+        problems.add("the sd is negative", "Give 0 or more", row.place())
+    if low > high or centre < low or centre > high:
+        problems.add("the numbers are out of order", "Keep min ≤ mean or mode ≤ max", row.place())
+    if len(bases) > 1:
+        problems.add("the numbers are on different bases", "Give them on one", row.place())
+    return distribution._replace(centre=centre, sd=sd, low=low, high=high, basis=max(bases, default=""))
 
 
 def too_wide(sd: float, place: Place) -> Problem:
+    """Return the problem of a spread above 1 with no unit, which is probably a percentage without its sign."""
     mend = f"If it is a percentage, write {sd:g}%; if it is meant, write {sd:.0%}"
     return Problem(f"a bare spread of {sd:g} would be {sd:.0%}, so it is not drawn", mend, place)
 
 
 def read_distributions(inventory: Inventory, rows: list[Row], problems: Problems) -> Iterator[Distribution]:
-    return (found for row in good(rows) if (found := _read(inventory, row, problems)))
+    """Yield the distribution in each sound row of the uncertainty table, and report the other rows."""
+    for row in good_rows(rows):
+        if distribution := _read_distribution(inventory, row, problems):
+            yield distribution

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from foodweb.web.format.posterior_table import Entry
 from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import TABLES
 from foodweb.web.model.arrays import Assignment, InputArray, resolve, with_data
-from foodweb.web.model.inventory import Inventory, good
+from foodweb.web.model.inventory import Inventory, good_rows
 from foodweb.web.model.learnt_exposure import with_learnt
 from foodweb.web.model.overrides import CALIBRATED, Override, Overrider, moved
 from foodweb.web.model.sampled import with_samples
@@ -22,49 +23,60 @@ from foodweb.web.model.sampled import with_samples
 Years = Mapping[int | None, Row]  # one zone and chemical's rows; None is the row with no year
 
 MEDIA = TABLES["exposure"].values
-_GIVEN_BY = (("water", "water_total"), ("sediment",), ("pore_water",), ("particles",))  # either water replaces both
+# The columns that give each medium. A row that fills either kind of water gives that year's water.
+_COLUMNS_OF_MEDIA = (("water", "water_total"), ("sediment",), ("pore_water",), ("particles",))
+# For each medium, the one that it is worked out from if it is not given.
 STAND_INS = {"water": "water_total", "water_total": "water", "sediment": "pore_water", "pore_water": "sediment"}
 
 
 def read_history(
     inventory: Inventory, rows: list[Row], nondetects_at_zero: bool, problems: Problems
 ) -> dict[tuple[int, int], dict[int | None, Row]]:
+    """Return the exposure table's rows by zone and chemical, and then by year; None is the row with no year.
+
+    Rows that repeat another, or whose zone or chemical is not known, are reported and left out.
+    """
     history: dict[tuple[int, int], dict[int | None, Row]] = {}
     if len(inventory.zones) > 1 and rows and not any("zone" in row.words for row in rows):
         raise refuse("no row names its zone", "The web has several, so add a column zone", rows[0].table.place())
-    for row in good(rows):
+    for row in good_rows(rows):
         if {"water", "water_total"} <= row.data.keys():
             warn(Problem("water is given too, so water_total is not used", place=row.place("water_total")))
         with problems.at():
-            inventory.chemicals.of(row, "chemical")
+            inventory.chemicals.of(row, "chemical")  # so that it is reported even if the zone is wrong too
         with problems.at(row.place()):
-            if (zone := inventory.zones.find(row, "zone")) is None and len(inventory.zones) > 1:
+            zone = inventory.zones.find(row, "zone")
+            if zone is None and len(inventory.zones) > 1:
                 raise refuse("the zone is empty", "The web has several, so name one in every row", row.place("zone"))
-            years = history.setdefault((zone or 0, inventory.chemicals.of(row, "chemical")), {})
-            if first := years.get(row.words.get("year")):
-                raise refuse(f"this row repeats row {first.place().row}", "Keep one of the two", row.place())
-            years[row.words.get("year")] = with_samples(row, zone or 0, nondetects_at_zero)
+            by_year = history.setdefault((zone or 0, inventory.chemicals.of(row, "chemical")), {})
+            if earlier := by_year.get(row.words.get("year")):
+                raise refuse(f"this row repeats row {earlier.place().row}", "Keep one of the two", row.place())
+            by_year[row.words.get("year")] = with_samples(row, zone or 0, nondetects_at_zero)
     return history
 
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """With no year named, each zone and chemical takes its row with no year, or else its first."""
+    """The concentrations in water and sediment, from which the arrays of any year are worked out.
+
+    If no year is named, each zone and chemical takes its row with no year, or else its first.
+    """
 
     inventory: Inventory
     history: Mapping[tuple[int, int], Years]  # by zone and chemical
-    general: Mapping[str, Sequence[Assignment]]  # what the settings give
+    from_settings: Mapping[str, Sequence[Assignment]]  # by medium; the table's rows win over these
     overrides: Sequence[Sequence[Override]]
     year: int | None  # the one that is in force, if any was named
     posterior: Sequence[Entry] = ()
 
     @cached_property
     def years(self) -> list[int]:
+        """The years that the exposure table lists, in order."""
         return sorted({year for rows in self.history.values() for year in rows if year is not None})
 
     @property
     def year_in_force(self) -> int | None:
-        """None if no row with a year is used."""
+        """The year that is chosen, or else the first that is taken by default; None if no row with a year is used."""
         if self.year is not None:
             return self.year if self.years else None
         dated = (year for rows in self.history.values() if None not in rows for year in rows if year is not None)
@@ -72,40 +84,62 @@ class Exposure:
 
     @property
     def description(self) -> str:
-        """For a summary; empty if the table has no years."""
+        """Words for a summary, such as `exposure of year 2010`; empty if the table has no years."""
         if not self.years:
             return ""
-        return f"exposure of {'the rows with no year' if self.year_in_force is None else f'year {self.year_in_force}'}"
+        if self.year_in_force is None:
+            return "exposure of the rows with no year"
+        return f"exposure of year {self.year_in_force}"
+
+    def rows_of(self, chemical: int) -> Iterator[Row]:
+        """Yield a chemical's rows of the exposure table, for every zone and year."""
+        for (_, row_chemical), by_year in self.history.items():
+            if row_chemical == chemical:
+                yield from by_year.values()
 
     def arrays(self, year: int | None, problems: Problems) -> dict[str, InputArray]:
-        """An override is the value of its own year, and the other years move in proportion."""
-        typed = {year: self._typed(year)}
-        for one in (one for change in self.overrides for one in change if one.target.parameter.name in MEDIA):
-            if one.year not in typed and not one.scales:
-                typed[one.year] = self._typed(one.year)
+        """Return each medium's array in a year, after the overrides and any factors that a calibration has learnt.
+
+        An override sets the value of its own year, and the other years move in proportion.
+        """
+        typed_by_year = {year: self._typed_arrays(year)}
+        for override in filter(_sets_exposure, chain.from_iterable(self.overrides)):
+            if override.year not in typed_by_year:
+                typed_by_year[override.year] = self._typed_arrays(override.year)
         overrider = Overrider(self.inventory, None, problems)
-        overridden = overrider.apply(typed[year], self.overrides, partial(_move, typed, year))
+        overridden = overrider.apply(typed_by_year[year], self.overrides, partial(_moved_in_year, typed_by_year, year))
         return with_learnt(overridden, self.posterior, self.inventory)
 
-    def _typed(self, year: int | None) -> dict[str, InputArray]:
-        given = {name: list(self.general[name]) for name in MEDIA}
+    def _typed_arrays(self, year: int | None) -> dict[str, InputArray]:
+        """Return each medium's array in a year, as the settings and the exposure table give it before any override."""
+        assignments = {name: list(self.from_settings[name]) for name in MEDIA}
         for (zone, chemical), rows in self.history.items():
-            for name, datum in _data(rows, year):
-                given[name].append(Assignment(datum._replace(layer=Layer.SPECIES_ROW), np.array([zone]), [chemical]))
-        zones, chemicals = self.inventory.zone_labels, len(self.inventory.chemicals)
-        arrays = {name: resolve(parameter, "zone", zones, chemicals, given[name]) for name, parameter in MEDIA.items()}
-        water, total = arrays["water"], arrays["water_total"]  # `water` wins, unless the total was given later
-        later = (total.layers[total.index] > water.layers[water.index]) & ~np.isnan(total.values[total.index, 0])
-        return arrays | {"water": with_data(water, water.data, np.where(later, 0, water.index))}
+            for name, datum in _data_of_year(rows, year):
+                assignments[name].append(
+                    Assignment(datum._replace(layer=Layer.SPECIES_ROW), np.array([zone]), [chemical])
+                )
+        zones = self.inventory.zone_labels
+        arrays = {
+            name: resolve(parameter, "zone", zones, len(self.inventory.chemicals), assignments[name])
+            for name, parameter in MEDIA.items()
+        }
+        water, total = arrays["water"], arrays["water_total"]  # `water` wins, unless the total is of a higher layer
+        total_wins = (total.layers[total.index] > water.layers[water.index]) & ~np.isnan(total.values[total.index, 0])
+        return arrays | {"water": with_data(water, water.data, np.where(total_wins, 0, water.index))}
 
     def warn_of_gaps(self) -> None:
-        """Years that give different columns would quietly hold one medium while another falls."""
+        """Warn of each dated row that leaves out a medium which another row of its zone and chemical gives.
+
+        Such a table would quietly hold one medium while another falls.
+        """
         for rows in self.history.values():
-            given = {name for row in rows.values() for name in row.data}
-            how = "that of the row with no year" if None in rows else "taken from the other years"
+            media = {name for row in rows.values() for name in row.data}
+            stand_in = "that of the row with no year" if None in rows else "taken from the other years"
             for year, row in rows.items():
-                if year is not None and (left_out := given - row.data.keys()):
-                    warn(Problem(f"this year gives no {listing(sorted(left_out))}, so it is {how}", place=row.place()))
+                left_out = media - row.data.keys()
+                if year is not None and left_out:
+                    message = f"this year gives no {listing(sorted(left_out))}, so it is {stand_in}"
+                    warn(Problem(message, place=row.place()))
 
     def warn_of_default(self) -> None:
         """Say which year is taken, when nobody has chosen one and it makes a difference."""
@@ -125,48 +159,57 @@ class Exposure:
             self.warn_of_undated_rows([self.year])
             self.warn_if_held(self.year)
         taken = self.year_in_force or "the rows with no year"
-        for override in self._moved_values():
-            whose = "the web's default year" if override.year is None else override.year
-            message = f"this is the value of {whose}, and that of {taken} moves in proportion"
+        for override in self._overrides_of_other_years():
+            set_for = "the web's default year" if override.year is None else override.year
+            message = f"this is the value of {set_for}, and that of {taken} moves in proportion"
             mend = f"If it is for {taken}, choose that year before it is set; a scenario can name its own year"
             if override.datum.note == CALIBRATED:
                 mend = f"If undated observed rows are from {taken}, give them that year and calibrate again"
             if has_undated_samples or override.datum.note != CALIBRATED:
                 warn(Problem(message, mend, override.datum.place), decisive=True)
 
-    def _moved_values(self) -> list[Override]:
-        """The overrides that set another year's exposure, and so give this year another value than their own."""
-        values = [
-            [one for one in change if one.target.parameter.name in MEDIA and not one.scales]
-            for change in self.overrides
+    def _overrides_of_other_years(self) -> list[Override]:
+        """Return the overrides that set another year's exposure, and so give this year a value other than theirs."""
+        without_factors = [list(filter(_sets_exposure, change)) for change in self.overrides]
+        of_other_years = [override for override in chain.from_iterable(without_factors) if override.year != self.year]
+        if not of_other_years:
+            return []
+        unscaled = replace(self, overrides=without_factors, posterior=()).arrays(self.year, Problems())
+        return [
+            override for override in of_other_years if _is_moved(override, unscaled[override.target.parameter.name])
         ]
-        of_other_years = [one for change in values for one in change if one.year != self.year]
-        unscaled = replace(self, overrides=values, posterior=()).arrays(self.year, Problems()) if of_other_years else {}
-        return [one for one in of_other_years if _is_moved(one, unscaled[one.target.parameter.name])]
 
     def warn_of_undated_rows(self, years: Sequence[int]) -> None:
-        """Between and after surveys, a row with no year takes over, where one would expect them to be followed."""
+        """Warn of each of `years` that takes a row with no year, though its zone and chemical have dated rows too.
+
+        Between and after surveys, one would expect the surveys to be followed.
+        """
         mixed = {pair: rows for pair, rows in self.history.items() if None in rows and len(rows) > 1}
         for year in years:
             if served := [pair for pair, rows in mixed.items() if year not in rows]:
-                message = f"the exposure of {year}{self._where(served)} is that of the rows with no year"
+                where = self._describe_pairs(served)
+                message = f"the exposure of {year}{where} is that of the rows with no year"
                 mend = "To follow the listed years and hold the last, give those rows a year, such as one before them"
                 topic = "rows with no year serve between or after the listed years"
-                warn(Doubt(message, mend, decisive=True, topic=topic, subject=f"{year}{self._where(served)}"))
+                warn(Doubt(message, mend, decisive=True, topic=topic, subject=f"{year}{where}"))
 
     def warn_if_held(self, year: int) -> None:
-        """Each zone and chemical is held outside its own years, which may be fewer than the table's."""
+        """Warn if a year lies outside the dated rows of a zone and chemical, whose nearest row is then held.
+
+        Each zone and chemical has its own span of years, which may be shorter than the table's.
+        """
         by_span: dict[tuple[int, int], list[tuple[int, int]]] = {}
         for pair, rows in self.history.items():
-            listed = [own for own in rows if own is not None]
+            listed = [row_year for row_year in rows if row_year is not None]
             if None not in rows and not min(listed) <= year <= max(listed):
                 by_span.setdefault((min(listed), max(listed)), []).append(pair)
         for (first, last), pairs in by_span.items():
-            message = f"the exposure table runs from {first} to {last}{self._where(pairs)}, so it is held for {year}"
-            warn(Doubt(message, topic="a year outside the exposure table", subject=f"{year}{self._where(pairs)}"))
+            where = self._describe_pairs(pairs)
+            message = f"the exposure table runs from {first} to {last}{where}, so it is held for {year}"
+            warn(Doubt(message, topic="a year outside the exposure table", subject=f"{year}{where}"))
 
-    def _where(self, pairs: Sequence[tuple[int, int]]) -> str:
-        """Words that name the zones and chemicals of some rows, where those are not all of them."""
+    def _describe_pairs(self, pairs: Sequence[tuple[int, int]]) -> str:
+        """Return words such as ` for PCB 52 in north` for (zone, chemical) pairs, naming neither if all are there."""
         words = ""
         for preposition, names, positions in (
             ("for", self.inventory.chemicals, {chemical for _, chemical in pairs}),
@@ -178,40 +221,65 @@ class Exposure:
 
 
 def _is_moved(override: Override, array: InputArray) -> bool:
-    """Whether the exposure that an override sets has another value in the year of this array."""
-    data = (array.data[position] for position in np.unique(array.index))
+    """Return whether the exposure that an override sets has another value in the year of this array."""
     return any(
         datum.place == override.datum.place and datum.typed and abs(datum.value - override.datum.value) > 0
-        for datum in data
+        for datum in array.data_in(array.index)
     )
 
 
-def _data(rows: Years, year: int | None) -> Iterator[tuple[str, Datum]]:
-    """A row with no year serves every year that has none; without one, years are linear between rows."""
-    for names in _GIVEN_BY:
-        listed = {own: row for own, row in rows.items() if not row.data.keys().isdisjoint(names)}
+def _sets_exposure(override: Override) -> bool:
+    """Return whether an override gives a medium a value, and not a factor."""
+    return override.target.parameter.name in MEDIA and not override.scales
+
+
+def _data_of_year(rows: Years, year: int | None) -> Iterator[tuple[str, Datum]]:
+    """Yield each medium's name and datum in a year, from the rows of one zone and chemical.
+
+    A row with no year serves every year that does not give the medium. If there is no such row, values are linear
+    between the listed years and held beyond them, and a `year` of None takes the first.
+    """
+    for names in _COLUMNS_OF_MEDIA:
+        filled = {row_year: row for row_year, row in rows.items() if not row.data.keys().isdisjoint(names)}
         if None in rows:
-            first = last = listed.get(year, listed.get(None))
+            earlier = later = filled.get(year, filled.get(None))
         else:
-            years = sorted(own for own in listed if own is not None)
-            low = max((own for own in years if year is not None and own <= year), default=min(years, default=0))
-            high = min((own for own in years if year is None or own >= year), default=low)
-            first, last = listed.get(low), listed.get(high)
-        if first and first is last:
-            yield from ((name, first.data[name]) for name in names if name in first.data)
-        elif first and last and year is not None:
-            yield _between(first, last, names, (year - low) / (high - low))
+            low, high = _years_around([row_year for row_year in filled if row_year is not None], year)
+            earlier, later = filled.get(low), filled.get(high)
+        if earlier and earlier is later:
+            yield from ((name, earlier.data[name]) for name in names if name in earlier.data)
+        elif earlier and later and year is not None:
+            yield _interpolate(earlier, later, names, (year - low) / (high - low))
 
 
-def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple[str, Datum]:
-    name, other = (next(name for name in names if name in row.data) for row in (first, last))
-    if name != other:
-        raise refuse("some years give water and others water_total", "Use one for them all", last.place(other))
-    before, after = first.data[name], last.data[name]
+def _years_around(listed: list[int], year: int | None) -> tuple[int, int]:
+    """Return the listed years on either side of `year`, or the nearest twice if it is listed or lies outside them.
+
+    A `year` of None takes the first. With no listed year, both are 0.
+    """
+    first = min(listed, default=0)
+    if year is None:
+        return first, first
+    low = max((other for other in listed if other <= year), default=first)
+    high = min((other for other in listed if other >= year), default=low)
+    return low, high
+
+
+def _interpolate(earlier: Row, later: Row, names: Sequence[str], share: float) -> tuple[str, Datum]:
+    """Return a medium's name and its datum a `share` of the way from one year's row to another's.
+
+    The medium is the first of `names` that the rows give. Refuse rows that give it in different ways.
+    """
+    name = next(name for name in names if name in earlier.data)
+    later_name = next(name for name in names if name in later.data)
+    if name != later_name:
+        raise refuse("some years give water and others water_total", "Use one for them all", later.place(later_name))
+    before, after = earlier.data[name], later.data[name]
     if before.basis != after.basis:
-        raise refuse(f"the years give {name} on different bases", "Use one basis for them all", last.place(name))
-    sds = np.nan_to_num([before.sd, after.sd])
-    value, sd = before.value + share * (after.value - before.value), float(sds[0] + share * (sds[1] - sds[0]))
+        raise refuse(f"the years give {name} on different bases", "Use one basis for them all", later.place(name))
+    value = before.value + share * (after.value - before.value)
+    sd_before, sd_after = np.nan_to_num([before.sd, after.sd])
+    sd = float(sd_before + share * (sd_after - sd_before))
     substituted = (1 - share) * before.value * before.substituted + share * after.value * after.substituted
     nearer, further = (before, after) if share <= 0.5 else (after, before)
     return name, before._replace(
@@ -223,31 +291,48 @@ def _between(first: Row, last: Row, names: Sequence[str], share: float) -> tuple
     )
 
 
-def _source(arrays: Mapping[str, InputArray], name: str, zone: int, chemical: int) -> tuple[str, Datum]:
-    """The typed datum that a medium has, or else the one that it is worked out from."""
-    for own in ("water", name) if name == "water_total" else (name, STAND_INS.get(name, name)):
-        index = arrays[own].index
-        datum = arrays[own].data[index[zone % index.shape[0], chemical % index.shape[1]]]
+def _deciding_datum(arrays: Mapping[str, InputArray], name: str, zone: int, chemical: int) -> tuple[str, Datum]:
+    """Return the medium and typed datum that decide a medium's value: its own if it has one, or else its stand-in's.
+
+    Dissolved water comes before total water, whichever is asked for. If neither has a value, the datum is empty.
+    """
+    candidates = ("water", name) if name == "water_total" else (name, STAND_INS.get(name, name))
+    for medium in candidates:
+        datum = arrays[medium].datum_at(zone, chemical)
         if not math.isnan(datum.value):
             break
-    return own, datum
+    return medium, datum
 
 
-def _move(
-    typed: Mapping[int | None, Mapping[str, InputArray]], year: int | None, one: Override, old: Datum, *pair: int
+def _moved_in_year(
+    typed_by_year: Mapping[int | None, Mapping[str, InputArray]],
+    year: int | None,
+    override: Override,
+    old: Datum,
+    zone: int,
+    chemical: int,
 ) -> Datum:
-    name, value = one.target.parameter.name, one.datum.value
-    if one.scales or math.isnan(value):
-        return moved(one, old)
-    (source, now), (source_then, then) = (_source(typed[own], name, *pair) for own in (year, one.year))
-    clears_every_year = value == 0 and one.is_of_scenario  # even if its own year had none already
-    if not (math.isnan(now.value + then.value) or clears_every_year) and now[:4] != then[:4]:
-        units = {(source, now.basis), (source_then, then.basis)} | (
-            {(name, one.datum.basis)} if not then.value else set()
-        )
+    """Return the datum that an override makes of `old`, the exposure of one zone and chemical in `year`.
+
+    A value that was set for another year changes this year's by the same ratio, or by the same amount if the other
+    year's was 0.
+    """
+    name = override.target.parameter.name
+    value = override.datum.value
+    if override.scales or math.isnan(value):
+        return moved(override, old)
+    medium_now, now = _deciding_datum(typed_by_year[year], name, zone, chemical)
+    medium_then, then = _deciding_datum(typed_by_year[override.year], name, zone, chemical)
+    both_have_values = not math.isnan(now.value + then.value)
+    years_differ = (now.value, now.layer, now.place, now.basis) != (then.value, then.layer, then.place, then.basis)
+    clears_every_year = value == 0 and override.is_of_scenario  # even if its own year had none already
+    if both_have_values and years_differ and not clears_every_year:
+        units = {(medium_now, now.basis), (medium_then, then.basis)}
+        if not then.value:  # the override is then added, so its unit must be the same too
+            units.add((name, override.datum.basis))
         if len(units) > 1:
             message = f"the other years cannot follow this {name}, because they are given in another way"
-            raise refuse(message, "Use one basis, and one kind of water, for all the years", one.datum.place)
+            raise refuse(message, "Use one basis, and one kind of water, for all the years", override.datum.place)
         value = now.value * (value / then.value) if then.value else now.value + value
-    datum = moved(one, old._replace(typed=now), value)
-    return datum if source == name else datum._replace(typed=now._replace(value=math.nan))
+    datum = moved(override, old._replace(typed=now), value)
+    return datum if medium_now == name else datum._replace(typed=now._replace(value=math.nan))

@@ -12,16 +12,17 @@ from foodweb.processes.inputs import Array
 from foodweb.web.format.rows import Row
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import Nodes
-from foodweb.web.model.inventory import Inventory, good
+from foodweb.web.model.inventory import Inventory, good_rows
 
 SIZES = {"km": "length", "km2": "area"}  # by the unit of a home range
 SHAPING = ("home_range", *SIZES.values())  # the parameters that the shares follow from
+_FLOAT_ERROR = 1e-9
 
 
 class Habitat(NamedTuple):
     """The zones of one stretch where a species lives, in order, and how they are measured."""
 
-    size: str
+    size: str  # `length` or `area`
     zones: tuple[int, ...]
 
 
@@ -36,17 +37,17 @@ class Roaming(NamedTuple):
     visited: Array
 
     def shares(self, arrays: Mapping[str, InputArray]) -> Array:
-        """(visit, draw)."""
-        sizes, ranges = (
-            arrays[name].values[arrays[name].full_index()[own, 0]]
-            for name, own in ((self.habitat.size, list(self.habitat.zones)), (self.parameter, self.nodes))
-        )
+        """Return the (visit, draw) shares of time, from the zones' sizes and the home ranges in `arrays`."""
+        size_array, range_array = arrays[self.habitat.size], arrays[self.parameter]
+        sizes = size_array.values[size_array.full_index()[list(self.habitat.zones), 0]]
+        ranges = range_array.values[range_array.full_index()[self.nodes, 0]]
         ends = np.cumsum(sizes, axis=0)
         if self.habitat.size == "area":
             is_home = (self.home == self.visited)[:, None]
             return over_an_area(sizes[self.home], sizes[self.visited], is_home, ends[-1], ranges)
         starts = np.concatenate([0 * ends[:1], ends[:-1]])
-        home, visited = ((starts[own], ends[own]) for own in (self.home, self.visited))
+        home = starts[self.home], ends[self.home]
+        visited = starts[self.visited], ends[self.visited]
         return along_a_river(home, visited, ends[-1], ranges)
 
 
@@ -67,105 +68,131 @@ class Ranges:
         problems: Problems,
         feeding_grounds: Sequence[Collection[int]] | None = None,
     ) -> None:
-        self.feeding_grounds, parameter = feeding_grounds, "receptor_home_range" if feeding_grounds else "home_range"
-        self.inventory, self.nodes, self.wide, self.problems = inventory, nodes, wide, problems
-        self.array, self.index = arrays[parameter], arrays[parameter].full_index()[:, 0]
-        self.sizes = {name: arrays[name].plain()[:, 0] for name in SIZES.values()}
-        self.reported = {name: any(datum.bad for datum in arrays[name].data) for name in SIZES.values()}
-        self.stretch = [""] * len(inventory.zones)
-        for row in good(zone_rows):
-            self.stretch[inventory.zones.of(row, "zone")] = key(row.words.get("stretch", ""))
-        self.habitats: dict[int, Habitat] = {}  # by node
-        self._found: dict[tuple[int, str, str], Habitat] = {}
-        self._warnings: dict[Problem, None] = {}
-        self._beyond: dict[tuple[int, str], dict[int, None]] = {}
+        self.inventory, self.nodes, self.problems = inventory, nodes, problems
+        self.wide = wide
+        self.feeding_grounds = feeding_grounds
+        self.array = arrays["receptor_home_range" if feeding_grounds else "home_range"]
+        self.index = self.array.full_index()[:, 0]  # by node: the position of its home range's datum
+        self.sizes = {name: arrays[name].plain()[:, 0] for name in SIZES.values()}  # each by zone
+        self.has_bad_size = {name: any(datum.bad for datum in arrays[name].data) for name in SIZES.values()}
+        self.stretches = [""] * len(inventory.zones)  # by zone
+        for row in good_rows(zone_rows):
+            self.stretches[inventory.zones.of(row, "zone")] = key(row.words.get("stretch", ""))
+        self.habitat_of_node: dict[int, Habitat] = {}
+        self._habitats: dict[tuple[int, str, str], Habitat] = {}  # by species, size and stretch
+        self._warnings: dict[Problem, None] = {}  # a set that keeps its order
+        # By a home range's datum and its kind of size: the homes from which it is larger than the whole habitat.
+        self._too_large: dict[tuple[int, str], dict[int, None]] = {}
 
     def reach(self, node: int) -> tuple[int, ...] | None:
-        """The zones that its range takes it to; None if it has no range that can be used."""
-        datum, home = self.array.data[self.index[node]], int(self.nodes.labels.zone[node])
-        if np.isnan(datum.value):
+        """Return the zones that a node's home range reaches, or None if it has no range that can be used.
+
+        The node's habitat is recorded for `roaming`, and anything doubtful for `warn`.
+        """
+        home_range = self.array.data[self.index[node]]
+        if np.isnan(home_range.value):
             return None
-        size, species = SIZES[datum.basis], int(self.nodes.labels.species[node])
+        home = int(self.nodes.labels.zone[node])
+        size = SIZES[home_range.basis]
         if np.isnan(self.sizes[size][home]):
-            self._lacks(node, size, home)
+            self._report_missing_size(node, size, home)
             return None
-        habitat = self.habitats[node] = self._habitat(species, size, self.stretch[home])
-        sizes, own = self.sizes[size][list(habitat.zones)], habitat.zones.index(home)
+        habitat = self._habitat(int(self.nodes.labels.species[node]), size, self.stretches[home])
+        self.habitat_of_node[node] = habitat
+        sizes = self.sizes[size][list(habitat.zones)]
+        home_position = habitat.zones.index(home)
         ends = np.cumsum(sizes)
-        if datum.value > ends[-1] * (1 + 1e-9):
-            self._beyond.setdefault((self.index[node], size), {})[home] = None
-        if self.wide or size == "area":
-            return habitat.zones if self.wide or datum.value > sizes[own] else (home,)
-        gaps = np.maximum(ends - sizes - ends[own], ends[own] - sizes[own] - ends)
-        near = (gaps < datum.value / 2 * (1 - 1e-9)) & (datum.value > 0)
-        return tuple(zone for zone, reached in zip(habitat.zones, near, strict=True) if reached or zone == home)
+        if home_range.value > ends[-1] * (1 + _FLOAT_ERROR):
+            self._too_large.setdefault((self.index[node], size), {})[home] = None
+        if self.wide:
+            return habitat.zones
+        if size == "area":
+            return habitat.zones if home_range.value > sizes[home_position] else (home,)
+        starts = ends - sizes
+        gaps_from_home = np.maximum(starts - ends[home_position], starts[home_position] - ends)
+        is_near = (gaps_from_home < home_range.value / 2 * (1 - _FLOAT_ERROR)) & (home_range.value > 0)
+        return tuple(zone for zone, reached in zip(habitat.zones, is_near, strict=True) if reached or zone == home)
 
     def _habitat(self, species: int, size: str, stretch: str) -> Habitat:
-        if (species, size, stretch) not in self._found:
-            sized = ~np.isnan(self.sizes[size])
-            every = [zone for zone, own in enumerate(self.stretch) if own == stretch and sized[zone]]
-            if size == "length" and sized[every[0] : every[-1] + 1].sum() > len(every):
-                message = f"{listing(self.inventory.zones[z] for z in every)} are one stretch, so they are taken to"
-                mend = "If the zones between them divide them, give each part a stretch of its own"
-                self._warnings[Problem(f"{message} adjoin", mend, self.inventory.zones.places[every[0]])] = None
-            lived = set(self.feeding_grounds[species] if self.feeding_grounds else self.inventory.lives_in(species))
-            if self.feeding_grounds and (closed := listing(self.inventory.zones[z] for z in every if z not in lived)):
-                name, place = self.inventory.species[species], self.inventory.species.places[species]
-                message = f"'{name}' cannot feed in {closed}, so its home range does not take it there"
-                mend = "If it does go there, give it a diet of prey that live there, and the zones one start_day"
-                self._warnings[Doubt(message, mend, place, decisive=True)] = None
-            self._found[species, size, stretch] = Habitat(size, tuple(zone for zone in every if zone in lived))
-        return self._found[species, size, stretch]
+        """Return the zones of a stretch that have a length or an area, as `size` says, and are open to a species.
 
-    def _lacks(self, node: int, size: str, home: int) -> None:
-        """A zone with no size is a world of its own, unless that is plainly not meant."""
-        zones, datum = self.inventory.zones, self.array.data[self.index[node]]
-        alone = self.stretch.count(self.stretch[home]) == 1
-        if self.reported[size] or (alone and (self.stretch[home] or len(zones) > 1)):
+        Each habitat is worked out once. A warning is kept if its zones are not neighbours, or exclude a receptor.
+        """
+        if (species, size, stretch) in self._habitats:
+            return self._habitats[species, size, stretch]
+        zone_names = self.inventory.zones
+        has_size = ~np.isnan(self.sizes[size])
+        zones = [zone for zone, name in enumerate(self.stretches) if name == stretch and has_size[zone]]
+        if size == "length" and has_size[zones[0] : zones[-1] + 1].sum() > len(zones):  # others lie between them
+            message = f"{listing(zone_names[zone] for zone in zones)} are one stretch, so they are taken to adjoin"
+            mend = "If the zones between them divide them, give each part a stretch of its own"
+            self._warnings[Problem(message, mend, zone_names.places[zones[0]])] = None
+        if self.feeding_grounds:
+            open_zones = set(self.feeding_grounds[species])
+            if closed := listing(zone_names[zone] for zone in zones if zone not in open_zones):
+                receptors = self.inventory.species
+                message = f"'{receptors[species]}' cannot feed in {closed}, so its home range does not take it there"
+                mend = "If it does go there, give it a diet of prey that live there, and the zones one start_day"
+                self._warnings[Doubt(message, mend, receptors.places[species], decisive=True)] = None
+        else:
+            open_zones = set(self.inventory.lives_in(species))
+        habitat = Habitat(size, tuple(zone for zone in zones if zone in open_zones))
+        self._habitats[species, size, stretch] = habitat
+        return habitat
+
+    def _report_missing_size(self, node: int, size: str, home: int) -> None:
+        """Report that a node has a home range, but that its home zone has no `size` (length or area) to measure it by.
+
+        Such a zone is cut off from the rest. That passes in silence if it is a stretch of its own, is an error where it
+        is plainly not meant, and otherwise is kept as a warning.
+        """
+        zones = self.inventory.zones
+        home_range = self.array.data[self.index[node]]
+        stretch = self.stretches[home]
+        is_set_apart = self.stretches.count(stretch) == 1 and (stretch or len(zones) > 1)
+        if self.has_bad_size[size] or is_set_apart:  # a bad size has been reported already
             return
-        sized = {name: not np.isnan(own).all() for name, own in self.sizes.items()}
-        if not sized[size]:
+        any_zone_has = {name: not np.isnan(sizes).all() for name, sizes in self.sizes.items()}
+        if not any_zone_has[size]:
             problem = Problem(
                 f"this home range is {'an' if size == 'area' else 'a'} {size}, but no zone has one, so no one moves",
-                f"Give the zones table a column '{size} [{datum.basis}]'",
-                datum.place,
+                f"Give the zones table a column '{size} [{home_range.basis}]'",
+                home_range.place,
             )
-            fatal = len(zones) > 1 and (any(sized.values()) or not datum.place.row)  # a table may keep it as a note
+            # A range in a table's row may be only a note, unless the zones have the other kind of size.
+            is_error = len(zones) > 1 and (any(any_zone_has.values()) or not home_range.place.row)
         else:
             problem = Problem(
                 f"{zones[home]} has no {size}, so no animal ranges into it or out of it",
                 "Give it one; or if that is meant, a stretch of its own",
                 zones.places[home]._replace(column=size),
             )
-            fatal = bool(self.stretch[home])
-        if fatal:
+            is_error = bool(stretch)
+        if is_error:
             self.problems.extend([problem])
         else:
             self._warnings[problem] = None
 
     def warn(self) -> None:
+        """Give the warnings that `reach` has kept, then one for each home range that is larger than its habitat."""
         for problem in self._warnings:
             warn(problem)
-        for (position, size), homes in self._beyond.items():
-            datum, where = self.array.data[position], listing(self.inventory.zones[home] for home in homes)
+        for (position, size), homes in self._too_large.items():
+            datum = self.array.data[position]
+            home_names = listing(self.inventory.zones[home] for home in homes)
             message = (
                 f"this home range of {datum.value:.4g} {datum.basis} is more than the whole {size} that is open to it"
-                f" from {where}. All its time is spent there: any time outside is not modelled"
+                f" from {home_names}. All its time is spent there: any time outside is not modelled"
             )
             warn(Problem(message, "If it does leave, add a zone for the water outside", datum.place))
 
-    def roaming(self, node: Array, zone: Array) -> Iterator[Roaming]:
-        """From all the visits' nodes and zones."""
-        members: dict[Habitat, list[int]] = {}
-        for own, habitat in self.habitats.items():
-            members.setdefault(habitat, []).append(own)
-        for habitat, nodes in members.items():
-            visits = np.flatnonzero(np.isin(node, nodes))
-            ends = self.nodes.labels.zone[node[visits]], zone[visits]
-            yield Roaming(
-                self.array.parameter.name,
-                habitat,
-                visits,
-                node[visits],
-                *(np.searchsorted(habitat.zones, own) for own in ends),
-            )
+    def roaming(self, visit_nodes: Array, visit_zones: Array) -> Iterator[Roaming]:
+        """Yield the visits within each habitat that `reach` has found, given the node and zone of every visit."""
+        nodes_by_habitat: dict[Habitat, list[int]] = {}
+        for node, habitat in self.habitat_of_node.items():
+            nodes_by_habitat.setdefault(habitat, []).append(node)
+        for habitat, nodes in nodes_by_habitat.items():
+            visits = np.flatnonzero(np.isin(visit_nodes, nodes))
+            home = np.searchsorted(habitat.zones, self.nodes.labels.zone[visit_nodes[visits]])
+            visited = np.searchsorted(habitat.zones, visit_zones[visits])
+            yield Roaming(self.array.parameter.name, habitat, visits, visit_nodes[visits], home, visited)

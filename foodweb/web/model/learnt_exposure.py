@@ -18,47 +18,57 @@ EXPOSURE = "exposure"  # the term of such an entry, whose centre is the logarith
 
 
 def name_of(medium: str, datum: Datum) -> str:
-    """By which a posterior knows a mean."""
-    return f"{medium} of {datum.value if math.isnan(datum.measured) else datum.measured:.8g}"
+    """Return the name by which a posterior knows a mean exposure: its medium, and its value before any factor."""
+    return f"{medium} of {_before_factors(datum):.8g}"
+
+
+def _before_factors(datum: Datum) -> float:
+    """Return the value that a datum had before any factor was applied to it."""
+    return datum.value if math.isnan(datum.measured) else datum.measured
 
 
 def as_measured(datum: Datum) -> Datum:
-    """Without what was learnt. Draws start from this, and the posterior's own numbers take them from there."""
+    """Return an exposure's datum without the factor that a calibration has learnt for it.
+
+    Draws start from this, and the posterior's own numbers take them from there.
+    """
     return datum._replace(value=datum.value / datum.learnt, sd=datum.sd / datum.learnt, learnt=1.0)
 
 
 def with_learnt(
     arrays: Mapping[str, InputArray], entries: Iterable[Entry], inventory: Inventory
 ) -> dict[str, InputArray]:
-    """The media's arrays, with the factor of each entry that is still for the mean in its place."""
-    changed = dict(arrays)
-    factors: dict[str, dict[tuple[int, int], float]] = {}
-    for one in (one for one in entries if one.term == EXPOSURE):
-        medium, zone, chemical = (
-            one.name.split()[0],
-            inventory.zones.index(one.zone),
-            inventory.chemicals.index(one.chemical),
-        )
-        if zone is not None and chemical is not None and (array := arrays.get(medium)):
-            datum = array.data[array.index[zone % array.index.shape[0], chemical % array.index.shape[1]]]
-            if name_of(medium, datum) == one.name:
-                factors.setdefault(medium, {})[zone, chemical] = math.exp(one.centre)
-    for medium, by_pair in factors.items():
-        array, positions = arrays[medium], dict[tuple[int, float], int]()
-        data, index = (
-            list(array.data),
-            np.broadcast_to(array.index, (len(inventory.zones), len(inventory.chemicals))).copy(),
-        )
-        for pair, factor in by_pair.items():
-            if (shared := (int(index[pair]), factor)) not in positions:
-                positions[shared] = len(data)
-                data.append(_times(data[shared[0]], factor)._replace(root=int(array.roots[shared[0]])))
-            index[pair] = positions[shared]
-        changed[medium] = with_data(array, data, collapse(index))
-    return changed
+    """Return the media's arrays, times the factors of a posterior's `entries` whose means are still in place."""
+    factors: dict[str, dict[tuple[int, int], float]] = {}  # by medium, and then by zone and chemical
+    for entry in entries:
+        if entry.term != EXPOSURE:
+            continue
+        medium = entry.name.split()[0]
+        zone = inventory.zones.index(entry.zone)
+        chemical = inventory.chemicals.index(entry.chemical)
+        if zone is None or chemical is None or medium not in arrays:
+            continue
+        if name_of(medium, arrays[medium].datum_at(zone, chemical)) == entry.name:
+            factors.setdefault(medium, {})[zone, chemical] = math.exp(entry.centre)
+    return dict(arrays) | {medium: _with_factors(arrays[medium], factors[medium], inventory) for medium in factors}
 
 
-def _times(datum: Datum, factor: float) -> Datum:
+def _with_factors(array: InputArray, factors: Mapping[tuple[int, int], float], inventory: Inventory) -> InputArray:
+    """Return a medium's array with a learnt factor applied to each (zone, chemical) that has one."""
+    data = list(array.data)
+    index = np.broadcast_to(array.index, (len(inventory.zones), len(inventory.chemicals))).copy()
+    new_positions: dict[tuple[int, float], int] = {}  # by the old datum's position and the factor
+    for pair, factor in factors.items():
+        old = int(index[pair])
+        if (old, factor) not in new_positions:
+            new_positions[old, factor] = len(data)
+            data.append(_times_learnt(data[old], factor)._replace(root=int(array.roots[old])))
+        index[pair] = new_positions[old, factor]
+    return with_data(array, data, collapse(index))
+
+
+def _times_learnt(datum: Datum, factor: float) -> Datum:
+    """Return a datum with its value and SD multiplied by a learnt factor, which it records and notes."""
     note = "; ".join(filter(None, (datum.note, f"calibrated: times {factor:.3g}")))
-    measured = datum.value if math.isnan(datum.measured) else datum.measured
+    measured = _before_factors(datum)
     return datum._replace(value=datum.value * factor, sd=datum.sd * factor, note=note, measured=measured, learnt=factor)

@@ -28,6 +28,8 @@ from foodweb.web.model.targets import Target, covered
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A web once it is checked: its nodes, diet, movement and input arrays."""
+
     inventory: Inventory
     nodes: Nodes
     visits: Visits
@@ -40,37 +42,41 @@ class Model:
     overrides: list[Override]  # in the order applied
     observations: list[Observation]
     distributions: list[Distribution]  # the uncertainty table
-    default_set: str
+    default_set: str  # the set of distributions that the settings name, or ""
     files: Mapping[str, str]  # by table
     receptors: Receptors
     typed: Mapping[str, InputArray]  # before any override; the exposure keeps its own
     posterior: Posterior | None = None  # of a Bayesian calibration
 
     def with_arrays(self, changed: Mapping[str, InputArray]) -> Model:
+        """Return a copy of the model with some of its input arrays replaced."""
         return replace(self, arrays={**self.arrays, **changed})
 
     @cached_property
     def kind(self) -> Array:
-        """By node."""
+        """The kind of each node's species, such as `fish`."""
         return np.asarray(np.array(self.inventory.kinds)[self.nodes.labels.species])
 
     @property
     def water_follows_sediment(self) -> Array:
-        """(zone, chemical)."""
-        water, total, ratio = (
-            np.isnan(self.arrays[n].plain()) for n in ("water", "water_total", "sediment_water_ratio")
-        )
-        return np.broadcast_to(water & total & ~ratio, (len(self.inventory.zones), len(self.inventory.chemicals)))
+        """A (zone, chemical) mask of where no water is given, and it is worked out by the `sediment_water_ratio`."""
+        lacks_water = np.isnan(self.arrays["water"].plain()) & np.isnan(self.arrays["water_total"].plain())
+        has_ratio = ~np.isnan(self.arrays["sediment_water_ratio"].plain())
+        return np.broadcast_to(lacks_water & has_ratio, (len(self.inventory.zones), len(self.inventory.chemicals)))
 
     @cached_property
     def has_fillets(self) -> bool:
-        """Whether anything in the web asks about them."""
+        """Whether anything in the web calls for fillets: a value for them, a person, or an observed fillet."""
         given = any(self.arrays[name].layers.max() > Layer.DEFAULT for name in ("fillet_ratio", "fillet_lipid"))
-        return given or "person" in self.inventory.receptors.kinds or any(one.is_fillet for one in self.observations)
+        return (
+            given
+            or "person" in self.inventory.receptors.kinds
+            or any(observation.is_fillet for observation in self.observations)
+        )
 
     @cached_property
     def substituted(self) -> Array:
-        """(zone, chemical): the largest share of any medium's exposure that stands for non-detects."""
+        """By (zone, chemical), the largest share of any medium's exposure that stands for non-detects."""
         shares = np.zeros((len(self.inventory.zones), len(self.inventory.chemicals)))
         for array in (self.arrays[name] for name in MEDIA):
             of_data = np.array([datum.substituted if datum.value > 0 else 0.0 for datum in array.data])
@@ -80,31 +86,33 @@ class Model:
     @cached_property
     def jointly_scaled(self) -> set[str]:
         """The parameters that have a factor which was given together with another parameter's."""
-        return {one.target.parameter.name for one in self.overrides if one.scales and one.is_joint}
+        return {override.target.parameter.name for override in self.overrides if override.scales and override.is_joint}
 
     @cached_property
     def observed_exposures(self) -> dict[int, dict[str, InputArray]]:
         """The exposure of each year that an observed row names, other than the year that is chosen."""
         problems = Problems()
-        years = {one.year for one in self.observations if self.exposure.years} - {self.exposure.year}
+        years = {observation.year for observation in self.observations if self.exposure.years} - {self.exposure.year}
         exposures = {year: self.exposure.arrays(year, problems) for year in years if year is not None}
         problems.raise_any()
         return exposures
 
     def covered(self, target: Target) -> Array:
-        """The (element, chemical) mask of a target, over its parameter's array."""
+        """Return the (element, chemical) mask of what a target covers in its parameter's array."""
         return covered(target, self.inventory, self.arrays[target.parameter.name], self.nodes)
 
     def table_name(self, table: str) -> str:
-        """As messages name a table, whether or not the web has it."""
+        """Return what messages call a table: its file or sheet, or a general name if the web lacks it."""
         return self.files.get(table, f"{table} table")
 
     def describe(self, nodes: Array, zones: Array | None = None, quote: str = "'") -> str:
-        """`'walleye' (age 3, 4) in zone_1`, for messages. `zones` replaces the nodes' homes."""
+        """Return words that name some nodes, such as `'walleye' (age 3, 4) in zone_1`. `zones` replaces their homes."""
         labels = self.nodes.bodies.take(nodes)
-        text = listing(quote + self.inventory.species[s] + quote for s in labels.species)
-        if len(ages := np.unique(labels.age[~np.isnan(labels.age)])):
+        text = listing(quote + self.inventory.species[species] + quote for species in labels.species)
+        ages = np.unique(labels.age[~np.isnan(labels.age)])
+        if len(ages):
             text += f" (age {listing(f'{age:g}' for age in ages)})"
         if len(self.inventory.zones) > 1:
-            text += f" in {listing(self.inventory.zones[z] for z in (labels.zone if zones is None else zones))}"
+            shown_zones = labels.zone if zones is None else zones
+            text += f" in {listing(self.inventory.zones[zone] for zone in shown_zones)}"
         return text
