@@ -203,3 +203,14 @@ def test_the_samples_are_those_of_the_year_that_is_answered_for(remedy):
 def test_a_level_says_if_it_leaves_out_congeners_that_were_measured(remedy):
     result = remedy(THREE.assign(**{"PCB 101 [ng/g dw]": 1, "PCB 52 [ng/g dw]": 9}), chemical="total PCBs")
     assert any("the web has no PCB 52" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("count", [10, 30])
+def test_a_congener_that_the_hottest_station_lacks_is_filled_in_by_the_others_pattern(remedy, count):
+    whole = survey(3, count).assign(**{"PCB 101 [ng/g dw]": lambda table: table[PCB] / 2})
+    lacking = whole.copy()
+    lacking.loc[whole[PCB].idxmax(), "PCB 101 [ng/g dw]"] = np.nan
+    options = {"chemical": "total PCBs", "draws": 20 if count >= 20 else 0}
+    filled = remedy(lacking, **options)
+    assert any("lack some members" in warning for warning in filled.warnings)
+    pd.testing.assert_frame_equal(filled.remedy, remedy(whole, **options).remedy, rtol=1e-5)

@@ -196,6 +196,7 @@ def summarise(
     observed = choose(as_, ("exposure", "observed"), "kind of rows") == "observed"
     error = choose(error, ("se", "sd"), "error")
     nondetects = choose(nondetects, ("mle", "half", "zero", "drop"), "treatment of non-detects")
+    arguments |= {"error": error, "nondetects": nondetects}
     _check_kind_of_rows(arguments, observed)
     _check_weighting(arguments, observed)
     if not (observed or medium):

@@ -94,15 +94,17 @@ class Stations:
     def with_all_of(self, weights: Mapping[str, float]) -> "Stations":
         """Return the stations with a value for every member of a sum, whose members have these `weights`.
 
-        A member that a station lacks is filled in by the survey's pattern, scaled to what the station has. A station
-        that lacks most of the sum is left out.
+        A member that a station lacks is filled in by the pattern of the complete stations, scaled to what the station
+        has. A station that lacks most of the sum is left out.
         """
         chemicals = list(weights)
         factors = np.array(list(weights.values()))
         values = self.values[chemicals]
-        pattern = values.mean()
+        complete = values.dropna()
+        # Means over different stations would distort the pattern, so they serve only if no station is complete.
+        pattern = complete.mean() if len(complete) else values.mean()
         contributions = pattern * factors + 1e-300  # never all 0, so that they can be divided by their sum
-        analysed_share = values.notna() @ contributions / contributions.sum()
+        analysed_share = values.notna().astype(float) @ contributions / contributions.sum()
         is_incomplete = (analysed_share < 1 - 1e-12).to_numpy() & values.notna().any(axis=1).to_numpy()
         if is_incomplete.any():
             message = f"these stations lack some members of the sum: {listing(self.names[is_incomplete])}"

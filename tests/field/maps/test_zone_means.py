@@ -135,3 +135,22 @@ def test_intervals_hold_a_known_truth(tmp_path):
         cells = known_surfaces.stations(truth, np.random.default_rng(seed))
         inside.append(known_surfaces.held(truth, cells, tmp_path, seed, 200)["is_inside"])
     assert (np.mean(inside, axis=0) >= 0.75).all() and np.mean(inside) < 1
+
+
+def test_a_station_that_lacks_one_congener_leaves_the_others_means_as_they_were(tmp_path):
+    whole = survey(3, 30).assign(**{"PCB 101 [ng/g dw]": lambda table: table[PCB] / 2})
+    lacking = whole.copy()
+    lacking.loc[whole[PCB].idxmax(), "PCB 101 [ng/g dw]"] = np.nan
+    where = {"medium": "sediment", "map": geojson(tmp_path / "zones.geojson"), "crs": "local"}
+    with_gap, without = (
+        fw.summarise(table, "exposure", **where).zones.query("chemical == 'PCB 153'") for table in (lacking, whole)
+    )
+    pd.testing.assert_frame_equal(with_gap, without, rtol=1e-5)
+
+
+def test_the_options_that_areas_refuse_are_read_in_any_case():
+    samples = THREE.assign(ha=[30, 70, 0])
+    with pytest.raises(fw.InputError, match="from all of its samples"):
+        fw.summarise(samples, "exposure", medium="sediment", area="ha", nondetects="Drop")
+    row = fw.summarise(samples, "exposure", medium="sediment", area="ha", error="SE").rows.iloc[0]
+    assert row["sediment [ng/g dw]"] == pytest.approx(37)
