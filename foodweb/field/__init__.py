@@ -1,1 +1,1 @@
-"""Measured data in, estimates out."""
+"""Estimates from measured data: TMFs, rations, rate constants, and a web's inputs."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from foodweb.io.options import TEXT_FILES, Option
 
 ONE_TABLE = {**TEXT_FILES, "sheet": Option("The sheet to read from a workbook.")}
-ROLES = {  # of a table of measurements
+ROLES = {  # what the columns of a table of measurements mean
     "columns": Option("An edited columns.csv, or one correction; may be repeated.", "FILE|COL=ROLE", repeats=True),
     "where": Option("Use only these rows, or with != the others; may be repeated.", "COL=VALUE", repeats=True),
     "unit": Option("The concentrations' units.", "COL|UNIT"),

@@ -21,19 +21,21 @@ SITES = ("site", "zone", "lake")
 KEYS = (*SITES, "population", "species")
 MERCURY = ("hg", "mercury", "mehg", "methylmercury", "thg")
 
-_OF_THE_BUDGET = re.compile(
+_WISCONSIN_NAME = re.compile(
     r"(?:respiration|swim|consumption|egestion|excretion|energy)(?!_absorption)(?:_\w+)?"
     r"|sda|oxycalorific|lethal_temperature|indigestible"
 )
-WISCONSIN = tuple(name for name in PARAMETERS if _OF_THE_BUDGET.fullmatch(name))
-_OWN = (
+WISCONSIN = tuple(name for name in PARAMETERS if _WISCONSIN_NAME.fullmatch(name))
+_ONLY_FOR_RATIONS = (
     Parameter("gsi", "gonad mass over body mass, of either sex", "table", unit="fraction", range="[0, 1]"),
     Parameter("fillet_ratio", "the tracer in a fillet over that in the whole body", "table", range="(0, inf)"),
     Parameter("food_energy", "energy density of the diet", "table", unit="kJ/g", range="(0, 45]"),
     Parameter("gonad_energy_ratio", "gonads' energy density over the body's", "table", range="[0, 10]", default=1.2),
 )
-_SHARED = (*COEFFICIENTS, "maturity_age", "temperature", "preferred_temperature", "start_day", *WISCONSIN)
-SETTINGS = {name: PARAMETERS[name] for name in _SHARED} | {parameter.name: parameter for parameter in _OWN}
+_SHARED_WITH_WEBS = (*COEFFICIENTS, "maturity_age", "temperature", "preferred_temperature", "start_day", *WISCONSIN)
+SETTINGS = {name: PARAMETERS[name] for name in _SHARED_WITH_WEBS} | {
+    parameter.name: parameter for parameter in _ONLY_FOR_RATIONS
+}
 
 _BODY = ("weight", "weight_end", "tracer", "tracer_end")
 _WITH_ERRORS = (*_BODY, "tracer_diet", "temperature", "gsi", *COEFFICIENTS)
@@ -44,7 +46,11 @@ _SEXES |= dict.fromkeys(("", "all", "both", "mixed", "unknown", "u", "immature",
 
 
 class Layout(NamedTuple):
-    """Columns by position. `values` has them under their inner names, such as `tracer_diet_sd`."""
+    """Where a table keeps each input. Columns are given by their positions.
+
+    `keys` are the columns that name populations. `values` are the columns of numbers, under their inner names: those
+    that the code uses whatever the tracer is called, such as `tracer_diet_sd` for `hg_diet_sd`.
+    """
 
     tracer: str
     keys: dict[str, int]
@@ -58,86 +64,109 @@ class Layout(NamedTuple):
         return "weight_end" in self.values or "tracer_end" in self.values
 
     def shown(self, name: str) -> str:
+        """Return an inner name as the user knows it, such as `hg_diet` for `tracer_diet`."""
         return name.replace("tracer", self.tracer)
 
 
 def inner_names(tracer: str) -> dict[str, str]:
-    """Every name that may be typed, and the inner one that it means."""
+    """Map each input's name as it may be typed, such as `diet_hg`, to the code's, such as `tracer_diet`."""
     names = {name: name for name in ("age", "age_end", "mature", "weight", "weight_end", *SETTINGS)}
     names |= {"age_start": "age", "weight_start": "weight", "maturity": "mature", f"diet_{tracer}": "tracer_diet"}
     names |= {tracer: "tracer", f"{tracer}_start": "tracer"}
     names |= {f"{tracer}_{part}": f"tracer_{part}" for part in ("end", "diet")}
-    errors = {typed: inner for typed, inner in names.items() if inner in _WITH_ERRORS}
-    return names | {f"{typed}_{end}": f"{inner}_sd" for typed, inner in errors.items() for end in ("sd", "se")}
+    for typed, inner in list(names.items()):
+        if inner in _WITH_ERRORS:
+            names[f"{typed}_sd"] = names[f"{typed}_se"] = f"{inner}_sd"
+    return names
 
 
-def tracers_present(data: Measurements) -> list[str]:
-    """The names that have a column of their own, and either one for the diet or a name of mercury."""
-    stems = dict.fromkeys(name.removesuffix("_start") for name in data.names if name)
-    fed = [stem for stem in stems if {f"{stem}_diet", f"diet_{stem}"} & set(data.names)]
-    return fed or [stem for stem in stems if stem in (*MERCURY, "concentration")]
+def tracers_present(measurements: Measurements) -> list[str]:
+    """Return the tracers that have a column for the fish and another for the diet.
+
+    If there are none, return the columns that are named as mercury, or just `concentration`.
+    """
+    stems = dict.fromkeys(name.removesuffix("_start") for name in measurements.names if name)
+    with_diet = [stem for stem in stems if {f"{stem}_diet", f"diet_{stem}"} & set(measurements.names)]
+    return with_diet or [stem for stem in stems if stem in (*MERCURY, "concentration")]
 
 
-def find_layout(data: Measurements, tracer: str, by: Sequence[str]) -> Layout:
-    problems, table, present = data.problems, data.table, tracers_present(data)
+def find_layout(measurements: Measurements, tracer: str, by: Sequence[str]) -> Layout:
+    """Find the column of each input. With no `tracer` named, take the one that the table has, or else `hg`."""
+    problems, table = measurements.problems, measurements.table
+    present = tracers_present(measurements)
     if not tracer and len(present) > 1:
         problems.add(f"there are several tracers: {listing(present)}", "Choose one with --tracer", table.place())
-    tracer = split_header(tracer)[0] or (present[0] if present else "hg")
-    keys = {name: column for name in KEYS if (column := data.find(name)) is not None}
-    for name in by:
-        with problems.at():
-            column = data.named(name, "--by")
-            if data.names[column] in (*inner_names(tracer), "library"):
-                raise refuse("this column is an input, and cannot name populations", "Leave it out of --by")
-            keys[data.names[column]] = column
-    keys.pop("sex", None)
-    layout = Layout(
-        tracer, dict(sorted(keys.items(), key=lambda item: item[1])), {}, *map(data.find, ("sex", "library"))
-    )
+    tracer = split_header(tracer)[0]
+    if not tracer:
+        tracer = present[0] if present else "hg"
+    keys = _population_columns(measurements, tracer, by)
+    layout = Layout(tracer, keys, values={}, sex=measurements.find("sex"), library=measurements.find("library"))
     known = inner_names(tracer)
-    for column, name in enumerate(data.names):
-        if name in known:
-            data.use(column, "value" if known[name] == "tracer" else layout.shown(known[name]))
-            if layout.values.setdefault(known[name], column) != column:
-                problems.add(
-                    f"there are two {layout.shown(known[name])} columns", "Keep one", table.place(None, column)
-                )
+    for column, typed in enumerate(measurements.names):
+        if typed not in known:
+            continue
+        name = known[typed]
+        measurements.use(column, "value" if name == "tracer" else layout.shown(name))
+        if name in layout.values:
+            problems.add(f"there are two {layout.shown(name)} columns", "Keep one", table.place(None, column))
+        else:
+            layout.values[name] = column
     return layout
 
 
-def check_others(data: Measurements, layout: Layout) -> None:
-    """Columns that have no role may be misspelt."""
-    known, present, problems = inner_names(layout.tracer), tracers_present(data), data.problems
-    words = (*KEYS, *layout.keys, "sex", "library", "note", "source")
-    for column, name in enumerate(data.names):
-        place = data.table.place(None, column)
-        if data.role(column) or not name or name in words or any(name in inner_names(other) for other in present):
+def _population_columns(measurements: Measurements, tracer: str, by: Sequence[str]) -> dict[str, int]:
+    """Return the usual columns that name populations and those of `--by`, in the table's order, without sex."""
+    columns = {name: column for name in KEYS if (column := measurements.find(name)) is not None}
+    for name in by:
+        with measurements.problems.at():
+            column = measurements.named(name, "--by")
+            if measurements.names[column] in (*inner_names(tracer), "library"):
+                raise refuse("this column is an input, and cannot name populations", "Leave it out of --by")
+            columns[measurements.names[column]] = column
+    columns.pop("sex", None)
+    return {name: columns[name] for name in sorted(columns, key=columns.__getitem__)}
+
+
+def check_unused_columns(measurements: Measurements, layout: Layout) -> None:
+    """Warn of each column that has no use, and refuse one whose name looks like a misspelt input."""
+    inputs = inner_names(layout.tracer)
+    text_columns = (*KEYS, *layout.keys, "sex", "library", "note", "source")
+    of_any_tracer = {name for tracer in tracers_present(measurements) for name in inner_names(tracer)}
+    for column, name in enumerate(measurements.names):
+        if measurements.role(column) or not name or name in text_columns or name in of_any_tracer:
             continue
-        if name.endswith(("_sd", "_se")) and name[:-3] in known:
+        place = measurements.table.place(None, column)
+        if name.endswith(("_sd", "_se")) and name[:-3] in inputs:
             warn(Problem(f"{name[:-3]} is not varied, so this column is not used", place=place))
-        elif close := nearest(name, (*known, *words), 0.8):
-            problems.add("unknown column", f"Did you mean '{close}'? Free text belongs in 'note' or 'source'", place)
+        elif close := nearest(name, (*inputs, *text_columns), 0.8):
+            mend = f"Did you mean '{close}'? Free text belongs in 'note' or 'source'"
+            measurements.problems.add("unknown column", mend, place)
         else:
             warn(Problem("unknown column, which is not used", "If it names populations, give it to --by", place))
 
 
-class Reader:
-    """Reads values by inner name, and notes what the tracer is counted in."""
+class ValueReader:
+    """Reads inputs from text. `amount` is what the first concentration's unit counts; the rest must agree."""
 
     amount: Amount | None = None
 
     def read(self, name: str, text: str, unit: str, decimal: str, dates: str = "") -> float:
-        base, is_error = name.removesuffix("_sd"), name.endswith("_sd")
+        """Return the number that `text` gives for the input with this inner name, in the input's declared unit.
+
+        `unit` is the header's, for text that has none. Maturity is 1 or 0, and `none` for a preferred temperature or
+        an age of maturity is infinity.
+        """
+        base = name.removesuffix("_sd")
         if base == "mature":
             if key(text) not in _MATURE:
                 raise refuse(f"'{text}' does not say whether the fish are mature", "Write yes or no")
             return _MATURE[key(text)]
         if base.startswith("tracer"):
-            return self._concentration(text, unit, decimal, positive=name == "tracer_diet")
+            return self._concentration(text, unit, decimal, refuse_zero=name == "tracer_diet")
         parameter = AGE if base.startswith("age") else SETTINGS.get(base, PARAMETERS["weight"])
         if base.startswith("weight") and not (unit or split_quantity(text, decimal)[1]):
             raise refuse("weight needs a unit", "Put it in the header, or give it with --weight-unit, such as g or kg")
-        if is_error:
+        if name.endswith("_sd"):
             sd = parse_spread(parameter, text, unit, decimal)[0]
             if sd > parameter.limits[1] - parameter.limits[0]:
                 raise refuse(f"an error of {text} is wider than the range of {base}", "Check the number and its unit")
@@ -147,34 +176,35 @@ class Reader:
             raise refuse(f"'{text}' is not a value of {name}", "Give a number, or leave it empty")
         return math.inf if math.isnan(value) else value
 
-    def _concentration(self, text: str, header: str, decimal: str, positive: bool) -> float:
+    def _concentration(self, text: str, header_unit: str, decimal: str, refuse_zero: bool) -> float:
+        """Return a concentration per wet weight in its kind's standard unit, or refuse one that gives no ration."""
         if text.startswith((">", "≥")):
             raise refuse("this is above a limit, which gives no ration", "Put the value to use in its place")
         if text.startswith("<") or NOT_DETECTED.fullmatch(text):
             raise refuse(
                 "this is a non-detect, which gives no ration", "Put the value to use in its place, with no flag"
             )
-        number, own = split_quantity(text, decimal)
-        unit = in_force(own, header)
+        number, cell_unit = split_quantity(text, decimal)
+        unit = in_force(cell_unit, header_unit)
         if is_bare(split_basis(unit)[0]):
             raise refuse("a concentration needs a unit", "Write one like [ug/g ww] or [Bq/kg] in the header")
         if key(split_basis(unit)[0]) in ("%", "percent"):
             raise refuse("a percentage is not a concentration", "For a relative error, give --spread")
-        found = amount(unit)
-        if found.in_water or found.basis != "ww":
+        unit_amount = amount(unit)
+        if unit_amount.in_water or unit_amount.basis != "ww":
             mend = "Convert it to that. For the fish's, name their column with --moisture, --dry-matter or --lipid"
             raise refuse(f"'{unit}' is not per wet weight", mend)
-        self.amount = self.amount or found
-        if found.kind != self.amount.kind:
-            message = f"'{unit}' counts the tracer by {found.kind}, but elsewhere it is by {self.amount.kind}"
+        self.amount = self.amount or unit_amount
+        if unit_amount.kind != self.amount.kind:
+            message = f"'{unit}' counts the tracer by {unit_amount.kind}, but elsewhere it is by {self.amount.kind}"
             raise refuse(message, "Give fish and diet in the same kind of unit")
-        if number < 0 or (positive and number == 0):
+        if number < 0 or (refuse_zero and number == 0):
             raise refuse(f"a concentration of {number:g} gives no ration", "Give the measured value, above 0")
-        return number * found.scale
+        return number * unit_amount.scale
 
 
 def read_sex(text: str) -> str:
-    """`female`, `male`, or nothing for fish that were not told apart."""
+    """Return `female` or `male`, or an empty string for fish that were not told apart."""
     if key(text) not in _SEXES:
         raise refuse(f"'{text}' is not a sex", "Write female or male, or leave it empty")
     return _SEXES[key(text)]

@@ -23,38 +23,56 @@ class Naming(NamedTuple):
 
 
 def name_columns(samples: Samples, naming: Naming, asked: Asked, problems: Problems) -> tuple[Measurements, str]:
-    """The measurements, and the tracer's name; that is empty if its own column is to give it."""
-    if (species := column_or_name(samples, naming.species, "species")) and species not in samples.columns:
+    """Rename the table's columns to the names that `ration` knows, as the options say.
+
+    Return the measurements and the tracer's name. That is empty if it is left to the table's own headers.
+    """
+    species = column_or_name(samples, naming.species, "species")
+    if species and species not in samples.columns:
         samples.columns.append(species)
-    data = Measurements(samples, problems)
-    if species and "species" not in data.names:
-        data.names[samples.columns.index(species)] = "species"
+    measurements = Measurements(samples, problems)
+    if species and "species" not in measurements.names:
+        measurements.names[samples.columns.index(species)] = "species"
     for role, name in (("weight", naming.weight), ("age", naming.age)):
         if name:
-            _rename(data, data.named(name, f"--{role}"), role)
-    for column in (column for column, name in enumerate(data.names) if name.removesuffix("_end") == "weight"):
-        data.units[column] = data.units[column] or naming.weight_unit
-    named, tracer = "".join(as_list(asked.concentration)), split_header(naming.tracer)[0]
-    if named:
-        values = data.named(named, "--concentration")
-    elif samples.given("value") or (samples.usual("value") and not tracers_present(data) and tracer not in data.names):
-        values = samples.columns.index(samples.usual("value")[0])
+            _rename(measurements, measurements.named(name, f"--{role}"), role)
+    for column, name in enumerate(measurements.names):
+        if name in ("weight", "weight_end") and not measurements.units[column]:
+            measurements.units[column] = naming.weight_unit
+    return measurements, _name_tracer_column(measurements, split_header(naming.tracer)[0], asked)
+
+
+def _name_tracer_column(measurements: Measurements, tracer: str, asked: Asked) -> str:
+    """Rename the column of concentrations, if there is one, after the tracer. Return the tracer's name."""
+    samples = measurements.samples
+    if header := "".join(as_list(asked.concentration)):
+        column = measurements.named(header, "--concentration")
+    elif samples.given("value") or (
+        samples.usual("value") and not tracers_present(measurements) and tracer not in measurements.names
+    ):
+        column = samples.columns.index(samples.usual("value")[0])
     else:
-        return data, tracer
-    own_name = data.names[values] if data.names[values] in tracers_present(data) else ""
-    tracer = tracer or own_name or _tracer_named(data, asked)
-    _rename(data, values, tracer)
-    return data, tracer
+        return tracer
+    if not tracer and measurements.names[column] in tracers_present(measurements):
+        tracer = measurements.names[column]
+    if not tracer:
+        tracer = _tracer_from_chemicals(measurements, asked)
+    _rename(measurements, column, tracer)
+    return tracer
 
 
-def _rename(data: Measurements, column: int, name: str) -> None:
-    data.names[:] = ["" if own == name else own for own in data.names]
-    data.names[column] = name
+def _rename(measurements: Measurements, column: int, name: str) -> None:
+    """Give a column this name, and take it from any other column that has it."""
+    measurements.names[:] = ["" if old_name == name else old_name for old_name in measurements.names]
+    measurements.names[column] = name
 
 
-def _tracer_named(data: Measurements, asked: Asked) -> str:
-    """That of the column of chemicals, as its diet's column spells it. With no such column, it is not known."""
-    if not (chemicals := find_chemicals(data.samples, asked.chemical)):
+def _tracer_from_chemicals(measurements: Measurements, asked: Asked) -> str:
+    """Return the tracer's name from the column of chemicals, or `concentration` if there is no such column.
+
+    Mercury is `hg`, unless the diet's column spells it as the column of chemicals does.
+    """
+    if not (chemicals := find_chemicals(measurements.samples, asked.chemical)):
         return "concentration"
     name = chemicals.labels()[0]
-    return "hg" if is_mercury(name) and f"{key(name)}_diet" not in data.names else key(name)
+    return "hg" if is_mercury(name) and f"{key(name)}_diet" not in measurements.names else key(name)

@@ -43,20 +43,21 @@ class Interval:
 
     @property
     def population(self) -> str:
+        """The population's name in a message."""
         return ", ".join(filter(None, self.keys)) or "the fish"
 
     @property
     def label(self) -> str:
         return f"{self.population} at age {self.age:g}"
 
-    def water(self, year: Array) -> Array:
-        """The water temperature on each of its days, from that of each calendar day."""
-        first = int(self.values["start_day"]) - 1 + round(self.age * YEAR)
-        return np.asarray(year[(first + np.arange(self.days)) % YEAR])
+    def daily_temperatures(self, year: Array) -> Array:
+        """Return the water temperature on each of the interval's days, given that of each calendar day."""
+        first_day = int(self.values["start_day"]) - 1 + round(self.age * YEAR)
+        return np.asarray(year[(first_day + np.arange(self.days)) % YEAR])
 
 
 class Balance(NamedTuple):
-    """Daily terms on the last axis. `weight` has one more entry, for the end."""
+    """The terms of a tracer's mass balance, with days on the last axis. `weight` has one more, for the end."""
 
     ration: Array  # g/g/d
     weight: Array
@@ -66,52 +67,65 @@ class Balance(NamedTuple):
     growth: Array
     loss: Array  # everything but growth
 
+    @property
+    def eaten(self) -> float:
+        """The food eaten over the whole interval, in g. It is for a balance of one trial."""
+        return float(np.sum(self.ration * self.weight[:-1]))
+
 
 def daily_ration(start: Array, end: Array, loss: Array, absorbed: Number) -> Array:
-    """The ration in g/g/d that takes a concentration from `start` to `end` in a day (Trudel's equation 2).
+    """Return the ration in g/g/d that takes a concentration from `start` to `end` in a day (Trudel's equation 2).
 
     `loss` is in 1/d and may be 0 or less; `absorbed` is the diet's concentration × its efficiency.
     """
     return np.asarray((end - start * np.exp(-loss)) / (absorbed * exprel(-loss)))
 
 
-def balance(v: Mapping[str, Number], water: Array) -> Balance:
-    """Step through the days, with weight exponential and concentration linear between the two ages."""
+def balance(inputs: Mapping[str, Number], water: Array) -> Balance:
+    """Solve the tracer's mass balance for the ration on each day, given each day's `water` temperature.
+
+    Between the two ages, weight changes exponentially and the concentration linearly.
+    """
     days = water.shape[-1]
-    way = np.arange(days + 1) / days
-    gain = np.log(np.asarray(v["weight_end"] / v["weight_start"]))
-    weight = v["weight_start"] * np.exp(gain * way)
-    tracer = v["tracer_start"] + (v["tracer_end"] - v["tracer_start"]) * way
-    felt = np.minimum(water, v.get("preferred_temperature", np.inf))
-    elimination = allometric_elimination(weight[..., :-1], felt, *(v[name] for name in ELIMINATION))
-    spawning = v["mature"] * spawning_rate(*(v[name] for name in SPAWNING))
-    loss = elimination + v["metabolism"] + spawning
-    absorbed = v["diet_efficiency"] * v["tracer_diet"]
-    ration = daily_ration(tracer[..., :-1], tracer[..., 1:], loss + gain / days, absorbed)
-    return Balance(ration, weight, felt, elimination, spawning, gain / days, loss)
+    elapsed_share = np.arange(days + 1) / days
+    log_gain = np.log(np.asarray(inputs["weight_end"] / inputs["weight_start"]))
+    weight = inputs["weight_start"] * np.exp(log_gain * elapsed_share)
+    tracer = inputs["tracer_start"] + (inputs["tracer_end"] - inputs["tracer_start"]) * elapsed_share
+    body_temperature = np.minimum(water, inputs.get("preferred_temperature", np.inf))
+    elimination = allometric_elimination(weight[..., :-1], body_temperature, *(inputs[name] for name in ELIMINATION))
+    spawning = inputs["mature"] * spawning_rate(*(inputs[name] for name in SPAWNING))
+    loss = elimination + inputs["metabolism"] + spawning
+    absorbed = inputs["diet_efficiency"] * inputs["tracer_diet"]
+    ration = daily_ration(tracer[..., :-1], tracer[..., 1:], loss + log_gain / days, absorbed)
+    return Balance(ration, weight, body_temperature, elimination, spawning, log_gain / days, loss)
 
 
-def constant_ration(v: Mapping[str, float], daily: Balance) -> float:
-    """The one ration that, eaten every day, brings the body burden to its measured end.
+def constant_ration(inputs: Mapping[str, float], daily: Balance) -> float:
+    """Return the one ration that, eaten every day, brings the body burden to its measured end.
 
     It takes the seasonal solver's daily step, so a web given this ration returns the measurement.
     """
-    lost = np.cumsum(daily.loss)
-    kept = np.exp(lost - lost[-1])  # from the end of each day to the end of the last
-    left = v["tracer_start"] * v["weight_start"] * np.exp(-lost[-1])
-    eaten = np.sum(daily.weight[:-1] * exprel(-daily.loss) * kept)
-    return float((v["tracer_end"] * v["weight_end"] - left) / (v["diet_efficiency"] * v["tracer_diet"] * eaten))
+    cumulative_loss = np.cumsum(daily.loss)
+    kept = np.exp(cumulative_loss - cumulative_loss[-1])  # from the end of each day to the end of the last
+    burden_left = inputs["tracer_start"] * inputs["weight_start"] * np.exp(-cumulative_loss[-1])
+    retained_per_ration = np.sum(daily.weight[:-1] * exprel(-daily.loss) * kept)
+    burden_from_food = inputs["tracer_end"] * inputs["weight_end"] - burden_left
+    return float(burden_from_food / (inputs["diet_efficiency"] * inputs["tracer_diet"] * retained_per_ration))
 
 
 def mean_rations(values: Mapping[str, float], trials: Mapping[str, Array], water: Array) -> Array:
-    """The mean ration in each trial. `trials` replace `values`, and may scale or shift the temperature."""
+    """Return the mean ration in each trial. The arrays of `trials` replace the `values` of the same names.
+
+    A `temperature_factor` among them scales the daily `water` temperatures. A `temperature_shift` is added to those,
+    but cools no water below 0 °C.
+    """
     count = len(next(iter(trials.values())))
     means = np.empty(count)
-    size = max(_MOST_CELLS // len(water), 1)
-    for first in range(0, count, size):
-        part = {name: trial[first : first + size, None] for name, trial in trials.items()}
-        warmed = water * part.get("temperature_factor", 1.0)
-        if "temperature_shift" in part:
-            warmed = np.maximum(warmed + part["temperature_shift"], np.minimum(water, 0))
-        means[first : first + size] = balance({**values, **part}, warmed).ration.mean(axis=-1)
+    batch_size = max(_MOST_CELLS // len(water), 1)
+    for first in range(0, count, batch_size):
+        batch = {name: trial[first : first + batch_size, None] for name, trial in trials.items()}
+        temperature = water * batch.get("temperature_factor", 1.0)
+        if "temperature_shift" in batch:
+            temperature = np.maximum(temperature + batch["temperature_shift"], np.minimum(water, 0))
+        means[first : first + batch_size] = balance({**values, **batch}, temperature).ration.mean(axis=-1)
     return means

@@ -1,18 +1,19 @@
 """Which factors explain the spread in field samples (McLeod 2014, chapter 2)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from foodweb.errors import Place, Problems, refuse, warn
 from foodweb.field.measurements import observations
 from foodweb.field.measurements.given_roles import GivenRoles
 from foodweb.field.measurements.roles import Asked
 from foodweb.field.measurements.sample_reader import Reader
-from foodweb.field.measurements.samples import Column, Floats, Source, as_list, joined
+from foodweb.field.measurements.samples import Column, Floats, Labels, Source, as_list, joined
 from foodweb.field.tmfs.anova import levene, partition
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
@@ -20,6 +21,10 @@ from foodweb.io.names import choose, key, listing, split_header
 from foodweb.io.output.result_base import Tables, recorded
 
 _MOST_LEVELS = 2000
+_NOTABLE_OVERLAP = 0.05  # a factor's share and its unique share may differ by this much without a warning
+_LENGTH_UNITS = ("mm", "cm", "m", "in")
+
+_Terms = dict[str, NDArray[Any]]  # each sample's label or number, by the factor's name
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,8 +101,8 @@ def variance(
         factors: Further columns, such as sex.
         by: The columns whose groups get CVs and Levene's test.
         scale: The scale of the shares: `log10` or `linear`.
-        centre: For Levene's test: `median` or `mean`.
-        nondetects: `half` (the limit) or `drop`.
+        centre: What Levene's test measures spread about: each group's `median` or `mean`.
+        nondetects: `half` (half the limit) or `drop`.
         lipid: The column of lipid content, in % or as a fraction; normalises to lipid.
         moisture: The column of water content; without `lipid`, normalises to dry weight.
         dry_matter: The column of the dry share of wet weight, in place of `moisture`.
@@ -113,10 +118,10 @@ def variance(
         sheet: The sheet to read from a workbook.
         unit: The column of units, or one unit for the rows that have none.
         tissue: The column of tissues.
-        sample: The column, or columns, that the rows of one sample share. With it, a name such as `N15D` may be that of
-            other rows.
+        sample: The column, or columns, that the rows of one sample share. With it, a long table may keep other
+            measurements in rows of their own, and a name such as `N15D` may pick those rows in place of a column.
         where: Use only these rows, as `{"matrix": "LI"}` or `["matrix=LI", "site!=blank"]`.
-        flag_means: What flags mean, as `{"D": "nondetect"}`; or `detect`, `above` or `reject`.
+        flag_means: What flags mean, as `{"D": "nondetect"}`. A flag may also mean `detect`, `above` or `reject`.
         join: A second table, such as one of isotopes.
         on: The column or columns to join on, each as `KEY`, or `KEY=ITS_KEY` if the names differ.
         repeats: For a key repeated in the second table: `mean`, `first` or `all`.
@@ -125,89 +130,131 @@ def variance(
         sum: A family such as `PCBs`, a pattern or `TEQ`, to add up within each sample first; or several.
 
     Returns:
-        A `Variance`.
+        A `Variance`, with each factor's share, coefficients of variation and Levene's tests.
     """
     asked = Asked.among(locals())
     scale = choose(scale, ("log10", "linear"), "scale")
     centre = choose(centre, ("median", "mean"), "centre")
     nondetects = choose(nondetects, ("half", "drop"), "treatment of non-detects")
     reader = Reader(source, asked, [species, site, season, weight, *as_list(factors)])
-    samples, problems = reader.samples, reader.problems
-    wanted = {"species": species, "site": site, "season": season, "weight": weight}
-    factors = as_list(factors) or [
-        *(one.header for one in reader.given("factor")),
-        *samples.given_names.get("factor", ()),
-    ]
+    usual_columns = {"species": species, "site": site, "season": season, "weight": weight}
+    factors = as_list(factors) or _factors_from_roles(reader)
     by = as_list(by) or [column.header for column in reader.given("by")]
-    terms, groupings, pools = dict[str, Any](), {}, reader.groups([])
-    for role, name in [*wanted.items(), *((name, name) for name in as_list(factors))]:
-        with problems.at():
-            column = reader.column(name, role if role in wanted else "factor", in_rows=False)
-            if column and any(column.texts()):
-                terms[role] = _weights(column, scale) if role == "weight" else column.labels()
-                reader.left_out.add(pd.isna(terms[role]) | (terms[role] == ""), f"no {role}")
-                pools = pools if role in wanted else pools + " / " + terms[role]
-    with problems.at():
-        if by:
-            labels = [samples.column(name, "by").labels() for name in as_list(by)]
-            groupings[" / ".join(as_list(by))] = np.array(joined(labels), dtype=object)
+    terms, pools = _read_terms(reader, usual_columns, as_list(factors), scale)
+    groupings = _read_grouping(reader, as_list(by))
     purpose = observations.Purpose(nondetects, apart="--factor", one_basis=True)
-    found = observations.observe(reader, purpose, pools, terms.get("species"), terms.get("season"))
-    left_out = reader.rows_left_out(found)
+    observed = observations.observe(reader, purpose, pools, terms.get("species"), terms.get("season"))
+    left_out = reader.rows_left_out(observed)
 
-    place = Place(samples.table.source)
-    points = _comparable(found[found["used"]], place)
-    own, chemicals = points["sample"].to_numpy(), points["chemical"].to_numpy(dtype=object)
-    terms = {"chemical": chemicals} | {role: values[own] for role, values in terms.items()}
-    terms = {role: values for role, values in terms.items() if len(set(values)) > 1}
+    place = Place(reader.samples.table.source)
+    points = _in_one_unit(observed[observed["used"]], place)
+    terms = _varying_terms(points, terms)
     logs = points["log10"].to_numpy()
-    _check(logs, terms, left_out, place)
+    _check_design(logs, terms, left_out, place)
     shares = partition(logs if scale == "log10" else 10**logs, terms)
     _warn_of_overlap(shares)
     shares = shares.assign(
         n=len(points), scale=scale, normalisation=points["normalisation"].iloc[0], nondetects=nondetects
     )
-    groupings = {name: values[own] for name, values in groupings.items()} or {
-        role: values for role, values in terms.items() if role not in ("chemical", "weight")
-    }
-    spread = _spread(points, groupings or {"all": np.full(len(points), "all", dtype=object)}, centre)
-    return Variance(shares, *spread, left_out, samples.reading(), input_files=reader.files)
+    cv, tests = _spread_by_group(points, _groupings_of_points(points, groupings, terms), centre)
+    return Variance(shares, cv, tests, left_out, reader.samples.reading(), input_files=reader.files)
 
 
-def _weights(column: Column, scale: str) -> Floats:
-    header = split_header(column.header)[1]
-    seen = set()
+def _factors_from_roles(reader: Reader) -> list[str]:
+    """Return the names of the further factors that were given that role with `--columns`."""
+    return [*(column.header for column in reader.given("factor")), *reader.samples.given_names.get("factor", ())]
 
-    def convert(number: float, typed: str) -> float:
-        unit = typed or header
-        seen.add(target := unit and ("cm" if key(unit) in ("mm", "cm", "m", "in") else "g"))  # a length will do
-        if len(seen) > 1:
-            mixed = "some weights have a unit and some have none" if "" in seen else "weights and lengths are mixed"
-            raise refuse(mixed, "Give all one kind of unit, as in the header")
+
+def _read_terms(reader: Reader, usual_columns: dict[str, str], factors: list[str], scale: str) -> tuple[_Terms, Labels]:
+    """Read the column of each factor that the table has, and leave out the samples that lack a value.
+
+    `usual_columns` gives the column named, if any, for species, site, season and weight. Also return each sample's
+    pool, which is its combination of the further `factors`: rows of different pools need not be alike.
+    """
+    terms: _Terms = {}
+    pools = reader.groups([])
+    for factor, name in [*usual_columns.items(), *((name, name) for name in factors)]:
+        with reader.problems.at():
+            column = reader.column(name, factor if factor in usual_columns else "factor", in_rows=False)
+            if not column or not any(column.texts()):
+                continue
+            terms[factor] = _read_weights(column, scale) if factor == "weight" else column.labels()
+            reader.left_out.add(pd.isna(terms[factor]) | (terms[factor] == ""), f"no {factor}")
+            if factor not in usual_columns:
+                pools = pools + " / " + terms[factor]
+    return terms, pools
+
+
+def _read_grouping(reader: Reader, by: list[str]) -> _Terms:
+    """Return each sample's group, under the joined names of the `by` columns. With no such columns, return nothing."""
+    with reader.problems.at():
+        if by:
+            labels = [reader.samples.column(name, "by").labels() for name in by]
+            return {" / ".join(by): np.array(joined(labels), dtype=object)}
+    return {}
+
+
+def _varying_terms(points: pd.DataFrame, sample_terms: _Terms) -> _Terms:
+    """Return the chemical and the other terms for each point, without any term that is the same for all."""
+    rows = points["sample"].to_numpy()
+    terms: _Terms = {"chemical": points["chemical"].to_numpy(dtype=object)}
+    terms |= {factor: values[rows] for factor, values in sample_terms.items()}
+    return {factor: values for factor, values in terms.items() if len(set(values)) > 1}
+
+
+def _groupings_of_points(points: pd.DataFrame, sample_groupings: _Terms, terms: _Terms) -> _Terms:
+    """Return the ways to group the points for CVs: that of `--by`, or else by each factor, or else all together."""
+    if sample_groupings:
+        return {name: labels[points["sample"].to_numpy()] for name, labels in sample_groupings.items()}
+    by_factor = {factor: labels for factor, labels in terms.items() if factor not in ("chemical", "weight")}
+    return by_factor or {"all": np.full(len(points), "all", dtype=object)}
+
+
+def _read_weights(column: Column, scale: str) -> Floats:
+    """Return a column's weights in g, or its lengths in cm, on the given scale. Numbers with no unit stay as typed."""
+    header_unit = split_header(column.header)[1]
+    targets_seen = set()
+
+    def convert(number: float, cell_unit: str) -> float:
+        """Return one size in g or cm. Refuse an impossible one, or one whose kind of unit differs from the rest."""
+        unit = cell_unit or header_unit
+        target = ""
+        if unit:
+            target = "cm" if key(unit) in _LENGTH_UNITS else "g"
+        targets_seen.add(target)
+        if len(targets_seen) > 1:
+            some_bare = "" in targets_seen
+            message = "some weights have a unit and some have none" if some_bare else "weights and lengths are mixed"
+            raise refuse(message, "Give all one kind of unit, as in the header")
         if not 0 < number < 1e15:
             raise refuse(f"a weight of {number:g} is not possible", "Write NA for a missing value")
         return units.conversion(unit, target)(number) if unit else number
 
-    grams = column.numbers(convert)
-    return np.log10(grams) if scale == "log10" else grams
+    sizes = column.numbers(convert)
+    return np.log10(sizes) if scale == "log10" else sizes
 
 
-def _comparable(points: pd.DataFrame, place: Place) -> pd.DataFrame:
-    """The points in one unit, since a difference of units would pass for a difference of chemicals."""
+def _in_one_unit(points: pd.DataFrame, place: Place) -> pd.DataFrame:
+    """Return the points in one unit, which is ng/g if theirs differ. Refuse points on several bases.
+
+    A difference of units would otherwise pass for a difference of chemicals.
+    """
     if points["normalisation"].nunique() > 1:
         bases = listing(points["normalisation"])
         raise refuse(f"the concentrations are on several bases ({bases})", "Choose with --concentration", place)
-    if (typed := points["unit"]).nunique() < 2:
+    if points["unit"].nunique() < 2:
         return points
-    problems, shifts = Problems(), {}
-    for unit in typed.unique():
+    problems = Problems()
+    shifts = {}
+    for unit in points["unit"].unique():
         with problems.at(place):
             shifts[unit] = np.log10(units.concentration(unit).scale)
     problems.raise_any()
-    return points.assign(log10=points["log10"] + typed.map(shifts).astype(float), unit="ng/g")
+    return points.assign(log10=points["log10"] + points["unit"].map(shifts).astype(float), unit="ng/g")
 
 
-def _check(logs: Floats, terms: dict[str, Any], left_out: pd.DataFrame, place: Place) -> None:
+def _check_design(logs: Floats, terms: _Terms, left_out: pd.DataFrame, place: Place) -> None:
+    """Refuse samples whose variation cannot be split: with no spread, no factor that varies, or too many levels."""
     if len(logs) < 3 or np.ptp(logs) < 1e-12:
         reasons = listing(left_out["reason"])
         mend = f"Rows were left out for: {reasons}" if reasons else "Add samples"
@@ -218,14 +265,15 @@ def _check(logs: Floats, terms: dict[str, Any], left_out: pd.DataFrame, place: P
             "Name their columns with --species, --site, --season, --weight or --factor",
             place,
         )
-    if sum(len(set(values)) for role, values in terms.items() if role != "weight") > _MOST_LEVELS:
+    if sum(len(set(values)) for factor, values in terms.items() if factor != "weight") > _MOST_LEVELS:
         raise refuse(f"the factors have over {_MOST_LEVELS:,} levels", "Leave out sample numbers", place)
 
 
 def _warn_of_overlap(shares: pd.DataFrame) -> None:
+    """Warn if no residual is left to test against, or if a factor's share depends on the order of the factors."""
     if not shares["df"].iloc[-1]:
         warn("the factors tell every sample apart, so nothing is left to test them against")
-    overlapping = shares.loc[(shares["share"] - shares["unique_share"]).abs() > 0.05, "factor"]
+    overlapping = shares.loc[(shares["share"] - shares["unique_share"]).abs() > _NOTABLE_OVERLAP, "factor"]
     if len(overlapping):
         warn(
             f"the design is unbalanced, so the share of {listing(overlapping)} depends on the order of the "
@@ -233,22 +281,31 @@ def _warn_of_overlap(shares: pd.DataFrame) -> None:
         )
 
 
-def _spread(points: pd.DataFrame, groupings: dict[str, Any], centre: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Coefficients of variation, and Levene's tests among the groups of three or more."""
-    tables, tests = [], []
+def _spread_by_group(points: pd.DataFrame, groupings: _Terms, centre: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the table of each group's coefficient of variation, and that of Levene's tests among the groups."""
+    summaries = []
+    tests = []
     for factor, labels in groupings.items():
-        data = points.assign(group=labels, linear=10 ** points["log10"])[labels != ""]
-        summary = data.groupby(["chemical", "group"], sort=False).agg(
+        labelled = points.assign(group=labels, linear=10 ** points["log10"])[labels != ""]
+        summary = labelled.groupby(["chemical", "group"], sort=False).agg(
             n=("linear", "size"), n_censored=("nondetect", "sum"), mean=("linear", "mean"), sd=("linear", "std")
         )
-        tables.append(summary.reset_index().assign(factor=factor))
-        for chemical, own in data.groupby("chemical", sort=False):
-            groups = [rows for rows in own.groupby("group").indices.values() if len(rows) > 2]
-            for scale in ("log10", "linear") if len(groups) > 1 else ():
-                values = own[scale].to_numpy()
-                result = levene([values[rows] for rows in groups], centre)
-                tests.append((chemical, factor, scale, len(groups), *result, centre))
-    cv = pd.concat(tables, ignore_index=True)[["chemical", "factor", "group", "n", "n_censored", "mean", "sd"]]
+        summaries.append(summary.reset_index().assign(factor=factor))
+        for chemical, chemical_points in labelled.groupby("chemical", sort=False):
+            tests += [(chemical, factor, *test, centre) for test in _levene_tests(chemical_points, centre)]
+    cv = pd.concat(summaries, ignore_index=True)[["chemical", "factor", "group", "n", "n_censored", "mean", "sd"]]
     cv = cv.assign(cv=cv["sd"] / cv["mean"], unit=points["unit"].iloc[0])
     columns = ["chemical", "factor", "scale", "groups", "statistic", "p_value", "centre"]
     return cv, pd.DataFrame(tests, columns=columns)
+
+
+def _levene_tests(points: pd.DataFrame, centre: str) -> Iterator[tuple[str, int, float, float]]:
+    """Test for equal spread among the groups of three or more points, if there are two such groups or more.
+
+    Yield the scale, the number of groups, the statistic and the p-value, for logarithms and then for plain values.
+    """
+    groups = [rows for rows in points.groupby("group").indices.values() if len(rows) > 2]
+    if len(groups) > 1:
+        for scale in ("log10", "linear"):
+            values = points[scale].to_numpy()
+            yield scale, len(groups), *levene([values[rows] for rows in groups], centre)
