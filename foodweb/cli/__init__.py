@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import Annotated, Any
@@ -18,7 +18,7 @@ import typer
 from foodweb.cli import common
 from foodweb.cli.options import COMMANDS
 from foodweb.cli.waiting import working
-from foodweb.errors import InputError, InputWarning, gather_warnings, refuse
+from foodweb.errors import InputError, InputWarning, Problem, gather_warnings, refuse
 from foodweb.solvers import heap
 from foodweb.version import __version__
 
@@ -26,16 +26,19 @@ _MOST_PROBLEMS = 200
 
 
 class _Command(typer.core.TyperCommand):
-    """An option that takes one value refuses a second, a long wait shows progress, and warnings come last."""
+    """A command that refuses a second value for a single option, shows progress if it is slow, and warns last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+        """Parse the command line, but first refuse an option that takes one value and is given several times."""
+        _, _, typed_options = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(typed_options).items():
             if count > 1 and not (option.multiple or getattr(option, "is_flag", True)):
                 raise refuse(f"{option.opts[0]} is given {count} times, but takes one value", "Keep one")
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        warnings_last = nullcontext() if self.name == "app" else gather_warnings(pass_on=True)  # the page has no end
+        """Run the command with a display of progress, and hold its warnings until it ends, unless it is the page."""
+        warnings_last = nullcontext() if self.name == "app" else gather_warnings(pass_on=True)
         with warnings_last, working(f"foodweb {self.name}"):
             return super().invoke(ctx)
 
@@ -48,6 +51,7 @@ for _name, _command in COMMANDS.items():
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if `--version` was typed."""
     if wanted:
         print(f"foodweb {__version__}")
         raise typer.Exit
@@ -66,12 +70,12 @@ def _tidy_termination() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
-    command = os.getpid()
+    command_pid = os.getpid()
 
-    def stop(number: int, _: object) -> None:
-        if os.getpid() != command:  # a forked worker, which has nothing to tidy
-            os._exit(128 + number)
-        raise SystemExit(128 + number)
+    def stop(signal_number: int, _: object) -> None:
+        if os.getpid() != command_pid:  # a forked worker, which has nothing to tidy
+            os._exit(128 + signal_number)
+        raise SystemExit(128 + signal_number)
 
     signal.signal(signal.SIGTERM, stop)
     try:
@@ -82,18 +86,30 @@ def _tidy_termination() -> Iterator[None]:
 
 @contextmanager
 def _fewer_collections() -> Iterator[None]:
-    """At its own pace, the collector spends a quarter of a large run going through rows that are all still needed."""
-    before = gc.get_threshold()
+    """Make the garbage collector run less often.
+
+    At its own pace, it spends a quarter of a large run going through rows that are all still needed.
+    """
+    thresholds = gc.get_threshold()
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)  # nor need it go through the libraries' objects when the process ends
     try:
         yield
     finally:
-        gc.set_threshold(*before)
+        gc.set_threshold(*thresholds)
+
+
+def _print_problems(problems: Sequence[Problem]) -> None:
+    """Print the first problems as errors, and their number if there are several."""
+    for problem in problems[:_MOST_PROBLEMS]:
+        print(f"error: {problem}", file=sys.stderr)
+    if len(problems) > 1:
+        cut_short = f", of which the first {_MOST_PROBLEMS} are shown" if len(problems) > _MOST_PROBLEMS else ""
+        print(f"{len(problems)} problems{cut_short}.", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Exits 0 when done and 2 on bad input."""
+    """Run the command that `arguments`, or else the process's own, give. Exit with 0 when done and 2 on bad input."""
     heap.claim()
     common.ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
@@ -105,9 +121,5 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(common.ARGUMENTS[:], prog_name="foodweb")
         except InputError as error:
-            for problem in error.problems[:_MOST_PROBLEMS]:
-                print(f"error: {problem}", file=sys.stderr)
-            if (count := len(error.problems)) > 1:
-                rest = f", of which the first {_MOST_PROBLEMS} are shown" if count > _MOST_PROBLEMS else ""
-                print(f"{count} problems{rest}.", file=sys.stderr)
+            _print_problems(error.problems)
             raise SystemExit(2) from None

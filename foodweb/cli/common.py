@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ARGUMENTS: list[str] = []  # the command line, for run.json
+_MOST_GROUPS = 20  # of rows left out
 
 
-def figure(value: object) -> str:
-    """A cell for reading: numbers to four significant digits, nothing for a missing one."""
+def _format_cell(value: object) -> str:
+    """Return a cell's text: a number to four significant digits or to the unit, and nothing for a missing value."""
     if not isinstance(value, float):
         return "" if value is None or str(value) == "<NA>" else str(value)
     if math.isnan(value):
@@ -23,12 +24,12 @@ def figure(value: object) -> str:
 
 
 def show(table: pd.DataFrame, title: str = "", most: int = 40) -> None:
-    """Print a table in aligned columns, leaving out those that are empty."""
+    """Print a table's first `most` rows in aligned columns, leaving out the columns that are empty."""
     if title:
         print(f"\n{title}")
     columns = []
     for name, values in table.head(most).items():
-        cells = [figure(value) for value in values]
+        cells = [_format_cell(value) for value in values]
         if any(cells):
             width = max(map(len, (str(name), *cells)))
             align = str.rjust if values.dtype.kind in "fiu" else str.ljust
@@ -40,6 +41,7 @@ def show(table: pd.DataFrame, title: str = "", most: int = 40) -> None:
 
 
 def show_reading(columns: pd.DataFrame) -> None:
+    """Print how a table was read: the role of each column that was used, and the names of the others."""
     used = columns["role"] != "unused"
     show(columns[used], "How the table was read")
     if not used.all():
@@ -48,7 +50,10 @@ def show_reading(columns: pd.DataFrame) -> None:
 
 
 def show_left_out(table: pd.DataFrame, keys: list[str], title: str = "Rows left out") -> None:
-    if len(table):
-        keys = keys[-1:] if table.groupby(keys).ngroups > 20 else keys
-        counts = table.groupby(keys, sort=False)["row"].agg(count="size", rows=listing)
-        show(counts.reset_index(), title, most=20)
+    """Print how many rows, and which, are in each group of `keys`. Many groups are merged by the last key."""
+    if not len(table):
+        return
+    if table.groupby(keys).ngroups > _MOST_GROUPS:
+        keys = keys[-1:]
+    counts = table.groupby(keys, sort=False)["row"].agg(count="size", rows=listing)
+    show(counts.reset_index(), title, most=_MOST_GROUPS)

@@ -11,7 +11,7 @@ from foodweb.io.table import ReadOptions
 from foodweb.studies.declaration import DATES, SEED
 
 _TABLE = Option("", kind=Path, default=..., flag="TABLE")
-_FLAGGED = {
+_CONCENTRATIONS = {
     **ROLES,
     "concentration": Option("The column of concentrations.", "COL"),
     "flag": Option("Marks non-detects.", "COL"),
@@ -19,7 +19,7 @@ _FLAGGED = {
 }
 _RATION = {
     "table": _TABLE._replace(help="Fish by age: age, weight, hg, hg_diet, mature; site, species, sex."),
-    **_FLAGGED,
+    **_CONCENTRATIONS,
     **OF_ANIMALS,
     "age": Option("The column of ages.", "COL"),
     "lipid": Option("Lipid content, to convert what is per lipid to wet weight.", "COL"),
@@ -41,7 +41,7 @@ _RATION = {
 }
 _KINETICS = {
     "table": _TABLE._replace(help="Samples of one test: time, concentration, and weight if known."),
-    **_FLAGGED,
+    **_CONCENTRATIONS,
     "exposure": Option("In the water ('2 ug/L') or in the food ('2 ug/g').", "Q"),
     "uptake_days": Option("How long the exposure lasted; 0 for depuration alone.", "N"),
     "ration": Option("Food eaten, such as '0.02 g/g/d'. Gives the assimilation efficiency."),
@@ -62,15 +62,16 @@ _KINETICS = {
 
 
 @command("ration", _RATION, {**ONE_TABLE, **DATES}, OUT)
-def _ration(asked: Keywords, reading: Keywords, output: Keywords) -> None:
+def _ration(options: Keywords, read_options: Keywords, output: Keywords) -> None:
     """Feeding rates from the mercury in fish of successive ages."""
-    result = fw.ration(asked.pop("table"), **asked, options=ReadOptions(**reading))
+    result = fw.ration(options.pop("table"), **options, options=ReadOptions(**read_options))
     show_reading(result.columns)
     rations, budget = result.rations, result.budget
-    keys = list(rations.loc[:, :"age"])
-    ends = ["age_end"] if (rations["age_end"] != rations["age"] + 1).any() else []
+    keys = list(rations.loc[:, :"age"])  # the columns that name a population, and its age
     shown = ["ration [g/g/d]", "sd [g/g/d]", "p05 [g/g/d]", "p95 [g/g/d]", "eaten [g]", "note"]
-    show(rations.filter([*keys, *ends, *shown]), "Ration from each age to the next", most=100)
+    if (rations["age_end"] != rations["age"] + 1).any():
+        shown.insert(0, "age_end")
+    show(rations.filter([*keys, *shown]), "Ration from each age to the next", most=100)
     show(result.populations, "Mean over the ages")
     if len(result.sensitivity):
         effects = result.sensitivity.groupby("input")[["at_minus_10 [%]", "at_plus_10 [%]"]].median()
@@ -84,10 +85,10 @@ def _ration(asked: Keywords, reading: Keywords, output: Keywords) -> None:
 
 
 @command("kinetics", _KINETICS, ONE_TABLE, OUT)
-def _kinetics(asked: Keywords, reading: Keywords, output: Keywords) -> None:
+def _kinetics(options: Keywords, read_options: Keywords, output: Keywords) -> None:
     """Rate constants, half-life and BCF or BMF from an uptake and depuration test."""
-    result = fw.kinetics(asked.pop("table"), **asked, options=ReadOptions(**reading))
+    result = fw.kinetics(options.pop("table"), **options, options=ReadOptions(**read_options))
     show_reading(result.columns)
-    show(result.parameters, f"Estimates, with {100 * asked['confidence']:g}% intervals")
+    show(result.parameters, f"Estimates, with {100 * options['confidence']:g}% intervals")
     show(result.fit.drop(columns="confidence"), "The fit")
     Out(**output).write(result)

@@ -32,14 +32,21 @@ OUT_WITH_PLOTS = {
 
 
 def command(name: str, *tables: Options, summary: str = "") -> Callable[[Callable[..., None]], None]:
-    """Make a command of a function. For each table of options, it is given the keywords of those that have a value."""
+    """Return a decorator that registers a function as the command `name`, with the options of these `tables`.
+
+    The function gets one dictionary for each table, of those of its options that have a value. The command's help is
+    `summary`, or else the function's docstring.
+    """
 
     def register(function: Callable[..., None]) -> None:
+        """Add `function` to `COMMANDS`, behind a signature from which typer makes the options."""
+
         def run(**typed: Any) -> None:
             function(*(_keywords(table, typed) for table in tables))
 
         parameters = [_parameter(keyword, option) for table in tables for keyword, option in table.items()]
-        run.__doc__, run.__annotations__ = summary or function.__doc__, {one.name: one.annotation for one in parameters}
+        run.__doc__ = summary or function.__doc__
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         vars(run)["__signature__"] = inspect.Signature(parameters)
         COMMANDS[name] = run
 
@@ -47,24 +54,29 @@ def command(name: str, *tables: Options, summary: str = "") -> Callable[[Callabl
 
 
 def _parameter(keyword: str, option: Option) -> inspect.Parameter:
-    """An option as typer finds it in a function's signature."""
-    flag, kind = option.flag_for(keyword), list[option.kind] if option.repeats else option.kind  # type: ignore[name-defined]
+    """Return an option as the parameter that typer expects to find in a function's signature."""
+    flag = option.flag_for(keyword)
+    kind = list[option.kind] if option.repeats else option.kind  # type: ignore[name-defined]
     if flag.startswith("--"):
-        described = typer.Option(flag, help=option.help, metavar=option.metavar, min=option.least, max=option.most)
+        typer_info = typer.Option(flag, help=option.help, metavar=option.metavar, min=option.least, max=option.most)
     else:
-        described = typer.Argument(help=option.help, metavar=flag, hidden=not option.help)
+        typer_info = typer.Argument(help=option.help, metavar=flag, hidden=not option.help)
     default = inspect.Parameter.empty if option.default is ... else option.default
     return inspect.Parameter(
-        keyword, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, described]
+        keyword, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, typer_info]
     )
 
 
 def _keywords(table: Options, typed: Keywords) -> Keywords:
-    return {
-        keyword: option.read(typed[keyword], option.flag_for(keyword)) if option.read else typed[keyword]
-        for keyword, option in table.items()
-        if typed[keyword] is not None and (typed[keyword] or not option.read)
-    }
+    """Return those of a table's options that have a value, each converted by its `read` if it has one."""
+    keywords = {}
+    for keyword, option in table.items():
+        value = typed[keyword]
+        if option.read and value:
+            keywords[keyword] = option.read(value, option.flag_for(keyword))
+        elif not option.read and value is not None:
+            keywords[keyword] = value
+    return keywords
 
 
 @dataclass
@@ -76,31 +88,33 @@ class Out:
     plot_format: str | None = None
 
     def __post_init__(self) -> None:
+        """Refuse options for plots that would not be written, and settle their format."""
         if (self.plots and not self.out) or (self.plot_format and not self.plots):
             raise refuse("plots are written as files", "Give --plots with --out")
         self.plot_format = choose(self.plot_format or "png", ("png", "svg", "pdf"), "plot format")
 
     def check(self, inputs: Iterable[Path]) -> None:
-        """Refuse a bad `--out` before the work starts."""
+        """Refuse a bad `--out` before the work starts. `inputs` are the files that it must not overwrite."""
         from foodweb.io.output.run_files import check_out
 
         if self.out:
             check_out(self.out, list(inputs))
 
     def write(self, result: "Tables", **tables: "pd.DataFrame") -> None:
-        """Write the result, any plots of it, and further `tables`."""
+        """If there is an `--out`, write the result, any plots of it and further `tables`, and say where they went."""
         from foodweb.io.output.result_base import Output, write_result
 
         if not self.out:
             return
         written = write_result(result, self.out, common.ARGUMENTS, Output(tables, self._plots(result)))
         print("", *(f"Wrote {path}" for path in (self.out, *written.beside)), sep="\n")
-        for path, other in written.renamed.items():
-            print(f"Kept the earlier {path.name} as {other}")
+        for path, new_name in written.renamed.items():
+            print(f"Kept the earlier {path.name} as {new_name}")
         for name, folder in written.folders.items():
-            print(f"The {name.replace('web', 'new')} web is {folder}")
+            print(f"The {name.replace('web', 'new')} web is {folder}")  # a folder named `web` is "The new web"
 
     def _plots(self, result: "Tables") -> dict[str, bytes]:
+        """Return the contents of the result's plots by file name, or nothing without `--plots`."""
         if not self.plots:
             return {}
         from foodweb.report.gallery import plot_files

@@ -19,7 +19,7 @@ _APP = {
 
 
 @command("app", _APP, {**ONE_TABLE, **DATES})
-def _app(asked: Keywords, reading: Keywords) -> None:
+def _app(options: Keywords, read_options: Keywords) -> None:
     """Build and explore a web in your browser. The page is served to this machine alone."""
     if not find_spec("shiny"):
         raise refuse("the page needs Shiny for Python", 'Get it with: pip install "foodweb[app]"; in a clone, ".[app]"')
@@ -28,9 +28,10 @@ def _app(asked: Keywords, reading: Keywords) -> None:
     from foodweb.io.table import ReadOptions
     from foodweb.web.format.source import read_source
 
-    first = None
-    if web := asked.get("web"):
-        source = read_source(web, replace(ReadOptions(**reading), sheet=""), asked.get("predators", ""))
-        first = Draft.of(source, source.name, "" if reading or "predators" in asked else web)
+    draft = None
+    if web := options.get("web"):
+        source = read_source(web, replace(ReadOptions(**read_options), sheet=""), options.get("predators", ""))
+        needs_options = read_options or "predators" in options  # so that its path alone would not open it again
+        draft = Draft.of(source, source.name, "" if needs_options else web)
     waiting.finish()
-    serve(first, asked["port"], not asked["no_browser"])
+    serve(draft, options["port"], not options["no_browser"])

@@ -46,34 +46,34 @@ _VARIANCE = {
 
 
 @command("tmf", _SAMPLES, _TMF, OUT_WITH_PLOTS)
-def _tmf(samples: Keywords, asked: Keywords, output: Keywords) -> None:
+def _tmf(samples: Keywords, options: Keywords, output: Keywords) -> None:
     """Trophic magnification factors from field samples."""
     out = Out(**output)
-    out.check(filter(None, (samples["table"], asked.get("join"), asked.get("limits"))))
-    result = fw.tmf(samples["table"], **asked)
+    out.check(filter(None, (samples["table"], options.get("join"), options.get("limits"))))
+    result = fw.tmf(samples["table"], **options)
     fits = result.tmf
     show_reading(result.columns)
     print("TMF = 10^slope of log10 concentration on trophic level")
-    how = f"from δ15N, at {asked['enrichment']:g}‰ a level" if "slope_per_permille" in fits else "as given"
-    print(f"Trophic level: {how}")
+    level_source = f"from δ15N, at {options['enrichment']:g}‰ a level" if "slope_per_permille" in fits else "as given"
+    print(f"Trophic level: {level_source}")
     _print_methods(fits)
     shown = ["group", "chemical", "n", "n_censored", "slope", "tmf", "low", "high", "r2", "p_value"]
     show(fits[shown], "TMFs with 95% intervals; p_value is of the one-sided test that TMF > 1")
-    if asked["bootstrap"]:
+    if options["bootstrap"]:
         shown = ["group", "chemical", *fits.loc[:, "n_species":"balanced_high"].columns]
-        show(fits[shown], f"Bootstrap over species ({asked['bootstrap']} draws, seed {result.seed})")
+        show(fits[shown], f"Bootstrap over species ({options['bootstrap']} draws, seed {result.seed})")
     show_left_out(result.left_out, ["chemical", "reason"])
     show_left_out(result.join, ["file", "finding"], "The join")
     out.write(result)
 
 
 @command("variance", _SAMPLES, _VARIANCE, OUT)
-def _variance(samples: Keywords, asked: Keywords, output: Keywords) -> None:
+def _variance(samples: Keywords, options: Keywords, output: Keywords) -> None:
     """Which factors explain the spread in field samples.
 
     Columns that are not named are looked for under their usual names; --columns corrects that.
     """
-    result = fw.variance(samples["table"], **asked)
+    result = fw.variance(samples["table"], **options)
     shares = result.variance
     show_reading(result.columns)
     print(f"{shares['n'].iloc[0]:,} concentrations, on a {shares['scale'].iloc[0]} scale")
@@ -88,19 +88,19 @@ def _variance(samples: Keywords, asked: Keywords, output: Keywords) -> None:
 
 
 @command("summarise", _SAMPLES, SUMMARISE, OUT_WITH_PLOTS)
-def _summarise(samples: Keywords, asked: Keywords, output: Keywords) -> None:
+def _summarise(samples: Keywords, options: Keywords, output: Keywords) -> None:
     """Turn sediment, water or tissue samples into a web's exposure or observed rows.
 
     Columns that are not named are looked for under their usual names; --columns corrects that.
     """
-    if "into" in asked and "out" not in output:
+    if "into" in options and "out" not in output:
         raise refuse("--into writes a new web", "Give --out too")
-    result = fw.summarise(samples["table"], **asked)
+    result = fw.summarise(samples["table"], **options)
     show_reading(result.columns)
-    title = f"Means, with their {'standard errors' if asked['error'] == 'se' else 'SDs'}"
-    shown = [name for name in result.rows if name != "note" and not str(name).endswith("_samples")]
     if result.zones is None:
-        show(result.rows[shown], "Each sample" if asked["each"] else title)
+        errors = "standard errors" if options["error"] == "se" else "SDs"
+        shown = [name for name in result.rows if name != "note" and not str(name).endswith("_samples")]
+        show(result.rows[shown], "Each sample" if options["each"] else f"Means, with their {errors}")
     else:
         show(result.zones, "Plain and area-weighted means (swac), with the simulated percentiles of those")
     print(f"\nOf the file's {result.used + len(result.left_out):,} results, {result.used:,} are used.")
@@ -111,6 +111,7 @@ def _summarise(samples: Keywords, asked: Keywords, output: Keywords) -> None:
 
 
 def _print_methods(table: "pd.DataFrame") -> None:
+    """Print how a result's concentrations were normalised, and how its non-detects were treated."""
     bases = ["none (as given)" if basis == "as given" else f"{basis} weight" for basis in table["normalisation"]]
     method = table["nondetects"].iloc[0]
     print(f"Normalisation: {', '.join(dict.fromkeys(bases))}")

@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_PATIENCE = 1.5  # seconds
-_task: dict[str, Any] = {}  # as rich takes one
+_PATIENCE = 1.5  # seconds before anything is shown
+_task: dict[str, Any] = {}  # the description, steps completed and total, as keywords of rich's `add_task`
 _finished = threading.Event()
 
 
 @contextmanager
 def working(label: str) -> Iterator[None]:
-    """Around a whole command. Where standard error is no terminal, nothing is shown."""
+    """Show a command's progress while the block runs, if standard error is a terminal."""
     _task.update(description=label, completed=0, total=None)
     _finished.clear()
-    thread = threading.Thread(target=_show, daemon=True)
+    thread = threading.Thread(target=_show_progress, daemon=True)
     if sys.stderr.isatty():
         thread.start()
     try:
@@ -28,11 +28,12 @@ def working(label: str) -> Iterator[None]:
 
 
 def finish() -> None:
-    """For a command that goes on, but is no longer being waited for."""
+    """End the display of progress. A command calls this if it goes on, but is no longer being waited for."""
     _finished.set()
 
 
-def _show() -> None:
+def _show_progress() -> None:
+    """Wait a little, and then redraw the bar until the command finishes. This runs in a thread of its own."""
     if _finished.wait(_PATIENCE):
         return
     from rich import progress
@@ -54,10 +55,10 @@ def _show() -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A stage of the command, and a callback of its steps done and their total."""
-    before = dict(_task)
+    """Show the block as a stage of the command. Yield a callback that takes the steps done and their total."""
+    outer_stage = dict(_task)
     _task.update(description=label, completed=0, total=None)
     try:
         yield lambda done, total: _task.update(completed=done, total=total if done < total else None)
     finally:
-        _task.update(before)
+        _task.update(outer_stage)
