@@ -21,15 +21,17 @@ import known_sites
 
 
 def simulated(sites: str = "250") -> None:
+    """Calibrate simulated sites of each design, and print how often each kind of interval holds the truth."""
     shares = {}
     for design in known_sites.DESIGNS:
-        results = [known_sites.held(design, seed) for seed in range(int(sites) // len(known_sites.DESIGNS))]
-        shares[design] = {what: np.mean([result[what] for result in results]) for what in results[0]}
-        print(f"{design}:", ", ".join(f"{what} {share:.0%}" for what, share in shares[design].items()), flush=True)
-    print("all:", ", ".join(f"{what} {share:.0%}" for what, share in pd.DataFrame(shares).mean(axis=1).items()))
+        outcomes = [known_sites.held(design, seed) for seed in range(int(sites) // len(known_sites.DESIGNS))]
+        shares[design] = {name: np.mean([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
+        print(f"{design}:", ", ".join(f"{name} {share:.0%}" for name, share in shares[design].items()), flush=True)
+    print("all:", ", ".join(f"{name} {share:.0%}" for name, share in pd.DataFrame(shares).mean(axis=1).items()))
 
 
 def field(*webs: str) -> None:
+    """Print each web's cross-validation, by zone and by species."""
     for web in webs:
         table = fw.calibrate(web, method="bayes", validate=["zone", "species"], seed=1).validation
         print(
@@ -41,13 +43,17 @@ def field(*webs: str) -> None:
 
 
 def scaling(path: str) -> None:
-    web, seconds, rng = fw.load(path), [], np.random.default_rng(1)
+    """Print the time and memory of a calibration to the web's observations, and to ten noisy copies of them."""
+    web = fw.load(path)
+    rng = np.random.default_rng(1)
+    seconds = []
     rows = web.tables["concentrations"]
-    values = rows.filter(like="concentration").columns[0]
+    value_column = rows.filter(like="concentration").columns[0]
     for copies in (1, 10):
         parts = [rows.assign(sample=rows["sample"].astype(str) + f"/{copy}") for copy in range(copies)]
         table = pd.concat(parts, ignore_index=True)
-        table[values] *= rng.lognormal(0, 0.2, len(table)) if copies > 1 else 1
+        if copies > 1:
+            table[value_column] *= rng.lognormal(0, 0.2, len(table))
         start = time.process_time()
         fw.calibrate(web.replace(concentrations=table), method="bayes", seed=1)
         seconds.append(time.process_time() - start)
@@ -58,4 +64,5 @@ def scaling(path: str) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fw.InputWarning)
-    {"simulated": simulated, "field": field, "scaling": scaling}[sys.argv[1]](*sys.argv[2:])
+    benchmarks = {"simulated": simulated, "field": field, "scaling": scaling}
+    benchmarks[sys.argv[1]](*sys.argv[2:])

@@ -6,24 +6,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best, peak_megabytes
+from timing import best_time, peak_megabytes
 
 import foodweb as fw
 
 
-def suite(zones: int, species: int = 12) -> dict[str, pd.DataFrame]:
-    """Every exposure and lipid has an SD, and the fish visit the next zone."""
-    rng, names = np.random.default_rng(0), [f"species_{i}" for i in range(species)]
-    places, chemicals = [f"zone_{i}" for i in range(zones)], [f"PCB {i}" for i in range(1, 210)]
+def web_tables(zones: int, species: int = 12) -> dict[str, pd.DataFrame]:
+    """Return the tables of a web of 209 congeners. Each exposure and lipid has an SD, and fish visit the next zone."""
+    rng = np.random.default_rng(0)
+    names = [f"species_{i}" for i in range(species)]
+    places = [f"zone_{i}" for i in range(zones)]
+    chemicals = [f"PCB {i}" for i in range(1, 210)]
     exposure = pd.MultiIndex.from_product([places, chemicals], names=["zone", "chemical"]).to_frame(index=False)
     for column in ("water [pg/L]", "sediment [ng/g OC]"):
         exposure[column] = rng.uniform(1, 100, len(exposure)).round(2)
         exposure[f"{column.split()[0]}_sd"] = (0.3 * exposure[column]).round(2)
     kinds = ["plant", "zooplankton", "invertebrate", "invertebrate"] + ["fish"] * (species - 4)
     bodies = {"weight [g]": np.geomspace(0.001, 3000, species), "lipid": 0.04, "lipid_sd": 0.005, "moisture": 0.75}
-    diet = [
-        (names[i], prey, 0.5) for i in range(1, species) for prey in (names[i - 1], [*names, "sediment"][i // 2 - 1])
-    ]
+    diet = []
+    for i in range(1, species):
+        lower_prey = names[i // 2 - 1] if i > 1 else "sediment"
+        diet += [(names[i], names[i - 1], 0.5), (names[i], lower_prey, 0.5)]
     moves = [
         (name, home, places[(i + step) % zones], share)
         for name in names[4:12]
@@ -40,24 +43,28 @@ def suite(zones: int, species: int = 12) -> dict[str, pd.DataFrame]:
     }
 
 
-def saved(folder: Path, zones: int, species: int = 12) -> Path:
-    (path := folder / f"web_{zones}_{species}").mkdir(exist_ok=True)
+def write_web(folder: Path, zones: int, species: int = 12) -> Path:
+    """Write a web of this size as CSV files in `folder`, and return its path."""
+    path = folder / f"web_{zones}_{species}"
+    path.mkdir(exist_ok=True)
     (path / "web.toml").write_text("format = 1\n")
-    for name, table in suite(zones, species).items():
+    for name, table in web_tables(zones, species).items():
         table.to_csv(path / f"{name}.csv", index=False)
     return path
 
 
 def memory(folder: Path) -> None:
+    """Print the peak memory of `uncertainty` and of a report, in 20 and in 50 zones."""
     for zones in (20, 50):
-        path = str(saved(folder, zones))
-        for name, call in (("uncertainty", "1000, 0"), ("write_report", repr(str(folder / "report.html")))):
-            peak = peak_megabytes(f"fw.{name}({path!r}, {call})")
-            print(f"{name} in {zones} zones: {peak:.0f} MB (target: under 1,000)")
+        path = str(write_web(folder, zones))
+        for function, arguments in (("uncertainty", "1000, 0"), ("write_report", repr(str(folder / "report.html")))):
+            peak = peak_megabytes(f"fw.{function}({path!r}, {arguments})")
+            print(f"{function} in {zones} zones: {peak:.0f} MB (target: under 1,000)")
 
 
 def workbook(folder: Path) -> None:
-    result = fw.load(saved(folder, 20)).solve()
+    """Time saving a result as a workbook, against pandas' writing of the same tables."""
+    result = fw.load(write_web(folder, 20)).solve()
     tables = result.tables
 
     def with_pandas() -> None:
@@ -65,22 +72,29 @@ def workbook(folder: Path) -> None:
             for name, table in tables.items():
                 table.to_excel(book, sheet_name=name, index=False)
 
-    ours, theirs = best(lambda: result.save(folder / "ours.xlsx"), 1), best(with_pandas, 1)
-    print(f"a workbook of 20 zones: {ours:.1f} s, {ours / theirs:.2f} times pandas with XlsxWriter (target: 1.3)")
+    seconds = best_time(lambda: result.save(folder / "ours.xlsx"), 1)
+    pandas_seconds = best_time(with_pandas, 1)
+    print(
+        f"a workbook of 20 zones: {seconds:.1f} s, {seconds / pandas_seconds:.2f} times pandas with XlsxWriter (target: 1.3)"
+    )
 
 
 def refusal(folder: Path) -> None:
-    path = saved(folder, 2000, 25)
+    """Time the refusal of a web that is too large, against pandas' reading of its largest table."""
+    path = write_web(folder, 2000, 25)
 
     def refuse() -> None:
         with suppress(fw.InputError):
             fw.load(path)
 
-    ours, theirs = best(refuse, 1), best(lambda: pd.read_csv(path / "exposure.csv"), 1)
-    print(f"refusing 50,000 nodes × 209: {ours:.2f} s, {ours / theirs:.1f} times pandas' reading of its exposure")
+    seconds = best_time(refuse, 1)
+    pandas_seconds = best_time(lambda: pd.read_csv(path / "exposure.csv"), 1)
+    print(
+        f"refusing 50,000 nodes × 209: {seconds:.2f} s, {seconds / pandas_seconds:.1f} times pandas' reading of its exposure"
+    )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (memory, workbook, refusal):
-            part(Path(scratch))
+        for benchmark in (memory, workbook, refusal):
+            benchmark(Path(scratch))

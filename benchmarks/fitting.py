@@ -2,15 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from timing import best
+from timing import best_time
 
 import foodweb as fw
 
-FISH, FEW = 1000, 20
+FISH = 1000
+FEW = 20  # of them are also solved one by one
 
 
-def perch(starts: np.ndarray) -> fw.Web:
-    """One fish-year for each starting weight."""
+def perch_web(starts: np.ndarray) -> fw.Web:
+    """Return a web with one perch for each starting weight, which grows for one year."""
     names = [f"perch_{i}" for i in range(len(starts))]
     growth = {
         "species": names * 2,
@@ -31,9 +32,11 @@ def perch(starts: np.ndarray) -> fw.Web:
 
 
 def main() -> None:
+    """Time the fit of all the fish in one web, against an estimate of fitting each in a web of its own."""
     starts = np.geomspace(5, 300, FISH)
-    alone = [perch(starts[i : i + 1]) for i in range(0, FISH, FISH // FEW)]
-    together, one_by_one = best(perch(starts).solve), best(lambda: [web.solve() for web in alone], 1) * FISH / FEW
+    single_webs = [perch_web(starts[i : i + 1]) for i in range(0, FISH, FISH // FEW)]
+    together = best_time(perch_web(starts).solve)
+    one_by_one = best_time(lambda: [web.solve() for web in single_webs], 1) * FISH / FEW
     print(f"{FISH:,} fish-years together: {together:.2f} s; one by one, from {FEW} of them: {one_by_one:.0f} s")
     print(f"  {one_by_one / together:.0f} times faster (target: 20)")
 

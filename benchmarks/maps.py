@@ -35,12 +35,14 @@ DESIGNS = [
 
 
 def coverage(folder: Path, surveys: str = "100") -> None:
+    """Survey each known surface many times, and print the estimates' bias and how often their intervals hold."""
     for kind, design in DESIGNS:
-        truth, results = known_surfaces.surface(kind), []
+        truth = known_surfaces.surface(kind)
+        outcomes = []
         for seed in range(int(surveys)):
             cells = known_surfaces.stations(truth, np.random.default_rng(seed), **design)
-            results.append(known_surfaces.held(truth, cells, folder, seed))
-        plain, median, inside = (np.mean([result[what] for result in results], axis=0) for what in results[0])
+            outcomes.append(known_surfaces.held(truth, cells, folder, seed))
+        plain, median, inside = (np.mean([outcome[name] for outcome in outcomes], axis=0) for name in outcomes[0])
         print(
             f"{kind} {design or ''}: the plain mean is {plain - 1:+.0%} out; the mean {median[0] - 1:+.0%}, and held"
             f" {inside[0]:.0%}; what is left {median[1] - 1:+.0%}, and held {inside[1]:.0%}",
@@ -49,25 +51,36 @@ def coverage(folder: Path, surveys: str = "100") -> None:
 
 
 def speed(_: Path) -> None:
-    """gstools is given its variogram, and makes a tenth as many surfaces; foodweb also weighs its 540 candidates."""
+    """Time the simulation of 2,000 surfaces, against gstools.
+
+    gstools is given its variogram, and makes a tenth as many surfaces; foodweb also weighs its 540 candidates.
+    """
     import gstools
 
-    truth, rng = known_surfaces.surface("rough lake"), np.random.default_rng(1)
-    stations, nodes = known_surfaces.stations(truth, rng), rng.uniform(0, 150, (1500, 2))
-    values, start = truth[tuple(stations.T)], time.process_time()
+    truth = known_surfaces.surface("rough lake")
+    rng = np.random.default_rng(1)
+    stations = known_surfaces.stations(truth, rng)
+    nodes = rng.uniform(0, 150, (1500, 2))
+    values = truth[tuple(stations.T)]
+    start = time.process_time()
     simulation.simulate(stations * 1.0, values, nodes, sparse.csr_array(np.ones((1, 1500)) / 1500), 2000, rng)
-    ours, start = time.process_time() - start, time.process_time()
+    seconds = time.process_time() - start
+    start = time.process_time()
     model = gstools.Exponential(dim=2, var=0.75, len_scale=10, nugget=0.25)
     surfaces = gstools.CondSRF(gstools.krige.Ordinary(model, stations.T, np.log(values), exact=True))
     surfaces.set_pos(nodes.T)
     for seed in range(200):
         np.exp(surfaces(seed=seed)).mean()
-    theirs = 10 * (time.process_time() - start)
-    print(f"2,000 surfaces: foodweb {ours:.1f} s, gstools {theirs:.0f} s, which is {theirs / ours:.0f} times as long")
+    peer_seconds = 10 * (time.process_time() - start)
+    print(
+        f"2,000 surfaces: foodweb {seconds:.1f} s, gstools {peer_seconds:.0f} s, which is {peer_seconds / seconds:.0f} times as long"
+    )
 
 
 def memory(folder: Path) -> None:
-    truth, rng = known_surfaces.surface("river with a plume"), np.random.default_rng(1)
+    """Print the time and peak memory of a remedy for 5,000 stations in 50 zones."""
+    truth = known_surfaces.surface("river with a plume")
+    rng = np.random.default_rng(1)
     features = [
         {
             "type": "Feature",
@@ -83,7 +96,8 @@ def memory(folder: Path) -> None:
     exposure = pd.DataFrame(
         {"zone": [f"z{zone}" for zone in range(50)], "chemical": "PCB 153", "sediment [ng/g dw]": 1}
     )
-    web, start = fw.Web.from_tables(**known_surfaces.WORM, exposure=exposure), time.perf_counter()
+    web = fw.Web.from_tables(**known_surfaces.WORM, exposure=exposure)
+    start = time.perf_counter()
     goal = {"species": "worm", "chemical": "PCB 153", "target": "100 ng/g", "replacement": "5 ng/g dw"}
     fw.remedy(web, samples, map=folder / "zones.geojson", crs="local", seed=1, **goal)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -92,5 +106,6 @@ def memory(folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fw.InputWarning)
+    benchmarks = {"coverage": coverage, "speed": speed, "memory": memory}
     with TemporaryDirectory() as temporary:
-        {"coverage": coverage, "speed": speed, "memory": memory}[sys.argv[1]](Path(temporary), *sys.argv[2:])
+        benchmarks[sys.argv[1]](Path(temporary), *sys.argv[2:])

@@ -18,7 +18,7 @@ TRUE_TMF = 3.0
 
 
 def simulate(count: int, random: np.random.Generator) -> pd.DataFrame:
-    """Samples with a scatter of 0.4 in log10, of which the lowest 40% are reported as non-detects."""
+    """Return samples with the true TMF and a scatter of 0.4 in log10, of which the lowest 40% are non-detects."""
     level = random.uniform(1, 4.5, count)
     value = TRUE_TMF**level * 10 ** random.normal(0, 0.4, count)
     limit = np.quantile(value, 0.4)
@@ -26,15 +26,20 @@ def simulate(count: int, random: np.random.Generator) -> pd.DataFrame:
 
 
 def long_tables() -> None:
-    """An agency's layout: 40 chemicals in three units and two bases, with flags, and dry matter in rows of its own."""
-    random, seconds = np.random.default_rng(1), []
+    """Time `summarise` on a long table, and on one with ten times the rows.
+
+    It has an agency's layout: 40 chemicals in three units and two bases, with flags, and dry matter in rows of its own.
+    """
+    random = np.random.default_rng(1)
+    seconds = []
     for count in (13_000, 13_000, 130_000):  # the first pays for the imports
         sample, measure = np.divmod(np.arange(count), 41)
-        dry = measure == 0
+        is_dry_matter = measure == 0
+        flagged = (sample % 7 == 0) & ~is_dry_matter
         table = {"tblBioID": sample, "Species": sample % 30, "MATRX": "MU", "Value": random.lognormal(3, 0.3, count)}
-        table |= {"PARAM": np.where(dry, "DRYWT%", np.char.add("CB", measure.astype(str)))}
-        table |= {"MUNIT": np.where(dry, "%", random.choice(["ug/kg", "mg/kg", "pg/g"], count))}
-        table |= {"BASIS": random.choice(["W", "D"], count), "QFLAG": np.where(sample % 7 + dry, "", "D")}
+        table |= {"PARAM": np.where(is_dry_matter, "DRYWT%", np.char.add("CB", measure.astype(str)))}
+        table |= {"MUNIT": np.where(is_dry_matter, "%", random.choice(["ug/kg", "mg/kg", "pg/g"], count))}
+        table |= {"BASIS": random.choice(["W", "D"], count), "QFLAG": np.where(flagged, "D", "")}
         start = time.process_time()
         fw.summarise(pd.DataFrame(table), "observed", normalise="wet")
         seconds.append(time.process_time() - start)
@@ -42,7 +47,9 @@ def long_tables() -> None:
 
 
 def scaling() -> None:
-    random, seconds = np.random.default_rng(1), {}
+    """Time `tmf` on a file of 10,000 samples, and on one of 100,000."""
+    random = np.random.default_rng(1)
+    seconds = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "samples.csv"
         for count in (10_000, 100_000):
@@ -59,6 +66,7 @@ def scaling() -> None:
 
 
 def coverage(trials: int = 1000) -> None:
+    """Print the median TMF, and how often its interval holds the truth, by sample size and treatment of non-detects."""
     for count, method in ((20, "mle"), (60, "mle"), (200, "mle"), (60, "half"), (60, "drop")):
         random = np.random.default_rng(1)
         fits = pd.concat(
@@ -69,13 +77,17 @@ def coverage(trials: int = 1000) -> None:
 
 
 def bootstrap_coverage(species: int = 12, trials: int = 200) -> None:
-    """Species with 1 to 30 samples each, which stand off the line by 0.3 in log10."""
-    random, fits = np.random.default_rng(1), []
+    """Print how often the plain, bootstrap and balanced intervals hold the true TMF.
+
+    The species have 1 to 30 samples each, and stand off the line by 0.3 in log10.
+    """
+    random = np.random.default_rng(1)
+    fits = []
     for trial in range(trials):
-        which = np.repeat(np.arange(species), random.integers(1, 31, species))
-        level = random.uniform(1, 4.5, species)[which] + random.normal(0, 0.1, len(which))
-        scatter = random.normal(0, 0.3, species)[which] + random.normal(0, 0.2, len(which))
-        table = pd.DataFrame({"species": which, "level": level, "pcb": TRUE_TMF**level * 10**scatter})
+        species_of = np.repeat(np.arange(species), random.integers(1, 31, species))
+        level = random.uniform(1, 4.5, species)[species_of] + random.normal(0, 0.1, len(species_of))
+        scatter = random.normal(0, 0.3, species)[species_of] + random.normal(0, 0.2, len(species_of))
+        table = pd.DataFrame({"species": species_of, "level": level, "pcb": TRUE_TMF**level * 10**scatter})
         fits.append(fw.tmf(table, "pcb", trophic_level="level", bootstrap=200, seed=trial).tmf)
     table = pd.concat(fits)
     for kind in ("", "bootstrap_", "balanced_"):
@@ -85,5 +97,9 @@ def bootstrap_coverage(species: int = 12, trials: int = 200) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fw.InputWarning)
-    for measure in (coverage, bootstrap_coverage) if "--coverage" in sys.argv else (scaling, long_tables):
-        measure()
+    if "--coverage" in sys.argv:
+        coverage()
+        bootstrap_coverage()
+    else:
+        scaling()
+        long_tables()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from timing import best, peak_megabytes
+from timing import best_time, peak_megabytes
 
 import foodweb as fw
 from foodweb.api import prepared
@@ -13,17 +13,23 @@ WET = "wet [ng/g ww]"
 
 
 def daily_terms(web: fw.Web) -> tuple[np.ndarray, ...]:
-    """C' = kept·C + drive + eaten·(diet @ C) as (day, node, chemical) arrays, from the solver's own rates."""
+    """Return the terms of the daily step C' = kept·C + drive + eaten·(diet @ C), from the solver's own rates.
+
+    `kept`, `drive` and `eaten` are (day, node, chemical), and `diet` is (node, node). Last comes the (node, chemical)
+    part of the diet's concentration that is from detritus.
+    """
     plan = prepared(web).plan()
     count = plan.count
     kept, drive, eaten = np.empty((3, 365, count, len(plan.model.inventory.chemicals)))
-    detritus, diet = np.empty((2 * plan.zones, kept.shape[2])), np.zeros((count, count + 2 * plan.zones))
+    detritus = np.empty((2 * plan.zones, kept.shape[2]))
+    diet = np.zeros((count, count + 2 * plan.zones))
     with running(plan) as run:
         for block in run.blocks():
-            balance, shrinkage = run.terms.balance(), run.terms.cohorts().shrinkage
+            balance = run.terms.balance()
+            shrinkage = run.terms.cohorts().shrinkage
             left, gained = (factor * shrinkage for factor in day_factors(balance.loss))
-            for whole, part in ((kept, left), (drive, gained * balance.supply), (eaten, gained * balance.kd)):
-                whole[:, :, block] = part[..., 0].transpose(2, 0, 1)
+            for term, of_block in ((kept, left), (drive, gained * balance.supply), (eaten, gained * balance.kd)):
+                term[:, :, block] = of_block[..., 0].transpose(2, 0, 1)
             detritus[:, block] = balance.detritus[:, :, 0, 0]
     np.add.at(diet, (plan.links.row, plan.links.source), balance.weights.diet[plan.links.weight].ravel())
     from_detritus = diet[:, count:] @ detritus
@@ -31,9 +37,10 @@ def daily_terms(web: fw.Web) -> tuple[np.ndarray, ...]:
 
 
 def spin_up(web: fw.Web, wanted: np.ndarray) -> int:
-    """Step whole years until the annual means are within 1e-6 of `wanted`. Gives the years needed."""
+    """Step through whole years until the annual means are within 1e-6 of `wanted`. Return the years needed."""
     kept, drive, eaten, diet, from_detritus = daily_terms(web)
-    younger, aged = prepared(web).model.nodes.younger, prepared(web).plan().aged
+    younger = prepared(web).model.nodes.younger
+    aged = prepared(web).plan().aged
     state = np.zeros_like(wanted)
     for year in range(1, 200):
         state = np.where((younger >= 0)[:, None], state[younger], state)
@@ -50,7 +57,7 @@ def spin_up(web: fw.Web, wanted: np.ndarray) -> int:
 
 
 def times_ten(web: fw.Web, column: str) -> fw.Web:
-    """With ten copies of every zone, or of every chemical."""
+    """Return the web with ten copies of every zone or of every chemical, as `column` says, and no movement."""
     tables = {}
     for name, table in web.tables.items():
         if column in table and name != "movement":
@@ -61,15 +68,19 @@ def times_ten(web: fw.Web, column: str) -> fw.Web:
 
 
 def main() -> None:
+    """Time the repeating year against a spin-up, and against ten times the nodes, chemicals and years."""
     web = fw.load("lake_michigan")
     wanted = web.solve().concentrations[WET].to_numpy().reshape(prepared(web).plan().count, -1)
-    ours, plain = best(web.solve, 5), best(lambda: spin_up(web, wanted))
-    print(f"repeating year {ours:.3f} s; spin-up of {spin_up(web, wanted)} years {plain:.3f} s")
-    print(f"  {plain / ours:.1f} times faster (target: 3)")
-    print(f"  peak memory {peak_megabytes('fw.load(' + repr('lake_michigan') + ').solve()'):.0f} MB (target: 500)")
-    for column, what in (("zone", "nodes"), ("chemical", "chemicals")):
-        print(f"ten times the {what}: {best(times_ten(web, column).solve) / ours:.1f} times as long")
-    short, long = (best(lambda years=years: fw.simulate(web, years, half_life="8 years"), 1) for years in (10, 100))
+    direct = best_time(web.solve, 5)
+    stepped = best_time(lambda: spin_up(web, wanted))
+    print(f"repeating year {direct:.3f} s; spin-up of {spin_up(web, wanted)} years {stepped:.3f} s")
+    print(f"  {stepped / direct:.1f} times faster (target: 3)")
+    peak = peak_megabytes("fw.load('lake_michigan').solve()")
+    print(f"  peak memory {peak:.0f} MB (target: 500)")
+    for column, multiplied in (("zone", "nodes"), ("chemical", "chemicals")):
+        print(f"ten times the {multiplied}: {best_time(times_ten(web, column).solve) / direct:.1f} times as long")
+    short = best_time(lambda: fw.simulate(web, 10, half_life="8 years"), 1)
+    long = best_time(lambda: fw.simulate(web, 100, half_life="8 years"), 1)
     print(f"ten times the years: {long / short:.1f} times as long")
 
 

@@ -6,29 +6,30 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best, command
+from timing import best_time, run_command
 
 import foodweb as fw
 
-SPECIES, ZONES = 300, 17
+SPECIES = 300
+ZONES = 17
 
 
 def large_web(reach: int) -> fw.Web:
-    """Five prey each, some cannibals, and fish that visit `reach` zones."""
+    """Return a random web in which each animal has five prey, some are cannibals, and fish visit `reach` zones."""
     rng = np.random.default_rng(0)
-    names, zones = [f"species_{i}" for i in range(SPECIES)], [f"zone_{i}" for i in range(ZONES)]
+    names = [f"species_{i}" for i in range(SPECIES)]
+    zones = [f"zone_{i}" for i in range(ZONES)]
     kinds = ["plant"] * 10 + ["invertebrate"] * 90 + ["fish"] * (SPECIES - 100)
     diet = []
     for i in range(10, SPECIES):
         prey = [names[j] for j in rng.choice(i, 5, replace=False)]
-        shares = [0.19] * 5 + [0.05]
-        diet += [
-            (names[i], *link) for link in zip([*prey, names[i] if i % 20 == 0 else "sediment"], shares, strict=True)
-        ]
+        diet += [(names[i], name, 0.19) for name in prey]
+        is_cannibal = i % 20 == 0
+        diet.append((names[i], names[i] if is_cannibal else "sediment", 0.05))
     movement = [
-        (name, home, zones[(h + step) % ZONES], 1 / reach)
+        (name, home, zones[(home_index + step) % ZONES], 1 / reach)
         for name in names[100:]
-        for h, home in enumerate(zones)
+        for home_index, home in enumerate(zones)
         for step in range(reach)
     ]
     chemicals = ["PCB 52", "PCB 153", "PCB 194"]
@@ -48,16 +49,20 @@ def large_web(reach: int) -> fw.Web:
 
 
 def main() -> None:
+    """Time `run` on the large web and on the pond, without and with `--out`; and time `--help`."""
     with tempfile.TemporaryDirectory() as folder:
         for out in ((), ("--out", Path(folder) / "out")):
-            pond = best(partial(command, "run", "pond", *out))
+            pond = best_time(partial(run_command, "run", "pond", *out))
             for reach in (3, ZONES):
-                if not (path := Path(folder) / f"web{reach}").exists():
+                path = Path(folder) / f"web{reach}"
+                if not path.exists():
                     large_web(reach).save(path)
-                large = best(partial(command, "run", path, *out))
-                what = f"fish visit {reach} zones{', with --out' * bool(out)}"
-                print(f"{what}: {large:.2f} s, {large / pond:.1f} times the pond's {pond:.2f} s (target: under 4)")
-    print(f"--help: {best(partial(command, '--help')):.2f} s")
+                large = best_time(partial(run_command, "run", path, *out))
+                label = f"fish visit {reach} zones"
+                if out:
+                    label += ", with --out"
+                print(f"{label}: {large:.2f} s, {large / pond:.1f} times the pond's {pond:.2f} s (target: under 4)")
+    print(f"--help: {best_time(partial(run_command, '--help')):.2f} s")
 
 
 if __name__ == "__main__":

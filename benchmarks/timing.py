@@ -11,8 +11,8 @@ import foodweb as fw
 warnings.simplefilter("ignore", fw.InputWarning)
 
 
-def best(work: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest of some runs, in seconds."""
+def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+    """Run `work` several times, and return the shortest time in seconds."""
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -21,14 +21,15 @@ def best(work: Callable[[], object], repeats: int = 3) -> float:
     return min(seconds)
 
 
-def command(*arguments: object) -> None:
+def run_command(*arguments: object) -> None:
+    """Run `foodweb` with these arguments in a new process, and discard what it prints."""
     subprocess.run([sys.executable, "-m", "foodweb", *map(str, arguments)], check=True, capture_output=True)
 
 
 def peak_megabytes(code: str) -> float:
-    """The most memory that a new process holds while it runs `code`, with foodweb as `fw`. Linux only."""
-    report = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
-    found = subprocess.run(
-        [sys.executable, "-c", f"import foodweb as fw; {code}; {report}"], check=True, capture_output=True
+    """Return the most memory that a new process holds while it runs `code`, with foodweb as `fw`. Linux only."""
+    print_peak = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
+    process = subprocess.run(
+        [sys.executable, "-c", f"import foodweb as fw; {code}; {print_peak}"], check=True, capture_output=True
     )
-    return int(found.stdout) / 1024
+    return int(process.stdout) / 1024
