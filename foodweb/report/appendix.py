@@ -16,17 +16,21 @@ from foodweb.web.format.schema import POSTERIOR_TABLE, SAMPLES, TABLES
 
 _MOST_ROWS = 1000
 _WIDEST = 64  # letters across one grid, which a phone and a printed page can show
+_WIDEST_COLUMN = 24  # letters; a longer cell wraps
+_COLUMN_GAP = 2  # letters
 _LARGEST_ATTACHMENT = 10_000_000  # bytes
 
 
 def section(evidence: Evidence) -> Iterator[Block]:
+    """Yield the appendix: the web's folder as a download, then its settings and each of its tables."""
     source = prepared(evidence.web).source
     files = save.folder_files(source)
     yield (
         "Each table below is a CSV file of the web's folder, with every digit that was given. A wide table is in parts,"
         " which share its row numbers. What is empty comes from the library or the preset."
     )
-    if len(archive := _zipped(files)) <= _LARGEST_ATTACHMENT:
+    archive = _zipped(files)
+    if len(archive) <= _LARGEST_ATTACHMENT:
         yield "The report also holds the folder whole, with the notes, the samples behind each mean and any posterior."
         yield Attachment("Save the web's folder", "web.zip", archive)
     yield Heading("Settings and overrides")
@@ -34,14 +38,16 @@ def section(evidence: Evidence) -> Iterator[Block]:
     yield Code(files["web.toml"].decode())
     if overrides := provenance.overrides(evidence.web):
         yield f"The overrides that are in force: {'; '.join(overrides)}."
+    # The tables come in the schema's order, and any others last.
     for name in sorted(source.tables.typed, key=lambda name: [*TABLES, name].index(name)):
-        if (table := source.tables.typed[name]).rows and name != POSTERIOR_TABLE:
+        table = source.tables.typed[name]
+        if table.rows and name != POSTERIOR_TABLE:
             yield Heading(name.replace("_", " ").capitalize())
             yield from _grids(name, table)
 
 
 def _zipped(files: dict[str, bytes]) -> bytes:
-    """With no dates, so that the same web gives the same page."""
+    """Return a zip archive of the files, with no dates, so that the same web gives the same page."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
         for name, content in files.items():
@@ -50,25 +56,42 @@ def _zipped(files: dict[str, bytes]) -> bytes:
 
 
 def _grids(name: str, table: Table) -> Iterator[Grid]:
+    """Yield a table as one grid, or as several with row numbers if it is too wide for a page.
+
+    Empty columns and those of prose are left out.
+    """
     headers, *rows = ([cell_text(cell) for cell in row] for row in save.cells(table))
-    caption = f"{name}.csv" + (f": the first {_MOST_ROWS:,} of {len(rows):,} rows" if len(rows) > _MOST_ROWS else "")
-    columns = {header: [row[position] for row in rows[:_MOST_ROWS]] for position, header in enumerate(headers)}
+    caption = f"{name}.csv"
+    if len(rows) > _MOST_ROWS:
+        caption += f": the first {_MOST_ROWS:,} of {len(rows):,} rows"
+        rows = rows[:_MOST_ROWS]
+    columns = {header: [row[position] for row in rows] for position, header in enumerate(headers)}
     columns = {header: cells for header, cells in columns.items() if any(cells) and not _is_prose(header)}
-    parts, width = [list[str]()], 0
-    for header, cells in columns.items():
-        own = 2 + min(max(map(len, [*header.split(), *cells])), 24)
-        if width + own > _WIDEST:
-            parts, width = [*parts, []], 0
-        parts[-1].append(header)
-        width += own
+    parts = _split_by_width(columns)
     for position, part in enumerate(parts, 1):
-        shown = {"row": [str(row + 2) for row in range(min(len(rows), _MOST_ROWS))]} if len(parts) > 1 else {}
-        shown |= {header: columns[header] for header in part}
-        ending = f", part {position} of {len(parts)}." if len(parts) > 1 else "."
-        yield Grid(caption + ending, list(shown), list(zip(*shown.values(), strict=True)), [False] * len(shown))
+        ending = "."
+        if len(parts) > 1:
+            part = {"row": [str(row + 2) for row in range(len(rows))]} | part  # the header is row 1
+            ending = f", part {position} of {len(parts)}."
+        yield Grid(caption + ending, list(part), list(zip(*part.values(), strict=True)), [False] * len(part))
+
+
+def _split_by_width(columns: dict[str, list[str]]) -> list[dict[str, list[str]]]:
+    """Split columns, in their order, into groups that each fit across a page."""
+    parts: list[dict[str, list[str]]] = [{}]
+    part_width = 0
+    for header, cells in columns.items():
+        longest_text = max(map(len, [*header.split(), *cells]))
+        column_width = _COLUMN_GAP + min(longest_text, _WIDEST_COLUMN)
+        if part_width + column_width > _WIDEST:
+            parts.append({})
+            part_width = 0
+        parts[-1][header] = cells
+        part_width += column_width
+    return parts
 
 
 def _is_prose(header: str) -> bool:
-    """Notes and sources have sections of their own."""
+    """Return whether a column holds notes, sources or lists of samples, which the appendix's grids leave out."""
     name = split_header(header)[0]
     return name in ("note", "source") or name.endswith(SAMPLES)

@@ -30,8 +30,8 @@ from foodweb.studies.sources import Sources, find_sources
 from foodweb.studies.uncertainty import Uncertainty, find_uncertainty
 
 _BUDGET = 120_000_000  # values solved over all the draws
-_DRAWS = (50, 1000)
-_CONGENERS = 3
+_FEWEST_DRAWS, _MOST_DRAWS = 50, 1000
+_CONGENERS = 3  # how many are reported, of a web with many chemicals
 
 
 @dataclass(frozen=True)
@@ -46,26 +46,29 @@ class Subject:
     sources: Sources
     drawn: pd.DataFrame | None  # statistics of its concentrations over the draws
 
-    def own(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows of a table that are about `top`."""
-        return choices.like(table, self.top, "zone", "species", "age")
+    def rows_of_top(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows of a table that have the zone, species and age of the highest concentration."""
+        return choices.rows_like(table, self.top, "zone", "species", "age")
 
 
 @dataclass(frozen=True)
 class Level:
-    """The cleanup for one goal: with every input at its given value; and with a confidence, if anything varies."""
+    """The cleanups that meet one goal."""
 
-    whom: str  # a species or a receptor
-    plain: Cleanup
-    confident: Cleanup | None
+    protected: str  # a species or a receptor
+    deterministic: Cleanup  # with every input at its given value
+    confident: Cleanup | None  # with the confidence asked for, if anything varies
 
     @property
     def answer(self) -> Cleanup:
-        return self.confident or self.plain
+        """The cleanup that the report leads with."""
+        return self.confident or self.deterministic
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """The results of all the studies that a report is written from."""
+
     web: Web
     options: Mapping[str, Any]  # those of `write_report` that its study declares
     result: Result
@@ -75,14 +78,15 @@ class Evidence:
     levels: list[Level]
     risk: Risk | None
     remedy: Remedy | None
-    drivers: Sequence[Sensitivity] = ()
+    sensitivities: Sequence[Sensitivity] = ()
 
     @property
     def leads(self) -> list[Subject]:
-        """The first subject of each chemistry, which is the one that is drawn."""
-        return [
-            one for i, one in enumerate(self.subjects) if one.chemistry not in [s.chemistry for s in self.subjects[:i]]
-        ]
+        """The first subject of each chemistry, which is the one that is plotted."""
+        first_of_chemistry: dict[str, Subject] = {}
+        for subject in self.subjects:
+            first_of_chemistry.setdefault(subject.chemistry, subject)
+        return list(first_of_chemistry.values())
 
     @property
     def tmf(self) -> pd.DataFrame:
@@ -91,131 +95,178 @@ class Evidence:
         return table.merge(self.uncertainty.tmf, on=["zone", "chemical"]) if self.uncertainty else table
 
     def leading_factors(self, study: Sensitivity) -> pd.DataFrame:
-        """Its rows for the zone of the leading figure; or, if nothing varies there, for the first where it does."""
-        table = study.sensitivity.dropna(subset="share")
-        own = table[table["zone"] == self.subjects[0].top["zone"]]
-        return own if len(own) or not len(table) else choices.like(table, table.iloc[0], "zone")
+        """Return a sensitivity study's rows for the zone of the first subject's highest concentration.
+
+        If nothing varies there, return those of the first zone where something does.
+        """
+        factors = study.sensitivity.dropna(subset="share")
+        in_top_zone = factors[factors["zone"] == self.subjects[0].top["zone"]]
+        if len(in_top_zone) or not len(factors):
+            return in_top_zone
+        return choices.rows_like(factors, factors.iloc[0], "zone")
 
     @property
-    def magnified(self) -> list[str]:
-        """The few chemicals whose TMFs are shown: those reported, else the highest that have one."""
-        every = choices.ranked(choices.with_tmf(self.result), "chemical")
-        return [one.label for one in self.subjects if one.label in every][: choices.FEW_CHEMICALS] or every[:_CONGENERS]
+    def tmf_chemicals(self) -> list[str]:
+        """The few chemicals whose TMFs are shown: the subjects that have one, or else the highest that do."""
+        with_tmf = choices.ranked(choices.with_tmf(self.result), "chemical")
+        reported = [subject.label for subject in self.subjects if subject.label in with_tmf]
+        return reported[: choices.FEW_CHEMICALS] or with_tmf[:_CONGENERS]
 
 
 def gather(question: Question, options: Mapping[str, Any], reading: Mapping[str, str]) -> Evidence:
-    model, drawing, species = question.model, question.drawing, question.selection.species
-    risk, chosen = find_risk(question.about()) if model.receptors.any() else None, _chemicals(question)
-    declares = drawing.spread is not None or declares_any(model, drawing.distributions)
-    if drawing.draws and not declares:
+    """Run every study that a report needs. `reading` holds the options that the files were read with."""
+    model, drawing = question.model, question.drawing
+    risk = find_risk(question.about()) if model.receptors.any() else None
+    labels = _labels_to_report(question)
+    declares_uncertainty = drawing.spread is not None or declares_any(model, drawing.distributions)
+    if drawing.draws and not declares_uncertainty:
         warn("the web declares no uncertainty, so no draws are made: give --spread 25%, or add _sd columns")
-    draws = (
-        _affordable(question, options["target"] is not None or bool(options["receptor"]))
-        if drawing.draws is None
-        else drawing.draws
-    )
-    of_subjects = question.about(draws, totals=chosen)
-    drawn = find_uncertainty(of_subjects) if declares and draws else None
-    if drawn and not len(drawn.distributions):
-        drawn, declares = None, False
-    split = find_sources(of_subjects)
-    subjects = [_subject(question, name, species, split, drawn) for name in chosen]
+    draws = drawing.draws
+    if draws is None:
+        draws = _affordable_draws(question, has_goal=options["target"] is not None or bool(options["receptor"]))
+
+    about_subjects = question.about(draws, totals=labels)
+    uncertainty = find_uncertainty(about_subjects) if declares_uncertainty and draws else None
+    if uncertainty and not len(uncertainty.distributions):  # nothing was varied after all
+        uncertainty = None
+        declares_uncertainty = False
+    sources = find_sources(about_subjects)
+    subjects = [_subject(question, label, sources, uncertainty) for label in labels]
+
     goals = _goals(question, options)
-    levels = [_level(question, goal, options, draws if drawn else 0) for goal in goals]
-    area = _remedy(question, goals, options, reading) if options["remedy"] else None
-    evidence = Evidence(question.web, options, question.result, subjects, drawn, declares, levels, risk, area)
-    return replace(evidence, drivers=_drivers(question, evidence, draws)) if drawn else evidence
+    evidence = Evidence(
+        web=question.web,
+        options=options,
+        levels=[_level(question, goal, options, draws if uncertainty else 0) for goal in goals],
+        remedy=_remedy(question, goals, options, reading) if options["remedy"] else None,
+        result=question.result,
+        subjects=subjects,
+        uncertainty=uncertainty,
+        declares_uncertainty=declares_uncertainty,
+        risk=risk,
+    )
+    if uncertainty:
+        return replace(evidence, sensitivities=_sensitivities(question, evidence, draws))
+    return evidence
 
 
 def _goals(question: Question, options: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Each as the keywords of `select`."""
+    """Return the report's cleanup goals, each as keywords for `Question.about`."""
     if options["receptor"]:
-        each = each_goal(question.model, options["receptor"], options["chemical"], options["endpoint"])
-        return [goal | {name: options[name] for name in ("endpoint", "protect")} for goal in each]
-    of_tissue = {name: options[name] for name in ("species", "chemical", "target", "age", "protect")}
-    return [] if options["target"] is None else [of_tissue]
+        goals = each_goal(question.model, options["receptor"], options["chemical"], options["endpoint"])
+        return [goal | {name: options[name] for name in ("endpoint", "protect")} for goal in goals]
+    if options["target"] is None:
+        return []
+    return [{name: options[name] for name in ("species", "chemical", "target", "age", "protect")}]
 
 
 def _level(question: Question, goal: Mapping[str, Any], options: Mapping[str, Any], draws: int) -> Level:
+    """Find the cleanup for one goal at the given inputs, and with the report's confidence if there are draws."""
     cleaning = options["zones"], options["with_water"], options["water_factor"]
-    plain = find_cleanup(question.about(0, **goal), *cleaning, None)
-    sure = find_cleanup(question.about(draws, **goal), *cleaning, options["confidence"]) if draws else None
-    is_of_use = sure is not None and sure.cleanup["confidence"].notna().all()
-    return Level(goal.get("receptor") or goal["species"], plain, sure if is_of_use else None)
+    deterministic = find_cleanup(question.about(0, **goal), *cleaning, None)
+    confident = find_cleanup(question.about(draws, **goal), *cleaning, options["confidence"]) if draws else None
+    has_confidence = confident is not None and confident.cleanup["confidence"].notna().all()
+    return Level(goal.get("receptor") or goal["species"], deterministic, confident if has_confidence else None)
 
 
 def _remedy(
     question: Question, goals: list[dict[str, Any]], options: Mapping[str, Any], reading: Mapping[str, str]
 ) -> Remedy:
-    """Of several goals, it is for the first that is of its chemical; but for all the receptors of a kind."""
-    chemical = options["remedy"].get("chemical") or options["chemical"]
-    members = chemical and ChemicalSum.named(question.model, chemical).members
-    suited = [
-        one
-        for one in goals
-        if not (chemical and one.get("chemical"))
-        or ChemicalSum.named(question.model, one["chemical"]).members == members
-    ]
-    if not suited:
-        raise refuse(f"no goal of this report is for {chemical}", "Give --remedy-chemical one that is, or leave it out")
-    goal = suited[0] | {"chemical": chemical}
-    if options["receptor"] not in (None, EVERY_RECEPTOR):
-        goal["receptor"] = options["receptor"]
-    names = "zones", "with_water", "water_factor", "seed", "distributions", "spread", "sampling", "solver"
-    keywords = {name: options[name] for name in names} | goal | dict(options["remedy"])
+    """Find the area to clean, with the report's own options for the cleaning and the draws."""
+    goal = _goal_of_remedy(question, goals, options)
+    shared = "zones", "with_water", "water_factor", "seed", "distributions", "spread", "sampling", "solver"
+    keywords = {name: options[name] for name in shared} | goal | dict(options["remedy"])
     keywords |= {name: text for name, text in reading.items() if name in TEXT_FILES}
-    keywords |= {} if options["draws"] is None else {"draws": options["draws"]}
-    keywords |= {} if options["draws"] == 0 else {"confidence": options["confidence"]}
+    if options["draws"] is not None:
+        keywords["draws"] = options["draws"]
+    if options["draws"] != 0:
+        keywords["confidence"] = options["confidence"]
     return remedy(question.web, **keywords, year=question.model.exposure.year)
 
 
-def _drivers(question: Question, evidence: Evidence, draws: int) -> list[Sensitivity]:
-    """Of the leading concentration and TMF, each parameter drawn alone. A long sum is stood for by its largest part."""
-    lead, studied, studies = evidence.subjects[0], list[dict[str, Any]](), []
+def _goal_of_remedy(question: Question, goals: list[dict[str, Any]], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the first of the goals that is for the remedy's chemical, and refuse if none is.
+
+    If the report names a kind of receptor, the remedy protects all of that kind, and not only this goal's.
+    """
+    chemical = options["remedy"].get("chemical") or options["chemical"]
+    if chemical:
+        members = ChemicalSum.named(question.model, chemical).members
+        goals = [
+            goal
+            for goal in goals
+            if not goal.get("chemical") or ChemicalSum.named(question.model, goal["chemical"]).members == members
+        ]
+    if not goals:
+        raise refuse(f"no goal of this report is for {chemical}", "Give --remedy-chemical one that is, or leave it out")
+    goal = goals[0] | {"chemical": chemical}
+    if options["receptor"] not in (None, EVERY_RECEPTOR):
+        goal["receptor"] = options["receptor"]
+    return goal
+
+
+def _sensitivities(question: Question, evidence: Evidence, draws: int) -> list[Sensitivity]:
+    """Find what drives the leading concentration and the leading TMF, by drawing each parameter alone.
+
+    A sum of many chemicals is represented by its largest member.
+    """
+    lead = evidence.subjects[0]
+    selections: list[dict[str, Any]] = []
     if lead.top[WET] > 0:
-        parts = lead.own(evidence.result.concentrations)
-        parts = parts[parts["chemical"].isin(lead.members)]
-        chemical = lead.label if len(parts) <= choices.FEW_CHEMICALS else choices.highest(parts)["chemical"]
+        at_top = lead.rows_of_top(evidence.result.concentrations)
+        members = at_top[at_top["chemical"].isin(lead.members)]
+        chemical = lead.label if len(members) <= choices.FEW_CHEMICALS else choices.highest(members)["chemical"]
         age = None if pd.isna(lead.top["age"]) else int(lead.top["age"])
-        studied.append({"species": lead.top["species"], "age": age, "chemical": chemical})
-    for selected in [*studied, *({"chemical": chemical} for chemical in evidence.magnified[:1])]:
+        selections.append({"species": lead.top["species"], "age": age, "chemical": chemical})
+    selections += [{"chemical": chemical} for chemical in evidence.tmf_chemicals[:1]]
+    draws_per_parameter = min(max(draws // 5, 10), 200)
+    studies = []
+    for selection in selections:
         # The draws of all inputs together have given every warning. Too few possible draws leave this study out.
         with gather_warnings(pass_on=False), suppress(InputError):
-            studies.append(
-                find_sensitivity(question.about(min(max(draws // 5, 10), 200), **selected), "oat", "parameter")
-            )
+            studies.append(find_sensitivity(question.about(draws_per_parameter, **selection), "oat", "parameter"))
     return studies
 
 
-def _affordable(question: Question, has_goal: bool) -> int:
-    """By the web's size and not by the clock, so that the same command gives the same page."""
+def _affordable_draws(question: Question, has_goal: bool) -> int:
+    """Return the default number of draws, a multiple of ten.
+
+    It follows from the web's size and not from the clock, so that the same command gives the same page.
+    """
     solves = 3 if has_goal else 1  # a cleanup solves each draw twice more
-    each = solves * question.plan.size() * len(question.model.inventory.chemicals)
-    return min(max(_BUDGET // each // 10 * 10, _DRAWS[0]), _DRAWS[1])
+    values_per_draw = solves * question.plan.size() * len(question.model.inventory.chemicals)
+    return min(max(_BUDGET // values_per_draw // 10 * 10, _FEWEST_DRAWS), _MOST_DRAWS)
 
 
-def _chemicals(question: Question) -> list[str]:
-    """What was asked for; then all of a few chemicals, or the totals and the highest of many."""
-    model, names = question.model, choices.ranked(question.result.concentrations, "chemical")
+def _labels_to_report(question: Question) -> list[str]:
+    """Return the chemicals and sums that the report is about, each once, starting with those asked for.
+
+    A web with few chemicals has them all reported. One with many has its usual sums, its highest chemicals, and the
+    highest of each chemistry.
+    """
+    model = question.model
+    names = choices.ranked(question.result.concentrations, "chemical")
     if len(names) > choices.FEW_CHEMICALS:
-        kinds = dict(zip(model.inventory.chemicals.names, model.inventory.chemistries, strict=True))
-        highest_of_kind = {kinds[name]: name for name in reversed(names)}
-        names = [*usual_sums(model)[:_CONGENERS], *names[:_CONGENERS], *highest_of_kind.values()]
-    distinct: dict[tuple[frozenset[int], bool], str] = {}
+        chemistry_of = dict(zip(model.inventory.chemicals.names, model.inventory.chemistries, strict=True))
+        highest_of_chemistry = {chemistry_of[name]: name for name in reversed(names)}
+        names = [*usual_sums(model)[:_CONGENERS], *names[:_CONGENERS], *highest_of_chemistry.values()]
+    label_by_content: dict[tuple[frozenset[int], bool], str] = {}
     for total in (*question.selection.chemicals.sums, *(ChemicalSum.named(model, name) for name in names)):
-        distinct.setdefault((frozenset(total.members), total.is_teq), total.label)
-    return list(distinct.values())
+        label_by_content.setdefault((frozenset(total.members), total.is_teq), total.label)
+    return list(label_by_content.values())
 
 
-def _subject(question: Question, label: str, species: str | None, split: Sources, drawn: Uncertainty | None) -> Subject:
-    inventory, members = question.model.inventory, ChemicalSum.named(question.model, label).members
+def _subject(question: Question, label: str, sources: Sources, uncertainty: Uncertainty | None) -> Subject:
+    """Pick the concentrations, sources and draws of one chemical or sum out of the results for them all."""
+    inventory = question.model.inventory
+    members = ChemicalSum.named(question.model, label).members
     table = choices.concentrations(question.result, label)
     return Subject(
-        label,
-        [inventory.chemicals[member] for member in members],
-        inventory.chemistries[members[0]],
-        table,
-        choices.highest(choices.only(table, species=species)),
-        Sources(*(shares[shares["chemical"] == label] for shares in (split.sources, split.pathways))),
-        choices.only(drawn.concentrations, chemical=label) if drawn else None,
+        label=label,
+        members=[inventory.chemicals[member] for member in members],
+        chemistry=inventory.chemistries[members[0]],
+        table=table,
+        top=choices.highest(choices.only(table, species=question.selection.species)),
+        sources=Sources(*(shares[shares["chemical"] == label] for shares in (sources.sources, sources.pathways))),
+        drawn=choices.only(uncertainty.concentrations, chemical=label) if uncertainty else None,
     )

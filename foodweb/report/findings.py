@@ -14,201 +14,292 @@ from foodweb.results.movement_bias import BIASED, biased
 from foodweb.results.tables import WET
 from foodweb.studies.draws.impossible import what_became_of
 from foodweb.studies.sensitivity import Sensitivity
+from foodweb.studies.uncertainty import Uncertainty
 from foodweb.web.model.notes import no_metabolism
 from foodweb.web.model.posterior import IS_CALIBRATED
 
-_FEW_SPECIES, _WEAK = 4, 0.3  # below these, a TMF comes with a caution
-_SHIFTED = 1.5  # a factor between the plain run and the median that a reader must be told of
+_FEW_SPECIES, _WEAK_R2 = 4, 0.3  # below these, a TMF comes with a caution
+_SHIFTED = 1.5  # a factor between the deterministic run and the median that a reader must be told of
 _BASES = {"ww": "wet weight", "dw": "dry weight"}
 _SHIFTED_BY = {
     "declared": "the declared distributions shift the answer as well as spreading it. Do not rely on those figures"
     " alone",
     "spread": "a spread this wide shifts the answer too. The ranges show how wide the doubt is, not where it lies",
 }
-_DRIVES = 0.05  # the least share of a spread that is worth naming
-_ROUGH = 200  # with fewer draws than this, the outer percentiles rest on a handful
+_LEAST_SHARE = 0.05  # the least share of a spread that is worth naming
+_FEW_DRAWS = 200  # with fewer draws than this, the outer percentiles rest on a handful
 
 
 def findings(evidence: Evidence) -> list[tuple[str, list[str]]]:
-    """Sentences under each question that this web can answer."""
+    """Return each question that this web can answer, with the sentences that answer it."""
     answers = {
-        "How clean must the sediment be?": _cleanup(evidence),
+        "How clean must the sediment be?": list(_cleanup(evidence)),
         "How much of it must be cleaned?": [name(evidence.remedy.finding)] if evidence.remedy else [],
-        "How high are concentrations?": (
-            _highest(evidence, one) + comparisons.beside(evidence.result, one) for one in evidence.subjects
-        ),
-        "Are those who eat from the web at risk?": receptors.findings(evidence),
-        "Do they rise up the food web?": _magnification(evidence),
-        "Where does the contamination come from?": (text for one in evidence.leads for text in _origin(evidence, one)),
-        "How sure is this?": _trust(evidence),
+        "How high are concentrations?": [
+            _highest(evidence, subject) + comparisons.with_observed(evidence.result, subject)
+            for subject in evidence.subjects
+        ],
+        "Are those who eat from the web at risk?": list(receptors.findings(evidence)),
+        "Do they rise up the food web?": list(_magnification(evidence)),
+        "Where does the contamination come from?": [
+            sentence for subject in evidence.leads for sentence in _origin(evidence, subject)
+        ],
+        "How sure is this?": list(_trust(evidence)),
     }
-    return [(question, found) for question, sentences in answers.items() if (found := list(sentences))]
+    return [(question, sentences) for question, sentences in answers.items() if sentences]
 
 
-def whom(evidence: Evidence, row: "pd.Series[float]") -> str:
-    zoned = len(prepared(evidence.web).model.inventory.zones) > 1
-    age = "" if pd.isna(row["age"]) else f" aged {row['age']}"
-    return name(row["species"]) + age + f" in {name(row['zone'])}" * zoned
+def describe_node(evidence: Evidence, row: "pd.Series[float]") -> str:
+    """Return a row's species in words, with any age, and with its zone if the web has several."""
+    text = name(row["species"])
+    if pd.notna(row["age"]):
+        text += f" aged {row['age']}"
+    return text + _in_zone(evidence, row["zone"])
+
+
+def _in_zone(evidence: Evidence, zone: object) -> str:
+    """Return " in" and the zone's name, or nothing if the web has only one zone."""
+    return f" in {name(zone)}" if len(prepared(evidence.web).model.inventory.zones) > 1 else ""
 
 
 def _cleanup(evidence: Evidence) -> Iterator[str]:
+    """Yield the sediment level that meets each goal, and then what the cleanup takes for granted."""
     for level in evidence.levels:
-        yield ("With every input at its given value: " if level.confident else "") + name(level.plain.finding)
         if level.confident:
+            yield f"With every input at its given value: {name(level.deterministic.finding)}"
             yield f"Allowing for uncertainty: {name(level.confident.verdict)}"
+        else:
+            yield name(level.deterministic.finding)
     if evidence.levels:
-        options = evidence.options
-        where = words.names(evidence.levels[0].plain.cleanup["zone"], 12) if options["zones"] else "every zone"
-        water = "are scaled by the same factor" if options["with_water"] else "are taken to stay as they are"
-        water = water if options["water_factor"] == 1 else f"are multiplied by {options['water_factor']:g}"
-        measured = "any measured " * bool(prepared(evidence.web).model.water_follows_sediment.any())
-        given = evidence.subjects[0].sources.sources["medium"].isin(["fixed", "initial"]).any().item()
-        ages = f"age {options['age']}" if options["age"] is not None else "every age"
-        ages = "the annual mean at " * (evidence.result.solver == "seasonal") + ages
-        scope = "holds" if options["receptor"] else f"is for {ages},"
-        yield (
-            f"This cleans the sediment and its pore water in {where}; {measured}water and suspended particles {water}."
-            f"{' Concentrations given for prey or young do not change.' * given}"
-            f" The target {scope} once the web has settled to the new levels."
-        )
+        yield f"{_what_cleaning_changes(evidence)} {_when_target_holds(evidence)}"
+
+
+def _what_cleaning_changes(evidence: Evidence) -> str:
+    """Return sentences on which zones are cleaned, and on what becomes of the water and of given concentrations."""
+    options = evidence.options
+    zones = words.names(evidence.levels[0].deterministic.cleanup["zone"], 12) if options["zones"] else "every zone"
+    if options["water_factor"] != 1:
+        water_change = f"are multiplied by {options['water_factor']:g}"
+    elif options["with_water"]:
+        water_change = "are scaled by the same factor"
+    else:
+        water_change = "are taken to stay as they are"
+    water = "any measured water" if prepared(evidence.web).model.water_follows_sediment.any() else "water"
+    text = f"This cleans the sediment and its pore water in {zones}; {water} and suspended particles {water_change}."
+    if evidence.subjects[0].sources.sources["medium"].isin(["fixed", "initial"]).any():
+        text += " Concentrations given for prey or young do not change."
+    return text
+
+
+def _when_target_holds(evidence: Evidence) -> str:
+    """Return a sentence on when a cleanup's target is met and, if it is for a tissue, at which ages."""
+    options = evidence.options
+    ages = f"age {options['age']}" if options["age"] is not None else "every age"
+    if evidence.result.solver == "seasonal":
+        ages = f"the annual mean at {ages}"
+    scope = "holds" if options["receptor"] else f"is for {ages},"
+    return f"The target {scope} once the web has settled to the new levels."
 
 
 def _highest(evidence: Evidence, subject: Subject) -> str:
-    top, many = subject.top, len(subject.members)
-    what = name(subject.label) + f" (the sum of {many} in this web: {words.names(subject.members)})" * (many > 1)
+    """Return sentences on a subject's highest concentration: how high it is, where, and its range over any draws."""
+    top = subject.top
+    species = name(top["species"])
+    is_species_chosen = bool(evidence.options["species"])
+    chemical = name(subject.label)
+    if len(subject.members) > 1:
+        chemical += f" (the sum of {len(subject.members)} in this web: {words.names(subject.members)})"
     if not top[WET] > 0:
-        return f"The model gives no {what} in {name(top['species']) if evidence.options['species'] else 'any species'}."
-    text = f"The highest level of {what}" + f" in any {name(top['species'])}" * bool(evidence.options["species"])
-    text += f" is {number(top[WET])} ng/g wet weight" + " as an annual mean" * (evidence.result.solver == "seasonal")
-    if not evidence.options["species"]:
-        text += f", in {whom(evidence, top)}"
+        return f"The model gives no {chemical} in {species if is_species_chosen else 'any species'}."
+
+    amount = f"{number(top[WET])} ng/g wet weight"
+    if evidence.result.solver == "seasonal":
+        amount += " as an annual mean"
+    node = describe_node(evidence, top)
+    if is_species_chosen:
+        age_and_zone = node.removeprefix(species).replace(" ", ", ", 1)
+        text = f"The highest level of {chemical} in any {species} is {amount}{age_and_zone}"
     else:
-        text += whom(evidence, top).removeprefix(name(top["species"])).replace(" ", ", ", 1)
-    if (subject.own(subject.sources.pathways)["through"] == "given").any():
+        text = f"The highest level of {chemical} is {amount}, in {node}"
+    if (subject.rows_of_top(subject.sources.pathways)["through"] == "given").any():
         text += " (a value given to the model, not a prediction)"
-    least = choices.like(subject.table, top, "species", "age").sort_values(WET).iloc[0]
-    if least[WET] < 0.995 * top[WET]:
-        text += f" (against {number(least[WET])} in their lowest zone, {name(least['zone'])})"
+    lowest = choices.rows_like(subject.table, top, "species", "age").sort_values(WET).iloc[0]
+    if lowest[WET] < 0.995 * top[WET]:  # a smaller difference may not show in three digits
+        text += f" (against {number(lowest[WET])} in their lowest zone, {name(lowest['zone'])})"
     if subject.drawn is None:
         return f"{text}."
-    low, middle, high = subject.own(subject.drawn)[[f"p{p} [ng/g ww]" for p in ("05", "50", "95")]].iloc[0]
-    if high - low <= 1e-9 * high and abs(middle - top[WET]) <= 1e-6 * middle:
-        return f"{text}. It has no range, because nothing that affects it was varied."
-    text += f". Allowing for uncertainty, it is {span(low, high)} in 90% of draws (median {number(middle)})"
-    return text + f", so the {number(top[WET])} lies outside the range" * (not low <= top[WET] <= high) + "."
+    return f"{text}. {_range_over_draws(subject.rows_of_top(subject.drawn), top[WET])}"
+
+
+def _range_over_draws(drawn: pd.DataFrame, deterministic: float) -> str:
+    """Return a sentence on the 90% range of one concentration, whose percentiles are in the first row of `drawn`."""
+    low, median, high = drawn[["p05 [ng/g ww]", "p50 [ng/g ww]", "p95 [ng/g ww]"]].iloc[0]
+    if high - low <= 1e-9 * high and abs(median - deterministic) <= 1e-6 * median:
+        return "It has no range, because nothing that affects it was varied."
+    text = f"Allowing for uncertainty, it is {span(low, high)} in 90% of draws (median {number(median)})"
+    if not low <= deterministic <= high:
+        text += f", so the {number(deterministic)} lies outside the range"
+    return f"{text}."
 
 
 def _magnification(evidence: Evidence) -> Iterator[str]:
-    table, shown = evidence.tmf, evidence.magnified
+    """Yield sentences on the TMFs of the chemicals that are shown, and then one on all, if there are others."""
+    tmfs = evidence.tmf
+    shown = evidence.tmf_chemicals
     for chemical in shown:
-        own = table[table["chemical"] == chemical]
-        rising, low, high = int((own["tmf"] > 1).sum()), own["tmf"].min(), own["tmf"].max()
-        where = "" if len(own) == 1 else f" in {'all' if rising == len(own) else f'{rising} of'} {len(own)} zones"
-        where = where.replace("all 2 zones", "both zones")
-        text = f"{words.opening(chemical)} {f'biomagnifies{where}' if rising else 'does not biomagnify'}:"
-        counted = choices.only(evidence.result.concentrations, chemical=chemical).query("in_tmf")
-        basis = counted["basis"].iloc[0].removeprefix("ng/g ")
-        text += f" each step up the web multiplies its concentration per {_BASES.get(basis, basis)}"
-        text += f" by {span(low, high)} (the TMF)"
-        if (species := counted["species"].nunique()) < _FEW_SPECIES:
-            text += f". That rests on only {species} species"
-        if (r2 := own["r2"].min()) < _WEAK:
-            text += f". The trend is weak{' in places' * bool(own['r2'].max() >= _WEAK)} (r² as low as {r2:.2f})"
-        if "p_above_1" in own:
-            chances = dict.fromkeys(map(percent, (own["p_above_1"].min(), own["p_above_1"].max())))
-            text += (
-                f". Allowing for uncertainty, the TMF is above 1 in {' to '.join(chances)} of draws"
-                + ", by zone" * (len(chances) > 1)
-            )
-        yield text + "."
-        if "tmf_resident" in own:
-            yield _movement(chemical, own)
-    lowest = table.groupby("chemical")["tmf"].min()
-    if len(lowest) > len(shown):
+        by_zone = tmfs[tmfs["chemical"] == chemical]
+        yield _describe_tmf(evidence, chemical, by_zone)
+        if "tmf_resident" in by_zone:
+            yield _movement(chemical, by_zone)
+    lowest_tmfs = tmfs.groupby("chemical")["tmf"].min()
+    if len(lowest_tmfs) > len(shown):
         yield (
-            f"Of the {len(lowest)} chemicals with a TMF, {(lowest > 1).sum()} biomagnify in every zone that has one;"
-            f" the TMFs run from {span(table['tmf'].min(), table['tmf'].max())}."
+            f"Of the {len(lowest_tmfs)} chemicals with a TMF, {(lowest_tmfs > 1).sum()} biomagnify in every zone that"
+            f" has one; the TMFs run from {span(tmfs['tmf'].min(), tmfs['tmf'].max())}."
         )
 
 
-def _movement(chemical: str, table: pd.DataFrame) -> str:
-    parts = []
-    for verb, rows in biased(table).items():
-        first, others = rows.iloc[0], rows["zone"][1:]
-        figures = f"{number(first['tmf'])}, against {number(first['tmf_resident'])} if nothing moved"
-        parts.append(
-            f"{verb} it in {name(first['zone'])} ({figures})"
-            + f", and by less in {words.names(others)}" * bool(len(others))
-        )
-    if not parts:
+def _describe_tmf(evidence: Evidence, chemical: str, by_zone: pd.DataFrame) -> str:
+    """Return sentences on whether a chemical biomagnifies, by how much, and how far that can be trusted."""
+    in_regression = choices.only(evidence.result.concentrations, chemical=chemical).query("in_tmf")
+    basis = in_regression["basis"].iloc[0].removeprefix("ng/g ")
+    text = f"{words.opening(chemical)} {_where_it_biomagnifies(by_zone['tmf'])}:"
+    text += f" each step up the web multiplies its concentration per {_BASES.get(basis, basis)}"
+    text += f" by {span(by_zone['tmf'].min(), by_zone['tmf'].max())} (the TMF)"
+    species_count = in_regression["species"].nunique()
+    if species_count < _FEW_SPECIES:
+        text += f". That rests on only {species_count} species"
+    lowest_r2 = by_zone["r2"].min()
+    if lowest_r2 < _WEAK_R2:
+        weak = "weak in places" if by_zone["r2"].max() >= _WEAK_R2 else "weak"
+        text += f". The trend is {weak} (r² as low as {lowest_r2:.2f})"
+    if "p_above_1" in by_zone:
+        least_chance = percent(by_zone["p_above_1"].min())
+        most_chance = percent(by_zone["p_above_1"].max())
+        text += ". Allowing for uncertainty, the TMF is above 1 in"
+        if least_chance == most_chance:
+            text += f" {least_chance} of draws"
+        else:
+            text += f" {least_chance} to {most_chance} of draws, by zone"
+    return f"{text}."
+
+
+def _where_it_biomagnifies(zone_tmfs: "pd.Series[float]") -> str:
+    """Return a phrase such as "biomagnifies in 2 of 5 zones", from a chemical's TMF in each zone."""
+    zones = len(zone_tmfs)
+    zones_above_1 = int((zone_tmfs > 1).sum())
+    if not zones_above_1:
+        return "does not biomagnify"
+    if zones == 1:
+        return "biomagnifies"
+    if zones_above_1 < zones:
+        return f"biomagnifies in {zones_above_1} of {zones} zones"
+    return "biomagnifies in both zones" if zones == 2 else f"biomagnifies in all {zones} zones"
+
+
+def _movement(chemical: str, by_zone: pd.DataFrame) -> str:
+    """Return sentences on the zones where the animals' movement raises or lowers a chemical's TMF."""
+    effects = []
+    for verb, rows in biased(by_zone).items():
+        furthest = rows.iloc[0]
+        figures = f"{number(furthest['tmf'])}, against {number(furthest['tmf_resident'])} if nothing moved"
+        effect = f"{verb} it in {name(furthest['zone'])} ({figures})"
+        if len(rows) > 1:
+            effect += f", and by less in {words.names(rows['zone'][1:])}"
+        effects.append(effect)
+    if not effects:
         return f"Movement between zones changes no TMF of {name(chemical)} by more than {BIASED - 1:.0%}."
-    return f"Movement between zones biases the TMF of {name(chemical)}. It {'. It '.join(parts)}."
+    return f"Movement between zones biases the TMF of {name(chemical)}. It {'. It '.join(effects)}."
 
 
 def _origin(evidence: Evidence, subject: Subject) -> Iterator[str]:
-    own = subject.own(subject.sources.sources)
-    if len(own):
-        media = own["medium"].map(words.medium).replace(["sediment", "pore water"], "sediment and its pore water")
-        shares = own.groupby(media)["share"].sum().sort_values(ascending=False)
-        parts = ", ".join(f"{percent(share)} from {medium}" for medium, share in shares.items())
-        parts = parts.replace(" from", " comes from", 1)
-        text = f"Of the {name(subject.label)} in {whom(evidence, subject.top)}, {parts}."
-        if len(away := own[own["source_zone"] != own["zone"]]):
-            zones = away.groupby("source_zone")["share"].sum()
-            text += f" Other zones supply {percent(zones.sum())}, the most from {name(zones.idxmax())}."
-        yield text
+    """Yield the media and zones that a subject's highest concentration comes from, if it has any sources."""
+    sources = subject.rows_of_top(subject.sources.sources)
+    if not len(sources):
+        return
+    media = sources["medium"].map(words.medium).replace(["sediment", "pore water"], "sediment and its pore water")
+    medium_shares = sources.groupby(media)["share"].sum().sort_values(ascending=False)
+    breakdown = ", ".join(f"{percent(share)} from {medium}" for medium, share in medium_shares.items())
+    breakdown = breakdown.replace(" from", " comes from", 1)
+    text = f"Of the {name(subject.label)} in {describe_node(evidence, subject.top)}, {breakdown}."
+    from_other_zones = sources[sources["source_zone"] != sources["zone"]]
+    if len(from_other_zones):
+        zone_shares = from_other_zones.groupby("source_zone")["share"].sum()
+        text += f" Other zones supply {percent(zone_shares.sum())}, the most from {name(zone_shares.idxmax())}."
+    yield text
 
 
-def driven(evidence: Evidence, study: Sensitivity, row: "pd.Series[Any]") -> str:
-    """What a row of a sensitivity study is about."""
-    zone = f" in {name(row['zone'])}" * (len(prepared(evidence.web).model.inventory.zones) > 1)
+def describe_output(evidence: Evidence, study: Sensitivity, row: "pd.Series[Any]") -> str:
+    """Return in words the TMF or concentration that a row of a sensitivity study is about."""
     chemical = name(row["chemical"])
-    return (f"the TMF of {chemical}" if study.of == "tmf" else f"the {chemical} in {name(study.of)}") + zone
+    output = f"the TMF of {chemical}" if study.of == "tmf" else f"the {chemical} in {name(study.of)}"
+    return output + _in_zone(evidence, row["zone"])
 
 
 def _off_centre(evidence: Evidence) -> list[str]:
-    """The chemicals whose reported concentration or TMF is far from its median, or outside its range."""
-    found = []
-    for one in evidence.subjects:
-        if one.drawn is not None:
-            middle, plain = one.own(one.drawn)[choices.MEDIAN].iloc[0], one.top[WET]
-            found += [one.label] * (not plain / _SHIFTED <= middle <= plain * _SHIFTED)
-    tmf = evidence.tmf[evidence.tmf["chemical"].isin(evidence.magnified)]
-    return [*found, *tmf.loc[(tmf["tmf"] < 0.999 * tmf["p05"]) | (tmf["tmf"] > 1.001 * tmf["p95"]), "chemical"]]
+    """Return the chemicals whose deterministic concentration is far from its median, or TMF outside its range."""
+    chemicals = []
+    for subject in evidence.subjects:
+        if subject.drawn is not None:
+            median = subject.rows_of_top(subject.drawn)[choices.MEDIAN].iloc[0]
+            deterministic = subject.top[WET]
+            if not deterministic / _SHIFTED <= median <= deterministic * _SHIFTED:
+                chemicals.append(subject.label)
+    tmfs = evidence.tmf[evidence.tmf["chemical"].isin(evidence.tmf_chemicals)]
+    is_outside_range = (tmfs["tmf"] < 0.999 * tmfs["p05"]) | (tmfs["tmf"] > 1.001 * tmfs["p95"])
+    return [*chemicals, *tmfs.loc[is_outside_range, "chemical"]]
 
 
 def _trust(evidence: Evidence) -> Iterator[str]:
-    if prepared(evidence.web).model.posterior:
+    """Yield sentences on how far the report can be trusted: its fit, its uncertainty, and the model's cautions."""
+    model = prepared(evidence.web).model
+    if model.posterior:
         yield f"{IS_CALIBRATED} So its agreement with the samples that it was fitted to is no test of it."
     if len(evidence.result.observations):
         yield from filter(None, (comparisons.fit(evidence.result), comparisons.worst_misses(evidence.result)))
     else:
         yield "The web lists no observed concentrations, so this page does not check the model against any."
-    if drawn := evidence.uncertainty:
-        lost = int(drawn.impossible["draws"].sum())
-        text = f"The ranges come from {drawn.draws:,} random draws of {count(len(drawn.distributions), 'input')}."
-        if lost:
-            text += f" Of these draws, {lost:,} ({percent(lost / drawn.draws)}) were impossible"
-            text += ", so the ranges describe only part of what the web declares." if lost > drawn.draws / 20 else "."
-            text += f" {what_became_of(drawn.impossible)}"
-        text += " With so few draws the ranges are rough." * (drawn.draws - lost < _ROUGH)
-        yield f"{text} {drawn.covers}"
-        for study in evidence.drivers:
-            if len(own := evidence.leading_factors(study)):
-                parts = (
-                    f"{name(factor)} ({percent(share)})"
-                    for factor, share in own[["factor", "share"]].to_numpy()[:3]
-                    if share >= min(_DRIVES, own["share"].max())
-                )
-                yield f"The spread of {driven(evidence, study, own.iloc[0])} comes most from {words.joined(parts)}."
-        if off := _off_centre(evidence):
-            why = _SHIFTED_BY["declared" if evidence.options["spread"] is None else "spread"]
-            yield f"For {words.names(off)}, the draws are not centred on the figures of the given inputs: {why}."
+    if evidence.uncertainty:
+        yield _describe_draws(evidence.uncertainty)
+        yield from _main_drivers(evidence)
+        if off_centre := _off_centre(evidence):
+            reason = _SHIFTED_BY["declared" if evidence.options["spread"] is None else "spread"]
+            chemicals = words.names(off_centre)
+            yield f"For {chemicals}, the draws are not centred on the figures of the given inputs: {reason}."
     else:
-        why = "No draws were asked for" if evidence.declares_uncertainty else "The web declares no uncertainty"
-        yield f"{why}, so each figure is a single estimate with no range. That does not make it exact."
-    model = prepared(evidence.web).model
-    cautions = (CHEMISTRIES[kind].caution for kind in dict.fromkeys(model.inventory.chemistries))
+        reason = "No draws were asked for" if evidence.declares_uncertainty else "The web declares no uncertainty"
+        yield f"{reason}, so each figure is a single estimate with no range. That does not make it exact."
+    cautions = (CHEMISTRIES[chemistry].caution for chemistry in dict.fromkeys(model.inventory.chemistries))
     yield from filter(None, [no_metabolism(model), *cautions])
     if evidence.web.notes["assumed"].any():
         yield "Some inputs are assumed, not measured; they are listed under “Assumed inputs”."
+
+
+def _describe_draws(uncertainty: Uncertainty) -> str:
+    """Return sentences on how many draws were made, how many were impossible, and what their ranges cover."""
+    draws = uncertainty.draws
+    impossible = int(uncertainty.impossible["draws"].sum())
+    text = f"The ranges come from {draws:,} random draws of {count(len(uncertainty.distributions), 'input')}."
+    if impossible:
+        text += f" Of these draws, {impossible:,} ({percent(impossible / draws)}) were impossible"
+        text += ", so the ranges describe only part of what the web declares." if impossible > draws / 20 else "."
+        text += f" {what_became_of(uncertainty.impossible)}"
+    if draws - impossible < _FEW_DRAWS:
+        text += " With so few draws the ranges are rough."
+    return f"{text} {uncertainty.covers}"
+
+
+def _main_drivers(evidence: Evidence) -> Iterator[str]:
+    """Yield a sentence for each sensitivity study, naming up to three factors that cause most of the spread."""
+    for study in evidence.sensitivities:
+        factors = evidence.leading_factors(study)
+        if not len(factors):
+            continue
+        least_share = min(_LEAST_SHARE, factors["share"].max())  # the largest is always worth naming
+        drivers = [
+            f"{name(factor)} ({percent(share)})"
+            for factor, share in factors[["factor", "share"]].to_numpy()[:3]
+            if share >= least_share
+        ]
+        output = describe_output(evidence, study, factors.iloc[0])
+        yield f"The spread of {output} comes most from {words.joined(drivers)}."

@@ -27,14 +27,21 @@ _UNPUBLISHED = "model-written"
 
 
 def assumptions(evidence: Evidence) -> Iterator[Block]:
-    web, notes = evidence.web, evidence.web.notes
+    """Yield the web's note, the notes on its inputs, and how many parameters are not the site's own."""
+    web = evidence.web
+    all_notes = web.notes
     if web.note:
         yield web.note
     for assumed, caption in ((True, "Inputs that are assumed, not measured."), (False, "Other notes on the inputs.")):
-        if len(own := notes[notes["assumed"] == assumed]):
-            about = [name(where) + f": {name(what)}" * bool(what) for where, what in own[["where", "about"]].to_numpy()]
-            yield grid(caption, {"Input": about, "Note": own["note"]}, cut=not assumed)
-    inputs, preset = evidence.result.inputs, prepared(web).model.preset
+        notes = all_notes[all_notes["assumed"] == assumed]
+        if len(notes):
+            input_names = [
+                f"{name(place)}: {name(topic)}" if topic else name(place)
+                for place, topic in notes[["where", "about"]].to_numpy()
+            ]
+            yield grid(caption, {"Input": input_names, "Note": notes["note"]}, cut=not assumed)
+    inputs = evidence.result.inputs
+    preset = prepared(web).model.preset
     stock = inputs[inputs["origin"].str.match("default|preset|library")]
     if len(stock):
         yield (
@@ -45,59 +52,71 @@ def assumptions(evidence: Evidence) -> Iterator[Block]:
 
 
 def references(evidence: Evidence) -> Iterator[Block]:
-    model, inputs = prepared(evidence.web).model, evidence.result.inputs
-    inputs = pd.concat([inputs, evidence.risk.inputs]) if evidence.risk else inputs
+    """Yield a table of the sources that the inputs cite and what each is used for, and then the full citations."""
+    model = prepared(evidence.web).model
+    inputs = evidence.result.inputs
+    if evidence.risk:
+        inputs = pd.concat([inputs, evidence.risk.inputs])
     cited = [
         (prepared(evidence.web).source.settings.texts.get("source", ""), "the web"),
         (presets()[model.preset].source, "the preset"),
     ]
     cited += inputs[["source", "parameter"]].drop_duplicates().itertuples(index=False, name=None)
-    cited += [(one.datum.source, "observations") for one in model.observations]
+    cited += [(observation.datum.source, "observations") for observation in model.observations]
     uses: dict[str, list[str]] = {}
     for source, use in cited:
         uses.setdefault(source, []).append(use)
     uses.pop("", None)
-    order = sorted(uses, key=lambda source: (_UNPUBLISHED in source, source.casefold()))
+    sources = sorted(uses, key=lambda source: (_UNPUBLISHED in source, source.casefold()))
     caption = "Sources, as the inputs cite them."
-    if any(_UNPUBLISHED in source for source in order):
+    if any(_UNPUBLISHED in source for source in sources):
         caption += f" “{_UNPUBLISHED}” marks values written by a language model, with no published source."
-    yield grid(caption, {"Source": order, "Used for": [names(uses[source], 8) for source in order]}, cut=False)
-    if full := full_references(order):
+    yield grid(caption, {"Source": sources, "Used for": [names(uses[source], 8) for source in sources]}, cut=False)
+    if full_citations := full_references(sources):
         yield "In foodweb's own parameters, library and webs, those names stand for:"
-        yield from full
+        yield from full_citations
 
 
 def _matches_its_files(web: Web, reading: Mapping[str, str]) -> bool:
-    """A web that was made or edited in Python is not what any files hold."""
+    """Return whether reading the web's files again gives the same tables and settings, apart from overrides.
+
+    A web that was made or edited in Python is not what any files hold.
+    """
     source = prepared(web).source
     with suppress(InputError, StopIteration):
         options: dict[str, Any] = dict(reading)
         predators = options.pop("predators", "")
-        read = read_source(next(iter(source.files)), ReadOptions(**options), predators)
-        mine, theirs = ({**one.settings.document(), "overrides": None} for one in (source, read))
-        return mine == theirs and read.tables.typed == source.tables.typed
+        on_disk = read_source(next(iter(source.files)), ReadOptions(**options), predators)
+        settings = {**source.settings.document(), "overrides": None}
+        settings_on_disk = {**on_disk.settings.document(), "overrides": None}
+        return settings == settings_on_disk and on_disk.tables.typed == source.tables.typed
     return False
 
 
-def _as_typed(path: object) -> str:
-    """A path from the working folder. Of one elsewhere only the name, since a report goes to other people."""
+def _shareable_path(path: object) -> str:
+    """Return a path relative to the working folder, or only its name if it lies elsewhere or is a bundled web.
+
+    A report goes to other people. Samples that were not given as a path get a stand-in name.
+    """
     if not isinstance(path, str | Path):
         return "samples.csv"
-    whole = Path(path).expanduser().resolve()
-    is_below = whole.is_relative_to(Path.cwd()) and whole not in bundled.webs().values()
-    return str(whole.relative_to(Path.cwd())) if is_below else whole.name
+    absolute = Path(path).expanduser().resolve()
+    is_below = absolute.is_relative_to(Path.cwd()) and absolute not in bundled.webs().values()
+    return str(absolute.relative_to(Path.cwd())) if is_below else absolute.name
 
 
-def _call(web: Web, changes: list[Change], options: Mapping[str, object], reading: Mapping[str, str], out: str) -> str:
-    """A command; or Python, if overrides came in an order that a command cannot give."""
-    first = next(iter(prepared(web).source.files))
-    source = _as_typed(first.parent if first.name == "web.toml" else first)
+def _repeating_call(
+    web: Web, changes: list[Change], options: Mapping[str, object], reading: Mapping[str, str], out: str
+) -> str:
+    """Return the command that repeats a report, or Python if its overrides are in an order that no command gives."""
+    first_file = next(iter(prepared(web).source.files))
+    source = _shareable_path(first_file.parent if first_file.name == "web.toml" else first_file)
     origins = [change.origin for change in changes if change.origin != SCENARIO_YEAR]
     if origins != [origin for origin in _FLAGS if origin in origins]:
-        loaded = ", ".join([repr(source), *(f"{key}={value!r}" for key, value in reading.items())])
-        chain = "".join(f".set({dict(change.typed)!r})" for change in changes)
-        given = "".join(f", {key}={value!r}" for key, value in options.items())
-        return f"foodweb.write_report(foodweb.load({loaded}){chain}, {out!r}{given})"
+        load_arguments = ", ".join([repr(source), *(f"{key}={value!r}" for key, value in reading.items())])
+        set_calls = "".join(f".set({dict(change.typed)!r})" for change in changes)
+        report_keywords = "".join(f", {key}={value!r}" for key, value in options.items())
+        return f"foodweb.write_report(foodweb.load({load_arguments}){set_calls}, {out!r}{report_keywords})"
     loading: dict[str, Any] = {change.origin: change.typed.get(change.origin, change.typed) for change in changes}
     loading["scale"] = {name: factor.removeprefix("x ") for name, factor in loading.get("scale", {}).items()}
     loading.pop(SCENARIO_YEAR, None)  # the scenario brings it again
@@ -105,27 +124,20 @@ def _call(web: Web, changes: list[Change], options: Mapping[str, object], readin
 
 
 def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterator[Block]:
-    """`reading` holds the options that the files were read with."""
-    web, drawn, settings = evidence.web, evidence.uncertainty, prepared(evidence.web).source.settings
-    options: dict[str, Any] = dict(evidence.options) | {
-        "draws": drawn.draws if drawn else 0 if evidence.declares_uncertainty else None
-    }
-    is_sure = evidence.remedy or any(level.confident for level in evidence.levels)
-    unused = ["seed"] * (not drawn) + ["confidence"] * (not is_sure)
-    unused += [name for name, usual in (("water_factor", 1), ("sampling", "random")) if options[name] == usual]
-    if evidence.remedy:  # whose own draws are others by default
-        options["remedy"] = {name: _as_typed(own) if name in _FILES else own for name, own in options["remedy"].items()}
-        options["draws"], unused = evidence.options["draws"], [name for name in unused if name != "seed"]
-    options = {
-        key: value for key, value in options.items() if value is not None and value is not False and key not in unused
-    }
-    on_disk = _matches_its_files(web, reading)
-    if on_disk:
+    """Yield how to repeat the run: its command, the program's version and options, and the input files' hashes.
+
+    `reading` holds the options that the files were read with.
+    """
+    web = evidence.web
+    settings = prepared(web).source.settings
+    options = _options_that_matter(evidence)
+    matches_files = _matches_its_files(web, reading)
+    if matches_files:
         changes = [
             change._replace(origin="year") if change.origin == DEFAULT_YEAR else change for change in settings.changes
         ]
         changes = [change for change in changes if change.origin in (*_FLAGS, SCENARIO_YEAR)]
-        yield Code(_call(web, changes, options, reading, path.name))
+        yield Code(_repeating_call(web, changes, options, reading, path.name))
     else:
         yield (
             "This web was made or changed in Python, or no longer matches its files, so no command repeats the run."
@@ -138,13 +150,39 @@ def repeat(evidence: Evidence, reading: Mapping[str, str], path: Path) -> Iterat
         "Options": "; ".join(f"{key} = {value}" for key, value in options.items()) or "none",
     }
     yield grid("The run.", {"Item": facts, "Value": facts.values()})
-    if on_disk:
+    if matches_files:
         hashes = {**prepared(web).source.files, **(evidence.remedy.input_files if evidence.remedy else {})}
         yield grid("The input files.", {"File": [file.name for file in hashes], "SHA-256": hashes.values()}, cut=False)
 
 
+def _options_that_matter(evidence: Evidence) -> dict[str, Any]:
+    """Return the options that repeat a report, without those that are unset, at their defaults or of no effect."""
+    options = dict(evidence.options)
+    unused = {name for name, default in (("water_factor", 1), ("sampling", "random")) if options[name] == default}
+    if evidence.remedy:  # it has its own default number of draws, so `draws` stays as it was given
+        options["remedy"] = {
+            name: _shareable_path(value) if name in _FILES else value for name, value in options["remedy"].items()
+        }
+    else:
+        if evidence.uncertainty:
+            options["draws"] = evidence.uncertainty.draws
+        else:
+            options["draws"] = 0 if evidence.declares_uncertainty else None
+            unused.add("seed")
+        if not any(level.confident for level in evidence.levels):
+            unused.add("confidence")
+    return {
+        name: value
+        for name, value in options.items()
+        if value is not None and value is not False and name not in unused
+    }
+
+
 def overrides(web: Web) -> list[str]:
-    """Those of any scenario too; but not the year, which the heading names."""
+    """Return each override in force as `name = value`, with those of any scenario.
+
+    The year is left out, since the report's heading names it.
+    """
     changes = (
         change
         for change in prepared(web).source.settings.applied()

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from foodweb.io.names import listing
 from foodweb.report import choices, findings, plot, words
 from foodweb.report.blocks import Block, Column, Heading, Plot, column, grid
-from foodweb.report.evidence import Evidence, Level
+from foodweb.report.evidence import Evidence, Level, Subject
 from foodweb.report.words import name, number, percent, span
 from foodweb.results.result import model_of
 from foodweb.results.tables import WET
@@ -17,114 +18,150 @@ _VISIBLE = 0.02  # the share that a second medium needs for a plot to show anyth
 
 
 def cleanup(evidence: Evidence) -> Iterator[Block]:
+    """Yield, for each goal, the sediment levels that meet it and what the cleanup would leave."""
     for level in evidence.levels:
-        what = f"{words.names(level.plain.cleanup['chemical'], 3)}, for {name(level.whom)}"
+        goal = f"{words.names(level.deterministic.cleanup['chemical'], 3)}, for {name(level.protected)}"
         if len(evidence.levels) > 1:
-            yield Heading(words.opening(what))
-        yield from _sediment_levels(level, what)
+            yield Heading(words.opening(goal))
+        yield from _sediment_levels(level, goal)
         yield from _after_cleanup(level)
 
 
-def _sediment_levels(level: Level, what: str) -> Iterator[Block]:
-    table, sure = level.plain.cleanup, level.confident
-    if not (np.isfinite(level.plain.factor) or np.isfinite(level.answer.factor)):
+def _sediment_levels(level: Level, goal: str) -> Iterator[Block]:
+    """Yield tables of each zone's sediment now and at the cleanup level: one per dry weight, and one per carbon."""
+    if not (np.isfinite(level.deterministic.factor) or np.isfinite(level.answer.factor)):
         return
-    keys = {"Zone": [name(zone) for zone in table["zone"]]}
+    table = level.deterministic.cleanup
+    labels = {"Zone": [name(zone) for zone in table["zone"]]}
     if table["chemical"].nunique() > 1:
-        keys["Of"] = [name(chemical) for chemical in table["chemical"]]
-    for start, unit, per in (("dry_sediment", "dw", "dry weight"), ("sediment", "OC", "organic carbon")):
-        header = f"{start} [ng/g {unit}]"
-        levels = {
-            "Now": table[f"{start}_now [ng/g {unit}]"],
-            "Level with given inputs" if sure else "Level": table[header],
-        }
-        if sure:
-            levels[f"Level with {100 * sure.cleanup['confidence'].iloc[0]:.4g}% confidence"] = sure.cleanup[header]
-        caption = f"The highest sediment levels of {what} that meet the target, in ng/g {per}."
+        labels["Of"] = [name(chemical) for chemical in table["chemical"]]
+    for quantity, basis, basis_in_words in (("dry_sediment", "dw", "dry weight"), ("sediment", "OC", "organic carbon")):
+        level_header = f"{quantity} [ng/g {basis}]"
+        columns = {"Now": table[f"{quantity}_now [ng/g {basis}]"]}
+        if level.confident:
+            confidence = level.confident.cleanup["confidence"].iloc[0]
+            columns["Level with given inputs"] = table[level_header]
+            columns[f"Level with {100 * confidence:.4g}% confidence"] = level.confident.cleanup[level_header]
+        else:
+            columns["Level"] = table[level_header]
+        caption = f"The highest sediment levels of {goal} that meet the target, in ng/g {basis_in_words}."
         caption += " One factor scales every zone listed, so the levels hold only together."
-        if any(own.isna().any() for own in levels.values()):
+        if any(values.isna().any() for values in columns.values()):
             caption += " A dash means that no level applies; the findings say why."
-        if levels["Now"].notna().any():
-            yield grid(caption, keys, {header: map(number, own) for header, own in levels.items()}, cut=False)
+        if columns["Now"].notna().any():
+            yield grid(caption, labels, {header: map(number, values) for header, values in columns.items()}, cut=False)
 
 
 def _after_cleanup(level: Level) -> Iterator[Block]:
-    plain = level.plain
-    now, unit = column(plain.tissue, "now")
-    tissue = plain.tissue.loc[now.sort_values(ascending=False, kind="stable").index]
-    stages = {"Now": "now", "At the level": "after", "Floor": "floor"}
-    shown = {header: own for header, start in stages.items() if (own := column(tissue, start)[0]).notna().any()}
-    keys: dict[str, Column] = {"Zone": map(words.aged, tissue["zone"], tissue["age"])}
-    if "endpoint" in tissue:
-        keys["Endpoint"] = [words.ENDPOINTS.get(own, name(own)) for own in tissue["endpoint"]]
-    whose = f"The quotients of {name(level.whom)}" if "endpoint" in tissue else f"In {name(level.whom)}, in {unit}"
-    yield grid(
-        f"{whose}, with every input at its given value. The floor is what would remain after cleaning completely.",
-        keys,
-        {header: map(number, own) for header, own in shown.items()},
-    )
-    if not plain.reachable and len(floor := plain.floor):
-        where = {"Zone": map(name, floor["source_zone"]), "Medium": map(words.medium, floor["medium"])}
-        yield grid("What holds up the highest floor.", where, {"Share": map(percent, floor["share"])})
-    if len(ranking := plain.ranking) > 1 and ranking["gain_share"].any():
+    """Yield tables of what a cleanup leaves, what keeps a goal out of reach, and what cleaning each zone gains."""
+    deterministic = level.deterministic
+    yield _tissue_grid(level)
+    floor = deterministic.floor
+    if not deterministic.reachable and len(floor):
+        labels = {"Zone": map(name, floor["source_zone"]), "Medium": map(words.medium, floor["medium"])}
+        yield grid("What holds up the highest floor.", labels, {"Share": map(percent, floor["share"])})
+    ranking = deterministic.ranking
+    if len(ranking) > 1 and ranking["gain_share"].any():
+        _, unit = column(deterministic.tissue, "now")
+        gains, _ = column(ranking, "gain")
         yield grid(
             "What cleaning one zone alone, completely, would take off the mean over the zones.",
             {"Zone": map(name, ranking["zone"])},
-            {f"Fall ({unit})": map(number, column(ranking, "gain")[0]), "Share": map(percent, ranking["gain_share"])},
+            {f"Fall ({unit})": map(number, gains), "Share": map(percent, ranking["gain_share"])},
         )
 
 
+def _tissue_grid(level: Level) -> Block:
+    """Return a table of the protected tissue or quotients now, at the cleanup level, and after a complete cleanup."""
+    now, unit = column(level.deterministic.tissue, "now")
+    tissue = level.deterministic.tissue.loc[now.sort_values(ascending=False, kind="stable").index]
+    numbers = {}
+    for header, stage in (("Now", "now"), ("At the level", "after"), ("Floor", "floor")):
+        amounts, _ = column(tissue, stage)
+        if amounts.notna().any():
+            numbers[header] = map(number, amounts)
+    labels: dict[str, Column] = {"Zone": map(words.aged, tissue["zone"], tissue["age"])}
+    if "endpoint" in tissue:
+        labels["Endpoint"] = [words.ENDPOINTS.get(endpoint, name(endpoint)) for endpoint in tissue["endpoint"]]
+        caption = f"The quotients of {name(level.protected)}"
+    else:
+        caption = f"In {name(level.protected)}, in {unit}"
+    caption += ", with every input at its given value. The floor is what would remain after cleaning completely."
+    return grid(caption, labels, numbers)
+
+
 def remedy(evidence: Evidence) -> Iterator[Block]:
-    if not (found := evidence.remedy):
+    """Yield a remedy's plot, a table of the action levels that were tried, and a table of the zones."""
+    if not evidence.remedy:
         return
-    yield Plot("What each further hectare buys.", partial(plot.remedy, found))
-    table, zones = found.remedy, found.zones
-    (levels, unit), (amounts, of_goal) = column(table, "action_level"), column(table, "amount")
-    numbers: dict[str, Column] = {"Hectares": map(number, table["area [ha]"])}
-    numbers |= {"Mean left": map(number, column(table, "swac")[0]), f"Highest ({of_goal})": map(number, amounts)}
-    if table["p_meets"].notna().any():
-        numbers["Chance of meeting it"] = map(percent, table["p_meets"])
-    names = [
-        ("as drawn" if np.isnan(level) else number(level)) + (" (chosen)" if is_chosen else "")
-        for level, is_chosen in zip(levels, table["chosen"], strict=True)
-    ]
-    yield grid(
-        f"Each action level, and the area-weighted mean that it leaves, in {unit}.",
-        {"Level": names},
-        numbers,
-        cut=False,
-    )
-    starts = {"Hectares": "zone_area", "To clean": "area", "Mean now": "swac_now", "Mean left": "swac"}
-    numbers = {header: map(number, column(zones, start)[0]) for header, start in starts.items()}
+    yield Plot("What each further hectare buys.", partial(plot.remedy, evidence.remedy))
+    yield _action_level_grid(evidence.remedy.remedy)
+    zones = evidence.remedy.zones
+    _, unit = column(evidence.remedy.remedy, "action_level")
+    quantities = {"Hectares": "zone_area", "To clean": "area", "Mean now": "swac_now", "Mean left": "swac"}
+    numbers = {header: map(number, column(zones, quantity)[0]) for header, quantity in quantities.items()}
     yield grid(f"Each zone, with its means in {unit}.", {"Zone": map(name, zones["zone"])}, numbers, cut=False)
 
 
+def _action_level_grid(table: pd.DataFrame) -> Block:
+    """Return a table of a remedy's action levels, each with the area that it cleans and what it leaves."""
+    action_levels, sediment_unit = column(table, "action_level")
+    amounts, goal_unit = column(table, "amount")
+    means_left, _ = column(table, "swac")
+    numbers: dict[str, Column] = {
+        "Hectares": map(number, table["area [ha]"]),
+        "Mean left": map(number, means_left),
+        f"Highest ({goal_unit})": map(number, amounts),
+    }
+    if table["p_meets"].notna().any():
+        numbers["Chance of meeting it"] = map(percent, table["p_meets"])
+    labels = []
+    for action_level, is_chosen in zip(action_levels, table["chosen"], strict=True):
+        label = "as drawn" if np.isnan(action_level) else number(action_level)
+        labels.append(f"{label} (chosen)" if is_chosen else label)
+    caption = f"Each action level, and the area-weighted mean that it leaves, in {sediment_unit}."
+    return grid(caption, {"Level": labels}, numbers, cut=False)
+
+
 def concentrations(evidence: Evidence) -> Iterator[Block]:
-    result, annual = evidence.result, ", annual means" * (evidence.result.solver == "seasonal")
-    for subject in (one for one in evidence.leads if one.top[WET] > 0):
-        top, label = subject.top, subject.label
-        if choices.like(subject.table, top, "zone")["species"].nunique() > 2:
-            caption = "Who eats whom. Predators stand above their prey, and darker is more contaminated."
-            yield Plot(caption, partial(plot.web, result, zone=top["zone"], chemical=label))
-        if choices.like(subject.table, top, "species")["zone"].nunique() > 1:
-            draw = partial(plot.zones, evidence.uncertainty or result, species=top["species"], chemical=label)
-            yield Plot(f"The zones side by side{annual}.", draw)
-        if annual and choices.like(subject.table, top, "species")["age"].notna().any():
-            draw = partial(plot.life, result, species=top["species"], chemical=label)
-            yield Plot("One year class as it ages, day by day, with every input at its given value.", draw)
-    highest = {one.label: one.table.groupby("species", sort=False)[WET].max() for one in evidence.subjects}
-    order = next(iter(highest.values())).sort_values(ascending=False, kind="stable").index
-    several = len(evidence.subjects[0].table) > len(order)
+    """Yield plots of each chemistry's leading subject, and a table of every species' highest concentrations."""
+    for subject in evidence.leads:
+        if subject.top[WET] > 0:
+            yield from _concentration_plots(evidence, subject)
+    highest = {subject.label: subject.table.groupby("species", sort=False)[WET].max() for subject in evidence.subjects}
+    species = next(iter(highest.values())).sort_values(ascending=False, kind="stable").index
+    has_zones_or_ages = len(evidence.subjects[0].table) > len(species)
+    opening = "The highest in any zone or age class" if has_zones_or_ages else "Concentrations"
+    annual = ", annual means" if evidence.result.solver == "seasonal" else ""
     yield grid(
-        f"{'The highest in any zone or age class' if several else 'Concentrations'}, in ng/g wet weight{annual}.",
-        {"Species": map(name, order)},
-        {name(label): map(number, own[order]) for label, own in highest.items()},
+        f"{opening}, in ng/g wet weight{annual}.",
+        {"Species": map(name, species)},
+        {name(label): map(number, by_species[species]) for label, by_species in highest.items()},
     )
 
 
+def _concentration_plots(evidence: Evidence, subject: Subject) -> Iterator[Plot]:
+    """Yield plots of the web in a subject's highest zone, and of its highest species by zone and by age."""
+    result = evidence.result
+    top, label = subject.top, subject.label
+    is_seasonal = result.solver == "seasonal"
+    of_top_species = choices.rows_like(subject.table, top, "species")
+    if choices.rows_like(subject.table, top, "zone")["species"].nunique() > 2:
+        caption = "Who eats whom. Predators stand above their prey, and darker is more contaminated."
+        yield Plot(caption, partial(plot.web, result, zone=top["zone"], chemical=label))
+    if of_top_species["zone"].nunique() > 1:
+        caption = "The zones side by side, annual means." if is_seasonal else "The zones side by side."
+        yield Plot(caption, partial(plot.zones, evidence.uncertainty or result, species=top["species"], chemical=label))
+    if is_seasonal and of_top_species["age"].notna().any():
+        caption = "One year class as it ages, day by day, with every input at its given value."
+        yield Plot(caption, partial(plot.life, result, species=top["species"], chemical=label))
+
+
 def magnification(evidence: Evidence) -> Iterator[Block]:
-    result, shown = evidence.result, evidence.magnified
-    if not shown:
+    """Yield the section on TMFs: what they mean, their plots, a table for each chemical, and why any are missing."""
+    result = evidence.result
+    chemicals = evidence.tmf_chemicals
+    if not chemicals:
         return
     yield (
         "The trophic magnification factor (TMF) is the average factor by which concentration rises with each step up"
@@ -132,61 +169,78 @@ def magnification(evidence: Evidence) -> Iterator[Block]:
         " Above 1, a chemical biomagnifies."
         " A low r² means that trophic level explains little of the difference between species."
     )
-    yield Plot("The line's slope gives the TMF.", partial(plot.trophic, result, chemical=shown[0]))
-    table = evidence.tmf[evidence.tmf["chemical"].isin(shown)]
-    table = table.sort_values("chemical", key=lambda names: names.map(shown.index), kind="stable")
-    moves = "tmf_resident" in table
-    if table["zone"].nunique() > 1:
-        if moves:
+    yield Plot("The line's slope gives the TMF.", partial(plot.trophic, result, chemical=chemicals[0]))
+    tmfs = evidence.tmf[evidence.tmf["chemical"].isin(chemicals)]
+    tmfs = tmfs.sort_values("chemical", key=lambda names: names.map(chemicals.index), kind="stable")
+    if tmfs["zone"].nunique() > 1:
+        if "tmf_resident" in tmfs:
             yield (
                 "Animals that move carry contamination between zones. Sampled in a clean zone, they stand above prey"
                 " that have little, and the TMF is too high; in a dirty zone it is too low. The TMF if nothing moved"
                 " shows how much of each zone's is due to that."
             )
-            yield Plot(
-                "The zones side by side, with and without movement.", partial(plot.zones, result, chemical=shown)
-            )
+            caption = "The zones side by side, with and without movement."
+            yield Plot(caption, partial(plot.zones, result, chemical=chemicals))
         else:
-            yield Plot("The zones side by side.", partial(plot.zones, evidence.uncertainty or result, chemical=shown))
+            caption = "The zones side by side."
+            yield Plot(caption, partial(plot.zones, evidence.uncertainty or result, chemical=chemicals))
     if choices.log_kows(result)["log_kow"].nunique() > 2:
         yield Plot("The higher its Kow, the more a chemical prefers fat to water.", partial(plot.kow, result))
-    for chemical, own in table.groupby("chemical", sort=False):
-        caption = f"The TMF of {name(chemical)}, with every input at its given value."
-        r2 = ["–" if np.isnan(value) else f"{value:.2f}" for value in own["r2"]]
-        numbers: dict[str, Column] = {"TMF": map(number, own["tmf"])}
-        numbers |= ({"If nothing moved": map(number, own["tmf_resident"])} if moves else {}) | {"r²": r2}
-        if evidence.uncertainty:
-            caption += " Then, over the draws: the median, the middle 90%, and the share above 1."
-            numbers |= {"Median": map(number, own["p50"]), "Range": map(span, own["p05"], own["p95"])}
-            numbers["Above 1"] = map(percent, own["p_above_1"])
-        yield grid(caption, {"Zone": map(name, own["zone"])}, numbers)
-    if len(missing := result.tmf[result.tmf["tmf"].isna()]):
-        why = listing(missing["reason"].str.partition(" in ")[0].str.partition(" for ")[0], 3)
-        yield f"In one or more zones there is no TMF for {words.names(missing['chemical'])}: {why}."
+    for chemical, by_zone in tmfs.groupby("chemical", sort=False):
+        yield _tmf_grid(chemical, by_zone, has_draws=bool(evidence.uncertainty))
+    missing = result.tmf[result.tmf["tmf"].isna()]
+    if len(missing):
+        reasons_without_names = missing["reason"].str.partition(" in ")[0].str.partition(" for ")[0]
+        reasons = listing(reasons_without_names, 3)
+        yield f"In one or more zones there is no TMF for {words.names(missing['chemical'])}: {reasons}."
+
+
+def _tmf_grid(chemical: object, by_zone: pd.DataFrame, has_draws: bool) -> Block:
+    """Return a table of one chemical's TMF in each zone, with its statistics over any draws."""
+    caption = f"The TMF of {name(chemical)}, with every input at its given value."
+    numbers: dict[str, Column] = {"TMF": map(number, by_zone["tmf"])}
+    if "tmf_resident" in by_zone:
+        numbers["If nothing moved"] = map(number, by_zone["tmf_resident"])
+    numbers["r²"] = ["–" if np.isnan(r2) else f"{r2:.2f}" for r2 in by_zone["r2"]]
+    if has_draws:
+        caption += " Then, over the draws: the median, the middle 90%, and the share above 1."
+        numbers["Median"] = map(number, by_zone["p50"])
+        numbers["Range"] = map(span, by_zone["p05"], by_zone["p95"])
+        numbers["Above 1"] = map(percent, by_zone["p_above_1"])
+    return grid(caption, {"Zone": map(name, by_zone["zone"])}, numbers)
 
 
 def sources(evidence: Evidence) -> Iterator[Block]:
-    subjects = [one for one in evidence.leads if one.top[WET] > 0]
-    if subjects:
-        text = "A source is where the chemical entered the web, whatever prey then carried it."
-        if model_of(evidence.result).water_follows_sediment.any():
-            text += " Water that was not measured is worked out from the sediment, and counts as from the sediment."
-        elif any(one.sources.sources["medium"].isin(["sediment", "pore_water"]).any() for one in subjects):
-            text += " Water and sediment are separate inputs: what sediment releases into the water counts as water."
-        yield text
+    """Yield what counts as a source, and then the sources of each chemistry's leading subject."""
+    subjects = [subject for subject in evidence.leads if subject.top[WET] > 0]
+    if not subjects:
+        return
+    text = "A source is where the chemical entered the web, whatever prey then carried it."
+    if model_of(evidence.result).water_follows_sediment.any():
+        text += " Water that was not measured is worked out from the sediment, and counts as from the sediment."
+    elif any(subject.sources.sources["medium"].isin(["sediment", "pore_water"]).any() for subject in subjects):
+        text += " Water and sediment are separate inputs: what sediment releases into the water counts as water."
+    yield text
     for subject in subjects:
-        top, split = subject.top, subject.sources
-        table = choices.like(split.sources, top, "species", "age")
-        species = top["species"] if split.sources["zone"].nunique() > 1 or evidence.options["species"] else None
-        if table.groupby("medium")["share"].max().gt(_VISIBLE).sum() > 1:
-            yield Plot("The media that it came from.", partial(plot.sources, split, species=species, by="medium"))
-        if (table["zone"] != table["source_zone"]).any():
-            caption = "The zones that it came from. Animals and their prey carry it as they move."
-            yield Plot(caption, partial(plot.sources, split, species=species, by="source_zone"))
-        own = subject.own(split.pathways).sort_values("share", ascending=False, kind="stable")
-        routes = {"water": "straight from water", "given": "a given value", "initial": words.medium("initial")}
-        yield grid(
-            f"The last step in the path of {name(subject.label)} to {findings.whom(evidence, top)}.",
-            {"Last step": [routes.get(step, f"eating {name(step)}") for step in own["through"]]},
-            {"Share": map(percent, own["share"]), "ng/g ww": map(number, own[WET])},
-        )
+        yield from _sources_of(evidence, subject)
+
+
+def _sources_of(evidence: Evidence, subject: Subject) -> Iterator[Block]:
+    """Yield plots of the media and zones that a subject comes from, and a table of its last step to the top node."""
+    top = subject.top
+    study = subject.sources
+    of_top_species = choices.rows_like(study.sources, top, "species", "age")
+    # In a single zone with no species asked for, the plots show every species.
+    species = top["species"] if study.sources["zone"].nunique() > 1 or evidence.options["species"] else None
+    if of_top_species.groupby("medium")["share"].max().gt(_VISIBLE).sum() > 1:
+        yield Plot("The media that it came from.", partial(plot.sources, study, species=species, by="medium"))
+    if (of_top_species["zone"] != of_top_species["source_zone"]).any():
+        caption = "The zones that it came from. Animals and their prey carry it as they move."
+        yield Plot(caption, partial(plot.sources, study, species=species, by="source_zone"))
+    pathways = subject.rows_of_top(study.pathways).sort_values("share", ascending=False, kind="stable")
+    routes = {"water": "straight from water", "given": "a given value", "initial": words.medium("initial")}
+    yield grid(
+        f"The last step in the path of {name(subject.label)} to {findings.describe_node(evidence, top)}.",
+        {"Last step": [routes.get(step, f"eating {name(step)}") for step in pathways["through"]]},
+        {"Share": map(percent, pathways["share"]), "ng/g ww": map(number, pathways[WET])},
+    )

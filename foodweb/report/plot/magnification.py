@@ -1,6 +1,6 @@
 """Concentration against trophic level, and the TMF against Kow."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,29 @@ from foodweb.report.words import number
 from foodweb.results.result import Result
 from foodweb.studies.zones import Zones
 
-_FILLED, _OPEN = style.series(0), style.series(0) | {"markerfacecolor": "white"}
+_FILLED = style.series(0)
+_OPEN = _FILLED | {"markerfacecolor": "white"}
+_MANY_SPECIES = 15  # whose names need a taller plot
+_MOST_NAMED_CHEMICALS = 12
+_MARKER_RADIUS = 3  # points
+
+
+class _Line(NamedTuple):
+    """A regression of log10 concentration on trophic level."""
+
+    label: str
+    intercept: float
+    slope: float
+    levels: "pd.Series[float]"  # those that it was fitted to
 
 
 def trophic(
     result: Result | FieldTmf, *, zone: str | None = None, chemical: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Normalised concentration against trophic level, with the TMF's line.
+    """Plot normalised concentration against trophic level, with the TMF's line.
 
     Args:
-        result: Of `solve` or `tmf`.
+        result: The result of `solve` or `tmf`.
         zone: The zone to show; by default the most contaminated. Of field samples it is the group, by default the
             first.
         chemical: The chemical to show; by default the most contaminated. Of field samples, the first.
@@ -40,90 +53,105 @@ def trophic(
     """
     choices.expect(result, Result, FieldTmf)
     if isinstance(result, FieldTmf):
-        return _of_samples(result, zone, chemical, ax)
-    fits = _fitted(choices.only(result.tmf, zone=zone, chemical=chemical), "reason")
+        return _plot_samples(result, zone, chemical, ax)
+    fits = _fits_with_tmf(choices.only(result.tmf, zone=zone, chemical=chemical), "reason")
     top = choices.highest(result.concentrations.merge(fits[["zone", "chemical"]]))
-    fit = choices.like(fits, top, "zone", "chemical").iloc[0]
-    table = choices.like(result.concentrations, top, "zone", "chemical")
+    fit = choices.rows_like(fits, top, "zone", "chemical").iloc[0]
+    table = choices.rows_like(result.concentrations, top, "zone", "chemical")
     table = table[table["normalised"] > 0].assign(x=table["trophic_level"], y=table["normalised"])
     named = choices.highest_of_each(table, "species", "y")
-    ax = axes(ax, 4.6 if len(named) < 15 else 7)
-    if len(named) < len(table):
+    has_age_classes = len(named) < len(table)
+    ax = axes(ax, 4.6 if len(named) < _MANY_SPECIES else 7)
+    if has_age_classes:
         for _, ages in table.groupby("species"):
             ax.plot(ages["x"], ages["y"], color=style.COLOURS[4], linewidth=0.7)
-    kinds = {
-        "age classes of a species" if len(named) < len(table) else "species": (table["in_tmf"], _FILLED),
+    series = {
+        "age classes of a species" if has_age_classes else "species": (table["in_tmf"], _FILLED),
         "not in the TMF": (~table["in_tmf"], _OPEN),
     }
-    line = f"TMF {number(fit['tmf'])}" + f", r² {fit['r2']:.2f}" * bool(np.isfinite(fit["r2"]))
-    _draw(ax, table, named, kinds, (line, fit["intercept"], fit["slope"]), table.loc[table["in_tmf"], "x"])
+    line_label = f"TMF {number(fit['tmf'])}"
+    if np.isfinite(fit["r2"]):
+        line_label += f", r² {fit['r2']:.2f}"
+    line = _Line(line_label, fit["intercept"], fit["slope"], table.loc[table["in_tmf"], "x"])
+    _draw_regression(ax, table, named, series, line)
     title = f"{style.short(top['chemical'])} in {style.short(top['zone'])}"
-    annual = "Annual mean" if result.solver == "seasonal" else "Concentration"
-    return style.finish(ax, title, "Trophic level", f"{annual} ({top['basis']})")
+    quantity = "Annual mean" if result.solver == "seasonal" else "Concentration"
+    return style.finish(ax, title, "Trophic level", f"{quantity} ({top['basis']})")
 
 
-def _fitted(fits: pd.DataFrame, why: str) -> pd.DataFrame:
+def _fits_with_tmf(fits: pd.DataFrame, reason_column: str) -> pd.DataFrame:
+    """Return the fits that have a TMF. If none has, refuse with the reasons that the table gives."""
     if fits["tmf"].isna().all():
-        raise refuse(f"there is no TMF to draw ({listing(fits[why], 2)})", "Choose another zone, chemical or plot")
+        reasons = listing(fits[reason_column], 2)
+        raise refuse(f"there is no TMF to draw ({reasons})", "Choose another zone, chemical or plot")
     return fits.dropna(subset="tmf")
 
 
-def _of_samples(result: FieldTmf, group: str | None, chemical: str | None, ax: Axes | None) -> Axes:
-    fit = _fitted(choices.only(result.tmf, group=group, chemical=chemical), "note").iloc[0]
+def _plot_samples(result: FieldTmf, group: str | None, chemical: str | None, ax: Axes | None) -> Axes:
+    """Plot the field samples of one group and chemical against trophic level, with their fitted line."""
+    fit = _fits_with_tmf(choices.only(result.tmf, group=group, chemical=chemical), "note").iloc[0]
     table = result.samples.assign(x=result.positions, y=10 ** result.samples["log10_concentration"])
-    table = choices.like(table, fit, "group", "chemical")
-    intercept, level = fit["intercept"], "Trophic level"
+    table = choices.rows_like(table, fit, "group", "chemical")
+    intercept = fit["intercept"]
+    x_label = "Trophic level"
     if np.isnan(intercept):  # with no baseline only differences of level are known
-        table, level = table.assign(x=table["x"] - table["x"].min()), "Trophic levels above the lowest sample, by δ15N"
+        table = table.assign(x=table["x"] - table["x"].min())
+        x_label = "Trophic levels above the lowest sample, by δ15N"
         censored = table["nondetect"].to_numpy() & (fit["nondetects"] == "mle")
         intercept = fit_line(table["x"].to_numpy(), table["log10_concentration"].to_numpy(), censored).intercept
     named = choices.highest_of_each(table[table["species"] != ""], "species", "y")
-    ax = axes(ax, 4.6 if len(named) < 15 else 7)
-    limit = f"non-detects, at {'half ' * (fit['nondetects'] == 'half')}the limit"
-    kinds = {"samples": (~table["nondetect"], _FILLED), limit: (table["nondetect"], _OPEN | {"marker": "v"})}
-    line = f"TMF {number(fit['tmf'])} (95%: {number(fit['low'])} to {number(fit['high'])})"
-    _draw(ax, table, named, kinds, (line, intercept, fit["slope"]), table["x"])
-    title = style.short(fit["chemical"]) + f" in {style.short(fit['group'])}" * (fit["group"] != "all")
+    ax = axes(ax, 4.6 if len(named) < _MANY_SPECIES else 7)
+    limit = "half the limit" if fit["nondetects"] == "half" else "the limit"
+    series = {
+        "samples": (~table["nondetect"], _FILLED),
+        f"non-detects, at {limit}": (table["nondetect"], _OPEN | {"marker": "v"}),
+    }
+    line_label = f"TMF {number(fit['tmf'])} (95%: {number(fit['low'])} to {number(fit['high'])})"
+    _draw_regression(ax, table, named, series, _Line(line_label, intercept, fit["slope"], table["x"]))
+    title = style.short(fit["chemical"])
+    if fit["group"] != "all":
+        title += f" in {style.short(fit['group'])}"
     unit = result.units[fit["chemical"]] or "unit not given"
     if fit["normalisation"] != "as given":
         unit = f"{split_basis(unit)[0]}, {fit['normalisation']} weight"
-    return style.finish(ax, title, level, f"Concentration ({unit})")
+    return style.finish(ax, title, x_label, f"Concentration ({unit})")
 
 
-def _draw(
+def _draw_regression(
     ax: Axes,
-    table: pd.DataFrame,
+    points: pd.DataFrame,
     named: pd.DataFrame,
-    kinds: "dict[str, tuple[pd.Series[bool], dict[str, Any]]]",
-    line: tuple[str, float, float],
-    fitted: "pd.Series[float]",
+    series: "dict[str, tuple[pd.Series[bool], dict[str, Any]]]",
+    line: _Line,
 ) -> None:
-    """Points `x` and `y` of each kind, and a (text, intercept, slope) line across the `fitted` levels."""
-    ends = np.array([fitted.min(), fitted.max()])
-    entries: dict[str, Artist] = {
-        line[0]: ax.plot(ends, 10 ** (line[1] + line[2] * ends), color=style.COLOURS[5], linewidth=1.8)[0]
-    }
-    for text, (own, look) in kinds.items():
-        if own.any():
-            entries[text] = ax.plot(table.loc[own, "x"], table.loc[own, "y"], **look)[0]
+    """Draw points `x` and `y` and their line on a logarithmic axis, with a legend and the species of those `named`.
+
+    `series` maps each label of the legend to which points it has, and their look.
+    """
+    ends = np.array([line.levels.min(), line.levels.max()])
+    fitted_ends = 10 ** (line.intercept + line.slope * ends)
+    legend: dict[str, Artist] = {line.label: ax.plot(ends, fitted_ends, color=style.COLOURS[5], linewidth=1.8)[0]}
+    for label, (is_in_series, look) in series.items():
+        if is_in_series.any():
+            legend[label] = ax.plot(points.loc[is_in_series, "x"], points.loc[is_in_series, "y"], **look)[0]
     ax.set_yscale("log")
     ax.margins(0.14, 0.12)
-    style.ticks(ax.yaxis, ax.get_ylim())
-    style.add_legend(ax, entries.items())
+    style.set_ticks(ax.yaxis, ax.get_ylim())
+    style.add_legend(ax, legend.items())
     if len(named):
         named = named.sort_values("y", ascending=False, kind="stable")
-        Labels(ax, named["species"], named[["x", "y"]], table[["x", "y"]], 3)
+        Labels(ax, named["species"], named[["x", "y"]], points[["x", "y"]], _MARKER_RADIUS)
 
 
 def kow(
     result: Result | Zones, *, zone: str | None = None, chemical: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """TMF against log Kow in each zone.
+    """Plot the TMF against log Kow in each zone.
 
     Args:
-        result: Of `solve`, for the web's chemicals; or of `zones` with a sweep of `log_kow`.
+        result: The result of `solve`, for the web's chemicals; or of `zones` with a sweep of `log_kow`.
         zone: Only this zone.
-        chemical: Of a sweep: whose exposure it is at; by default the first.
+        chemical: In a sweep, the chemical whose exposure is used; by default the first.
         ax: The matplotlib axes to draw on; by default a new figure's.
 
     Returns:
@@ -136,22 +164,26 @@ def kow(
     table = choices.only(table, zone=zone, chemical=chemical).dropna(subset="tmf")
     if not len(table):
         raise refuse("no chemical has both a TMF and a log Kow", "Choose another plot")
-    title, swept = "TMF against hydrophobicity", isinstance(result, Zones)
-    if swept:
-        table = choices.like(table, table.iloc[0], "chemical")
+    title = "TMF against hydrophobicity"
+    is_sweep = isinstance(result, Zones)
+    if is_sweep:
+        table = choices.rows_like(table, table.iloc[0], "chemical")
         title += f", at the exposure of {style.short(table['chemical'].iloc[0])}"
     zones = table["zone"].unique()
-    shown = zones[: len(style.COLOURS)]
-    table, ax, entries = table[table["zone"].isin(shown)], axes(ax, 4.4), []
-    for i, name in enumerate(shown):
-        own = table[table["zone"] == name].sort_values("log_kow")
+    shown_zones = zones[: len(style.COLOURS)]
+    table = table[table["zone"].isin(shown_zones)]
+    ax = axes(ax, 4.4)
+    legend = []
+    for i, zone_name in enumerate(shown_zones):
+        rows = table[table["zone"] == zone_name].sort_values("log_kow")
         look: dict[str, Any] = style.series(i)
-        look |= {**style.series(i, line=True), "markersize": 3.5} if swept else {"alpha": 0.85}
-        entries.append((style.short(name), ax.plot(own["log_kow"], own["tmf"], **look)[0]))
-    entries.append(("TMF = 1", ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)))
+        look |= {**style.series(i, line=True), "markersize": 3.5} if is_sweep else {"alpha": 0.85}
+        legend.append((style.short(zone_name), ax.plot(rows["log_kow"], rows["tmf"], **look)[0]))
+    legend.append(("TMF = 1", ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)))
     ax.margins(0.1)
     ax.set_ylim(bottom=0)
-    if not swept and len(named := choices.highest_of_each(table, "chemical", "tmf")) <= 12:
-        Labels(ax, named["chemical"], named[["log_kow", "tmf"]], table[["log_kow", "tmf"]], 3)
-    title += style.cut_short(len(shown), len(zones))
-    return style.finish(ax, title, "log Kow", "TMF (factor per trophic level)", legend=entries)
+    if not is_sweep and table["chemical"].nunique() <= _MOST_NAMED_CHEMICALS:
+        named = choices.highest_of_each(table, "chemical", "tmf")
+        Labels(ax, named["chemical"], named[["log_kow", "tmf"]], table[["log_kow", "tmf"]], _MARKER_RADIUS)
+    title += style.first_zones_note(len(shown_zones), len(zones))
+    return style.finish(ax, title, "log Kow", "TMF (factor per trophic level)", legend=legend)
