@@ -12,32 +12,49 @@ REPORT = "report.html"
 
 
 class Call(NamedTuple):
+    """A command, with the keywords that load its web and its own options."""
+
     command: str
     loading: Mapping[str, Any]  # keywords of `load`
     options: Mapping[str, Any] = {}
 
     def run(self, path: Path, progress: Callable[[int, int], None]) -> Any:
-        """A report is written beside the web, and gives its findings."""
+        """Run the call on the web at `path`, and return its result.
+
+        A report is written beside the web, and its result is its findings.
+        """
         if self.command == "report":
             return fw.write_report(path, path.parent / REPORT, **self.loading, **self.options, progress=progress)
-        steps = {"progress": progress} if self.command == "remedy" or STUDIES[self.command].steps else {}
-        return getattr(fw, self.command)(fw.load(path, **self.loading), **self.options, **steps)
+        progress_keyword = {"progress": progress} if self.command == "remedy" or STUDIES[self.command].steps else {}
+        return getattr(fw, self.command)(fw.load(path, **self.loading), **self.options, **progress_keyword)
 
     def shell(self, web: str) -> str:
+        """Return the command line that repeats this call on the web of that name."""
         out = REPORT if self.command == "report" else f"{self.command}_results"
-        return command_line(self.command, web, by_name({**self.loading, **self.options}), out)
+        return command_line(self.command, web, with_file_names({**self.loading, **self.options}), out)
 
     def python(self, web: str) -> str:
-        loading, options = ("".join(f", {name}={own!r}" for name, own in by_name(one).items()) for one in self[1:])
-        last = {"run": "result = web.solve()", "report": f"fw.write_report(web, {REPORT!r}{options})"}
-        return f"import foodweb as fw\n\nweb = fw.load({web!r}{loading})\n" + last.get(
-            self.command, f"result = fw.{self.command}(web{options})"
-        )
+        """Return the Python that repeats this call on the web of that name."""
+        if self.command == "run":
+            statement = "result = web.solve()"
+        elif self.command == "report":
+            statement = f"fw.write_report(web, {REPORT!r}{_as_arguments(self.options)})"
+        else:
+            statement = f"result = fw.{self.command}(web{_as_arguments(self.options)})"
+        return f"import foodweb as fw\n\nweb = fw.load({web!r}{_as_arguments(self.loading)})\n{statement}"
 
 
-def by_name(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """With each upload under its name alone, as the user has it."""
-    return {
-        keyword: own.name if isinstance(own, Path) else by_name(own) if keyword == "remedy" else own
-        for keyword, own in keywords.items()
-    }
+def _as_arguments(keywords: Mapping[str, Any]) -> str:
+    """Return keywords as Python's text for further arguments of a call, each after a comma."""
+    return "".join(f", {keyword}={value!r}" for keyword, value in with_file_names(keywords).items())
+
+
+def with_file_names(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords with each upload's path replaced by its file's name, as the user has it."""
+    shown = dict(keywords)
+    for keyword, value in keywords.items():
+        if isinstance(value, Path):
+            shown[keyword] = value.name
+        elif keyword == "remedy":  # which holds keywords of its own
+            shown[keyword] = with_file_names(value)
+    return shown

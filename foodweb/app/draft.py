@@ -24,62 +24,76 @@ _NAMED_IN = {  # a table's own column of names, and then the others that may hol
     "zones": ("zone", "home"),
     "chemicals": ("chemical",),
 }
-_WITH_A_COMMA = re.compile(r"[<x×*]?\s*[-+]?[\d.]+,\d[\d,.]*\s*[^\d,]*")
+_NUMBER_WITH_COMMA = re.compile(r"[<x×*]?\s*[-+]?[\d.]+,\d[\d,.]*\s*[^\d,]*")
 
 
 class Sheet(NamedTuple):
+    """One grid's text. It never changes: an edit gives another."""
+
     headers: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...] = ()
 
     @classmethod
     def of(cls, cells: Sequence[Sequence[object]]) -> Sheet:
+        """Return a sheet with the text of these rows of cells, of which the first holds the headers."""
         headers, *rows = (tuple(map(cell_text, row)) for row in cells)
         return cls(headers, tuple(rows))
 
-    def typed(self, rows: Sequence[int], column: int, block: Sequence[Sequence[str]]) -> Sheet:
-        """With a block of cells in these rows, from that column on; it grows to hold them. Row -1 is the header."""
-        cells = [list(self.headers), *map(list, self.rows)]
-        width = max(len(self.headers), column + max(map(len, block)))
-        cells += [[] for _ in range(max(rows) + 2 - len(cells))]
-        cells = [own + [""] * (width - len(own)) for own in cells]
-        for row, texts in zip(rows, block, strict=True):
-            cells[row + 1][column : column + len(texts)] = map(str.strip, texts)
-        return Sheet.of(cells)
+    def with_block(self, rows: Sequence[int], column: int, block: Sequence[Sequence[str]]) -> Sheet:
+        """Return the sheet with a block of cells written into these rows, from that column on.
 
-    def without(self, row: int) -> Sheet:
+        The sheet grows to hold them. Row -1 is the header.
+        """
+        lines = [list(self.headers), *map(list, self.rows)]
+        width = max(len(self.headers), column + max(map(len, block)))
+        lines += [[] for _ in range(max(rows) + 2 - len(lines))]
+        lines = [line + [""] * (width - len(line)) for line in lines]
+        for row, texts in zip(rows, block, strict=True):
+            lines[row + 1][column : column + len(texts)] = map(str.strip, texts)
+        return Sheet.of(lines)
+
+    def without_row(self, row: int) -> Sheet:
         return self._replace(rows=self.rows[:row] + self.rows[row + 1 :])
 
-    def column(self, name: str) -> int | None:
-        """By its header, with or without a unit."""
-        names = [split_header(header)[0] for header in self.headers]
-        return names.index(own) if (own := split_header(name)[0]) in names else None
+    def column_index(self, header: str) -> int | None:
+        """Return the position of the column with this header, whatever its unit, or None if there is none."""
+        names = [split_header(existing)[0] for existing in self.headers]
+        name = split_header(header)[0]
+        return names.index(name) if name in names else None
 
     def without_column(self, column: int) -> Sheet:
-        return Sheet.of([own[:column] + own[column + 1 :] for own in (self.headers, *self.rows)])
+        return Sheet.of([line[:column] + line[column + 1 :] for line in (self.headers, *self.rows)])
 
     def cells(self, name: str) -> list[str]:
-        """A column's, by its name; all empty if there is none."""
-        column = self.column(name)
+        """Return the cells of the column with this name; or an empty one for each row, if there is no such column."""
+        column = self.column_index(name)
         return ["" if column is None else row[column] for row in self.rows]
 
     def with_cells(self, row: int, cells: Mapping[str, str]) -> Sheet:
-        """By header, with any unit. A cell takes that unit along if the column has another, and a note is added to."""
+        """Return the sheet with cells set in one row, each by its header. A missing column is added.
+
+        If a header's unit is not its column's, a bare number gets that unit after it. A note joins any that is there.
+        """
         sheet = self
         for header, text in cells.items():
-            if (column := sheet.column(header)) is None:
-                sheet = sheet.typed([-1], column := len(sheet.headers), [[header]])
-            if (unit := split_header(header)[1]) != split_header(sheet.headers[column])[1] and text[-1:].isdigit():
+            column = sheet.column_index(header)
+            if column is None:
+                column = len(sheet.headers)
+                sheet = sheet.with_block([-1], column, [[header]])
+            unit = split_header(header)[1]
+            if unit != split_header(sheet.headers[column])[1] and text[-1:].isdigit():
                 text = f"{text} {unit}"
             if header == "note" and row < len(sheet.rows):
                 text = "; ".join(filter(None, (sheet.rows[row][column], text)))
-            sheet = sheet.typed([row], column, [[text]])
+            sheet = sheet.with_block([row], column, [[text]])
         return sheet
 
     def with_row(self, **cells: str) -> Sheet:
+        """Return the sheet with a new last row, which has these cells by header."""
         return self.with_cells(len(self.rows), cells)
 
     def with_values(self, keys: Mapping[str, str], cells: Mapping[str, str]) -> Sheet:
-        """In each row that has these keys, or else in a new one."""
+        """Return the sheet with `cells` set in each row that has these `keys`, or else in a new row with them."""
         columns = {name: self.cells(name) for name in keys}
         rows = [
             row
@@ -92,15 +106,20 @@ class Sheet(NamedTuple):
         return sheet
 
     def table(self, name: str) -> Table:
-        """Numbered as the grid is, with the header as row 1."""
+        """Return the rows that are not empty as a table, numbered as the grid is, with the header as row 1.
+
+        If any number has a comma, the table's decimal mark is left unsettled.
+        """
         rows = {line: row for line, row in enumerate(self.rows, 2) if any(row)}
-        doubtful = any("," in text and _WITH_A_COMMA.fullmatch(text) for row in self.rows for text in row)
-        return Table(name, self.headers, tuple(rows.values()), tuple(rows), decimal="" if doubtful else ".")
+        has_doubtful_comma = any(
+            "," in text and _NUMBER_WITH_COMMA.fullmatch(text) for row in self.rows for text in row
+        )
+        return Table(name, self.headers, tuple(rows.values()), tuple(rows), decimal="" if has_doubtful_comma else ".")
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """It never changes: an edit gives another."""
+    """A web's sheets of text, by name. It never changes: an edit gives another."""
 
     name: str  # of its workbook, without the ending
     sheets: Mapping[str, Sheet]
@@ -108,57 +127,78 @@ class Draft:
 
     @classmethod
     def of(cls, source: Source, name: str, origin: str = "") -> Draft:
-        """What could not even be read as a table is refused, since a grid would lose it."""
+        """Return a draft of a source, with an empty sheet for each table that it lacks.
+
+        A source that could not even be read as tables is refused, since a grid would lose what was not read.
+        """
         if source.problems:
             raise InputError(*source.problems)
-        sheets = {own: Sheet((guide.STARTERS | guide.OF_AN_EMPTY_WEB).get(own, TABLES[own].keys)) for own in TABLES}
-        sheets |= {own: Sheet.of(save.cells(table)) for own, table in source.tables.typed.items() if table.headers}
+        starting_headers = guide.STARTERS | guide.OF_AN_EMPTY_WEB
+        sheets = {table_name: Sheet(starting_headers.get(table_name, TABLES[table_name].keys)) for table_name in TABLES}
+        for table_name, table in source.tables.typed.items():
+            if table.headers:
+                sheets[table_name] = Sheet.of(save.cells(table))
         sheets[SETTINGS_SHEET] = Sheet.of(save.settings_sheet(source))
         return cls(cls.file_name(name), sheets, origin)
 
     @staticmethod
     def file_name(name: str) -> str:
+        """Return a name that is safe as the stem of a file's name."""
         return re.sub(r"[\W_]+", "_", name).strip("_")[:60] or "web"
 
     @classmethod
     def uploaded(cls, path: Path) -> Draft:
+        """Read an uploaded workbook, which may name no other file, into a draft."""
         return cls.of(read_source(path, ReadOptions(), alone=True), path.stem)
 
     def with_sheet(self, name: str, sheet: Sheet) -> Draft:
+        """Return a draft with this sheet in it; the very same draft, if that changes nothing."""
         return self if sheet == self.sheets.get(name) else replace(self, sheets={**self.sheets, name: sheet}, origin="")
 
     def without_sheet(self, name: str) -> Draft:
-        return replace(self, sheets={own: sheet for own, sheet in self.sheets.items() if own != name}, origin="")
+        return replace(self, sheets={other: sheet for other, sheet in self.sheets.items() if other != name}, origin="")
 
     def names(self, table: str, column: str) -> list[str]:
+        """Return the distinct cells of a column that are not empty, in their order."""
         return list(dict.fromkeys(filter(None, self.sheets[table].cells(column))))
 
-    def named(self, what: str) -> list[str]:
-        """The web's zones or chemicals: those of their own table, or else those that the exposure names."""
-        return self.names(f"{what}s", what) or self.names("exposure", what)
+    def known_names(self, column: str) -> list[str]:
+        """Return the web's names of each `zone` or `chemical`: from their own table, or else from the exposure."""
+        return self.names(f"{column}s", column) or self.names("exposure", column)
 
-    def renaming(self, table: str, row: int, column: int, new: str) -> dict[str, Sheet]:
-        """The other tables that change with this cell, if it is all that declares a name, and the new name is free."""
-        sheet, columns = self.sheets[table], _NAMED_IN.get(table, ())
-        if not (columns and new and 0 <= row < len(sheet.rows) and sheet.column(columns[0]) == column):
+    def sheets_following_rename(self, table: str, row: int, column: int, new_name: str) -> dict[str, Sheet]:
+        """Return the other sheets that use the name in this cell, with `new_name` in its place.
+
+        There are none unless this cell alone declares that name, and the new name is free.
+        """
+        sheet = self.sheets[table]
+        headers = _NAMED_IN.get(table, ())
+        if not (headers and new_name and 0 <= row < len(sheet.rows) and sheet.column_index(headers[0]) == column):
             return {}
-        names = [key(own[column]) for own in sheet.rows]
-        if not (old := names[row]) or names.count(old) > 1 or key(new) in names:
+        declared = [key(cells[column]) for cells in sheet.rows]
+        old_name = declared[row]
+        if not old_name or declared.count(old_name) > 1 or key(new_name) in declared:
             return {}
-        found: dict[str, Sheet] = {}
-        for name, other in (pair for pair in self.sheets.items() if pair[0] != table):
-            for at in (at for at in map(other.column, columns) if at is not None):
-                if rows := [i for i, own in enumerate(other.rows) if key(own[at]) == old]:
-                    found[name] = found.get(name, other).typed(rows, at, [[new]] * len(rows))
-        return found
+        changed: dict[str, Sheet] = {}
+        for name, other in self.sheets.items():
+            if name == table:
+                continue
+            for position in map(other.column_index, headers):
+                if position is None:
+                    continue
+                if rows := [i for i, cells in enumerate(other.rows) if key(cells[position]) == old_name]:
+                    changed[name] = changed.get(name, other).with_block(rows, position, [[new_name]] * len(rows))
+        return changed
 
     def _tables(self) -> dict[str, Table]:
-        """Those that have rows, the settings among them."""
+        """Return the sheets that have rows as tables, the settings among them."""
         return {name: table for name, sheet in self.sheets.items() if (table := sheet.table(name)).rows}
 
     @cached_property
     def source(self) -> Source:
-        problems, tables = Problems(), self._tables()
+        """The draft as a source for a web, which carries any problems in its text."""
+        problems = Problems()
+        tables = self._tables()
         for table in tables.values():
             _check(table, problems)
         typed = setting_rows(tables.pop(SETTINGS_SHEET), problems) if SETTINGS_SHEET in tables else {}
@@ -167,20 +207,27 @@ class Draft:
 
     @cached_property
     def workbook(self) -> bytes:
-        settings, tables = self.sheets[SETTINGS_SHEET], self._tables()
+        """The draft as an .xlsx file, whatever its problems."""
+        settings = self.sheets[SETTINGS_SHEET]
+        tables = self._tables()
         tables.pop(SETTINGS_SHEET, None)
         return save.workbook_of(tables, [settings.headers, *filter(any, settings.rows)])
 
 
 def _check(table: Table, problems: Problems) -> None:
-    """What a file's reader would have settled or refused."""
+    """Add the problems that a file's reader would have settled or refused, which a grid's text has not been through.
+
+    They are a column with no header, a number with a comma, and a setting that names another file.
+    """
     for column, header in enumerate(table.headers):
-        if not header and any(row[column] for row in table.rows):
+        if not header and any(cells[column] for cells in table.rows):
             problems.add(f"column {column + 1} has values but no header", "Name it, or empty it", table.place())
         elif split_header(header)[0] not in save.TEXTS:
-            for row in (i for i, row in enumerate(table.rows) if _WITH_A_COMMA.fullmatch(row[column])):
-                mend = "Write a decimal point, and nothing between the thousands"
-                problems.add(f"'{table.rows[row][column]}' has a comma", mend, table.place(row, column))
-    for row, cells in enumerate(table.rows if table.source == SETTINGS_SHEET else ()):
-        if key(cells[0]) in POINTERS:
-            problems.add("a web in this page cannot name another file", "Delete this row", table.place(row, 0))
+            for row, cells in enumerate(table.rows):
+                if _NUMBER_WITH_COMMA.fullmatch(cells[column]):
+                    mend = "Write a decimal point, and nothing between the thousands"
+                    problems.add(f"'{cells[column]}' has a comma", mend, table.place(row, column))
+    if table.source == SETTINGS_SHEET:
+        for row, cells in enumerate(table.rows):
+            if key(cells[0]) in POINTERS:
+                problems.add("a web in this page cannot name another file", "Delete this row", table.place(row, 0))

@@ -6,6 +6,7 @@ from base64 import b64encode
 from hashlib import sha256
 
 from starlette.responses import PlainTextResponse
+from starlette.status import WS_1008_POLICY_VIOLATION
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from foodweb.io.tables.limits import MAX_BYTES
@@ -17,25 +18,32 @@ _POLICY = (
 
 
 class Guard:
-    """The token is the first part of every path. A cookie would be sent to this machine's other servers too."""
+    """ASGI middleware that admits only requests with the right host, origin and secret token.
+
+    The token is the first part of every path. A cookie would be sent to this machine's other servers too.
+    """
 
     def __init__(self, app: ASGIApp, port: int, html: str) -> None:
-        """The only inline scripts that may run are those of this `html`."""
-        self.app, self.host, self._root = app, f"127.0.0.1:{port}", f"/{secrets.token_urlsafe(24)}"
+        """Make a new token, and a content security policy that lets only the inline scripts of this `html` run."""
+        self.app = app
+        self.host = f"127.0.0.1:{port}"
+        self._root = f"/{secrets.token_urlsafe(24)}"
         self.address = f"http://{self.host}{self._root}/"
-        digests = (sha256(own.encode()).digest() for own in re.findall("<script>(.*?)</script>", html, re.DOTALL))
-        self._policy = _POLICY.format(
-            host=self.host, scripts=" ".join(f"'sha256-{b64encode(own).decode()}'" for own in digests)
-        )
+        scripts = re.findall("<script>(.*?)</script>", html, re.DOTALL)
+        digests = (b64encode(sha256(script.encode()).digest()).decode() for script in scripts)
+        self._policy = _POLICY.format(host=self.host, scripts=" ".join(f"'sha256-{digest}'" for digest in digests))
 
     def _refusal(self, scope: Scope) -> tuple[int, str] | None:
+        """Return the HTTP status and the text with which to refuse a request, or None if it may pass."""
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
-        origins = [f"http://{self.host}", *[None] * (scope["type"] == "http")]
-        root = scope["path"][: len(self._root) + 1].encode(errors="replace")
+        allowed_origins: list[str | None] = [f"http://{self.host}"]
+        if scope["type"] == "http":  # a websocket must say where it comes from
+            allowed_origins.append(None)
+        path_start = scope["path"][: len(self._root) + 1].encode(errors="replace")
         if (
             headers.get("host") != self.host
-            or headers.get("origin") not in origins
-            or not secrets.compare_digest(root, f"{self._root}/".encode())
+            or headers.get("origin") not in allowed_origins
+            or not secrets.compare_digest(path_start, f"{self._root}/".encode())
         ):
             return 403, "Open the whole address that `foodweb app` printed."
         if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MAX_BYTES:
@@ -43,21 +51,27 @@ class Guard:
         return None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def with_headers(message: Message) -> None:
+        """Refuse a request, or pass it on to the app and add the security headers to the response."""
+
+        async def send_with_headers(message: Message) -> None:
+            """Send a message, with the security headers added if it starts a response."""
             if message["type"] == "http.response.start":
-                own = {
-                    "content-security-policy": self._policy,
-                    "referrer-policy": "same-origin",
-                    "x-content-type-options": "nosniff",
-                }
-                message["headers"] = [*message.get("headers", ()), *((k.encode(), v.encode()) for k, v in own.items())]
+                message["headers"] = [
+                    *message.get("headers", ()),
+                    (b"content-security-policy", self._policy.encode()),
+                    (b"referrer-policy", b"same-origin"),
+                    (b"x-content-type-options", b"nosniff"),
+                ]
             await send(message)
 
         if scope["type"] == "lifespan":
             await self.app(scope, receive, send)
-        elif not (refusal := self._refusal(scope)):
-            await self.app({**scope, "root_path": self._root}, receive, with_headers)
+            return
+        refusal = self._refusal(scope)
+        if not refusal:
+            await self.app({**scope, "root_path": self._root}, receive, send_with_headers)
         elif scope["type"] == "websocket":
-            await send({"type": "websocket.close", "code": 1008})
+            await send({"type": "websocket.close", "code": WS_1008_POLICY_VIOLATION})
         else:
-            await PlainTextResponse(refusal[1], refusal[0])(scope, receive, send)
+            status, text = refusal
+            await PlainTextResponse(text, status)(scope, receive, send)

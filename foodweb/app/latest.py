@@ -10,24 +10,29 @@ _Result = TypeVar("_Result")
 
 
 class Latest(Generic[_Result]):
+    """A function that runs in a thread, one call at a time, and of whose results only the latest is given."""
+
     def __init__(self, work: Callable[..., _Result]) -> None:
-        self._count = 0
-        self._started = reactive.Value(0)
+        self._latest_number = 0
+        self._started = reactive.Value(0)  # the same number, for reactive readers
 
         @reactive.extended_task
         async def task(number: int, *arguments: Any) -> tuple[int, _Result | None]:
-            return number, await asyncio.to_thread(work, *arguments) if number == self._count else None
+            """Return a call's number with its result, or with None if a later call has overtaken it."""
+            if number != self._latest_number:
+                return number, None
+            return number, await asyncio.to_thread(work, *arguments)
 
         self._task = task
 
     def start(self, *arguments: Any) -> None:
-        """It waits for any that is running. Those that are overtaken meanwhile are passed over."""
-        self._count += 1
-        self._started.set(self._count)
-        self._task(self._count, *arguments)
+        """Queue a call, which waits for any that is running. It is passed over if another is queued meanwhile."""
+        self._latest_number += 1
+        self._started.set(self._latest_number)
+        self._task(self._latest_number, *arguments)
 
     def result(self) -> _Result | None:
-        """None until the latest has ended."""
+        """Return the result of the latest call, or None until that has ended."""
         if self._task.status() not in ("success", "error"):
             return None
         number, result = self._task.result()

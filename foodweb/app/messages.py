@@ -50,11 +50,14 @@ _REWORDED = (
 
 
 def label(keyword: str) -> str:
+    """Return what the page calls an option."""
     return LABELS.get(keyword, keyword.replace("_", " ").capitalize())
 
 
 def on_screen(text: str) -> str:
-    for pattern, words in _REWORDED:
-        text = re.sub(pattern, words, text)
+    """Reword a message so that it names the page's tabs and controls, and not commands, flags and files."""
+    for pattern, replacement in _REWORDED:
+        text = re.sub(pattern, replacement, text)
     text = re.sub(r"--([a-z][a-z-]*)", lambda flag: f"“{label(flag[1].replace('-', '_'))}”", text)
+    # A replacement may have come to start a sentence.
     return re.sub(r"(?<=[a-z”']\. )(choose|in) ", lambda word: word[0].capitalize(), text)

@@ -14,7 +14,7 @@ from foodweb.errors import refuse
 
 
 def serve(first: Draft | None, port: int, browse: bool) -> None:
-    """Until Ctrl-C. A port of 0 is any free one."""
+    """Serve the page on this machine until Ctrl-C, and with `browse` open it. A port of 0 is any free one."""
     try:
         listening = socket.create_server(("127.0.0.1", port))
     except OSError as error:

@@ -15,6 +15,8 @@ _UNDOS = 100
 
 
 class Solved(NamedTuple):
+    """A draft that could be solved, with its web and its result."""
+
     draft: Draft
     loading: dict[str, Any]  # the scenario and year, as keywords of `load`
     web: fw.Web
@@ -22,10 +24,12 @@ class Solved(NamedTuple):
 
     @property
     def years(self) -> list[int]:
+        """The years that the exposure is given for."""
         return prepared(self.web).model.exposure.years
 
     @property
     def year(self) -> int | None:
+        """The year whose exposure was used, if it has years."""
         return prepared(self.web).model.exposure.year_in_force
 
     @property
@@ -33,11 +37,11 @@ class Solved(NamedTuple):
         return prepared(self.web).model.inventory.receptors.species.names
 
     def names(self, column: str) -> list[str]:
-        """Of `zone`, `species` or `chemical`."""
+        """Return the web's names of each `zone`, `species` or `chemical`."""
         return list(self.result.concentrations[column].unique())
 
 
-class _Tried(NamedTuple):
+class _Attempt(NamedTuple):
     """What came of solving a draft."""
 
     draft: Draft
@@ -47,99 +51,128 @@ class _Tried(NamedTuple):
 
 
 class State:
+    """The reactive values that the views of one open page share."""
+
     def __init__(self, inputs: Inputs, first: Draft | None) -> None:
-        self.inputs, self._earlier, self.copy = inputs, list[Draft](), recovery.Copy()
-        self.draft, self.saved = reactive.Value(first), reactive.Value(first)
+        """Start with the draft `first`. From then on, solve each edit in the background and keep a copy of it."""
+        self.inputs = inputs
+        self.copy = recovery.Copy()
+        self._undo_stack: list[Draft] = []
+        self.draft = reactive.Value(first)
+        self.saved = reactive.Value(first)  # the draft as it was opened or last downloaded
         self.opened = reactive.Value(0)  # counts the webs that were opened
         self.layout = reactive.Value(0)  # counts the changes that a grid must be drawn again for
-        self.good: reactive.Value[Solved | None] = reactive.Value(None)
-        self.judged: reactive.Value[Draft | None] = reactive.Value(None)  # the draft that the problems are of
+        self.solved: reactive.Value[Solved | None] = reactive.Value(None)  # the last draft with no problems
+        self.checked_draft: reactive.Value[Draft | None] = reactive.Value(None)  # the draft that the problems are of
         self.faults: reactive.Value[tuple[Problem, ...]] = reactive.Value(())
         self.warned: reactive.Value[list[str]] = reactive.Value([])
-        self.loading: reactive.Value[dict[str, Any]] = reactive.Value({})
+        self.loading: reactive.Value[dict[str, Any]] = reactive.Value({})  # the scenario and year that are chosen
         self.survey: reactive.Value[dict[str, Any]] = reactive.Value({})  # the keywords of `remedy` for the last map
         self.remedy: reactive.Value[dict[str, Any]] = reactive.Value({})  # and those of the last one that was found
         solving = Latest(_solve)
         reactive.effect(priority=10)(lambda: solving.start(self.need_draft(), dict(self.loading())))
-        reactive.effect(priority=10)(lambda: self._take(solving.result()))
+        reactive.effect(priority=10)(lambda: self._record(solving.result()))
         reactive.effect(priority=9)(lambda: self.copy.keep(self.draft() if self.unsaved else None))
 
     def open(self, draft: Draft, restored: recovery.Copy | None = None) -> None:
-        self._earlier.clear()
+        """Start afresh with another web. One that is `restored` from a copy counts as unsaved, and keeps that copy."""
+        self._undo_stack.clear()
         self.copy.keep(None)
         self.copy = restored or recovery.Copy()
         self.draft.set(draft)
         self.saved.set(None if restored else draft)
-        self.good.set(None)
-        for value in (self.loading, self.survey, self.remedy):
-            value.set({})
+        self.solved.set(None)
+        for keywords in (self.loading, self.survey, self.remedy):
+            keywords.set({})
         self.opened.set(self.opened() + 1)
         self.layout.set(self.layout() + 1)
 
     def edit(self, redraw: bool = True, **sheets: Sheet) -> None:
+        """Replace these sheets of the draft, as one edit. With no sheets, only the grid is drawn again."""
         draft = self.need_draft()
         for name, sheet in sheets.items():
             draft = draft.with_sheet(name, sheet)
         self.change_to(draft, redraw)
 
     def change_to(self, draft: Draft, redraw: bool = True) -> None:
-        """One edit, which can be undone."""
-        if draft is not (before := self.need_draft()):
-            self._earlier = [*self._earlier[-_UNDOS:], before]
+        """Make this the draft, as one edit that can be undone. With `redraw`, the grid is drawn again."""
+        before = self.need_draft()
+        if draft is not before:
+            self._undo_stack = [*self._undo_stack[-_UNDOS:], before]
             self.draft.set(draft)
-        self.layout.set(self.layout() + redraw)
+        layout = self.layout()
+        self.layout.set(layout + 1 if redraw else layout)
 
     def undo(self) -> None:
-        if self._earlier:
-            self.draft.set(self._earlier.pop())
+        """Go back to the draft before the last edit, if there was one, and draw the grid again."""
+        if self._undo_stack:
+            self.draft.set(self._undo_stack.pop())
         self.layout.set(self.layout() + 1)
 
     def problems(self) -> list[str]:
+        """Return the text of each problem of the draft that was last checked."""
         return list(map(str, self.faults()))
 
     @property
     def is_solving(self) -> bool:
-        return self.judged() is not self.draft()
+        """Whether the latest edit has yet to be checked and solved."""
+        return self.checked_draft() is not self.draft()
 
     def need_draft(self) -> Draft:
-        """Nothing that asks for it runs until there is one."""
+        """Return the draft. Until there is one, the reactive code that asks stops silently."""
         return req(self.draft())  # type: ignore[return-value]
 
-    def need_good(self) -> Solved:
-        return req(self.good())  # type: ignore[return-value]
+    def need_solved(self) -> Solved:
+        """Return the last web that could be solved. Until there is one, the reactive code that asks stops silently."""
+        return req(self.solved())  # type: ignore[return-value]
 
     def chosen(self, column: str) -> str:
-        """The `zone`, `species` or `chemical` in the side bar. While that catches up with a new web, nothing runs."""
-        req((name := self.inputs[column]()) in self.need_good().names(column))
+        """Return the `zone`, `species` or `chemical` in the side bar.
+
+        While that catches up with a new web, the reactive code that asks stops silently.
+        """
+        name = self.inputs[column]()
+        req(name in self.need_solved().names(column))
         return str(name)
 
     @property
     def unsaved(self) -> bool:
+        """Whether the draft has edits that have not been downloaded."""
         return self.draft() is not self.saved()
 
-    def _take(self, tried: _Tried | None) -> None:
-        if tried:
-            self.judged.set(tried.draft)
-            self.faults.set(tried.problems)
-            self.warned.set(tried.warned)
-            if tried.solved:
-                self.good.set(tried.solved)
+    def _record(self, attempt: _Attempt | None) -> None:
+        """Record the problems and warnings of a finished attempt. If it failed, the earlier results stay."""
+        if attempt:
+            self.checked_draft.set(attempt.draft)
+            self.faults.set(attempt.problems)
+            self.warned.set(attempt.warned)
+            if attempt.solved:
+                self.solved.set(attempt.solved)
 
 
-def _solve(draft: Draft, loading: dict[str, Any]) -> _Tried:
-    solved, problems = None, tuple[Problem, ...]()
+def _solve(draft: Draft, loading: dict[str, Any]) -> _Attempt:
+    """Try to solve a draft in the chosen scenario and year, and return its result or its problems."""
+    solved = None
+    problems: tuple[Problem, ...] = ()
     with gather_warnings(pass_on=False) as warned:
         try:
             web = fw.Web(draft.source)
-            if loading.get("scenario") not in web.scenarios:
-                loading.pop("scenario", None)
-            years = prepared(web).model.exposure.years
-            if loading.get("year") not in years:
-                loading.pop("year", None)
-                if years and prepared(fw.load(web, **loading)).model.exposure.year is None:
-                    loading["year"] = years[-1]
+            loading = _valid_loading(web, loading)
             web = fw.load(web, **loading)
             solved = Solved(draft, loading, web, web.solve())
         except fw.InputError as error:
             problems = error.problems
-    return _Tried(draft, solved, problems, warned)
+    return _Attempt(draft, solved, problems, warned)
+
+
+def _valid_loading(web: fw.Web, chosen: dict[str, Any]) -> dict[str, Any]:
+    """Return the chosen scenario and year, without any that the web lacks. With no year set, use its last."""
+    loading = dict(chosen)
+    if loading.get("scenario") not in web.scenarios:
+        loading.pop("scenario", None)
+    years = prepared(web).model.exposure.years
+    if loading.get("year") not in years:
+        loading.pop("year", None)
+        if years and prepared(fw.load(web, **loading)).model.exposure.year is None:
+            loading["year"] = years[-1]
+    return loading

@@ -13,6 +13,12 @@ from foodweb.app.jobs import Done, Job
 from foodweb.app.state import State
 
 
+class _Running(NamedTuple):
+    job: Job
+    calls: list[Call]
+    draft: Draft
+
+
 class _Finished(NamedTuple):
     calls: list[Call]
     draft: Draft
@@ -21,6 +27,7 @@ class _Finished(NamedTuple):
 
 @module.ui
 def panel(label: str) -> Tag:
+    """Return a study's Run button, with this label, its Cancel button, and places for its progress and result."""
     buttons = widgets.form(widgets.button("run", label, main=True), widgets.button("cancel", "Cancel"))
     progress = tags.div(ui.output_ui("progress"), role="status")
     return tags.div(buttons, progress, ui.output_ui("age"), ui.output_ui("found"))
@@ -32,52 +39,59 @@ def serve(
     output: Outputs,
     session: Session,
     state: State,
-    asked: Callable[[], Call | list[Call] | str],
+    make_calls: Callable[[], Call | list[Call] | str],
     show: Callable[..., TagChild],
-    take: Callable[[Call, Any], None] | None = None,
+    keep_result: Callable[[Call, Any], None] | None = None,
 ) -> None:
-    """`asked` gives the calls that the view's controls describe, or what they lack. `show` lays their results out.
+    """Run a view's study in a job when Run is pressed, and show its progress and then its results.
 
-    `take` is given the first call and its result, if the web has not been edited since. It may change the web.
+    `make_calls` gives the calls that the view's controls describe, or a message on what they lack. `show` lays their
+    results out. `keep_result` is given the first call and its result, if the web has not been edited since. It may
+    change the web.
     """
-    running: reactive.Value[tuple[Job, list[Call], Draft] | None] = reactive.Value(None)
+    running: reactive.Value[_Running | None] = reactive.Value(None)
     finished: reactive.Value[_Finished | None] = reactive.Value(None)
-    said: reactive.Value[tuple[str, ...]] = reactive.Value(())
-    is_wanted = reactive.Value(False)
+    stop_reasons: reactive.Value[tuple[str, ...]] = reactive.Value(())
+    is_requested = reactive.Value(False)
 
-    def leave() -> None:
+    def kill_job() -> None:
+        """Kill any job that is running, without making the caller depend on it."""
         with reactive.isolate():
-            if now := running():
-                now[0].stop()
+            if run := running():
+                run.job.stop()
 
-    def stop(*why: str) -> None:
-        leave()
+    def stop(*reasons: str) -> None:
+        """End any job that is running, and show these reasons in place of its progress."""
+        kill_job()
         running.set(None)
-        said.set(why)
+        stop_reasons.set(reasons)
 
-    session.on_ended(leave)
+    session.on_ended(kill_job)
 
-    def calls() -> list[Call] | str:
-        return [own] if isinstance(own := asked(), Call) else own
+    def current_calls() -> list[Call] | str:
+        """Return the calls that the view's controls describe now, as a list; or a message on what they lack."""
+        calls = make_calls()
+        return [calls] if isinstance(calls, Call) else calls
 
     @reactive.effect
     @reactive.event(inputs.run)
-    def _ask() -> None:
-        is_wanted.set(True)
+    def _request_run() -> None:
+        is_requested.set(True)
 
     @reactive.effect(priority=-1)
-    def _start() -> None:
-        """Once the last edit has been solved."""
-        if not is_wanted() or (state.draft() and state.is_solving):
+    def _start_job() -> None:
+        """Start a requested run once the last edit has been solved, or say why it cannot start."""
+        if not is_requested() or (state.draft() and state.is_solving):
             return
-        if state.problems() or not state.good():
+        if state.problems() or not state.solved():
             stop("The web is not ready: see what is listed above." if state.draft() else "Open a web first.")
-        elif isinstance(own := calls(), str):
-            stop(own)
+        elif isinstance(calls := current_calls(), str):
+            stop(calls)
         else:
             stop()
-            running.set((Job(own, state.need_draft()), own, state.need_draft()))
-        is_wanted.set(False)
+            draft = state.need_draft()
+            running.set(_Running(Job(calls, draft), calls, draft))
+        is_requested.set(False)
 
     @reactive.effect
     @reactive.event(inputs.cancel)
@@ -87,56 +101,75 @@ def serve(
 
     @reactive.effect
     @reactive.event(state.opened)
-    def _forget() -> None:
+    def _forget_earlier_web() -> None:
         stop()
         finished.set(None)
 
     @reactive.effect
-    def _watch() -> None:
-        if now := running():
-            if not (done := now[0].poll()):
-                reactive.invalidate_later(0.2)
-                return
-            stop(*done.problems)
-            if not done.problems:
-                _, own, draft = now
-                with reactive.isolate():
-                    if take and draft is state.draft():
-                        take(own[0], done.results[0])
-                        draft = state.need_draft()
-                finished.set(_Finished(own, draft, done))
+    def _watch_job() -> None:
+        """Poll a running job until it ends, and then record its results or show its problems."""
+        run = running()
+        if not run:
+            return
+        done = run.job.poll()
+        if not done:
+            reactive.invalidate_later(0.2)
+            return
+        stop(*done.problems)
+        if done.problems:
+            return
+        draft = run.draft
+        with reactive.isolate():
+            if keep_result and draft is state.draft():
+                keep_result(run.calls[0], done.results[0])
+                draft = state.need_draft()  # so that its own edit does not put the result out of date
+        finished.set(_Finished(run.calls, draft, done))
 
     @render.ui
     def progress() -> TagChild:
-        if not (now := running()):
-            return tags.p("Cancelled.") if said() == ("Cancelled.",) else widgets.notices(said(), "problem")
+        """Show how far a running job has got, or else why the last one stopped."""
+        run = running()
+        if not run:
+            reasons = stop_reasons()
+            return tags.p("Cancelled.") if reasons == ("Cancelled.",) else widgets.notices(reasons, "problem")
         reactive.invalidate_later(0.4)
-        share = now[0].share
-        return tags.p(
-            tags.progress(value=share, aria_label="Progress"), " Working" + ("" if share is None else f": {share:.0%}")
-        )
+        share = run.job.share
+        text = " Working" if share is None else f" Working: {share:.0%}"
+        return tags.p(tags.progress(value=share, aria_label="Progress"), text)
 
     @render.ui
     def age() -> TagChild:
-        if (last := finished()) and (last.draft is not state.draft() or last.calls != calls()):
+        """Show a notice if the web or the controls have changed since the last run."""
+        last = finished()
+        if last and (last.draft is not state.draft() or last.calls != current_calls()):
             return tags.p("Out of date: the web or the choices have changed since this was run.", class_="stale")
         return None
 
     @render.ui
     def found() -> TagChild:
-        if not (last := finished()):
+        """Show the last run's results and warnings, a button to download them, and how to repeat the run."""
+        last = finished()
+        if not last:
             return None
         label = "Download the report" if last.done.page else "Download these tables"
-        parts = show(*last.done.results), widgets.warnings(last.done.warned)
+        results = show(*last.done.results)
+        warnings = widgets.warnings(last.done.warned)
         link = tags.p(ui.download_button("download", label, class_="btn-outline-secondary"))
-        return TagList(*((link, *parts) if last.done.page else (*parts, link)), widgets.repeat(last.calls, last.draft))
+        parts = (link, results, warnings) if last.done.page else (results, warnings, link)
+        return TagList(*parts, widgets.repeat(last.calls, last.draft))
 
     def file_name() -> str:
+        """Return the name under which the last run's report or tables are downloaded."""
         last = finished()
-        return f"{last.draft.name}_{last.calls[0].command}.{'html' if last.done.page else 'xlsx'}" if last else ""
+        if not last:
+            return ""
+        ending = "html" if last.done.page else "xlsx"
+        return f"{last.draft.name}_{last.calls[0].command}.{ending}"
 
     @render.download_button(filename=file_name)
     def download() -> Iterator[bytes]:
-        req(last := finished())
+        """Yield the last run's report, or else a workbook of its tables."""
+        last = finished()
+        req(last)
         assert last
         yield last.done.page or widgets.tables_of(*last.done.results)

@@ -92,7 +92,7 @@ def test_each_answer_adds_its_note_once():
 
 
 def test_a_value_keeps_its_unit_under_a_header_with_another():
-    sheet = site().sheets["zones"].typed([-1], 2, [["sediment_oc"]])
+    sheet = site().sheets["zones"].with_block([-1], 2, [["sediment_oc"]])
     assert sheet.with_values({"zone": "A"}, {"sediment_oc [%]": "2"}).cells("sediment_oc") == ["2 %", ""]
 
 

@@ -78,7 +78,7 @@ def test_the_grids_and_their_workbook_hold_the_whole_web(tmp_path, name):
 def test_a_web_with_a_problem_is_downloaded_as_typed_and_a_comma_is_not_guessed(tmp_path):
     draft = Draft.of(prepared(web(TANK)).source, "tank")
     draft = draft.with_sheet(
-        "species", draft.sheets["species"].typed([1, 2, 3], 2, [["1,250", "lots"], ["", ""], ["7"]])
+        "species", draft.sheets["species"].with_block([1, 2, 3], 2, [["1,250", "lots"], ["", ""], ["7"]])
     )
     with pytest.raises(fw.InputError, match=r"species, row 3, column 'weight \[g\]': '1,250' has a comma"):
         fw.Web(draft.source)

@@ -1,5 +1,7 @@
 """The web beside the measured fish; and its calibration, with the test of that."""
 
+from functools import partial
+
 from htmltools import TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
@@ -16,11 +18,12 @@ from foodweb.web.format import save
 from foodweb.web.format.schema import POSTERIOR_TABLE
 
 TITLE = "Calibrate"
-_FIRST_POINTS = 6
+_FIRST_POINTS = 6  # of the findings; the rest are folded away
 _NO_FISH = "The web has no measured animals. Upload them in the Samples tab."
 
 
 def panel() -> TagChild:
+    """Lay out the Calibrate tab."""
     return TagList(
         tags.p(
             "Calibration fits the web to the measured fish, and finds how far the model itself is out at this site."
@@ -34,8 +37,11 @@ def panel() -> TagChild:
 
 
 def serve(inputs: Inputs, session: Session, state: State) -> None:
+    """Make the Calibrate tab respond: compare the web with its measured fish, calibrate it, or undo that."""
+
     @render.ui
     def is_calibrated() -> TagChild:
+        """Show a notice and a button to remove the calibration, if the web has one."""
         if POSTERIOR_TABLE not in state.need_draft().sheets:
             return None
         text = "This web is calibrated. If you change its species, diets or measured fish, calibrate it again."
@@ -43,54 +49,56 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
 
     @reactive.effect
     @reactive.event(inputs.uncalibrate)
-    def _remove() -> None:
+    def _remove_calibration() -> None:
         state.change_to(state.need_draft().without_sheet(POSTERIOR_TABLE))
 
     @render.ui
     def compared_with_fish() -> TagChild:
-        if not len((result := state.need_good().result).observations):
+        """Show how well the web as it stands matches the measured fish, in words, a plot and a table."""
+        result = state.need_solved().result
+        if not len(result.observations):
             return tags.p(_NO_FISH)
         by_species = result.statistics_by_species[["species", "chemical", "n", "model_bias", "within_2x"]]
+        caption = "The bias is predicted over measured; within_2x is the share within a factor of 2."
         return TagList(
             tags.h2("The web as it stands, beside the measured fish"),
             tags.p(comparisons.fit(result), " ", comparisons.worst_misses(result)),
-            widgets.side_by_side(
-                widgets.picture(inputs, plot.observed, result),
-                widgets.table(
-                    by_species, "The bias is predicted over measured; within_2x is the share within a factor of 2."
-                ),
-            ),
+            widgets.side_by_side(widgets.picture(inputs, plot.observed, result), widgets.table(by_species, caption)),
         )
 
-    def asked() -> Call | str:
-        good = state.need_good()
-        if not len(good.result.observations):
+    def make_call() -> Call | str:
+        """Return a Bayesian calibration's call, validated if that is ticked; or a message if there are no fish."""
+        solved = state.need_solved()
+        observations = solved.result.observations
+        if not len(observations):
             return _NO_FISH
-        rows, ways = good.result.observations, ("zone", "species")
-        tests = ["sample", *(way for way in ways if rows[way].nunique() > 1)] if inputs.validate() else []
-        return Call("calibrate", good.loading, {"method": "bayes", "seed": 1} | ({"validate": tests} if tests else {}))
+        options: dict[str, object] = {"method": "bayes", "seed": 1}
+        if inputs.validate():
+            varying = [column for column in ("zone", "species") if observations[column].nunique() > 1]
+            options["validate"] = ["sample", *varying]
+        return Call("calibrate", solved.loading, options)
 
-    def take(_: Call, found: Calibration) -> None:
-        sheet = Sheet.of(save.cells(prepared(found.web).source.tables.typed[POSTERIOR_TABLE]))
+    def keep_posterior(_: Call, calibration: Calibration) -> None:
+        """Put a finished calibration's posterior into the draft."""
+        sheet = Sheet.of(save.cells(prepared(calibration.web).source.tables.typed[POSTERIOR_TABLE]))
         state.edit(True, **{POSTERIOR_TABLE: sheet})
 
-    def show(found: Calibration) -> TagChild:
-        assert found.effects is not None
-        scores = None
-        if found.validation is not None and len(found.validation):
-            caption = "On what it had not seen: the typical factor of a miss, and the share inside the 90% intervals."
-            scores = widgets.table(
-                found.validation[["new", "kind", "model", "n", "typical_factor", "coverage"]].round(2), caption
-            )
-        effects = (widgets.picture(inputs, plot.effects, found, kind=kind) for kind in found.effects["kind"].unique())
-        points = [tags.li(on_screen(text)) for text in found.finding]
-        rest = tags.details(
-            tags.summary("The rest of what it found, for each kind of chemical"), tags.ul(*points[_FIRST_POINTS:])
-        )
-        return TagList(
-            tags.ul(*points[:_FIRST_POINTS], class_="finding"),
-            rest if len(points) > _FIRST_POINTS else None,
-            widgets.side_by_side(scores, *effects),
-        )
+    study.serve("calibrate", state, make_call, partial(_show, inputs), keep_posterior)
 
-    study.serve("calibrate", state, asked, show, take)
+
+def _show(inputs: Inputs, calibration: Calibration) -> TagChild:
+    """Lay out a calibration's findings, the scores of any validation, and a plot of each kind of chemical's effects."""
+    assert calibration.effects is not None
+    scores = None
+    if calibration.validation is not None and len(calibration.validation):
+        caption = "On what it had not seen: the typical factor of a miss, and the share inside the 90% intervals."
+        columns = ["new", "kind", "model", "n", "typical_factor", "coverage"]
+        scores = widgets.table(calibration.validation[columns].round(2), caption)
+    kinds = calibration.effects["kind"].unique()
+    plots = [widgets.picture(inputs, plot.effects, calibration, kind=kind) for kind in kinds]
+    points = [tags.li(on_screen(text)) for text in calibration.finding]
+    folded = None
+    if len(points) > _FIRST_POINTS:
+        summary = tags.summary("The rest of what it found, for each kind of chemical")
+        folded = tags.details(summary, tags.ul(*points[_FIRST_POINTS:]))
+    return TagList(tags.ul(*points[:_FIRST_POINTS], class_="finding"), folded, widgets.side_by_side(scores, *plots))

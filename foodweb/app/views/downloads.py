@@ -15,6 +15,7 @@ TITLE = "Download"
 
 
 def panel() -> TagChild:
+    """Lay out the Download tab."""
     return TagList(
         tags.h2("The web and its results"),
         tags.p(
@@ -33,8 +34,11 @@ def panel() -> TagChild:
 
 
 def serve(inputs: Inputs, session: Session, state: State) -> None:
+    """Make the Download tab respond: offer the web and its tables, and make the report."""
+
     @render.ui
     def files() -> TagChild:
+        """Show a button to download the web, and one for its results if it has no problems."""
         state.need_draft()
         web = ui.download_button("web_file", "Download the web", class_="btn-primary")
         tables = ui.download_button("tables_file", "Download the results' tables", class_="btn-outline-secondary")
@@ -44,25 +48,34 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
 
     @render.download_button(filename=lambda: f"{state.need_draft().name}.xlsx")
     async def web_file() -> AsyncIterator[bytes]:
-        yield (draft := state.need_draft()).workbook
+        """Yield the draft's workbook, and then mark that draft as saved."""
+        draft = state.need_draft()
+        yield draft.workbook
         async with reactive.lock():
             state.saved.set(draft)
             await reactive.flush()
 
     @render.download_button(filename=lambda: f"{state.need_draft().name}_run.xlsx")
     def tables_file() -> Iterator[bytes]:
-        yield widgets.tables_of(state.need_good().result)
+        """Yield a workbook of the solved web's tables."""
+        yield widgets.tables_of(state.need_solved().result)
 
-    def asked() -> Call:
+    def make_call() -> Call:
+        """Return the report's call, for the Cleanup tab's goal and its remedy, or else the side bar's choice."""
         options = cleanup.goal(inputs, state)
         if isinstance(options, str):
             options = {name: state.chosen(name) for name in ("species", "chemical")}
-        elif state.remedy().get("chemical", "") in [own.get("chemical") for own in cleanup.one_by_one(state, options)]:
-            options |= {"remedy": state.remedy()} | {
-                name: own for name, own in state.survey().items() if name in TEXT_FILES
-            }
-        return Call("report", state.need_good().loading, forms.keywords("report", inputs) | options)
+        else:
+            remedy = state.remedy()
+            goal_chemicals = [goal.get("chemical") for goal in cleanup.split_goal(state, options)]
+            if remedy.get("chemical", "") in goal_chemicals:
+                options["remedy"] = remedy
+                options |= {name: value for name, value in state.survey().items() if name in TEXT_FILES}
+        return Call("report", state.need_solved().loading, forms.keywords("report", inputs) | options)
 
     study.serve(
-        "report", state, asked, lambda findings: tags.p("The report is ready. Print it from your browser for a PDF.")
+        "report",
+        state,
+        make_call,
+        lambda findings: tags.p("The report is ready. Print it from your browser for a PDF."),
     )

@@ -27,6 +27,7 @@ _NO_SURVEY = (
 
 
 def panel() -> TagChild:
+    """Lay out the Remedy tab."""
     return TagList(
         tags.p("How many hectares must be cleaned to meet the goal of the Cleanup tab, and how sure is that?"),
         ui.output_ui("survey"),
@@ -47,75 +48,82 @@ def panel() -> TagChild:
 
 
 def serve(inputs: Inputs, session: Session, state: State) -> None:
-    folder, outline = TemporaryDirectory(prefix="foodweb-"), reactive.Value("")
-    footprint: reactive.Value[Path | None] = reactive.Value(None)
+    """Make the Remedy tab respond: take any uploaded footprint, find the area to clean, and offer its outline."""
+    folder = TemporaryDirectory(prefix="foodweb-")
+    found_geojson = reactive.Value("")  # the footprint of the remedy that is shown
+    uploaded_footprint: reactive.Value[Path | None] = reactive.Value(None)
     session.on_ended(folder.cleanup)
 
     @reactive.effect
-    def _offer() -> None:
-        goal = cleanup.goal(inputs, state)
-        goals = [] if isinstance(goal, str) else cleanup.one_by_one(state, goal)
-        widgets.offer(inputs, "remedy_chemical", [own["chemical"] for own in goals if "chemical" in own])
+    def _offer_chemicals() -> None:
+        """Offer the chemicals of the Cleanup tab's goals, as those that an action level can be of."""
+        keywords = cleanup.goal(inputs, state)
+        goals = [] if isinstance(keywords, str) else cleanup.split_goal(state, keywords)
+        widgets.offer(inputs, "remedy_chemical", [goal["chemical"] for goal in goals if "chemical" in goal])
 
     @reactive.effect
     @reactive.event(inputs.upload_footprint)
     def _take_footprint() -> None:
+        """Store an uploaded footprint, or show why it cannot be used."""
         try:
-            footprint.set(uploads.stored(inputs.upload_footprint(), folder.name, uploads.MAP_ENDINGS))
+            uploaded_footprint.set(uploads.stored(inputs.upload_footprint(), folder.name, uploads.MAP_ENDINGS))
         except InputError as error:
             ui.notification_show(str(error), type="error", duration=None)
 
     @reactive.effect
     @reactive.event(inputs.drop_footprint, state.opened)
     def _drop_footprint() -> None:
-        footprint.set(None)
-        outline.set("")
+        uploaded_footprint.set(None)
+        found_geojson.set("")
 
     @render.ui
     def survey() -> TagChild:
+        """Show which stations, map and uploaded footprint a remedy would use, or how to supply them."""
         if not state.survey():
             return tags.p(_NO_SURVEY)
         text = f"The stations are those of {state.survey()['samples'].name}, on {state.survey()['map'].name}."
-        if not (own := footprint()):
+        if not (footprint := uploaded_footprint()):
             return tags.p(text)
         return widgets.form(
-            tags.span(f"{text} The footprint is {own.name}."),
+            tags.span(f"{text} The footprint is {footprint.name}."),
             widgets.button("drop_footprint", "Use action levels instead"),
         )
 
-    def asked() -> Call | str:
+    def make_call() -> Call | str:
+        """Return the remedy's call, for an uploaded footprint or else for action levels; or say what is lacking."""
         if not state.survey():
             return _NO_SURVEY
-        if isinstance(goal := cleanup.goal(inputs, state), str):
+        goal = cleanup.goal(inputs, state)
+        if isinstance(goal, str):
             return goal
         if goal.get("receptor") == EVERY_RECEPTOR:
             return "A remedy is for one eater. Choose one to protect, in the Cleanup tab."
-        if not (replacement := inputs.replacement().strip()):
+        replacement = inputs.replacement().strip()
+        if not replacement:
             return "Say what a cleaned place holds afterwards, such as 5 ng/g dw. Count what dredging leaves behind."
-        own: dict[str, Any] = {"chemical": inputs.remedy_chemical(), "replacement": replacement}
-        try:
-            own |= (
-                {"footprint": footprint()}
-                if footprint()
-                else {"levels": sweep_with_units(levels, "")}
-                if (levels := inputs.levels().strip())
-                else {}
-            )
-        except InputError:
-            return "Write the levels like 500, 200, 100 ng/g dw."
-        return Call("remedy", state.need_good().loading, state.survey() | goal | own)
+        options: dict[str, Any] = {"chemical": inputs.remedy_chemical(), "replacement": replacement}
+        if uploaded_footprint():
+            options["footprint"] = uploaded_footprint()
+        elif levels := inputs.levels().strip():
+            try:
+                options["levels"] = sweep_with_units(levels, "")
+            except InputError:
+                return "Write the levels like 500, 200, 100 ng/g dw."
+        return Call("remedy", state.need_solved().loading, state.survey() | goal | options)
 
-    def take(call: Call, found: Remedy) -> None:
-        state.remedy.set({name: own for name, own in call.options.items() if name in IN_A_REPORT})
+    def keep_for_report(call: Call, _: Remedy) -> None:
+        """Remember the options of a finished remedy, so that the report can include it."""
+        state.remedy.set({name: value for name, value in call.options.items() if name in IN_A_REPORT})
 
-    def show(found: Remedy) -> TagChild:
-        outline.set(found.footprint)
-        levels = found.remedy.filter(regex=MAIN_COLUMNS)
+    def show(remedy: Remedy) -> TagChild:
+        """Lay out a remedy's finding, plots and action levels, and make its footprint ready to download."""
+        found_geojson.set(remedy.footprint)
+        levels = remedy.remedy.filter(regex=MAIN_COLUMNS)
         levels = levels.iloc[max(levels["chosen"].argmax() - _ROWS_ABOVE_CHOSEN, 0) :]
         return TagList(
-            widgets.finding(found.finding),
+            widgets.finding(remedy.finding),
             widgets.side_by_side(
-                widgets.picture(inputs, plot.site_map, found), widgets.picture(inputs, plot.remedy, found)
+                widgets.picture(inputs, plot.site_map, remedy), widgets.picture(inputs, plot.remedy, remedy)
             ),
             widgets.table(
                 levels,
@@ -125,11 +133,12 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
 
     @render.ui
     def footprint_link() -> TagChild:
+        """Show a button to download the remedy's footprint, once there is one."""
         label = "Download the footprint, for a GIS"
-        return ui.download_button("footprint_file", label, class_="btn-outline-secondary") if outline() else None
+        return ui.download_button("footprint_file", label, class_="btn-outline-secondary") if found_geojson() else None
 
     @render.download_button(filename="footprint.geojson")
     def footprint_file() -> Iterator[bytes]:
-        yield outline().encode()
+        yield found_geojson().encode()
 
-    study.serve("remedy", state, asked, show, take)
+    study.serve("remedy", state, make_call, show, keep_for_report)

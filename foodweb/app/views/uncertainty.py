@@ -15,6 +15,7 @@ TITLE = "Uncertainty"
 
 
 def panel() -> TagChild:
+    """Lay out the Uncertainty tab."""
     return TagList(
         tags.p(
             "The web is solved many times, with random values from its _sd columns and its uncertainty table. If it"
@@ -27,28 +28,36 @@ def panel() -> TagChild:
 
 
 def serve(inputs: Inputs, session: Session, state: State) -> None:
-    def asked() -> Call:
-        return Call("uncertainty", state.need_good().loading, {"draws": 0} | forms.keywords("uncertainty", inputs))
+    """Make the Uncertainty tab respond: run the draws, and show them for what is chosen in the side bar."""
 
-    def show(found: Uncertainty) -> TagChild:
+    def make_call() -> Call:
+        """Return the call that the form describes. An empty number of draws counts as 0."""
+        return Call("uncertainty", state.need_solved().loading, {"draws": 0} | forms.keywords("uncertainty", inputs))
+
+    def show(drawn: Uncertainty) -> TagChild:
+        """Lay out plots and tables of the drawn TMFs and concentrations for the side bar's choice, and of any risk."""
         species, chemical, zone = map(state.chosen, ("species", "chemical", "zone"))
-        tmf, levels = (own[own["chemical"] == chemical] for own in (found.tmf, found.concentrations))
-        ranges = ["plain", "p05", "p50", "p95"]
-        levels = levels[levels["species"] == species][["zone", "age", *(f"{name} [ng/g ww]" for name in ranges)]]
-        parts = [
-            widgets.picture(inputs, plot.histogram, found, chemical=chemical, zone=zone),
-            widgets.picture(inputs, plot.zones, found, chemical=chemical, species=species),
-            widgets.table(tmf[["zone", *ranges, "p_above_1"]], f"The TMF of {chemical}, over {found.draws:,} draws."),
-            widgets.table(levels, f"{chemical} in {species}."),
+        tmfs = drawn.tmf[drawn.tmf["chemical"] == chemical]
+        concentrations = drawn.concentrations[drawn.concentrations["chemical"] == chemical]
+        statistics = ["plain", "p05", "p50", "p95"]
+        concentrations = concentrations[concentrations["species"] == species][
+            ["zone", "age", *(f"{name} [ng/g ww]" for name in statistics)]
         ]
-        if found.risk is not None:
-            worst = worst_quotients(found.risk, "p50")[
-                ["receptor", "zone", "chemical", "endpoint", *ranges, "p_exceeds"]
-            ]
+        parts = [
+            widgets.picture(inputs, plot.histogram, drawn, chemical=chemical, zone=zone),
+            widgets.picture(inputs, plot.zones, drawn, chemical=chemical, species=species),
+            widgets.table(
+                tmfs[["zone", *statistics, "p_above_1"]], f"The TMF of {chemical}, over {drawn.draws:,} draws."
+            ),
+            widgets.table(concentrations, f"{chemical} in {species}."),
+        ]
+        if drawn.risk is not None:
+            columns = ["receptor", "zone", "chemical", "endpoint", *statistics, "p_exceeds"]
+            worst = worst_quotients(drawn.risk, "p50")[columns]
             parts += [
-                widgets.picture(inputs, plot.risk, found),
+                widgets.picture(inputs, plot.risk, drawn),
                 widgets.table(worst, "Quotients, each in its worst zone."),
             ]
-        return TagList(tags.p(on_screen(found.covers)), widgets.side_by_side(*parts))
+        return TagList(tags.p(on_screen(drawn.covers)), widgets.side_by_side(*parts))
 
-    study.serve("uncertainty", state, asked, show)
+    study.serve("uncertainty", state, make_call, show)
