@@ -74,9 +74,8 @@ def workbook(folder: Path) -> None:
 
     seconds = best_time(lambda: result.save(folder / "ours.xlsx"), 1)
     pandas_seconds = best_time(with_pandas, 1)
-    print(
-        f"a workbook of 20 zones: {seconds:.1f} s, {seconds / pandas_seconds:.2f} times pandas with XlsxWriter (target: 1.3)"
-    )
+    ratio = seconds / pandas_seconds
+    print(f"a workbook of 20 zones: {seconds:.1f} s, {ratio:.2f} times pandas with XlsxWriter (target: 1.3)")
 
 
 def refusal(folder: Path) -> None:
@@ -89,9 +88,8 @@ def refusal(folder: Path) -> None:
 
     seconds = best_time(refuse, 1)
     pandas_seconds = best_time(lambda: pd.read_csv(path / "exposure.csv"), 1)
-    print(
-        f"refusing 50,000 nodes × 209: {seconds:.2f} s, {seconds / pandas_seconds:.1f} times pandas' reading of its exposure"
-    )
+    ratio = seconds / pandas_seconds
+    print(f"refusing 50,000 nodes × 209: {seconds:.2f} s, {ratio:.1f} times pandas' reading of its exposure")
 
 
 if __name__ == "__main__":

@@ -72,9 +72,8 @@ def speed(_: Path) -> None:
     for seed in range(200):
         np.exp(surfaces(seed=seed)).mean()
     peer_seconds = 10 * (time.process_time() - start)
-    print(
-        f"2,000 surfaces: foodweb {seconds:.1f} s, gstools {peer_seconds:.0f} s, which is {peer_seconds / seconds:.0f} times as long"
-    )
+    ratio = peer_seconds / seconds
+    print(f"2,000 surfaces: foodweb {seconds:.1f} s, gstools {peer_seconds:.0f} s, which is {ratio:.0f} times as long")
 
 
 def memory(folder: Path) -> None:

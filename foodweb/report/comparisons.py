@@ -169,7 +169,7 @@ def _most_specific(observations: pd.DataFrame) -> pd.DataFrame:
     if observations["whole"].any():
         observations = observations[observations["whole"]]
     observations = observations[observations["nodes"] == observations["nodes"].min()]
-    unit = "ng/g ww" if (observations["unit"] == "ng/g ww").any() else observations["unit"].iloc[0]
+    unit: str = "ng/g ww" if (observations["unit"] == "ng/g ww").any() else observations["unit"].iloc[0]
     return observations[observations["unit"] == unit]
 
 

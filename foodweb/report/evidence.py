@@ -100,7 +100,7 @@ class Evidence:
         If nothing varies there, return those of the first zone where something does.
         """
         factors = study.sensitivity.dropna(subset="share")
-        in_top_zone = factors[factors["zone"] == self.subjects[0].top["zone"]]
+        in_top_zone: pd.DataFrame = factors[factors["zone"] == self.subjects[0].top["zone"]]
         if len(in_top_zone) or not len(factors):
             return in_top_zone
         return choices.rows_like(factors, factors.iloc[0], "zone")

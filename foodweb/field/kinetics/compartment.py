@@ -169,7 +169,9 @@ class Experiment:
         """Return the curve's (sample, value) derivatives, by forward differences of the residuals."""
         steps = _DERIVATIVE_STEP * np.maximum(np.abs(values), 1e-2)
         residuals = self.residuals(values)
-        return np.column_stack([residuals - self.residuals(values + step) for step in np.diag(steps)]) / steps
+        return np.asarray(
+            np.column_stack([residuals - self.residuals(values + step) for step in np.diag(steps)]) / steps
+        )
 
     def _likeliest_scatter(self, values: Array) -> float:
         """Return the maximum-likelihood SD of the samples about this curve, counting non-detects as upper limits."""

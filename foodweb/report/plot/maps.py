@@ -1,6 +1,6 @@
 """A site's map, and what each hectare of a remedy buys."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -80,10 +80,10 @@ def _draw_footprint(ax: Axes, picture: "Picture") -> None:
     """Fill the area to clean, if there is one, with a legend below the map."""
     if picture.footprint is None:
         return
-    look = {"facecolor": _CLEANED_COLOUR, "edgecolor": style.COLOURS[5], "linewidth": 0.7}
+    look: dict[str, Any] = {"facecolor": _CLEANED_COLOUR, "edgecolor": style.COLOURS[5], "linewidth": 0.7}
     _fill(ax, [ring for shape in picture.footprint for ring in picture.outlines(shape)], **look)
     ax.legend(
-        [Patch(**look)],  # type: ignore[arg-type]
+        [Patch(**look)],
         [f"to clean: {picture.caption}"],
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
