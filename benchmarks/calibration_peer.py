@@ -24,7 +24,7 @@ from foodweb.studies.calibration import bayes, priors
 from foodweb.studies.calibration.effects import Correction
 from foodweb.studies.calibration.inputs import with_entries
 from foodweb.studies.calibration.site import Site
-from foodweb.web.model.posterior import picking
+from foodweb.web.model.posterior import picks_array
 
 GRID = np.linspace(-6, 6, 49)  # an input's values, in prior SDs
 CENTRE = len(GRID) // 2  # where the grid is 0
@@ -37,15 +37,15 @@ def rates_along(site: Site, position: int) -> dict[str, np.ndarray]:
     plan = site.predictor.plan
     chemicals = np.arange(len(plan.model.inventory.chemicals))
     changed = with_entries(plan, [factor.entry._replace(draws=factor.sd * GRID)])
-    with running(changed, picking(np.arange(len(GRID))), len(GRID)) as run:
+    with running(changed, picks_array(np.arange(len(GRID))), len(GRID)) as run:
         run.evaluators.turn_to(chemicals)
         terms = {name: run.evaluators.occupant[name] for name in ("kd", "k2", "ke", "km", "dilution")}
         terms["detritus"] = run.terms.balance().detritus
         total_supply = run.terms.balance().supply
-        run.evaluators.expose({"pore_water": np.zeros((plan.zones, 1, 1, 1))})
+        run.evaluators.expose({"pore_water": np.zeros((plan.zone_count, 1, 1, 1))})
         terms["water"] = run.terms.balance().supply
         terms["pore_water"] = total_supply - terms["water"]
-    sizes = {name: 2 * plan.zones if name == "detritus" else plan.count for name in terms}
+    sizes = {name: 2 * plan.zone_count if name == "detritus" else plan.node_count for name in terms}
     return {
         name: np.broadcast_to(term[:, :, 0], (sizes[name], len(chemicals), len(GRID))) for name, term in terms.items()
     }
@@ -78,7 +78,7 @@ def mass_balance(site: Site):
     plan = site.predictor.plan
     plain, slopes, curves = term_responses(site)
     with running(plan) as run:
-        sources = np.eye(plan.count + 2 * plan.zones)[:, :, None, None]
+        sources = np.eye(plan.node_count + 2 * plan.zone_count)[:, :, None, None]
         diet = plan.eat(run.evaluators.weights.diet, sources)[:, :, 0, 0]
 
     def concentrations(inputs):
@@ -89,11 +89,11 @@ def mass_balance(site: Site):
             below = place.astype(int)
             logs[name] = logs[name] + curve[below] + (place - below) * (curve[below + 1] - curve[below])
         term = {name: plain[name] * jnp.exp(log) for name, log in logs.items()}
-        supply = term["water"] + term["pore_water"] + term["kd"] * (diet[:, plan.count :] @ term["detritus"])
+        supply = term["water"] + term["pore_water"] + term["kd"] * (diet[:, plan.node_count :] @ term["detritus"])
         loss = term["k2"] + term["ke"] + term["km"] + term["dilution"]
         tissue = jnp.zeros_like(supply)
         for _ in range(8):  # more than the longest chain
-            tissue = (supply + term["kd"] * (diet[:, : plan.count] @ tissue)) / loss
+            tissue = (supply + term["kd"] * (diet[:, : plan.node_count] @ tissue)) / loss
         return tissue
 
     return concentrations

@@ -19,10 +19,10 @@ def daily_terms(web: fw.Web) -> tuple[np.ndarray, ...]:
     part of the diet's concentration that is from detritus.
     """
     plan = prepared(web).plan()
-    count = plan.count
+    count = plan.node_count
     kept, drive, eaten = np.empty((3, 365, count, len(plan.model.inventory.chemicals)))
-    detritus = np.empty((2 * plan.zones, kept.shape[2]))
-    diet = np.zeros((count, count + 2 * plan.zones))
+    detritus = np.empty((2 * plan.zone_count, kept.shape[2]))
+    diet = np.zeros((count, count + 2 * plan.zone_count))
     with running(plan) as run:
         for block in run.blocks():
             balance = run.terms.balance()
@@ -70,7 +70,7 @@ def times_ten(web: fw.Web, column: str) -> fw.Web:
 def main() -> None:
     """Time the repeating year against a spin-up, and against ten times the nodes, chemicals and years."""
     web = fw.load("lake_michigan")
-    wanted = web.solve().concentrations[WET].to_numpy().reshape(prepared(web).plan().count, -1)
+    wanted = web.solve().concentrations[WET].to_numpy().reshape(prepared(web).plan().node_count, -1)
     direct = best_time(web.solve, 5)
     stepped = best_time(lambda: spin_up(web, wanted))
     print(f"repeating year {direct:.3f} s; spin-up of {spin_up(web, wanted)} years {stepped:.3f} s")

@@ -27,9 +27,9 @@ from foodweb.version import FORMAT
 from foodweb.web.format import save
 from foodweb.web.format.schema import LIBRARY_TABLE
 from foodweb.web.format.settings import DEFAULT_YEAR, POINTERS, TEXTS, Settings, flatten, from_document
-from foodweb.web.format.source import KNOWN, Source, Tables, gather, read_source
+from foodweb.web.format.source import KNOWN_TABLES, Source, Tables, collect_tables, read_source
 from foodweb.web.format.starter import starter
-from foodweb.web.model.graph import exported, from_graph, graphml_file
+from foodweb.web.model.graph import from_graph, graph_with_settings, graphml_file
 from foodweb.web.model.notes import notes
 from foodweb.web.model.size import refuse_if_too_large
 
@@ -324,7 +324,7 @@ class Web:
 
     @cached_property
     def _graph(self) -> nx.DiGraph[str]:
-        return exported(self._prepared.source, self._prepared.model)
+        return graph_with_settings(self._prepared.source, self._prepared.model)
 
     @property
     def graph(self) -> nx.DiGraph[str]:
@@ -393,7 +393,7 @@ def changed_source(source: Source, parts: Mapping[str, Any]) -> Source:
     for name, part in parts.items():
         if name == LIBRARY_TABLE and isinstance(part, str | Path):
             tables[name] = library.read_folder(Path(part).expanduser(), problems)
-        elif name in KNOWN and not isinstance(part, str):
+        elif name in KNOWN_TABLES and not isinstance(part, str):
             tables.pop(name, None)
             if part is not None and not isinstance(part, pd.DataFrame):
                 raise refuse(f"{name} is a {type(part).__name__}, not a table", "Give a pandas DataFrame")
@@ -402,7 +402,7 @@ def changed_source(source: Source, parts: Mapping[str, Any]) -> Source:
         elif name in _SETTINGS:
             document = {setting: value for setting, value in (document | {name: part}).items() if value is not None}
         else:
-            problems.add(f"'{name}' is no table or setting of a web", suggest(name, (*KNOWN, *_SETTINGS)))
+            problems.add(f"'{name}' is no table or setting of a web", suggest(name, (*KNOWN_TABLES, *_SETTINGS)))
     settings = replace(from_document(document, source.settings.file, problems), changes=source.settings.changes)
-    gathered = gather(tables, "", problems)
-    return replace(source, settings=settings, tables=gathered, problems=tuple(problems.found), edited=True)
+    gathered = collect_tables(tables, "", problems)
+    return replace(source, settings=settings, tables=gathered, problems=tuple(problems.collected), edited=True)

@@ -184,18 +184,18 @@ class Problems:
     """Collects problems so that they can all be reported at once."""
 
     def __init__(self) -> None:
-        self.found: list[Problem] = []
+        self.collected: list[Problem] = []
 
     def __bool__(self) -> bool:
-        return bool(self.found)
+        return bool(self.collected)
 
     def add(self, message: str, mend: str = "", place: Place = NOWHERE) -> None:
-        self.found.append(Problem(message, mend, place))
+        self.collected.append(Problem(message, mend, place))
 
     def extend(self, problems: Iterable[Problem], place: Place = NOWHERE) -> None:
         """Add problems; those with no place of their own get `place`."""
         for problem in problems:
-            self.found.append(problem if any(problem.place) else replace(problem, place=place))
+            self.collected.append(problem if any(problem.place) else replace(problem, place=place))
 
     @contextlib.contextmanager
     def at(self, place: Place = NOWHERE) -> Iterator[None]:
@@ -207,5 +207,5 @@ class Problems:
 
     def raise_any(self) -> None:
         """Raise one `InputError` with all the problems, if there are any."""
-        if self.found:
-            raise InputError(*self.found)
+        if self.collected:
+            raise InputError(*self.collected)

@@ -9,7 +9,7 @@ import pytest
 import released
 
 import foodweb as fw
-from foodweb.io.options import typed_in_a_shell
+from foodweb.io.options import shell_command
 from foodweb.remedies.declaration import REMEDY, command_line
 from foodweb.studies.declaration import LOADING, STUDIES
 
@@ -56,8 +56,8 @@ def test_a_remedy_is_declared_with_its_functions_keywords():
 
 def test_a_command_is_quoted_for_the_users_own_shell():
     words = ["foodweb", "C:\\my sites\\", "--chemical", "PCB*", "--set", 'a "b"=8 %', "p,p'-DDE"]
-    assert shlex.split(typed_in_a_shell(words, on_windows=False)) == words
+    assert shlex.split(shell_command(words, on_windows=False)) == words
     assert (
-        typed_in_a_shell(words, on_windows=True)
+        shell_command(words, on_windows=True)
         == r'''foodweb "C:\my sites\\" --chemical "PCB*" --set "a ""b""=8 %" "p,p'-DDE"'''
     )

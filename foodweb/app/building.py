@@ -11,7 +11,7 @@ import numpy as np
 
 from foodweb.app.draft import Draft
 from foodweb.catalogue import library, risk_library
-from foodweb.catalogue.chemicals import entry_of, first_name, is_mercury
+from foodweb.catalogue.chemicals import entry_of, is_mercury, name_in_library
 from foodweb.catalogue.families import family_of
 from foodweb.io.names import key
 
@@ -139,10 +139,10 @@ def with_chemicals(draft: Draft, names: Iterable[str]) -> Draft:
     An empty table first gets the chemicals of the exposure, since a first row would leave those out of the web.
     """
     sheet = draft.sheets["chemicals"]
-    listed = set(map(first_name, sheet.cells("chemical")))
+    listed = set(map(name_in_library, sheet.cells("chemical")))
     of_exposure = [] if sheet.rows else draft.names("exposure", "chemical")
     for name in dict.fromkeys([*of_exposure, *names]):
-        if first_name(name) not in listed:
+        if name_in_library(name) not in listed:
             sheet = sheet.with_row(chemical=name, kind=_chemistry_of(name))
     return draft.with_sheet("chemicals", sheet)
 
@@ -193,7 +193,7 @@ def _toxicity_key(chemical: str) -> str:
         return "methylmercury"
     if "pcb" in key(chemical):
         return "pcbs"
-    return key(first_name(chemical))
+    return key(name_in_library(chemical))
 
 
 def with_toxicity(draft: Draft, entries: Mapping[str, str]) -> Draft:

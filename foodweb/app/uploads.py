@@ -18,7 +18,7 @@ from foodweb.field.declaration import MAP
 from foodweb.field.inputs.merge import NOT_YET
 from foodweb.field.inputs.summarise import Summary
 from foodweb.field.maps import require_extra
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import Reader
 from foodweb.io.names import key
 from foodweb.io.table import ReadOptions
@@ -132,14 +132,14 @@ def _column_roles(table: Path, options: Mapping[str, Any]) -> pd.DataFrame:
     Roles are given as far as they can be told before anything stops the reading, so that the user can correct them.
     """
     try:
-        samples = Reader(table, Asked.among(options)).samples
+        samples = Reader(table, SampleOptions.from_arguments(options)).samples
     except InputError:
         return _columns_without_roles(table, options)
     for role in ("species", "zone"):
         with suppress(InputError):
             samples.choose("", role)
     examples = {column.header: ", ".join(list(column.counts)[:3]) for column in samples.columns}
-    roles = samples.reading().replace({"role": {"unused": ""}})
+    roles = samples.roles_table().replace({"role": {"unused": ""}})
     unlisted = [{"column": name, "role": "", "reason": ""} for name in examples if name not in set(roles["column"])]
     roles = pd.concat([roles, pd.DataFrame(unlisted)], ignore_index=True)
     return roles.assign(cells=roles["column"].map(examples).fillna(""))

@@ -32,7 +32,7 @@ class Entry(NamedTuple):
         chemistry: The kind of chemical that it is.
         origin: The table that it is from.
         values: Its values, by parameter.
-        how: By parameter, whether the value was measured or estimated.
+        methods: By parameter, whether the value was measured or estimated.
         unsuited: What it is, if that is why the hydrophobic model does not suit it.
     """
 
@@ -40,7 +40,7 @@ class Entry(NamedTuple):
     chemistry: str
     origin: str
     values: Mapping[str, Value] = {}
-    how: Mapping[str, str] = {}
+    methods: Mapping[str, str] = {}
     unsuited: str = ""
 
     @property

@@ -63,29 +63,29 @@ def entry_of(name: str) -> Entry | None:
     return None
 
 
-def first_name(name: str) -> str:
+def name_in_library(name: str) -> str:
     """Return the library's name for a chemical, or the name itself if the library has none."""
     return entry.name if (entry := entry_of(name)) else name
 
 
 def pcb_congeners(name: str) -> list[int]:
     """Return the number of a PCB, or those of several that elute together. Any other chemical has none."""
-    return congeners.numbers(first_name(name), "PCB")
+    return congeners.numbers(name_in_library(name), "PCB")
 
 
 def count_congeners(names: Iterable[str], prefix: str = "PCB") -> int:
     """Count the distinct congeners, of `PCB` or `BDE`, among these chemicals. A co-elution counts as several."""
-    return len({number for name in names for number in congeners.numbers(first_name(name), prefix)})
+    return len({number for name in names for number in congeners.numbers(name_in_library(name), prefix)})
 
 
 def is_called_mercury(name: str) -> bool:
     """Return whether a name is plain "mercury", which in a web is methylmercury, and to a laboratory the total."""
-    return first_name(name) == MERCURY
+    return name_in_library(name) == MERCURY
 
 
 def is_mercury(name: str) -> bool:
     """Return whether a name is that of any form of mercury."""
-    return first_name(name) in (MERCURY, METHYLMERCURY, TOTAL_MERCURY)
+    return name_in_library(name) in (MERCURY, METHYLMERCURY, TOTAL_MERCURY)
 
 
 def find(name: str, chemistry: str) -> Entry | None:
@@ -124,6 +124,6 @@ def isomers(name: str) -> list[str]:
     return [isomer for isomer in names if "-" in isomer and spelling(isomer.rpartition("-")[2]) == spelling(name)]
 
 
-def listed_of(chemistry: str) -> list[str]:
+def library_chemicals_of(chemistry: str) -> list[str]:
     """Return the first name of each library chemical that is of this chemistry and has values."""
     return [entry.name for entry in entries() if entry.chemistry == chemistry and entry.values]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from foodweb.catalogue import congeners
 from foodweb.catalogue.chemical_files import read_list
-from foodweb.catalogue.chemicals import count_congeners, entry_of, first_name, pcb_congeners, spelling
+from foodweb.catalogue.chemicals import count_congeners, entry_of, name_in_library, pcb_congeners, spelling
 from foodweb.catalogue.risk_library import tef_schemes
 from foodweb.io.names import key
 
@@ -45,7 +45,7 @@ class Family(NamedTuple):
 
     def has(self, chemical: str) -> bool:
         """Return whether a chemical, under any of its names, is in this family."""
-        name = first_name(chemical)
+        name = name_in_library(chemical)
         if self.numbered:
             return bool(entry_of(name) and congeners.numbers(name, self.numbered))
         return name in self.members or key(name) in map(key, self.unspecified)
@@ -55,7 +55,7 @@ class Family(NamedTuple):
 
         The text is empty if they are the whole family, or if any is outside it or is an unspecified isomer.
         """
-        names = set(map(first_name, chemicals))
+        names = set(map(name_in_library, chemicals))
         if not all(map(self.has, names)) or not (self.numbered or names <= set(self.members)):
             return ""
         count = count_congeners(names, self.numbered) if self.numbered else len(names)
@@ -121,7 +121,7 @@ def dioxin_like_in(chemical: str) -> frozenset[str]:
     """Return the dioxin-like chemicals that this one is, or that it holds as a co-elution or a ready-made TEQ."""
     if is_teq(chemical):
         return teq_covers(chemical)
-    constituents = {first_name(chemical), *(f"PCB {number}" for number in pcb_congeners(chemical))}
+    constituents = {name_in_library(chemical), *(f"PCB {number}" for number in pcb_congeners(chemical))}
     return teq_covers(TEQ) & constituents
 
 
@@ -131,7 +131,7 @@ def lacking_in_teq(name: str, chemicals: Sequence[str]) -> list[str]:
     return [chemical for chemical in tef_schemes()["who2005"].factors if chemical in lacking]
 
 
-def as_read_beside(name: str, others: Collection[str]) -> str:
+def disambiguate(name: str, others: Collection[str]) -> str:
     """Return a chemical's name, spelt out if the other names in its table show that it has its less usual meaning.
 
     Beside 2,3,7,8-TCDD or another homologue, `TCDD` is the homologue's total. Beside a total of furans, a total of

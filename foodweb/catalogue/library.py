@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from foodweb.catalogue import bundled
-from foodweb.catalogue.parsing import KINDS, OF_SPECIES, as_text, parse_value, plain
+from foodweb.catalogue.parsing import KINDS, OF_SPECIES, as_text, parse_value, with_decimal_point
 from foodweb.catalogue.registry import PARAMETERS, PHYSIOLOGIES
 from foodweb.errors import NOWHERE, Place, Problems, refuse
 from foodweb.io.names import choose, key
@@ -109,7 +109,7 @@ def entries_of(table: Table, origin: str, problems: Problems) -> dict[str, Entry
             physiologies = tuple(choose(word, PHYSIOLOGIES, "physiology") for word in when.split())
             species = by_name.get(key(name), Entry(key(name), title, kind, (), place))
             _check_not_repeated(species, kind, parameter, physiologies)
-            block = Block({parameter: plain(value, table.decimal)}, source, physiologies, note)
+            block = Block({parameter: with_decimal_point(value, table.decimal)}, source, physiologies, note)
             by_name[species.name] = species._replace(blocks=(*species.blocks, block))
     return by_name
 

@@ -59,7 +59,7 @@ def parse_value(
     if is_nondetect(text):
         raise refuse(f"'{text}' is a non-detect", "A web needs the value to use, such as half the detection limit")
     number, cell_unit = split_quantity(text, decimal)
-    convert = converter(parameter, units.in_force(cell_unit, unit))
+    convert = converter(parameter, units.effective_unit(cell_unit, unit))
     value = convert(number)
     if not parameter.allows(value):
         raise _out_of_range(parameter, number, cell_unit or unit, convert)
@@ -71,7 +71,7 @@ def parse_spread(parameter: Parameter, text: str, unit: str, decimal: str) -> tu
     number, cell_unit = split_quantity(text, decimal)
     if number < 0:
         raise refuse(f"the standard deviation {text} is negative", "Give 0 or more")
-    convert = converter(parameter, units.in_force(cell_unit, unit), difference=True)
+    convert = converter(parameter, units.effective_unit(cell_unit, unit), difference=True)
     return convert(number), convert.basis
 
 
@@ -88,7 +88,7 @@ def converter(parameter: Parameter, unit: str, difference: bool = False) -> unit
     if parameter.varies_by == "toxicity":
         unit = _normalise_toxicity_unit(parameter, unit)
     target = {"fraction": "", "day of year": "day"}.get(parameter.unit, parameter.unit)
-    if not unit or units.is_bare(unit):
+    if not unit or units.means_no_unit(unit):
         if target and not parameter.bare:
             raise refuse(
                 f"{parameter.name} needs a unit",
@@ -142,7 +142,7 @@ def _natural_bases(parameter: Parameter) -> tuple[str, ...]:
 
 def _out_of_range(parameter: Parameter, number: float, unit: str, convert: units.Conversion) -> InputError:
     """Return the error for a typed number outside its parameter's range, which it gives in the typed unit."""
-    if units.is_bare(unit):
+    if units.means_no_unit(unit):
         unit = ""
     mend = parameter.mend or "Check the number and its unit"
     if parameter.unit == "fraction" and not unit:
@@ -162,7 +162,7 @@ def as_text(value: object) -> str:
     return "none" if value is None else str(value).strip()
 
 
-def plain(text: str, decimal: str) -> str:
+def with_decimal_point(text: str, decimal: str) -> str:
     """Rewrite a number, with any unit, to have a decimal point in place of `decimal`. Other text is kept as it is."""
     if decimal == "." and "," not in text:
         return text

@@ -22,7 +22,7 @@ class Toxicity(NamedTuple):
     kind: str  # of chemical
     values: dict[str, Value]  # by endpoint
     oehha: tuple[float, ...]  # that office's goal, and its levels for 3, 2 and 1 servings a week, in ng/g ww
-    whole: int  # how many members the whole mixture has
+    member_count: int  # how many members the whole mixture has
 
 
 class Scheme(NamedTuple):

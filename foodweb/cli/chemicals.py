@@ -59,7 +59,7 @@ def _print_entry(entry: Entry) -> None:
         if words:
             _print_indented(f"{label}: {'; '.join(words)}")
     for name, value in entry.values.items():
-        provenance = dict.fromkeys(filter(None, (entry.how.get(name), value.note, value.source)))
+        provenance = dict.fromkeys(filter(None, (entry.methods.get(name), value.note, value.source)))
         _print_indented(f"{name} = {value.typed} ({'; '.join(provenance)})")
     for scheme in tef_schemes().values():
         if entry.name in scheme.factors:

@@ -11,7 +11,7 @@ from foodweb.cli.common import show
 from foodweb.cli.options import Keywords
 from foodweb.errors import refuse
 from foodweb.report.choices import living, median
-from foodweb.results.agreement import overall
+from foodweb.results.agreement import pooled_rows
 from foodweb.results.movement_bias import in_words
 from foodweb.results.risk.assessment import Risk
 from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_values
@@ -220,7 +220,7 @@ def calibrate(web: Web, result: Calibration, options: Keywords) -> None:
         show(site_wide[["kind", "effect", "value", "low", "high", "unit"]], "The model's error, with 90% intervals")
         if len(parameters := result.fit[result.fit["kind"] == ""]):
             show(parameters.iloc[:, :7], "Estimates, with 90% intervals")
-    stages = {"before": overall(result.statistics_before), "after": overall(result.statistics)}
+    stages = {"before": pooled_rows(result.statistics_before), "after": pooled_rows(result.statistics)}
     agreement = pd.concat(stages, names=["fit"]).reset_index("fit")
     keys = ["fit", "unit"] if len(agreement) > len(stages) else ["fit"]
     title = "Agreement, with every observation, fitted or not" if subset else "Agreement"

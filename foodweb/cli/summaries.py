@@ -11,7 +11,7 @@ from foodweb.api import Web, prepared
 from foodweb.cli.common import show
 from foodweb.io.names import listing
 from foodweb.report.choices import living
-from foodweb.results.agreement import most_biased, overall
+from foodweb.results.agreement import most_biased, pooled_rows
 from foodweb.results.chemicals import Chemicals
 from foodweb.results.result import Result
 from foodweb.results.risk.tables import fewest_meals
@@ -70,10 +70,13 @@ def say_assumptions(web: Web) -> None:
 
 def say_impossible_draws(table: pd.DataFrame | None) -> None:
     """Print how many draws were impossible, and what became of them, if there were any."""
-    from foodweb.studies.draws.impossible import what_became_of
+    from foodweb.studies.draws.impossible import describe_impossible_draws
 
     if table is not None and len(table):
-        say(f"{table['draws'].sum():,} draws ({table['share'].sum():.2%}) are impossible. {what_became_of(table)}")
+        say(
+            f"{table['draws'].sum():,} draws ({table['share'].sum():.2%}) are impossible. "
+            + describe_impossible_draws(table)
+        )
 
 
 def keep_highest_chemicals(table: pd.DataFrame, ranked: list[str], title: str) -> tuple[pd.DataFrame, str]:
@@ -136,7 +139,7 @@ def _show_fit(result: Result) -> None:
         _describe_most_biased(result.statistics_by_zone, "zone", has_several_units),
     ]
     text = f"Most biased: {' and '.join(filter(None, worst))}. " if any(worst) else ""
-    nondetects, over_limit = overall(statistics)[["n_nondetect", "n_over_limit"]].sum()
+    nondetects, over_limit = pooled_rows(statistics)[["n_nondetect", "n_over_limit"]].sum()
     if nondetects:
         text += f"Left out as not detected: {nondetects}, with {over_limit} predicted above the limit."
     if text:
@@ -145,7 +148,7 @@ def _show_fit(result: Result) -> None:
 
 def _describe_most_biased(statistics: pd.DataFrame, by: str, with_unit: bool) -> str:
     """Return the name, bias and count of the most biased species or zone; or nothing if there are not several."""
-    ranked = most_biased(overall(statistics))
+    ranked = most_biased(pooled_rows(statistics))
     if not len(ranked) or statistics[by].nunique() < 2:
         return ""
     worst = ranked.iloc[0]

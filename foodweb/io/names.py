@@ -18,7 +18,7 @@ def key(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
-def letters(name: str) -> str:
+def key_without_punctuation(name: str) -> str:
     """Return a name's key without its punctuation, which R replaces with dots in column names."""
     return re.sub(r"[\W_]+", "", key(name))
 

@@ -51,7 +51,7 @@ _NEEDS_NO_QUOTES_ON_WINDOWS = re.compile(r"[\w.:/\\=+-]+")
 _MAX_SWEEP_VALUES = 1001  # a longer FIRST:LAST:STEP is cut short
 
 
-def typed_in_a_shell(words: Iterable[str], on_windows: bool = os.name == "nt") -> str:
+def shell_command(words: Iterable[str], on_windows: bool = os.name == "nt") -> str:
     """Join words into a command line, with the quotes that the shell needs.
 
     Windows' own shell knows only double quotes, which PowerShell takes too.
@@ -63,7 +63,7 @@ def typed_in_a_shell(words: Iterable[str], on_windows: bool = os.name == "nt") -
     return " ".join(word if _NEEDS_NO_QUOTES_ON_WINDOWS.fullmatch(word) else f'"{word}"' for word in escaped)
 
 
-def typed_again(options: Options, keywords: Mapping[str, object]) -> Iterator[str]:
+def command_words(options: Options, keywords: Mapping[str, object]) -> Iterator[str]:
     """Yield the words of a command line that would give these Python keywords."""
     for keyword, value in keywords.items():
         option = options[keyword]

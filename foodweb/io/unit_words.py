@@ -89,7 +89,7 @@ def _build_pint_names() -> tuple[dict[str, str], dict[str, str]]:
 _SYMBOLS, _WORDS = _build_pint_names()
 
 
-def check_doubts(unit: str) -> None:
+def refuse_ambiguous_words(unit: str) -> None:
     """Refuse a unit with a word that has more than one meaning."""
     for word in re.findall(r"[A-Za-z]+", re.sub(r"(?i)metric[ _]ton", "", unit)):
         doubt = _DOUBTS.get(word.removesuffix("s")) or _DOUBTS.get(word.lower().removesuffix("s"))

@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from foodweb.errors import NOWHERE, InputError, Place, refuse
-from foodweb.io.unit_words import check_doubts, pint_name
+from foodweb.io.unit_words import pint_name, refuse_ambiguous_words
 
 if TYPE_CHECKING:
     import pint
@@ -101,7 +101,7 @@ def split_basis(unit: str, place: Place = NOWHERE) -> tuple[str, str]:
     return text, "".join(bases)
 
 
-def in_force(cell_unit: str, header_unit: str) -> str:
+def effective_unit(cell_unit: str, header_unit: str) -> str:
     """Return the unit that applies to a cell, given the unit typed in the cell and the one in its header.
 
     The cell's own unit wins, but the header's may still supply the basis.
@@ -111,14 +111,14 @@ def in_force(cell_unit: str, header_unit: str) -> str:
     return cell_unit or header_unit
 
 
-def is_bare(unit: str) -> bool:
+def means_no_unit(unit: str) -> bool:
     """Return whether a unit's text says only that there is no unit, as `-` and `fraction` do."""
     return unit.strip().casefold() in _NO_UNIT
 
 
 def _respell(unit: str) -> str:
     """Rewrite a unit in the plain letters and operators that pint reads."""
-    text = "" if is_bare(unit) else unit
+    text = "" if means_no_unit(unit) else unit
     for pattern, spelling in _SPELLINGS:
         text = re.sub(pattern, spelling, text)
     return text.strip()
@@ -146,7 +146,7 @@ def is_known(unit: str) -> bool:
 
 def _parse(unit: str) -> pint.Unit:
     """Return the pint unit that a typed unit with no basis means, or raise an `InputError`."""
-    check_doubts(unit)
+    refuse_ambiguous_words(unit)
     text = _respell(unit)
     if len(text) < 60 and _PLAIN_EXPRESSION.fullmatch(text) and _is_listed(text):
         try:
@@ -189,9 +189,9 @@ def concentration(unit: str, bases: tuple[str, ...] = ("ww", "dw", "lipid"), def
     if "fillet" in bases and _FILLET.search(unit):
         return concentration(_FILLET.sub(" ", unit).strip(), ("ww",))._replace(basis="fillet")
     without_basis, basis = split_basis(unit)
-    if is_bare(without_basis):
+    if means_no_unit(without_basis):
         raise refuse("a concentration needs a unit", f"Give one, such as {choices}")
-    check_doubts(without_basis)
+    refuse_ambiguous_words(without_basis)
     try:
         scale = conversion(without_basis, "ng/g").scale
     except InputError as error:

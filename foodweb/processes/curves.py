@@ -12,7 +12,7 @@ def calendar(start_day: int = 1) -> Array:
     return (start_day - 1 + np.arange(YEAR)) % YEAR + 1
 
 
-def between(days: Sequence[float] | Array, wanted: Array) -> tuple[Array, Array, Array]:
+def bracket_days(days: Sequence[float] | Array, wanted: Array) -> tuple[Array, Array, Array]:
     """Locate each `wanted` day between two of the listed `days`, for interpolation.
 
     Return the position in `days` of the day before, that of the day after, and the share of the way from one to the

@@ -18,7 +18,7 @@ def drinking(weight: Array, is_bird: Array) -> Array:
     return np.where(is_bird, 0.059 * weight**-0.33, 0.099 * weight**-0.10)
 
 
-def scaled(dose: Array, weight: Array, tested_weight: Array, scaling: Array) -> Array:
+def scale_dose(dose: Array, weight: Array, tested_weight: Array, scaling: Array) -> Array:
     """Scale a toxic dose from the animal that was tested to one of another weight (KABAM's G8 and G9).
 
     The dose keeps its unit, and the two weights share one. A `scaling` of 1 needs no tested weight.

@@ -98,9 +98,9 @@ class Bodies:
         def in_degree_days(x: RuleInputs) -> Array:
             """Return the share by the running sum of temperature above 0 °C; or in time, where that does not rise."""
             warmth = np.maximum(self.evaluators.mixed(x, "temperature"), 0)[:, 0]
-            degree_days = np.zeros((self.plan.count, YEAR + 1, warmth.shape[2]))
+            degree_days = np.zeros((self.plan.node_count, YEAR + 1, warmth.shape[2]))
             np.cumsum(np.broadcast_to(warmth, degree_days[:, 1:].shape), axis=1, out=degree_days[:, 1:])
-            node = np.arange(self.plan.count)[:, None]
+            node = np.arange(self.plan.node_count)[:, None]
             low, high = (  # a row may lie in another year, and every year has the same temperatures
                 degree_days[node, day % YEAR] + (day // YEAR)[:, :, None] * degree_days[:, -1:]
                 for day in (life.day_low, life.day_high)

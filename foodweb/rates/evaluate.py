@@ -115,7 +115,7 @@ class Evaluator(ABC):
         if evaluated is None:
             evaluated = Evaluated(self)
             rule, evaluated.tags = self.rule(name)
-            evaluated.value = four(rule(RuleInputs(evaluated, self.mask)))
+            evaluated.value = four_axes(rule(RuleInputs(evaluated, self.mask)))
             evaluated.serial = next(_serials)
             self.known[name] = evaluated
         return evaluated
@@ -130,7 +130,7 @@ class Evaluator(ABC):
         self.known = {name: evaluated for name, evaluated in self.known.items() if not evaluated.tags & tags}
 
 
-def four(value: Number) -> Array:
+def four_axes(value: Number) -> Array:
     """Return a single number as a four-axis array. One that has four axes already is returned as it is."""
     array = np.asarray(value)
     return array if array.ndim == 4 else array.reshape(1, 1, 1, 1)
@@ -196,9 +196,9 @@ class RuleInputs:
         """Return a parameter's value from its formula, with any factor and any random change."""
 
         def work_out(evaluator: Evaluator) -> Array:
-            return four(formula(RuleInputs(Evaluated(evaluator), self.mask, self.physiology)))
+            return four_axes(formula(RuleInputs(Evaluated(evaluator), self.mask, self.physiology)))
 
-        plain = self.evaluator.unscaled(name, four(formula(self)), work_out)
+        plain = self.evaluator.unscaled(name, four_axes(formula(self)), work_out)
         value = self.evaluator.perturbed(name, plain)
         if self.evaluator.is_scaled(name):
             self._check_scaled_range(name, plain, value)
@@ -223,18 +223,18 @@ class RuleInputs:
         for option, rule in rules.items():
             taken = self._within(self.chosen(name, option))
             if taken.any():
-                of_option = four(rule(self._with_mask(taken)))
+                of_option = four_axes(rule(self._with_mask(taken)))
                 value = of_option if value is None else either(taken, of_option, value)
-        return four(np.nan) if value is None else value
+        return four_axes(np.nan) if value is None else value
 
     def branch(self, condition: Array, then: Callable[[Any], Number], otherwise: Callable[[Any], Number]) -> Array:
         """Choose between two rules as `numpy.where` does, but run a side only if some element takes it."""
         then_mask = self._within(condition)
         if not then_mask.any():
-            return four(otherwise(self))
+            return four_axes(otherwise(self))
         otherwise_mask = self._within(~condition)
         if not otherwise_mask.any():
-            return four(then(self))
+            return four_axes(then(self))
         return either(condition, then(self._with_mask(then_mask)), otherwise(self._with_mask(otherwise_mask)))
 
     def times(self, weight: Array, name: str) -> Array:
@@ -244,7 +244,7 @@ class RuleInputs:
             begins_with_zero = np.nonzero(~matters[:, :, 0, 0])
             matters[begins_with_zero] = anywhere(weight[begins_with_zero] != 0, 1, 2)[:, None, None]
         if not self._within(matters).any():
-            return four(0.0)
+            return four_axes(0.0)
         value = self._with_mask(self._within(matters))[name]
         product = weight * value
         if not matters.all():  # the value may be NaN there
@@ -253,7 +253,7 @@ class RuleInputs:
 
     def _within(self, condition: Array) -> Array:
         """Return where both a condition and the current branch hold."""
-        return four(condition if self.mask is None else condition & self.mask)
+        return four_axes(condition if self.mask is None else condition & self.mask)
 
     def impossible(self, where: Array, message: str, mend: str, parameter: str = "", figure: Number = 0.0) -> None:
         """Record that some elements' values cannot be, with the message and the remedy to show."""
@@ -282,7 +282,7 @@ class RuleInputs:
 
     def from_younger(self, values: Array, first: Array) -> Array:
         """Return the values of each occupant's younger age class, or `first` where it has none."""
-        return self.evaluator.from_younger(values, four(first))
+        return self.evaluator.from_younger(values, four_axes(first))
 
 
 def narrowed(used: Array, mask: Array | None) -> Array:

@@ -98,7 +98,7 @@ class ModelEvaluator(Evaluator):
         if array.curve is None:
             return array.values[self.index(name)][:, :, None], tags
         listed = array.values[array.full_index()[:, 0]]
-        return array.curve.of(listed, self.plan.seasonal)[self.elements[array.axis]], tags
+        return array.curve.interpolate(listed, self.plan.seasonal)[self.elements[array.axis]], tags
 
     def on_basis(self, name: str, basis: str) -> Array:
         """Return a mask of where a concentration was given on this basis."""
@@ -178,9 +178,11 @@ class Evaluators:
         # Which draw of the posterior each draw of the run takes.
         self.picks = arrays[PICK.name].values[0].astype(np.intp) if PICK.name in arrays else None
 
-        nodes = np.arange(plan.count)
-        growth_points = plan.count + np.arange(len(plan.model.nodes.point_row))  # they follow the nodes among bodies
-        self.zone = ModelEvaluator(self, "zone", {"zone": np.arange(plan.zones)})
+        nodes = np.arange(plan.node_count)
+        growth_points = plan.node_count + np.arange(
+            len(plan.model.nodes.point_row)
+        )  # they follow the nodes among bodies
+        self.zone = ModelEvaluator(self, "zone", {"zone": np.arange(plan.zone_count)})
         self.node = ModelEvaluator(self, "node", {"node": nodes, "body": nodes, "zone": plan.model.nodes.labels.zone})
         self.occupant = ModelEvaluator(
             self, "occupant", {"node": plan.occupant_node, "body": plan.occupant_node, "zone": plan.occupant_zone}
@@ -295,7 +297,9 @@ class Evaluators:
             self.occupant.mask = column(~is_food)  # a food has no flows
         detritus_eaters = np.concatenate([plan.eaten[name].row for name in ("sediment", "particles")])
         rules["eats"] = partial(_constant, values=plan.eats)
-        rules["eats_detritus"] = partial(_constant, values=np.bincount(detritus_eaters, minlength=plan.occupants) > 0)
+        rules["eats_detritus"] = partial(
+            _constant, values=np.bincount(detritus_eaters, minlength=plan.occupant_count) > 0
+        )
         for name in _OF_BODY:
             rules[name] = partial(self._read_across, evaluator=self.node, elements=plan.occupant_node, name=name)
 

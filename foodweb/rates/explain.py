@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.catalogue.chemicals import find, is_mercury, isomers, listed_of
+from foodweb.catalogue.chemicals import find, is_mercury, isomers, library_chemicals_of
 from foodweb.catalogue.registry import CHEMISTRIES, PARAMETERS
 from foodweb.errors import Doubt, InputError, Lack, Place, Problem
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, four, trace
+from foodweb.rates.evaluate import EVENTFUL, LACKING, Evaluated, Event, four_axes, trace
 from foodweb.rates.evaluators import Evaluators, ModelEvaluator
 from foodweb.rates.sums import anywhere
 from foodweb.web.model.growth import TISSUES
@@ -153,7 +153,7 @@ def _mend_for_properties(chemistry: str, parameters: list[str]) -> str:
         mend = f"Give it in this table ({PARAMETERS[parameters[0]].meaning})"
     else:
         mend = "Give each in this table; `foodweb list parameters NAME` says what it is"
-        if in_library := listed_of(chemistry):
+        if in_library := library_chemicals_of(chemistry):
             mend += f". The library has them for {listing(in_library, 12)}, by those names"
     if parameters == ["koc"] or (parameters == ["log_kow"] and "koc" not in CHEMISTRIES[chemistry].rules):
         mend += ". It is needed to pass between sediment, pore water and water, as where an animal has a"
@@ -251,7 +251,7 @@ def _fault_of_species(evaluator: ModelEvaluator, event: Event, where: Array, ele
     model = evaluator.plan.model
     first = elements[0]
     _, day, draw = (axis[0] for axis in np.nonzero(where[first]))
-    figure = np.broadcast_to(four(event.figure)[:, :1, :1], (len(where), 1, 1, where.shape[3]))[first, 0, 0, draw]
+    figure = np.broadcast_to(four_axes(event.figure)[:, :1, :1], (len(where), 1, 1, where.shape[3]))[first, 0, 0, draw]
     zones = evaluator.elements.get("zone")  # growth points have none
     subject = model.describe(evaluator.elements["body"][elements], None if zones is None else zones[elements])
     message = f"{subject} {event.message.format(figure)}"

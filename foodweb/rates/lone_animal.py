@@ -8,7 +8,7 @@ import numpy as np
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Problems
 from foodweb.processes.inputs import Array, Number
-from foodweb.rates.evaluate import Evaluator, four, narrowed, trace
+from foodweb.rates.evaluate import Evaluator, four_axes, narrowed, trace
 from foodweb.rates.rulebook import rule_for
 
 # What a web would otherwise tell the rules about the animal.
@@ -43,7 +43,7 @@ class LoneAnimal(Evaluator):
 
     def given(self, name: str) -> tuple[Array, int]:
         """Return a parameter as it was passed in, or else a fish's default; with no tags."""
-        return self._values.get(name, four(PARAMETERS[name].default_for("fish"))), 0
+        return self._values.get(name, four_axes(PARAMETERS[name].default_for("fish"))), 0
 
     def rule(self, name: str) -> tuple[Callable[[Any], Number], int]:
         """Return a name's rule and tags: an alias, a value that was passed in or is fixed, or else the usual rule."""

@@ -38,35 +38,35 @@ class Plan:
     """The occupants of a model, and the links between them and their food.
 
     An occupant is one kind of animal in one zone. Nodes that differ only in their home are `twins`, and share their
-    occupants. `count`, `zones` and `occupants` are the numbers of nodes, zones and occupants. `visits` lead from
-    occupants to nodes, and `links` from food sources to occupants. `mix` averages over each node's visits.
+    occupants. `visits` lead from occupants to nodes, and `links` from food sources to occupants. `mix` averages over
+    each node's visits.
     """
 
     def __init__(self, model: Model, solver: str) -> None:
         """Find the model's occupants, visits and diet links. Refuse a web that has too many."""
         self.model = model
         self.seasonal = solver == "seasonal"
-        self.count = len(model.nodes)
-        self.zones = len(model.inventory.zones)
+        self.node_count = len(model.nodes)
+        self.zone_count = len(model.inventory.zones)
         self.aged = ~np.isnan(model.nodes.labels.age)  # by node: whether it is an age class
         self.twins = _twins(model)
 
         visits = model.visits
-        first_visit, self.visit_occupant = _number_in_order(self.twins[visits.node] * self.zones + visits.zone)
+        first_visit, self.visit_occupant = _number_in_order(self.twins[visits.node] * self.zone_count + visits.zone)
         self.occupant_node = visits.node[first_visit]
         self.occupant_zone = visits.zone[first_visit]
-        self.occupants = len(first_visit)
-        self.one_occupant_each = len(visits.node) == self.occupants == self.count  # though not always at home
-        menus = model.diet.of_visit[first_visit]
+        self.occupant_count = len(first_visit)
+        self.one_occupant_each = len(visits.node) == self.occupant_count == self.node_count  # though not always at home
+        menus = model.diet.menu_of_visit[first_visit]
         self.eats = menus != NO_DIET
         self.bad_diet = menus == BAD_DIET
         if self.seasonal:
-            check_size(self.occupants, MAX_SEASONAL_OCCUPANTS, "pairs of a node and a zone that it visits")
+            check_size(self.occupant_count, MAX_SEASONAL_OCCUPANTS, "pairs of a node and a zone that it visits")
 
         self.movement = TimeShares(visits, model.arrays, self.seasonal)
         self.diet = DietShares(model.diet, model.arrays, self.seasonal)
         self.visits = Edges(visits.node, self.visit_occupant, self.movement.position)
-        self.mix = Sum(self.count, *self.visits)
+        self.mix = Sum(self.node_count, *self.visits)
         self.links, self.link_shares = self._diet_links(menus)
         self.orders: dict[bool, Any] = {}  # the steps of the walk, which the solvers work out and keep here
         self._indices: dict[tuple[str, str, int], Array] = {}  # by parameter, evaluator and block of chemicals
@@ -86,7 +86,7 @@ class Plan:
             return Edges(eater, diet.source[link], np.arange(len(link))), shares
         return Edges(eater, diet.source[link], shares), None
 
-    def of(self, model: Model) -> Plan:
+    def for_model(self, model: Model) -> Plan:
         """Return the plan of a model that has the same nodes, visits and diets as this one, but other values.
 
         It shares with this plan all that those values leave alone.
@@ -107,20 +107,20 @@ class Plan:
     @cached_property
     def eat(self) -> Sum:
         """The sum over each occupant's whole diet."""
-        return Sum(self.occupants, *self.links)
+        return Sum(self.occupant_count, *self.links)
 
     @cached_property
     def eaten(self) -> dict[str, Sum]:
         """Sums over each occupant's diet: of all organisms, of plants, of sediment and of particles."""
         row, source, weight = self.links
-        kind = np.concatenate([self.model.kind, np.repeat(DETRITUS, self.zones)])[source]
-        is_node = source < self.count
-        node_or_zone = np.where(is_node, source, (source - self.count) % self.zones)
+        kind = np.concatenate([self.model.kind, np.repeat(DETRITUS, self.zone_count)])[source]
+        is_node = source < self.node_count
+        node_or_zone = np.where(is_node, source, (source - self.node_count) % self.zone_count)
         parts = {"organisms": is_node, **{name: kind == name for name in ("plant", *DETRITUS)}}
         sums = {}
         for name, in_part in parts.items():
             alike = None if name in DETRITUS else self.twins
-            sums[name] = Sum(self.occupants, row[in_part], node_or_zone[in_part], weight[in_part], alike)
+            sums[name] = Sum(self.occupant_count, row[in_part], node_or_zone[in_part], weight[in_part], alike)
         return sums
 
     @cached_property
@@ -132,7 +132,7 @@ class Plan:
     @cached_property
     def first_occupant(self) -> Array:
         """By node: one of its occupants, for what is the same in all of them."""
-        return np.asarray(self.visit_occupant[np.searchsorted(self.visits.row, np.arange(self.count))])
+        return np.asarray(self.visit_occupant[np.searchsorted(self.visits.row, np.arange(self.node_count))])
 
     @cached_property
     def life(self) -> Life:
@@ -143,7 +143,7 @@ class Plan:
         moments = np.arange(YEAR + 1.0) if self.seasonal else np.array([0, YEAR / 2, YEAR])
         nodes = self.model.nodes
         birthdays = np.nan_to_num(nodes.labels.age)[:, None] * YEAR
-        low, high = np.zeros((2, self.count, len(moments)), dtype=np.intp)
+        low, high = np.zeros((2, self.node_count, len(moments)), dtype=np.intp)
         aged = np.flatnonzero(self.aged)
         low[aged], high[aged] = self._growth_points_around(aged, birthdays[aged], moments)
         if (low == low[:, :1]).all() and (high == high[:, :1]).all():  # as with one row a year
@@ -181,7 +181,7 @@ class Plan:
 
     def size(self, draws: int = 1) -> int:
         """Return how many values a run's largest arrays hold for one chemical."""
-        return max(self.occupants, self.count) * (YEAR if self.seasonal else 1) * draws
+        return max(self.occupant_count, self.node_count) * (YEAR if self.seasonal else 1) * draws
 
     def index(self, array: InputArray, evaluator: str, elements: Array, chemicals: Array) -> Array:
         """Return which of an array's data holds for each of an evaluator's elements and each chemical of a block.

@@ -73,7 +73,7 @@ class DietShares:
         """Return the (share, 1, day, draw) diet shares, interpolated if the diet is listed by day."""
         shares = self.closure(arrays[self.name].values)
         if self.diet.curve:
-            return self.diet.curve.of_shares(shares[self.closure.position, 0, 0], self.seasonal)
+            return self.diet.curve.interpolate_shares(shares[self.closure.position, 0, 0], self.seasonal)
         return shares
 
 
@@ -94,7 +94,7 @@ class TimeShares:
             return shares
         shares = shares[self.closure.position]
         if visits.curve:
-            shares = visits.curve.of_shares(shares[:, 0, 0], self.seasonal)
+            shares = visits.curve.interpolate_shares(shares[:, 0, 0], self.seasonal)
         for roaming in visits.roaming:
             from_home_range = roaming.shares(arrays)[:, None, None]
             draws = from_home_range.shape[3]

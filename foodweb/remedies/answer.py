@@ -10,7 +10,7 @@ from foodweb.io.names import listing
 from foodweb.remedies import tables
 from foodweb.remedies.outcomes import Drawn, Outcomes
 from foodweb.results.substituted import MATTERS
-from foodweb.studies.cleanup_goals import figure
+from foodweb.studies.cleanup_goals import format_figure
 
 _ROUNDING = 1e-9  # by which a share of the draws may fall short of the confidence
 _LEAST_SHARE = 0.005  # of a source that is named; a smaller one would be written 0%
@@ -54,7 +54,7 @@ class Answer:
         level = self.outcomes.footprints.levels[footprint]
         if np.isnan(level):
             return f"the footprint of {area}"
-        return f"the {area} where {survey.total.label} is above {figure(level)} {survey.unit}"
+        return f"the {area} where {survey.total.label} is above {format_figure(level)} {survey.unit}"
 
     def in_short(self) -> str:
         """Return the answer as one clause, to go within a sentence."""
@@ -68,7 +68,7 @@ class Answer:
         """Return a caption for the map of the shown footprint."""
         caption = f"{_three_digits(self.hectares[self.shown])} ha"
         if not np.isnan(self.level):
-            caption += f" above {figure(self.level)} {self.outcomes.survey.unit}"
+            caption += f" above {format_figure(self.level)} {self.outcomes.survey.unit}"
         if self.chosen is None:
             caption += ", which does not meet the target"
         return caption
@@ -91,7 +91,7 @@ class Answer:
 
     def _what_to_clean(self) -> str:
         """Say which area must be cleaned to meet the goal; or that none need be, or that none suffices."""
-        goal = f"{self.words.what} at or under {self.words.target}"
+        goal = f"{self.words.subject} at or under {self.words.target}"
         if self.outcomes.drawn:
             goal += f" with {self.confidence * 100:.4g}% confidence"
         area = self._area(self.shown)
@@ -110,7 +110,7 @@ class Answer:
         """Say how high the worst amount is after the shown footprint, and in how many draws the goal is met."""
         outcomes = self.outcomes
         amount = f"{_three_digits(outcomes.amounts[self.shown, self.worst_amount])} {outcomes.goal.unit}"
-        sentence = f"On the stations' map that leaves {amount.removesuffix(' quotient')} for {self.words.whose}"
+        sentence = f"On the stations' map that leaves {amount.removesuffix(' quotient')} for {self.words.location}"
         if outcomes.drawn:
             sentence += f", and the target is met in {self.chances[self.shown]:.0%} of the draws"
         return f"{sentence}."

@@ -23,7 +23,7 @@ from foodweb.results.chemicals import ChemicalSum
 from foodweb.results.substituted import AT_ZERO
 from foodweb.studies.arguments import fraction, sediment
 from foodweb.studies.cleanup_finding import Finding
-from foodweb.studies.cleanup_goals import Cleaning, figure, goal_of
+from foodweb.studies.cleanup_goals import Cleaning, format_figure, goal_of
 from foodweb.studies.question import Question
 from foodweb.studies.selection import zones_named
 
@@ -85,7 +85,7 @@ def _family_name(chemical: str) -> str:
 
 def _cleaning(question: Question, survey: Survey, arguments: Mapping[str, Any]) -> Cleaning:
     """Return what may be cleaned: the zones that are both named and on the map, and any of their water."""
-    zones = np.arange(question.plan.zones)
+    zones = np.arange(question.plan.zone_count)
     may_clean = np.isin(zones, zones_named(question.model, arguments["zones"])) & np.isin(zones, survey.zones)
     if not may_clean.any():
         raise refuse("none of the zones to clean is on the map", "Check --zones")
@@ -112,7 +112,7 @@ def _with_nondetects_at_zero(outcomes: Outcomes, confidence: float) -> Answer:
     """Judge the same footprints again, with the same seed, and the non-detects of the stations and the web at 0."""
     question = outcomes.question.with_nondetects_at_zero()
     if question is None:  # the web has no non-detects; this copy is so that the seed can be set
-        question = outcomes.question.of_web(outcomes.question.web)
+        question = outcomes.question.with_web(outcomes.question.web)
     question.drawing = question.drawing._replace(seed=outcomes.drawn.seed if outcomes.drawn else None)
     with gather_warnings(pass_on=False):
         return Answer(Outcomes(question, outcomes.survey.at_zero(), outcomes.footprints, outcomes.cleaning), confidence)
@@ -120,7 +120,7 @@ def _with_nondetects_at_zero(outcomes: Outcomes, confidence: float) -> Answer:
 
 def _grounds(outcomes: Outcomes, finding: Finding) -> list[str]:
     """Return the sentences that say what a remedy's answer assumes."""
-    replacement = f"{figure(outcomes.footprints.replacement)} {outcomes.survey.unit}"
+    replacement = f"{format_figure(outcomes.footprints.replacement)} {outcomes.survey.unit}"
     grounds = [f"What is cleaned is taken to hold {replacement} afterwards, for good."]
     if outcomes.cleaning.with_water:
         grounds.append("Each zone's water and particles are taken to fall as its sediment does.")
@@ -160,5 +160,5 @@ def _result(answer: Answer, table: pd.DataFrame, caveat: str, footprint_file: st
         seed=outcomes.drawn.seed if outcomes.drawn else None,
         input_files={**outcomes.question.files, **survey.files, **footprint_hashes},
         _picture=Picture(survey.stations, {survey.total.label: survey.sums}, survey.unit, outline, answer.caption()),
-        _goal=(answer.words.what, float(outcomes.goal.limits[answer.worst_amount])),
+        _goal=(answer.words.subject, float(outcomes.goal.limits[answer.worst_amount])),
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from foodweb.field.declaration import MAP, SUMMARISE
-from foodweb.io.options import Option, sweep_with_units, typed_again, typed_in_a_shell
+from foodweb.io.options import Option, command_words, shell_command, sweep_with_units
 from foodweb.studies.declaration import LOADING, STUDIES
 
 _OF_CLEANUP = STUDIES["cleanup"].options
@@ -56,5 +56,5 @@ def command_line(command: str, first: str, keywords: Mapping[str, Any], out: str
     options = {"remedy": REMEDY, "summarise": SUMMARISE}.get(command) or STUDIES[command].options
     of_command = {name: value for name, value in keywords.items() if name != "remedy"}
     of_reports_remedy = keywords.get("remedy") or {}
-    words = [*typed_again({**LOADING, **options}, of_command), *typed_again(IN_A_REPORT, of_reports_remedy)]
-    return typed_in_a_shell(["foodweb", command, first, *words, "--out", out])
+    words = [*command_words({**LOADING, **options}, of_command), *command_words(IN_A_REPORT, of_reports_remedy)]
+    return shell_command(["foodweb", command, first, *words, "--out", out])

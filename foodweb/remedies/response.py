@@ -54,7 +54,7 @@ class Response:
         on_map = _sediment_by_map(plan, survey, is_calibrated)
         sources = []
         for zone in np.flatnonzero(survey.zones >= 0).tolist():
-            is_this_zone = np.arange(plan.zones) == survey.zones[zone]
+            is_this_zone = np.arange(plan.zone_count) == survey.zones[zone]
             sources.append(Source(zone, np.outer(is_this_zone, OF_SEDIMENT), is_sediment=True))
             if cleaning.with_water and cleaning.zones[survey.zones[zone]]:
                 sources.append(Source(zone, np.outer(is_this_zone, cleaning.media & ~OF_SEDIMENT), is_sediment=False))
@@ -83,7 +83,7 @@ class Response:
         The output `today` is, by zone of the map, the sum in the sediment that those parts are for.
         """
         parts = np.zeros((1 + len(self.sources), len(self.goal.limits), run.draws))
-        today = np.zeros((run.plan.zones, run.draws))
+        today = np.zeros((run.plan.zone_count, run.draws))
         all_sources = [Source(-1, self.kept, is_sediment=False), *self.sources]
         for block in run.blocks():
             run.evaluators.expose({})
@@ -95,7 +95,7 @@ class Response:
                 run.evaluators.expose(
                     {medium: source.mask[:, column, None, None, None] * factor for column, medium in enumerate(MEDIA)}
                 )
-                part += self.goal.part(run, run.solve())
+                part += self.goal.block_amounts(run, run.solve())
         flag_not_finite(run, parts.sum(axis=0)[:, None])
         outputs = {"parts": parts[:, :, None], "today": today[self.zones, None]}
         if self.power is not None:
@@ -109,7 +109,7 @@ class Response:
         They are 1 for other chemicals, and wherever the sediment is not pinned.
         """
         block = run.evaluators.chemicals
-        factors = np.ones((run.plan.zones, len(self.weights), 1, in_run.shape[-1]))
+        factors = np.ones((run.plan.zone_count, len(self.weights), 1, in_run.shape[-1]))
         if self.pinned is not None:
             pinned = self.pinned[:, block, None]
             factors[:, block, 0] = np.where(np.isnan(pinned), 1.0, pinned / np.where(in_run > 0, in_run, np.inf))
@@ -131,7 +131,7 @@ class Response:
 
 def _sediment_in_web(plan: Plan, basis: str) -> Array:
     """Return the web's own (zone, chemical) concentrations in sediment, per dry weight (`dw`) or carbon (`OC`)."""
-    sediment = np.zeros((plan.zones, len(plan.model.inventory.chemicals)))
+    sediment = np.zeros((plan.zone_count, len(plan.model.inventory.chemicals)))
     with running(plan) as run:
         for block in run.blocks():
             sediment[:, block] = annual(run.evaluators.zone[SEDIMENT[basis]])[:, :, 0]

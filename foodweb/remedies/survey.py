@@ -21,7 +21,7 @@ from foodweb.field.maps.places import MapOptions, place_samples
 from foodweb.field.maps.stations import Stations
 from foodweb.field.maps.zone_map import ZoneMap
 from foodweb.field.measurements.observations import Purpose
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import Reader
 from foodweb.io.names import choose, listing
 from foodweb.processes.inputs import Array
@@ -74,12 +74,16 @@ class Survey:
 def read_survey(model: Model, total: ChemicalSum, arguments: Mapping[str, Any]) -> Survey:
     """Read the sediment samples of a sum and place them on the map. The `arguments` are those of `remedy`."""
     nondetects = choose(arguments["nondetects"], ("mle", "half", "zero"), "treatment of non-detects")
-    reader = Reader(arguments["samples"], Asked.among({**arguments, "chemical": ""}), [arguments["x"], arguments["y"]])
+    reader = Reader(
+        arguments["samples"],
+        SampleOptions.from_arguments({**arguments, "chemical": ""}),
+        [arguments["x"], arguments["y"]],
+    )
     _leave_out_other_chemicals(reader, model, total)
     _keep_the_webs_year(reader, model)
-    places = place_samples(reader, MapOptions.among(arguments))
+    places = place_samples(reader, MapOptions.from_arguments(arguments))
     check = partial(media.unit_problems, "sediment")
-    purpose = Purpose("zero" if nondetects == "zero" else "mle", apart="", medium="sediment", check=check)
+    purpose = Purpose("zero" if nondetects == "zero" else "mle", grouping_option="", medium="sediment", check=check)
     points, left_out, _ = used_points(reader, purpose, {}, "sediment", places.traits)
     basis = rows.only_unit(points).removeprefix("ng/g ")
 
@@ -89,10 +93,10 @@ def read_survey(model: Model, total: ChemicalSum, arguments: Mapping[str, Any]) 
     weights = total.weights(model)[:, 0]
     members = [position for position in positions.values() if position is not None]
     weights_by_name = {name: 1.0 if position is None else weights[position] for name, position in positions.items()}
-    stations = Stations.of(points, places, nondetects).with_all_of(weights_by_name)
+    stations = Stations.from_points(points, places, nondetects).filled_for_sum(weights_by_name)
     warn_of_cells(stations.cells, stations.names)
     zones = _zones_in_the_web(model, places.zones, stations.cells.is_covered)
-    return Survey(stations, total, weights, members, zones, basis, left_out, reader.samples.reading(), reader.files)
+    return Survey(stations, total, weights, members, zones, basis, left_out, reader.samples.roles_table(), reader.files)
 
 
 def _is_of_the_sum(model: Model, total: ChemicalSum, name: str) -> bool:

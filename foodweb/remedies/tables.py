@@ -10,7 +10,7 @@ from foodweb.field.maps.zone_means import PERCENTILES
 from foodweb.processes.inputs import Array
 from foodweb.remedies.outcomes import Outcomes
 from foodweb.solvers.run import MEDIA
-from foodweb.studies.sources import by_source
+from foodweb.studies.sources import solve_each_source
 
 _NEGLIGIBLE = 1e-9  # a source's share of an amount
 
@@ -91,10 +91,10 @@ def left(outcomes: Outcomes, shown: int, amount: int) -> pd.DataFrame:
 def _from_kept_sources(outcomes: Outcomes, amount: int) -> Iterator[tuple[str, str, float]]:
     """Yield the zone, the medium and the part of an amount, for each source that no footprint changes."""
     plan, goal = outcomes.question.plan, outcomes.goal
-    parts = np.zeros(plan.zones * len(MEDIA))
-    for _, sources, part in by_source(plan, goal.part, goal.chemicals):
+    parts = np.zeros(plan.zone_count * len(MEDIA))
+    for _, sources, part in solve_each_source(plan, goal.block_amounts, goal.chemicals):
         parts[sources] += part[amount]
-    kept = parts.reshape(plan.zones, -1) * outcomes.response.kept
+    kept = parts.reshape(plan.zone_count, -1) * outcomes.response.kept
     for zone, medium in np.argwhere(kept > 0):
         yield plan.model.inventory.zones.names[zone], MEDIA[medium].replace("_", " "), kept[zone, medium]
 

@@ -58,11 +58,11 @@ def _bias_grid(posterior: Posterior, has_several_zones: bool) -> Block:
     sample_counts = {detected.kind: f"{detected.centre:.0f}" for detected in posterior.by_term[DETECTED]}
     numbers: dict[str, Column] = {
         "Samples": [sample_counts.get(kind, "–") for kind in kinds],
-        "Bias": [_interval(np.exp(posterior.scalar("bias", kind))) for kind in kinds],
+        "Bias": [_interval(np.exp(posterior.draws_of("bias", kind))) for kind in kinds],
     }
     caption = "Medians, with 90% intervals. The bias is a factor on the predictions, beside those on the inputs."
     if has_several_zones:
-        numbers["Power"] = [_interval(posterior.scalar("power", kind)) for kind in kinds]
+        numbers["Power"] = [_interval(posterior.draws_of("power", kind)) for kind in kinds]
         caption += " A power of 1 means that the animals show all of the contrast between zones."
     return grid(caption, {"Chemicals": [KINDS.get(kind, kind) for kind in kinds]}, numbers)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from foodweb.report.evidence import Subject
 from foodweb.report.words import aged, count, name, number, percent, span
-from foodweb.results.agreement import compared, most_biased, overall
+from foodweb.results.agreement import most_biased, pooled_rows, with_ratios
 from foodweb.results.result import Result, model_of
 from foodweb.web.model.groups import means_teq
 
@@ -42,7 +42,7 @@ def fit(result: Result) -> str:
     if not len(by_chemical):
         return f"No observation can be compared with its prediction.{left_out}"
     has_many = len(by_chemical) > _MOST_CHEMICALS
-    described = pd.concat([most_biased(overall(statistics)), by_chemical[:1]]) if has_many else by_chemical
+    described = pd.concat([most_biased(pooled_rows(statistics)), by_chemical[:1]]) if has_many else by_chemical
     sentences = []
     for _, row in described.iterrows():
         chemical = "all chemicals" if row["chemical"] == "all" else name(row["chemical"])
@@ -56,7 +56,7 @@ def fit(result: Result) -> str:
 
 def _left_out(statistics: pd.DataFrame) -> str:
     """Return sentences, each after a space, that count the observations that the statistics leave out."""
-    left_out, nondetects, over_limit = overall(statistics)[["n_left_out", "n_nondetect", "n_over_limit"]].sum()
+    left_out, nondetects, over_limit = pooled_rows(statistics)[["n_left_out", "n_nondetect", "n_over_limit"]].sum()
     text = ""
     if left_out > nondetects:
         text += f" Left out for a value of 0: {count(left_out - nondetects, 'observation')}."
@@ -80,7 +80,7 @@ def _bias_sentence(row: "pd.Series[Any]", chemical: str) -> str:
 def worst_misses(result: Result) -> str:
     """Return sentences on the observations, and the species, that the model misses most; empty if all are near."""
     has_several_zones = len(model_of(result).inventory.zones) > 1
-    ranked = most_biased(compared(result.observations), "ratio")
+    ranked = most_biased(with_ratios(result.observations), "ratio")
     missed = ranked[~ranked["ratio"].between(1 / _MISS, _MISS)].drop_duplicates(["zone", "species", "chemical"])
     misses = []
     for _, row in missed.head(_MOST_MISSES).iterrows():
@@ -97,7 +97,7 @@ def worst_misses(result: Result) -> str:
 
 def _most_biased_species(result: Result) -> str:
     """Return a sentence on the most biased species with three observations or more; empty if none is far off."""
-    by_species = most_biased(overall(result.statistics_by_species))
+    by_species = most_biased(pooled_rows(result.statistics_by_species))
     missed = by_species[(by_species["n"] > 2) & ~by_species["model_bias"].between(1 / _MISS, _MISS)]
     if not len(missed):
         return ""
@@ -169,8 +169,9 @@ def _most_specific(observations: pd.DataFrame) -> pd.DataFrame:
     if observations["whole"].any():
         observations = observations[observations["whole"]]
     observations = observations[observations["nodes"] == observations["nodes"].min()]
-    unit: str = "ng/g ww" if (observations["unit"] == "ng/g ww").any() else observations["unit"].iloc[0]
-    return observations[observations["unit"] == unit]
+    unit = "ng/g ww" if (observations["unit"] == "ng/g ww").any() else observations["unit"].iloc[0]
+    in_one_unit: pd.DataFrame = observations[observations["unit"] == unit]
+    return in_one_unit
 
 
 def _how_combined(detected: pd.DataFrame, nondetects: int) -> list[str]:

@@ -20,8 +20,8 @@ from foodweb.results.result import Result, with_residents
 from foodweb.results.risk.assessment import Risk
 from foodweb.results.tables import WET
 from foodweb.studies.cleanup import Cleanup, find_cleanup
-from foodweb.studies.cleanup_goals import EVERY_RECEPTOR, each_goal
-from foodweb.studies.draws.experiment import declares_any
+from foodweb.studies.cleanup_goals import EVERY_RECEPTOR, split_receptor_goal
+from foodweb.studies.draws.experiment import declares_uncertainty
 from foodweb.studies.question import Question
 from foodweb.studies.risk import find_risk
 from foodweb.studies.selection import usual_sums
@@ -116,20 +116,20 @@ class Evidence:
 def gather(question: Question, options: Mapping[str, Any], reading: Mapping[str, str]) -> Evidence:
     """Run every study that a report needs. `reading` holds the options that the files were read with."""
     model, drawing = question.model, question.drawing
-    risk = find_risk(question.about()) if model.receptors.any() else None
+    risk = find_risk(question.with_selection()) if model.receptors.any() else None
     labels = _labels_to_report(question)
-    declares_uncertainty = drawing.spread is not None or declares_any(model, drawing.distributions)
-    if drawing.draws and not declares_uncertainty:
+    is_uncertain = drawing.spread is not None or declares_uncertainty(model, drawing.distributions)
+    if drawing.draws and not is_uncertain:
         warn("the web declares no uncertainty, so no draws are made: give --spread 25%, or add _sd columns")
     draws = drawing.draws
     if draws is None:
         draws = _affordable_draws(question, has_goal=options["target"] is not None or bool(options["receptor"]))
 
-    about_subjects = question.about(draws, totals=labels)
-    uncertainty = find_uncertainty(about_subjects) if declares_uncertainty and draws else None
+    about_subjects = question.with_selection(draws, totals=labels)
+    uncertainty = find_uncertainty(about_subjects) if is_uncertain and draws else None
     if uncertainty and not len(uncertainty.distributions):  # nothing was varied after all
         uncertainty = None
-        declares_uncertainty = False
+        is_uncertain = False
     sources = find_sources(about_subjects)
     subjects = [_subject(question, label, sources, uncertainty) for label in labels]
 
@@ -142,7 +142,7 @@ def gather(question: Question, options: Mapping[str, Any], reading: Mapping[str,
         result=question.result,
         subjects=subjects,
         uncertainty=uncertainty,
-        declares_uncertainty=declares_uncertainty,
+        declares_uncertainty=is_uncertain,
         risk=risk,
     )
     if uncertainty:
@@ -153,7 +153,7 @@ def gather(question: Question, options: Mapping[str, Any], reading: Mapping[str,
 def _goals(question: Question, options: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Return the report's cleanup goals, each as keywords for `Question.about`."""
     if options["receptor"]:
-        goals = each_goal(question.model, options["receptor"], options["chemical"], options["endpoint"])
+        goals = split_receptor_goal(question.model, options["receptor"], options["chemical"], options["endpoint"])
         return [goal | {name: options[name] for name in ("endpoint", "protect")} for goal in goals]
     if options["target"] is None:
         return []
@@ -163,8 +163,10 @@ def _goals(question: Question, options: Mapping[str, Any]) -> list[dict[str, Any
 def _level(question: Question, goal: Mapping[str, Any], options: Mapping[str, Any], draws: int) -> Level:
     """Find the cleanup for one goal at the given inputs, and with the report's confidence if there are draws."""
     cleaning = options["zones"], options["with_water"], options["water_factor"]
-    deterministic = find_cleanup(question.about(0, **goal), *cleaning, None)
-    confident = find_cleanup(question.about(draws, **goal), *cleaning, options["confidence"]) if draws else None
+    deterministic = find_cleanup(question.with_selection(0, **goal), *cleaning, None)
+    confident = (
+        find_cleanup(question.with_selection(draws, **goal), *cleaning, options["confidence"]) if draws else None
+    )
     has_confidence = confident is not None and confident.cleanup["confidence"].notna().all()
     return Level(goal.get("receptor") or goal["species"], deterministic, confident if has_confidence else None)
 
@@ -224,7 +226,9 @@ def _sensitivities(question: Question, evidence: Evidence, draws: int) -> list[S
     for selection in selections:
         # The draws of all inputs together have given every warning. Too few possible draws leave this study out.
         with gather_warnings(pass_on=False), suppress(InputError):
-            studies.append(find_sensitivity(question.about(draws_per_parameter, **selection), "oat", "parameter"))
+            studies.append(
+                find_sensitivity(question.with_selection(draws_per_parameter, **selection), "oat", "parameter")
+            )
     return studies
 
 

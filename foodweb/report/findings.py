@@ -12,7 +12,7 @@ from foodweb.report.evidence import Evidence, Subject
 from foodweb.report.words import count, name, number, percent, span
 from foodweb.results.movement_bias import BIASED, biased
 from foodweb.results.tables import WET
-from foodweb.studies.draws.impossible import what_became_of
+from foodweb.studies.draws.impossible import describe_impossible_draws
 from foodweb.studies.sensitivity import Sensitivity
 from foodweb.studies.uncertainty import Uncertainty
 from foodweb.web.model.notes import no_metabolism
@@ -283,7 +283,7 @@ def _describe_draws(uncertainty: Uncertainty) -> str:
     if impossible:
         text += f" Of these draws, {impossible:,} ({percent(impossible / draws)}) were impossible"
         text += ", so the ranges describe only part of what the web declares." if impossible > draws / 20 else "."
-        text += f" {what_became_of(uncertainty.impossible)}"
+        text += f" {describe_impossible_draws(uncertainty.impossible)}"
     if draws - impossible < _FEW_DRAWS:
         text += " With so few draws the ranges are rough."
     return f"{text} {uncertainty.covers}"

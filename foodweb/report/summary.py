@@ -16,7 +16,7 @@ from foodweb.report.blocks import Block, Column, Heading, Plot, Points, column, 
 from foodweb.report.evidence import Evidence, Level, Subject
 from foodweb.report.plot import style
 from foodweb.report.words import name, number, percent, span
-from foodweb.results.agreement import compared
+from foodweb.results.agreement import with_ratios
 from foodweb.results.risk.cautions import CONFIRM
 from foodweb.results.risk.tables import WHOLE_DIET
 from foodweb.results.tables import WET
@@ -279,7 +279,7 @@ def _intake(inputs: pd.DataFrame) -> str:
 def _track_record(evidence: Evidence) -> Block:
     """Return how well the model did at this site: in validation if it has one, or else against the observations."""
     model = prepared(evidence.web).model
-    observations = compared(evidence.result.observations)
+    observations = with_ratios(evidence.result.observations)
     if not len(observations):
         return "It has not been compared with any animal from this site."
     if model.posterior:

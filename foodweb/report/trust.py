@@ -10,7 +10,7 @@ from foodweb.report import choices, comparisons, findings, plot, words
 from foodweb.report.blocks import Block, Column, Plot, grid
 from foodweb.report.evidence import Evidence
 from foodweb.report.words import name, number, percent, span
-from foodweb.results.agreement import compared, most_biased, overall
+from foodweb.results.agreement import most_biased, pooled_rows, with_ratios
 from foodweb.results.tables import WET
 from foodweb.studies.arguments import relative_spread
 from foodweb.studies.draws.experiment import CUT_OFF
@@ -22,10 +22,10 @@ def fit(evidence: Evidence) -> Iterator[Block]:
     if not len(result.observations):
         return
     yield f"{comparisons.fit(result)} If inputs were fitted to these observations, this is no independent test."
-    if len(compared(result.observations)):
+    if len(with_ratios(result.observations)):
         yield Plot("The model is too low for points above the line.", partial(plot.observed, result))
     for by, statistics in (("species", result.statistics_by_species), ("zone", result.statistics_by_zone)):
-        biases = most_biased(overall(statistics))
+        biases = most_biased(pooled_rows(statistics))
         if len(biases) > 1 and biases[by].nunique() > 1:
             yield grid(
                 f"The fit by {by}, the most biased first. Bias is predicted over observed, with its 95% interval.",
@@ -42,7 +42,7 @@ def fit(evidence: Evidence) -> Iterator[Block]:
 
 def _observation_grid(observations: pd.DataFrame) -> Block:
     """Return a table of each observation beside its prediction: the worst misses first, those with no ratio last."""
-    ranked = most_biased(compared(observations), "ratio")
+    ranked = most_biased(with_ratios(observations), "ratio")
     table = pd.concat([ranked, observations.drop(ranked.index)])
     in_unit = f", in {table['unit'].iloc[0]}" if table["unit"].nunique() == 1 else ""
     return grid(

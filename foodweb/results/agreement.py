@@ -86,7 +86,7 @@ class _SolvedBlock:
         run, model = self.run, self.run.model
         measure = Measure(share, "", share, observation.moment)
         if measure not in self._by_measure:
-            shape = run.plan.count, len(self._column), run.draws
+            shape = run.plan.node_count, len(self._column), run.draws
             self._by_measure[measure] = np.broadcast_to(run.measure(self.solved, measure), shape)
         columns = self.columns_of(observation)
         values = self._by_measure[measure][observation.nodes][:, columns]
@@ -125,7 +125,7 @@ def measure_of(observation: Observation, carrier: str) -> Measure:
 
 def _annual_means(run: Run, quantity: str) -> Array:
     """Return each node's annual mean of a quantity, for the first chemical and draw."""
-    return np.broadcast_to(run.evaluators.node[quantity][:, 0, :, 0].mean(axis=1), run.plan.count)
+    return np.broadcast_to(run.evaluators.node[quantity][:, 0, :, 0].mean(axis=1), run.plan.node_count)
 
 
 def relative_sizes(run: Run) -> Array:
@@ -146,7 +146,7 @@ def _factors_for_sampled_bodies(run: Run) -> Array:
     posterior = run.model.posterior
     assert posterior
     chemistry = run.model.inventory.chemistries[run.evaluators.chemicals[0]]
-    slope = posterior.scalar("size_slope", chemistry).mean() if posterior.corrects else 0.0
+    slope = posterior.draws_of("size_slope", chemistry).mean() if posterior.corrects else 0.0
     factors = np.exp(slope * relative_sizes(run))
     if run.evaluators.chemistry._carrier == "lipid":
         lipid, nonlipid, equivalent = (_annual_means(run, name) for name in ("lipid", "nonlipid", "normaliser"))
@@ -205,7 +205,7 @@ def _observation_row(model: Model, observation: Observation, prediction: float) 
     )
 
 
-def compared(table: pd.DataFrame) -> pd.DataFrame:
+def with_ratios(table: pd.DataFrame) -> pd.DataFrame:
     """Return the observations that are detected and positive, and so have a `ratio` of predicted over observed."""
     usable = table[table["detected"] & (table["observed"] > 0) & (table["predicted"] > 0)]
     return usable.assign(ratio=usable["predicted"] / usable["observed"])
@@ -310,7 +310,7 @@ def _groups_of_rows(table: pd.DataFrame, by: str) -> Iterator[tuple[str, str, st
         yield from (by_first_row[row] for row in sorted(by_first_row))
 
 
-def overall(table: pd.DataFrame) -> pd.DataFrame:
+def pooled_rows(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the first row of each unit (and species or zone) of a table of statistics. It covers all chemicals."""
     return table.drop_duplicates([name for name in ("species", "zone", "unit") if name in table])
 

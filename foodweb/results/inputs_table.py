@@ -92,7 +92,7 @@ def _merged(array: InputArray, cells: _Cells) -> _Cells:
 def _columns(model: Model, array: InputArray, cells: _Cells) -> dict[str, Any]:
     """Turn one parameter's rows of positions into the columns of the table of inputs."""
     parameter = array.parameter
-    inventory = model.inventory.of(parameter)
+    inventory = model.inventory.for_parameter(parameter)
     data = [array.data[datum] for datum in cells["datum"].tolist()]
     return {
         "parameter": [parameter.name] * len(data),

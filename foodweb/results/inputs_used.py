@@ -54,7 +54,7 @@ class Usage:
         if evaluator is evaluators.occupant and axis != "zone":  # an occupant stands for all the nodes that share it
             elements, where = plan.visits.row, where[plan.visits.source]
         if name not in self._masks:
-            sizes = {"zone": plan.zones, "node": plan.count, "body": len(self.model.nodes.bodies.zone)}
+            sizes = {"zone": plan.zone_count, "node": plan.node_count, "body": len(self.model.nodes.bodies.zone)}
             self._masks[name] = np.zeros((sizes[axis], len(self.model.inventory.chemicals)), dtype=bool)
         row, column = np.nonzero(where)
         self._masks[name][elements[row], evaluators.chemicals[column]] = True
@@ -80,7 +80,7 @@ class Usage:
         """
         inventory = self.model.inventory
         for name, array in self.model.arrays.items():
-            if name in _UNWATCHED or inventory.of(array.parameter) is not inventory:
+            if name in _UNWATCHED or inventory.for_parameter(array.parameter) is not inventory:
                 continue
             lowest_layer = Layer.OVERRIDE if array.parameter.varies_by == "concentration" else Layer.RATES_ROW
             if array.layers.max(initial=0) >= lowest_layer:
@@ -123,7 +123,7 @@ class Usage:
         return self._data_read[name]
 
 
-def used(run: Run) -> dict[str, Array]:
+def masks_of_run(run: Run) -> dict[str, Array]:
     """Work out every block's balance, and return an (element, chemical) mask of where each array is read."""
     usage = Usage(run.plan)
     for _ in run.blocks():
@@ -145,14 +145,14 @@ def of_receptors(model: Model) -> dict[str, Array]:
             masks[name] = is_person
         elif name in OF_WILDLIFE:
             masks[name] = ~is_person
-        elif model.inventory.of(array.parameter) is receptors or (name == "tef" and has_teq):
+        elif model.inventory.for_parameter(array.parameter) is receptors or (name == "tef" and has_teq):
             masks[name] = np.ones(len(array.labels.zone), dtype=bool)
     by_intake = np.isnan(model.arrays["site_meals"].plain()[:, 0]) | ~is_person  # a person's meals replace these two
     masks |= {name: masks[name] & by_intake for name in ("intake", "site_share")}
     return {name: mask[:, None] for name, mask in masks.items() if mask.any()}
 
 
-def of_risk(model: Model) -> dict[str, Array]:
+def masks_of_risk(model: Model) -> dict[str, Array]:
     """Return masks, as `used` does, of all that a quotient may depend on beside the web's own balance.
 
     That is the receptors' inputs, and those of anything that they might eat or drink. With no assessments, it is none.

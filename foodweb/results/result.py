@@ -15,7 +15,7 @@ from foodweb.rates import explain
 from foodweb.results import agreement, measures, substituted, tmf
 from foodweb.results.chemicals import Chemicals, ChemicalSum
 from foodweb.results.inputs_table import inputs_table
-from foodweb.results.inputs_used import Usage, used
+from foodweb.results.inputs_used import Usage, masks_of_run
 from foodweb.results.tables import WET, finite, movement_frame, names, node_frame, node_keys
 from foodweb.results.unlikely import impossible_tissues, missing_metabolism, unlikely_fish
 from foodweb.solvers.measures import WHOLE
@@ -103,7 +103,7 @@ class Result(Tables):
         For chemicals whose block lacks a column, a route of loss is 0 and anything else is NaN.
         """
         columns: measures.Columns = {}
-        shape = self._plan.count, len(self._model.inventory.chemicals)
+        shape = self._plan.node_count, len(self._model.inventory.chemicals)
         for chemicals in run.blocks():
             for name, values in columns_of_block(run, run.solve()).items():
                 if name not in columns:
@@ -195,7 +195,7 @@ class Result(Tables):
         if self._usage:
             return self._usage.masks()
         with running(self._plan) as run:
-            return used(run)
+            return masks_of_run(run)
 
     @cached_property
     def observations(self) -> pd.DataFrame:
@@ -290,7 +290,7 @@ class Result(Tables):
                 daily = run.solve().daily
                 node = run.evaluators.node
                 arrays = daily, daily / node["normaliser"], node["node_weight"], node["lipid"]
-                shape = self._plan.count, len(block), YEAR
+                shape = self._plan.node_count, len(block), YEAR
                 parts = np.array([np.broadcast_to(array[..., 0], shape)[nodes] for array in arrays])
                 if total:  # the concentrations add up, and the body is the same for every chemical
                     values[:2] += [total.add_up(self._model, part, block=block) for part in parts[:2]]
@@ -322,7 +322,9 @@ class Result(Tables):
 
     def _headline(self) -> tuple[str, pd.DataFrame]:
         """Return the title and table that stand for the result: the TMFs if it has any, or else concentrations."""
-        title = f"Result of the {self.solver} solver, {self._plan.count} nodes: concentrations, tmf, budget, inputs…"
+        title = (
+            f"Result of the {self.solver} solver, {self._plan.node_count} nodes: concentrations, tmf, budget, inputs…"
+        )
         if self.tmf["tmf"].notna().any():
             return title, self.tmf[["zone", "chemical", "tmf", "r2"]]
         return title, self.concentrations[["zone", "species", "age", "chemical", WET]]

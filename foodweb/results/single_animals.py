@@ -21,7 +21,7 @@ def _variances(posterior: Posterior, chemistry: str, picks: Array | None) -> Arr
 
     They are those of the posterior's draws `picks`, or with none, the squares of the median SDs.
     """
-    sds = np.array([posterior.scalar(f"sd_{term}", chemistry) for term in ("sample", "animal", "result")])
+    sds = np.array([posterior.draws_of(f"sd_{term}", chemistry) for term in ("sample", "animal", "result")])
     return np.asarray((np.median(sds, axis=1) if picks is None else sds[:, picks]) ** 2)
 
 

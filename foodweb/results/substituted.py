@@ -13,7 +13,7 @@ MATTERS = 1.05  # a figure that moves by more than this factor comes with a sent
 _MUCH = 0.25  # an exposure that rests on limits by more than this share gives a warning
 
 
-def grounds(model: Model, chemicals: Iterable[int]) -> str:
+def describe_nondetects(model: Model, chemicals: Iterable[int]) -> str:
     """Name those of the chemicals whose exposure rests on non-detects, the most affected first.
 
     For example, "the limits of non-detects of PCB 126 (never detected), PCB 77".
@@ -31,5 +31,6 @@ def doubts(model: Model) -> Iterator[Problem]:
     """Yield one doubt if much of any zone's exposure to a chemical rests on the limits of non-detects."""
     chemicals = np.flatnonzero((model.substituted > _MUCH).any(axis=0))
     if len(chemicals):
-        message = f"up to {model.substituted.max():.0%} of an exposure rests on {grounds(model, chemicals.tolist())}"
+        nondetects = describe_nondetects(model, chemicals.tolist())
+        message = f"up to {model.substituted.max():.0%} of an exposure rests on {nondetects}"
         yield Problem(message, "For any result with them at 0, set nondetects=zero")

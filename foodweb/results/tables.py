@@ -59,7 +59,7 @@ def movement_frame(model: Model, shares: Array) -> pd.DataFrame:
     The result can itself serve as a movement table.
     """
     visits = model.visits
-    source = np.where(np.isin(visits.node, visits.tabled), "movement table", "")
+    source = np.where(np.isin(visits.node, visits.nodes_in_table), "movement table", "")
     for roaming in visits.roaming:
         source[roaming.visits] = "home range"
     keys = node_keys(model, visits.node)

@@ -24,7 +24,7 @@ class Node(NamedTuple):
 
 def order(plan: Plan) -> list[list[Node]]:
     """List the nodes of each step of a plan's walk, from prey to predators."""
-    keys = pd.DataFrame(node_keys(plan.model, np.arange(plan.count))).itertuples(index=False)
+    keys = pd.DataFrame(node_keys(plan.model, np.arange(plan.node_count))).itertuples(index=False)
     nodes = [Node(zone, species, None if pd.isna(age) else int(age)) for zone, species, age in keys]
     return [[nodes[node] for node in step.nodes] for step in order_of(plan, by_age=plan.seasonal)]
 
@@ -37,7 +37,7 @@ def levels(plan: Plan) -> pd.DataFrame:
     with running(plan) as run:
         by_node = run.levels()[:, 0]
         run.raise_any()
-    table = pd.DataFrame({**node_keys(plan.model, np.arange(plan.count)), "trophic_level": by_node})
+    table = pd.DataFrame({**node_keys(plan.model, np.arange(plan.node_count)), "trophic_level": by_node})
     for key in ("age", "zone"):
         others = [column for column in Node._fields if column in table and column != key]
         groups = table.groupby(others, dropna=False, sort=False)["trophic_level"]

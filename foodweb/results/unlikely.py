@@ -34,7 +34,7 @@ def unlikely_fish(run: Run, solved: Solved) -> Iterator[Problem]:
         return
     low, high = usual
     is_modelled_fish = np.isnan(solved.balance.held[:, :, 0, 0]) & (model.kind == "fish")[:, None]
-    bmfs = np.broadcast_to(measures.bmf(run, solved)[:, :, 0], (run.plan.count, len(chemicals)))
+    bmfs = np.broadcast_to(measures.bmf(run, solved)[:, :, 0], (run.plan.node_count, len(chemicals)))
     bmfs = np.where(is_modelled_fish & np.isfinite(bmfs), bmfs, -1.0)  # -1 is not judged
     highest = np.full((len(model.inventory.species), len(chemicals)), -1.0)
     np.maximum.at(highest, model.nodes.labels.species, bmfs)
@@ -103,7 +103,7 @@ def _falls_with_library_metabolism(plan: Plan, wet: Array, lacks: Array) -> Arra
     metabolism = plan.model.arrays["metabolism"]
     index = np.where(lacks, len(metabolism.data), metabolism.full_index())
     by_formula = with_data(metabolism, [*metabolism.data, Datum()], index)  # an empty datum leaves it to the formula
-    with running(plan.of(plan.model.with_arrays({"metabolism": by_formula}))) as run:
+    with running(plan.for_model(plan.model.with_arrays({"metabolism": by_formula}))) as run:
         run.only = np.flatnonzero(lacks.any(axis=0)).tolist()
         falls = np.where(lacks, wet / run.measures(WHOLE)[0][:, :, 0], 1)
     return np.asarray(np.nan_to_num(falls, nan=1, posinf=1))

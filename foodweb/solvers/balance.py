@@ -5,7 +5,7 @@ from operator import itemgetter
 import numpy as np
 
 from foodweb.processes.inputs import Array
-from foodweb.rates.evaluate import RuleInputs, four
+from foodweb.rates.evaluate import RuleInputs, four_axes
 from foodweb.rates.evaluators import Evaluators, column
 from foodweb.rates.sums import Weights, rows
 from foodweb.solvers.measures import ON_BASIS
@@ -101,8 +101,8 @@ class Terms:
         """Work out the terms of the mass balance for the current block of chemicals."""
         node, zone, plan = self.evaluators.node, self.evaluators.zone, self.plan
         node["balance"]  # makes the record that is traced for lacking inputs and faults
-        media = [zone[f"{medium}_food"] if len(plan.eaten[medium].row) else four(0.0) for medium in DETRITUS]
-        shape = (plan.zones, *np.broadcast_shapes(*(values.shape[1:] for values in media)))
+        media = [zone[f"{medium}_food"] if len(plan.eaten[medium].row) else four_axes(0.0) for medium in DETRITUS]
+        shape = (plan.zone_count, *np.broadcast_shapes(*(values.shape[1:] for values in media)))
         detritus = np.concatenate([np.broadcast_to(values, shape) for values in media])
         return Balance(
             supply=node["supply"],
@@ -122,9 +122,9 @@ class Terms:
         weights = self.evaluators.weights
         if plan.link_shares is None:
             return weights
-        eater, source, _ = plan.links  # sources from `plan.count` on are detritus
-        bmf = rows(self.evaluators.node["shift_bmf"], np.minimum(source, plan.count - 1))
-        is_food = column(np.append(plan.model.kind, "")[np.minimum(source, plan.count)] == "food")
+        eater, source, _ = plan.links  # sources from `plan.node_count` on are detritus
+        bmf = rows(self.evaluators.node["shift_bmf"], np.minimum(source, plan.node_count - 1))
+        is_food = column(np.append(plan.model.kind, "")[np.minimum(source, plan.node_count)] == "food")
         trophic_steps = rows(occupant["d15n_shift"] / occupant["d15n_enrichment"], eater)
         return weights._replace(diet=weights.diet * np.where(is_food & ~np.isnan(bmf), bmf, 1.0) ** trophic_steps)
 

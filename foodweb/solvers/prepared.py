@@ -53,7 +53,9 @@ class PreparedWeb:
         if earlier and revalued:
             self.model = revalued
             self._plans = {
-                choice: plan.of(revalued) for choice, plan in earlier._plans.items() if not choice.needs_own_model
+                choice: plan.for_model(revalued)
+                for choice, plan in earlier._plans.items()
+                if not choice.needs_own_model
             }
             if not problems and _needs_same_inputs(earlier.model, revalued):
                 return

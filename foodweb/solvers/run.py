@@ -81,8 +81,8 @@ class Run:
             steps = order_of(self.plan, by_age=True)
             sources, end, runaways = seasonal.walk(steps, balance, self.terms.cohorts(), before)
         else:
-            sources, runaways = steady.walk(order_of(self.plan), self.plan.count, balance)
-            end = sources[: self.plan.count]
+            sources, runaways = steady.walk(order_of(self.plan), self.plan.node_count, balance)
+            end = sources[: self.plan.node_count]
         self.faults += [no_steady_state(self.model, self.evaluators.chemicals, runaway) for runaway in runaways]
         heap.keep(sources.size, sources.size + sum(array.size for array in self.known_arrays()))
         return Solved(balance, sources, end, self._correction())
@@ -111,7 +111,9 @@ class Run:
         """Work out the (node, draw) trophic levels. A loop that eats nothing outside itself is added to `faults`."""
         plan = self.plan
         given = self.evaluators.node.given("trophic_level")[0]
-        levels, baseless_loops = walk_levels(order_of(plan), plan.count, 2 * plan.zones, self.evaluators.weights, given)
+        levels, baseless_loops = walk_levels(
+            order_of(plan), plan.node_count, 2 * plan.zone_count, self.evaluators.weights, given
+        )
         for loop in baseless_loops:
             problem = replace(baseless(self.model.describe(loop.nodes)), place=loop_place(self.model, loop.nodes))
             every_chemical = np.arange(len(self.model.inventory.chemicals))
@@ -136,7 +138,7 @@ class Run:
 
         `also` is called with each block once it is solved.
         """
-        shape = self.plan.count, len(self.model.inventory.chemicals), self.draws
+        shape = self.plan.node_count, len(self.model.inventory.chemicals), self.draws
         of_all_blocks: list[Array] = []
         for chemicals in self.blocks():
             solved = self.solve()

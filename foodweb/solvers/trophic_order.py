@@ -60,7 +60,7 @@ def order_of(plan: Plan, by_age: bool = False) -> list[Step]:
     by_age = by_age and bool(plan.aged.any())
     if by_age not in known:
         younger = plan.model.nodes.younger if by_age else None
-        known[by_age] = list(steps(plan.count, plan.occupants, plan.visits, plan.links, younger))
+        known[by_age] = list(steps(plan.node_count, plan.occupant_count, plan.visits, plan.links, younger))
     return known[by_age]
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from foodweb.errors import InputError, Place, refuse
 from foodweb.io.numbers import split_quantity
-from foodweb.io.units import concentration, conversion, is_bare
+from foodweb.io.units import concentration, conversion, means_no_unit
 from foodweb.io.values import cell_text
 from foodweb.solvers.measures import MEASURES, ON_BASIS, Measure
-from foodweb.web.model.distributions import too_wide
+from foodweb.web.model.distributions import bare_spread_problem
 
 
 def _parse(typed: object, argument: str, unit_wanted: str) -> tuple[float, str]:
@@ -22,7 +22,7 @@ def _parse(typed: object, argument: str, unit_wanted: str) -> tuple[float, str]:
         number, unit = split_quantity(cell_text(typed), ".")
         if number < 0:
             raise refuse(f"{typed} is negative", "Give 0 or more")
-        if unit_wanted and unit_wanted != "ng/g" and is_bare(unit):
+        if unit_wanted and unit_wanted != "ng/g" and means_no_unit(unit):
             raise refuse(f"{typed} needs a unit", f'Write it like "{number:g} {unit_wanted}"')
         convert = concentration(unit, tuple(ON_BASIS)) if unit_wanted == "ng/g" else conversion(unit, unit_wanted)
     except InputError as error:
@@ -73,6 +73,6 @@ def relative_spread(typed: object, argument: str) -> float:
     """Parse a relative SD such as `25%` or `0.25`. One above 1 must be written as a percentage."""
     value, _ = _parse(typed, argument, "")
     _, unit = split_quantity(cell_text(typed), ".")
-    if value > 1 and is_bare(unit):
-        raise InputError(too_wide(value, Place(argument)))
+    if value > 1 and means_no_unit(unit):
+        raise InputError(bare_spread_problem(value, Place(argument)))
     return fraction(typed, argument, most=10)

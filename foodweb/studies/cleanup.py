@@ -10,7 +10,7 @@ from foodweb.errors import gather_warnings, refuse, warn
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
-from foodweb.results.substituted import AT_ZERO, MATTERS, grounds
+from foodweb.results.substituted import AT_ZERO, MATTERS, describe_nondetects
 from foodweb.results.tables import names
 from foodweb.solvers.run import MEDIA, annual, running
 from foodweb.studies.arguments import fraction
@@ -29,7 +29,7 @@ from foodweb.studies.cleanup_goals import (
 )
 from foodweb.studies.question import Question
 from foodweb.studies.selection import Names, zones_named
-from foodweb.studies.sources import by_source
+from foodweb.studies.sources import solve_each_source
 from foodweb.web.model.arrays import InputArray
 
 _DEFAULT_CONFIDENCE = 0.9
@@ -83,8 +83,8 @@ class _Amounts:
 
     def __init__(self, plan: Plan, goal: Goal, cleaning: Cleaning) -> None:
         """Split the goal's amounts by source, and find the one that limits the cleanup."""
-        self.by_source = np.zeros((len(goal.limits), plan.zones * len(MEDIA)))
-        for _, sources, part in by_source(plan, goal.part, goal.chemicals):
+        self.by_source = np.zeros((len(goal.limits), plan.zone_count * len(MEDIA)))
+        for _, sources, part in solve_each_source(plan, goal.block_amounts, goal.chemicals):
             self.by_source[:, sources] += part
         self.now = self.by_source.sum(axis=1)
         self.floor = self.by_source @ cleaning.kept.ravel()
@@ -115,7 +115,7 @@ def find_cleanup(
     question_at_zero.drawing = question_at_zero.drawing._replace(seed=cleanup.seed)
     with gather_warnings(pass_on=False):
         at_zero, _ = _find_once(question_at_zero, zones, with_water, water_factor, confidence)
-    return _with_figures_at_zero(cleanup, at_zero, grounds(question.model, chemicals))
+    return _with_figures_at_zero(cleanup, at_zero, describe_nondetects(question.model, chemicals))
 
 
 def _with_figures_at_zero(cleanup: Cleanup, at_zero: Cleanup, nondetects: str) -> Cleanup:
@@ -163,7 +163,7 @@ def _find_once(
     """Find the cleanup with the non-detects as the web has them. Return it, and the chemicals that its goal counts."""
     plan = question.plan
     goal = goal_of(question, plan)
-    is_cleaned = np.isin(np.arange(plan.zones), zones_named(plan.model, zones))
+    is_cleaned = np.isin(np.arange(plan.zone_count), zones_named(plan.model, zones))
     cleaning = Cleaning.checked(is_cleaned, with_water, water_factor)
     amounts = _Amounts(plan, goal, cleaning)
     if not np.isfinite(amounts.now).all():
@@ -259,7 +259,7 @@ def _levels_table(finding: Finding, level: Level, amounts: _Amounts) -> pd.DataF
 
 def _sediment_today(finding: Finding, plan: Plan, changed: Mapping[str, InputArray]) -> dict[str, Array]:
     """Return today's sediment by basis, with a value for each sum of chemicals in each cleaned zone."""
-    sediment = {basis: np.zeros((plan.zones, len(plan.model.inventory.chemicals))) for basis in SEDIMENT}
+    sediment = {basis: np.zeros((plan.zone_count, len(plan.model.inventory.chemicals))) for basis in SEDIMENT}
     with running(plan, changed) as run:
         for block in run.blocks():
             for basis, name in SEDIMENT.items():
@@ -296,7 +296,7 @@ def _ranking_table(plan: Plan, amounts_by_source: Array, cleaning: Cleaning, uni
     The table gives the fall in the highest amount too.
     """
     now = amounts_by_source.sum(axis=1)
-    gain = amounts_by_source.reshape(len(amounts_by_source), plan.zones, -1)[:, :, cleaning.media].sum(axis=2)
+    gain = amounts_by_source.reshape(len(amounts_by_source), plan.zone_count, -1)[:, :, cleaning.media].sum(axis=2)
     table = pd.DataFrame(
         {
             "zone": plan.model.inventory.zones.names,

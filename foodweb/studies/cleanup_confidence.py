@@ -64,7 +64,7 @@ class _Observer:
         Each of the `exposures` has a multiplier for every (zone, medium) source.
         """
         amounts = np.zeros((len(exposures), len(self.goal.limits), run.draws))
-        sediment = np.zeros((len(SEDIMENT), len(self.sums), run.plan.zones, run.draws))
+        sediment = np.zeros((len(SEDIMENT), len(self.sums), run.plan.zone_count, run.draws))
         for block in run.blocks():
             run.evaluators.expose({})
             for basis, quantity in enumerate(SEDIMENT.values()):
@@ -73,7 +73,7 @@ class _Observer:
                     sediment[basis, position] += annual(run.evaluators.zone[quantity])[:, in_sum].sum(axis=1)
             for total, multipliers in zip(amounts, exposures, strict=True):
                 run.evaluators.expose({medium: multipliers[:, i, None, None, None] for i, medium in enumerate(MEDIA)})
-                total += self.goal.part(run, run.solve())
+                total += self.goal.block_amounts(run, run.solve())
         return amounts, sediment
 
 
@@ -142,7 +142,7 @@ def confident_level(question: Question, finding: Finding, wanted: float, plain_f
 def _check_highest_amount(monte_carlo: MonteCarlo, steps: list[Drawn], finding: Finding) -> bool:
     """Warn if the highest amount does not vary, or its draws miss the deterministic run. Return whether it varies."""
     low, high = np.quantile(np.hstack([drawn.usable("highest") for drawn in steps]), [0.05, 0.95], axis=1)
-    description = f"the highest of {finding.words.what}"
+    description = f"the highest of {finding.words.subject}"
     return check_draws(monte_carlo, {"highest": {"p05": low, "p95": high}}, lambda *_: description)
 
 

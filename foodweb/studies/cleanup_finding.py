@@ -12,7 +12,7 @@ from foodweb.errors import Problem, warn
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
-from foodweb.studies.cleanup_goals import Cleaning, Confidence, Goal, Level, Wording, figure, weak_power
+from foodweb.studies.cleanup_goals import Cleaning, Confidence, Goal, Level, Wording, format_figure, weak_power
 
 _LEAST_FACTOR = 1e-4  # a smaller one is reported as out of reach
 LAXER = "it is laxer than the level with no uncertainty, because most draws lie below the plain run"
@@ -38,7 +38,7 @@ class Finding:
         model = self.plan.model
         given = {name: ~np.isnan(model.arrays[name].plain()) for name in ("fixed", "young", "shift_bmf", "baf")}
         is_measured = given["fixed"] | (given["young"] & given["shift_bmf"])
-        shape = self.plan.count, len(model.inventory.chemicals)
+        shape = self.plan.node_count, len(model.inventory.chemicals)
         ignores_diet = np.broadcast_to(is_measured | given["baf"], shape)[:, self.words.members].all(axis=1)
         has_measurement = np.broadcast_to(is_measured, shape)[:, self.words.members].any(axis=1)
         reached = _food_chain(self.plan, self.goal.nodes, np.asarray(ignores_diet))
@@ -90,7 +90,7 @@ class Finding:
 
     def _answer(self, factor: float, confidence: Confidence | None, has_sediment: bool) -> str:
         """Say whether the target is out of reach or already met, or else by what factor to clean."""
-        subject, target, medium = self.words.what, self.words.target, self.medium
+        subject, target, medium = self.words.subject, self.words.target, self.medium
         opening = f"The target of {target} for {subject}"
         how_sure = f" with {confidence.wanted * 100:.4g}% confidence" if confidence else ""
         if factor < 0 and confidence:
@@ -111,10 +111,10 @@ class Finding:
     def why_not(self, level: Level, floor: pd.DataFrame, row: int) -> str:
         """Say why a `row` of the goal is out of reach: its floor, and the largest source in the `floor` table."""
         largest = floor.iloc[0]
-        amount = f"{figure(floor.iloc[:, -1].sum())} {self.goal.unit}".removesuffix(" quotient")
+        amount = f"{format_figure(floor.iloc[:, -1].sum())} {self.goal.unit}".removesuffix(" quotient")
         return (
             f"With that {self.medium} at 0, the {'model' if level.impossible is None else 'plain run'}'s floor is"
-            f" {amount} for {self.goal.wording(row).whose}. The source that holds it up most is"
+            f" {amount} for {self.goal.wording(row).location}. The source that holds it up most is"
             f" {largest['medium'].replace('_', ' ')} in {largest['source_zone']} ({largest['share']:.0%})."
         )
 
@@ -137,9 +137,9 @@ def _food_chain(plan: Plan, start: Array, ignores_diet: Array) -> Array:
     That is their prey, the prey's prey and so on, and with the seasonal solver their younger classes too. The search
     goes no further down from a node that `ignores_diet`.
     """
-    links = plan.links.take(plan.links.source < plan.count)  # without those to detritus
+    links = plan.links.take(plan.links.source < plan.node_count)  # without those to detritus
     younger = plan.model.nodes.younger
-    reached = np.isin(np.arange(plan.count), start)
+    reached = np.isin(np.arange(plan.node_count), start)
     while True:
         feeding = reached & ~ignores_diet
         occupants = plan.visits.source[feeding[plan.visits.row]]

@@ -54,7 +54,7 @@ class Question:
         self.model = self.plan.model
         self.selection = select(self.plan, **self._select_keywords)
 
-    def of_web(self, web: Web) -> Question:
+    def with_web(self, web: Web) -> Question:
         """Return the same question of a changed web, without repeating its warnings."""
         question = copy(self)
         vars(question).pop("assessment", None)  # which was cached for the old web
@@ -62,7 +62,7 @@ class Question:
             question._solve(web)
         return question
 
-    def about(self, draws: int = 0, **selected: Any) -> Question:
+    def with_selection(self, draws: int = 0, **selected: Any) -> Question:
         """Return another question of the same solved web, with so many draws. The keywords are those of `select`."""
         question = copy(self)
         question.selection = select(self.plan, **selected)
@@ -75,7 +75,7 @@ class Question:
         if not self.model.substituted[:, self.selection.chemicals.positions].any():
             return None
         with gather_warnings(pass_on=False):
-            return self.of_web(self.web.set(nondetects="zero"))
+            return self.with_web(self.web.set(nondetects="zero"))
 
     @cached_property
     def assessment(self) -> Risk:

@@ -86,7 +86,7 @@ class Selection:
         A sum over chemicals, such as the hazard index, counts only if it was named as the endpoint.
         """
         selected = self.quotients(quotients)
-        rows = np.flatnonzero(selected if self.endpoint else selected[: quotients.count])
+        rows = np.flatnonzero(selected if self.endpoint else selected[: quotients.assessed_count])
         if len(rows):
             return rows
         available = quotients.keys[quotients.keys["receptor"].isin(self.receptors)]

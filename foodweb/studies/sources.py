@@ -10,7 +10,7 @@ import pandas as pd
 
 from foodweb.io.output.result_base import Tables
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.rates.evaluate import four
+from foodweb.rates.evaluate import four_axes
 from foodweb.rates.plan import Plan
 from foodweb.rates.sums import Sum
 from foodweb.results.chemicals import Chemicals
@@ -58,7 +58,7 @@ class _Parts(NamedTuple):
     amount: Array
 
 
-def by_source(
+def solve_each_source(
     plan: Plan, part: Callable[[Run, Solved], Array], only: list[int] | None = None
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Solve the web for each source alone, and yield a block of chemicals, a batch of sources, and their `part`.
@@ -68,12 +68,12 @@ def by_source(
     """
     present = _present_sources(plan)
     batches = np.array_split(present, min(len(present), math.ceil(plan.size(len(present)) / _BATCH_VALUES)))
-    every_source = np.arange(plan.zones * len(MEDIA))
+    every_source = np.arange(plan.zone_count * len(MEDIA))
     with running(plan, draws=len(batches[0])) as run:
         run.only = only
         for chemicals in run.blocks():
             for batch in batches:
-                is_on = (every_source[:, None] == batch).reshape(plan.zones, len(MEDIA), 1, 1, -1)
+                is_on = (every_source[:, None] == batch).reshape(plan.zone_count, len(MEDIA), 1, 1, -1)
                 run.evaluators.expose({medium: is_on[:, i].astype(float) for i, medium in enumerate(MEDIA)})
                 amounts = part(run, run.solve())
                 yield chemicals, batch, np.broadcast_to(amounts, (*amounts.shape[:-1], len(batch)))
@@ -89,7 +89,7 @@ def _present_sources(plan: Plan) -> Array:
         is_present[medium] = bool(len(plan.eaten[medium].row) or Doses(plan).eats(medium))
     if plan.model.water_follows_sediment.any():
         is_present["sediment"] = True
-    return np.flatnonzero(np.tile([is_present[medium] for medium in MEDIA], plan.zones))
+    return np.flatnonzero(np.tile([is_present[medium] for medium in MEDIA], plan.zone_count))
 
 
 def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
@@ -101,9 +101,9 @@ def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
     solved = run.solve()
     balance = solved.balance
     cohorts = run.terms.cohorts()
-    nothing = four(0.0)
+    nothing = four_axes(0.0)
     no_links = plan.links.take(np.zeros(0, dtype=np.intp))
-    unfed_steps = list(steps(plan.count, plan.occupants, plan.visits, no_links, cohorts.younger))
+    unfed_steps = list(steps(plan.node_count, plan.occupant_count, plan.visits, no_links, cohorts.younger))
     has_initial = ~np.isnan(cohorts.initial)
     is_held = ~np.isnan(balance.held)
     is_recruit = (cohorts.younger < 0)[:, None, None, None]
@@ -115,9 +115,9 @@ def _by_pathway(run: Run) -> Iterator[tuple[str, Array]]:
         """
         alone = balance._replace(supply=supply, held=np.where(is_held, 0.0, np.nan))
         if not plan.seasonal:
-            return solved.corrected(steady.walk(unfed_steps, plan.count, alone)[0][: plan.count])[:, :, 0, 0]
+            return solved.corrected(steady.walk(unfed_steps, plan.node_count, alone)[0][: plan.node_count])[:, :, 0, 0]
         start = np.where(has_initial, initial, np.where(is_recruit, diet, np.nan))
-        daily = seasonal.walk(unfed_steps, alone, cohorts._replace(initial=start)).daily[: plan.count]
+        daily = seasonal.walk(unfed_steps, alone, cohorts._replace(initial=start)).daily[: plan.node_count]
         return annual(solved.corrected(daily))[..., 0]
 
     yield "given", annual(solved.corrected(np.nan_to_num(balance.held)))[..., 0]
@@ -133,10 +133,10 @@ def _food_by_prey(plan: Plan, solved: Solved) -> Iterator[tuple[str, Array]]:
     """Yield each species or detritus that is eaten, and what it adds to the concentration of each occupant's diet."""
     model = plan.model
     prey_names = [*model.inventory.species.names, *DETRITUS]
-    detritus = len(model.inventory.species) + np.repeat(np.arange(len(DETRITUS)), plan.zones)
+    detritus = len(model.inventory.species) + np.repeat(np.arange(len(DETRITUS)), plan.zone_count)
     prey_of_link = np.concatenate([model.nodes.labels.species, detritus])[plan.links.source]
     for prey in np.unique(prey_of_link):
-        sum_over_prey = Sum(plan.occupants, *plan.links.take(prey_of_link == prey))
+        sum_over_prey = Sum(plan.occupant_count, *plan.links.take(prey_of_link == prey))
         yield prey_names[prey], sum_over_prey(solved.balance.weights.diet, solved.sources)
 
 
@@ -176,13 +176,13 @@ def _risk_table(question: Question) -> pd.DataFrame | None:
     """Split each quotient by source, or return None if there are none. An acute one is split on its worst day."""
     plan = question.plan
     quotients = question.quotients()
-    if not quotients.count:
+    if not quotients.assessed_count:
         return None
-    parts = np.zeros((len(quotients.keys), YEAR if quotients.by_day else 1, plan.zones * len(MEDIA)))
-    for _, batch, amounts in by_source(plan, quotients):
+    parts = np.zeros((len(quotients.keys), YEAR if quotients.by_day else 1, plan.zone_count * len(MEDIA)))
+    for _, batch, amounts in solve_each_source(plan, quotients):
         parts[:, :, batch] += amounts
     worst_day = parts.sum(axis=2).argmax(axis=1)
-    parts = parts[np.arange(len(parts)), worst_day][: quotients.count]
+    parts = parts[np.arange(len(parts)), worst_day][: quotients.assessed_count]
     row, source = np.nonzero(parts > 0)
     order = np.lexsort((-parts[row, source], row))
     row, source = row[order], source[order]
@@ -202,7 +202,7 @@ def find_sources(question: Question) -> Sources:
     """Split every concentration by source and by pathway, and every quotient by source."""
     selection = question.selection
     chemicals = selection.chemicals.with_every_chemical()
-    wet = question.result.concentrations[WET].to_numpy().reshape(question.plan.count, -1)
+    wet = question.result.concentrations[WET].to_numpy().reshape(question.plan.node_count, -1)
     asked = selection.chemicals.asked
     about = {"species": selection.species, "chemical": asked.label if asked else None}
     return Sources(
@@ -217,7 +217,7 @@ def find_sources(question: Question) -> Sources:
 def _sources_table(plan: Plan, chemicals: Chemicals, wet: Array) -> pd.DataFrame:
     """Make the table of each concentration by the zone and medium where the chemical entered the web."""
     parts = []
-    for block, sources, amounts in by_source(plan, lambda run, solved: run.measure(solved, WHOLE)):
+    for block, sources, amounts in solve_each_source(plan, lambda run, solved: run.measure(solved, WHOLE)):
         node, column, source = np.nonzero(amounts > 0)
         parts.append(_Parts(node, block[column], sources[source], amounts[node, column, source]))
     table, source = _table(chemicals, parts, wet)
@@ -233,7 +233,7 @@ def _pathways_table(plan: Plan, chemicals: Chemicals, wet: Array) -> pd.DataFram
     with running(plan) as run:
         for block in run.blocks():
             for last_step, part in _by_pathway(run):
-                amounts = np.broadcast_to(part, (plan.count, len(block)))
+                amounts = np.broadcast_to(part, (plan.node_count, len(block)))
                 node, column = np.nonzero(amounts > 0)
                 number = last_steps.setdefault(last_step, len(last_steps))
                 parts.append(_Parts(node, block[column], np.full(len(node), number), amounts[node, column]))

@@ -271,7 +271,7 @@ def _risk_tables(
         columns["plain" + AT_ZERO] = tally.worst[rows, 0]
     order = dict.fromkeys([*_FIGURES, "p_exceeds", "level", "plain", *columns])
     table = quotients.keys.iloc[rows].assign(**{name: columns[name] for name in order})
-    is_single = rows < quotients.count
+    is_single = rows < quotients.assessed_count
     risk = table[is_single].reset_index(drop=True)
     indices = table[~is_single].reset_index(drop=True).drop(columns=["chemical", "age"])
     return (risk if len(risk) else None), (indices if len(indices) else None)

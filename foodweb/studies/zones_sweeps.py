@@ -123,6 +123,8 @@ def sweep_home_range(
 
 def _warn_of_movement_rows(model: Model, ranging: list[str]) -> None:
     """Warn of `ranging` species that have rows in the movement table, which a home range does not change."""
-    with_rows = (model.inventory.species[species] for species in model.nodes.labels.species[model.visits.tabled])
+    with_rows = (
+        model.inventory.species[species] for species in model.nodes.labels.species[model.visits.nodes_in_table]
+    )
     if names := listing(name for name in with_rows if name in ranging):
         warn(f"the movement table has rows for {names}, and those homes and ages keep them throughout the sweep")

@@ -75,7 +75,7 @@ def test_no_metabolism_is_said_until_one_is_given(cli):
 def test_no_name_is_that_of_two_entries_and_every_cas_number_checks():
     for entry in chemical_files.entries():
         assert all(chemicals.entry_of(name) is entry for name in entry.names), entry.name
-        assert all(value.source and entry.how[name] for name, value in entry.values.items()), entry.name
+        assert all(value.source and entry.methods[name] for name, value in entry.values.items()), entry.name
     listed = [name for entry in chemical_files.entries() for name in entry.names if congeners.is_cas(name)]
     for cas in (*listed, *chemical_files.read_list("pcbs")["cas"].values()):
         *digits, check = map(int, cas.replace("-", ""))

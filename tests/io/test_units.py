@@ -3,7 +3,7 @@ import pytest
 from foodweb import InputError
 from foodweb.io.numbers import split_quantity
 from foodweb.io.unit_words import _SYMBOLS, _WORDS
-from foodweb.io.units import concentration, conversion, in_force, registry, split_basis
+from foodweb.io.units import concentration, conversion, effective_unit, registry, split_basis
 from foodweb.io.values import cell_text
 
 
@@ -78,14 +78,19 @@ def test_one_basis(unit, basis):
     "unit", ["ug/g OC dw", "ng/g dw OC", "ng/g lipid (wet weight)", "ng/g lipid w.w.", "ng/gOC,dw", "ng/g lipid/g"]
 )
 def test_no_basis_is_dropped(unit):
-    for read in (split_basis, concentration, lambda unit: conversion(unit, "ng/g"), lambda unit: in_force("ppb", unit)):
+    for read in (
+        split_basis,
+        concentration,
+        lambda unit: conversion(unit, "ng/g"),
+        lambda unit: effective_unit("ppb", unit),
+    ):
         with pytest.raises(InputError, match=r"more than one basis|basis in the middle"):
             read(unit)
 
 
 def test_a_header_gives_its_basis_to_a_cell_with_none():
-    assert in_force("ug/g", "ng/g lipid normalised") == "ug/g lipid"
-    assert in_force("ug/g dw", "ng/g lipid") == "ug/g dw"
+    assert effective_unit("ug/g", "ng/g lipid normalised") == "ug/g lipid"
+    assert effective_unit("ug/g dw", "ng/g lipid") == "ug/g dw"
 
 
 @pytest.mark.parametrize(

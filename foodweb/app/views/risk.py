@@ -15,7 +15,7 @@ from foodweb.catalogue import risk_library
 from foodweb.results.chemicals import ChemicalSum
 from foodweb.results.risk.assessment import Risk
 from foodweb.results.risk.cautions import CONFIRM, SCREENING, caveats, toxicity_values
-from foodweb.results.risk.tables import fewest_meals, of_several, worst_quotients
+from foodweb.results.risk.tables import fewest_meals, indices_of_several, worst_quotients
 from foodweb.studies.selection import usual_sums
 
 TITLE = "Risk"
@@ -95,7 +95,7 @@ def _show(inputs: Inputs, risk: Risk) -> TagChild:
         return widgets.table(risk.doses, "Doses. There are no quotients until the toxicity table has a row.")
     columns = ["receptor", "zone", "chemical", "members", "endpoint", "quotient", "level", "cancer_risk"]
     meals = fewest_meals(risk.meals).reset_index(allow_duplicates=True) if len(risk.meals) else None
-    sums = of_several(risk.indices)
+    sums = indices_of_several(risk.indices)
     return TagList(
         None if meals is None else widgets.table(meals, "Meals a month, for the strictest chemical and endpoint."),
         widgets.table(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from foodweb.catalogue.chemicals import MERCURY, METHYLMERCURY, first_name, is_mercury
+from foodweb.catalogue.chemicals import MERCURY, METHYLMERCURY, is_mercury, name_in_library
 from foodweb.catalogue.parsing import parse_value
 from foodweb.errors import InputError, Problem, warn
 from foodweb.io.names import listing
@@ -21,12 +21,12 @@ def for_a_webs_mercury(rows: list[_Row], chemicals: Sequence[str]) -> list[_Row]
     `chemicals` are the web's. One that names several forms, or calls its own the total, takes each form as it is.
     """
     web_forms = list(filter(is_mercury, chemicals))
-    if len(web_forms) != 1 or first_name(web_forms[0]) not in (MERCURY, METHYLMERCURY):
+    if len(web_forms) != 1 or name_in_library(web_forms[0]) not in (MERCURY, METHYLMERCURY):
         return rows
     web_name = web_forms[0]
-    web_says_methyl = first_name(web_name) == METHYLMERCURY
+    web_says_methyl = name_in_library(web_name) == METHYLMERCURY
     others = [row for row in rows if not is_mercury(row["chemical"])]
-    methyl = [row for row in rows if first_name(row["chemical"]) == METHYLMERCURY]
+    methyl = [row for row in rows if name_in_library(row["chemical"]) == METHYLMERCURY]
     totals = [row for row in rows if is_mercury(row["chemical"]) and row not in methyl]
     has_unread_methyl = any(_LIKE_METHYLMERCURY.search(row["chemical"]) for row in others)
     stand_ins = [] if web_says_methyl or has_unread_methyl else _stand_ins(totals, methyl, "role" in rows[0])
@@ -61,7 +61,7 @@ def _taken_on_trust(rows: list[_Row]) -> list[_Row]:
 
     A warning, and each row's note, then says that this is assumed.
     """
-    rows = [row for row in rows if first_name(row["chemical"]) == MERCURY]
+    rows = [row for row in rows if name_in_library(row["chemical"]) == MERCURY]
     values = ((name, *parse_value(MEDIA[name], row[name])) for row in rows for name in MEDIA if name in row)
     if not rows or any(is_too_much_for_methylmercury(*value) for value in values):
         return []

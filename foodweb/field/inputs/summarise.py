@@ -22,7 +22,7 @@ from foodweb.field.maps import require_extra
 from foodweb.field.measurements.given_roles import GivenRoles
 from foodweb.field.measurements.normalise import read_shares
 from foodweb.field.measurements.observations import Purpose, observe
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import Reader, one_name_each
 from foodweb.field.measurements.samples import Floats, Labels, Source
 from foodweb.io.assignments import Assignments
@@ -192,7 +192,7 @@ def summarise(
         A `Summary`. Concentrations are in ng/g, or for water in ng/L.
     """
     arguments = dict(locals())
-    asked = Asked.among(arguments)
+    asked = SampleOptions.from_arguments(arguments)
     observed = choose(as_, ("exposure", "observed"), "kind of rows") == "observed"
     error = choose(error, ("se", "sd"), "error")
     nondetects = choose(nondetects, ("mle", "half", "zero", "drop"), "treatment of non-detects")
@@ -211,7 +211,7 @@ def summarise(
     keys = find_keys(reader, key_options, each)
     purpose = Purpose(
         nondetects="mle" if nondetects == "half" else nondetects,  # mle leaves each limit whole, for the mean to halve
-        apart="",
+        grouping_option="",
         medium="" if observed else quantity,
         keeps_each=each,
         check=partial(media.unit_problems, quantity),
@@ -330,7 +330,7 @@ def _summary_by_map(
     from foodweb.field.maps.places import MapOptions, place_samples
     from foodweb.field.maps.zone_means import zone_means
 
-    places = place_samples(reader, MapOptions.among(arguments))
+    places = place_samples(reader, MapOptions.from_arguments(arguments))
     zone_map = places.zones
     points, left_out, used = used_points(reader, purpose, keys, method.quantity, places.traits)
     table, zones, stations = zone_means(points, places, method, arguments["seed"])
@@ -364,7 +364,7 @@ def _summary(
     return Summary(
         table,
         left_out,
-        reader.samples.reading(),
+        reader.samples.roles_table(),
         name,
         merged.web if merged else None,
         used=used,

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import pandas as pd
 
-from foodweb.catalogue.chemicals import MERCURY, METHYLMERCURY, entry_of, first_name, is_mercury
+from foodweb.catalogue.chemicals import MERCURY, METHYLMERCURY, entry_of, is_mercury, name_in_library
 from foodweb.catalogue.families import dioxin_like_in, family_of, family_summed, is_teq, teq_covers
 from foodweb.errors import NOWHERE, InputError, Problem, gather_warnings, refuse, warn
 from foodweb.field.inputs.mercury import for_a_webs_mercury
@@ -165,7 +165,7 @@ def _chemicals_to_add(inventory: Inventory, new: list[Row]) -> dict[str, str]:
     pcbs = [name for name in (*names, *inventory.chemicals.names) if _is_of_pcbs(name)]
     if len(pcbs) == 1 and pcbs[0] in names and family_summed(pcbs[0]):
         kinds[pcbs[0]] = "hydrophobic"
-    mercury_names = [name for form in (METHYLMERCURY, MERCURY) for name in names if first_name(name) == form]
+    mercury_names = [name for form in (METHYLMERCURY, MERCURY) for name in names if name_in_library(name) == form]
     if mercury_names and not any(map(is_mercury, inventory.chemicals.names)):
         preferred = mercury_names[0]
         with gather_warnings(pass_on=False), suppress(InputError):  # a trial of whether any of its rows would be used

@@ -11,9 +11,9 @@ from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import InputError, Place, Problem, refuse, warn
 from foodweb.field.kinetics import treatments
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.contents import Amount, amount
-from foodweb.field.measurements.detection import Reading, reading
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.contents import Amount, read_amount_unit
+from foodweb.field.measurements.detection import Reading, read_cell
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.io import units
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import key, listing, nearest
@@ -99,7 +99,7 @@ def _find_columns_and_rows(
             weight = measurements.named(naming.weight, "--weight")
     rows = treatments.choose_rows(measurements, where, control)
     if time is None or concentration is None:
-        raise InputError(*problems.found)
+        raise InputError(*problems.collected)
     control_column = measurements.find("control_concentration", "concentration_control", "control")
     if control_column is not None and treatments.is_flag(measurements, control_column):
         control_column = None
@@ -108,7 +108,7 @@ def _find_columns_and_rows(
 
 def _column_unit(measurements: Measurements, column: int, option_unit: str, option: str) -> str:
     """Return the unit in a column's header, or else that of the option. Report it if the two disagree."""
-    header_unit = "" if units.is_bare(measurements.units[column]) else measurements.units[column]
+    header_unit = "" if units.means_no_unit(measurements.units[column]) else measurements.units[column]
     if header_unit and option_unit and key(header_unit) != key(option_unit):
         message = f"the header says {header_unit}, but {option} says {option_unit}"
         measurements.problems.add(message, "Keep the right one", measurements.table.place(None, column))
@@ -143,7 +143,7 @@ def _read_times(measurements: Measurements, column: int, option_unit: str, rows:
 def _reading_or_empty(measurements: Measurements, row: int, column: int) -> Reading:
     """Read a cell of concentrations, taking a bad one as empty. `_values_in_unit` reports it, if the row is used."""
     try:
-        return reading(measurements.text(row, column), measurements.table.decimal)
+        return read_cell(measurements.text(row, column), measurements.table.decimal)
     except InputError:
         return Reading()
 
@@ -170,10 +170,10 @@ def _values_in_unit(
 
     def read(text: str) -> float:
         """Return a cell's concentration or limit in `unit`, or refuse one that cannot be fitted."""
-        number, cell_unit, below, above = reading(text, measurements.table.decimal)
+        number, cell_unit, below, above = read_cell(text, measurements.table.decimal)
         if above:
             raise refuse("this is above a limit, which cannot be fitted", "Give a value, or write NA")
-        cell_unit = units.in_force(cell_unit, header_unit)
+        cell_unit = units.effective_unit(cell_unit, header_unit)
         if below and math.isnan(number):
             if np.all(time[[row for row in rows if measurements.text(row, column) == text]] == 0):
                 return 0.0
@@ -186,8 +186,8 @@ def _values_in_unit(
             return number
         if not unit or not cell_unit:
             raise refuse("some concentrations have a unit and some have none", "Put the unit in the header")
-        cell_amount = amount(cell_unit)
-        wanted_amount = amount(unit)
+        cell_amount = read_amount_unit(cell_unit)
+        wanted_amount = read_amount_unit(unit)
         if cell_amount.in_water or cell_amount.basis == "OC":
             raise refuse(f"'{cell_unit}' is not a concentration in an animal", "Use one like ug/g ww or Bq/kg")
         if (cell_amount.kind, cell_amount.basis) != (wanted_amount.kind, wanted_amount.basis):
@@ -287,7 +287,12 @@ def _other_columns(measurements: Measurements, used: _Columns, has_weights: bool
 
 
 def read_assay(
-    measurements: Measurements, naming: Naming, asked: Asked, control: Assignments, uptake_days: float, pool: bool
+    measurements: Measurements,
+    naming: Naming,
+    asked: SampleOptions,
+    control: Assignments,
+    uptake_days: float,
+    pool: bool,
 ) -> Assay:
     """Read one treatment's samples, with its controls and weights. Unless `pool`, refuse a mix of treatments.
 
@@ -299,7 +304,7 @@ def read_assay(
     level_columns = treatments.level_columns(measurements, columns)
     for column in level_columns:
         measurements.use(column, "treatment")
-    measurements.settle(
+    measurements.apply_side_columns(
         [columns.concentration], asked, rows.chosen, None if pool else np.full(len(measurements), "", dtype=object)
     )
     measured = _read_concentrations(measurements, columns.concentration, naming.concentration_unit, rows.chosen, time)
@@ -329,5 +334,5 @@ def read_assay(
         other_columns=_other_columns(measurements, columns, has_weights=weighed is not None),
         listed_exposures=treatments.listed_exposures(measurements, rows.treated, level_columns, in_uptake),
         unit=measured.unit,
-        amount=amount(measured.unit) if measured.unit and kept else None,
+        amount=read_amount_unit(measured.unit) if measured.unit and kept else None,
     )

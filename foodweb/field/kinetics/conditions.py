@@ -6,7 +6,7 @@ from typing import NamedTuple
 from foodweb.catalogue.parsing import parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Place, Problems, refuse
-from foodweb.field.measurements.contents import Amount, amount
+from foodweb.field.measurements.contents import Amount, read_amount_unit
 from foodweb.io import units
 from foodweb.io.names import choose, key
 from foodweb.io.numbers import split_quantity
@@ -101,7 +101,7 @@ def _read_exposure(given: str | float, route: str, has_ration: bool, decimal: st
         return Exposure(number, None, by_diet)
     if unit.casefold() in ("ppm", "ppb") and not route and not has_ration:
         raise refuse(f"'{unit}' may be in water or in food", "Write ug/L or ug/g, or give --route")
-    unit_amount = amount(unit, in_water=route == "water")
+    unit_amount = read_amount_unit(unit, in_water=route == "water")
     if route and unit_amount.in_water != (route == "water"):
         raise refuse(f"'{unit}' is not a unit of exposure by {route}", "Use one like ug/L for water, ug/g for diet")
     if unit_amount.basis == "OC":

@@ -11,8 +11,8 @@ from foodweb.field.kinetics.assay import Assay
 from foodweb.field.kinetics.compartment import Experiment, Fit
 from foodweb.field.kinetics.conditions import Exposure
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.contents import amount
-from foodweb.field.measurements.joins import label
+from foodweb.field.measurements.contents import read_amount_unit
+from foodweb.field.measurements.joins import comparable_text
 from foodweb.processes.inputs import Array
 
 _SIGNIFICANCE = 0.002  # the p below which a pattern in the residuals is reported
@@ -47,7 +47,9 @@ def check_groups(measurements: Measurements, assay: Assay, experiment: Experimen
     """Warn of each other column that explains the residuals: whatever its name, it may hide a mix of exposures."""
     scale = np.ones(len(rows)) if experiment.log else fit.fitted
     for column in assay.other_columns:
-        groups: list[object] = [label(measurements.text(row, column), measurements.table.decimal) for row in rows]
+        groups: list[object] = [
+            comparable_text(measurements.text(row, column), measurements.table.decimal) for row in rows
+        ]
         if _groups_improve_fit(fit, groups, scale):
             message = "the rows differ by this column more than chance allows, yet are fitted as one test"
             mend = f"If they had different exposures, pick one with --where {measurements.names[column]}=VALUE"
@@ -77,7 +79,7 @@ def check_exposure(measurements: Measurements, assay: Assay, exposure: Exposure)
         log_ratio -= math.log(1000) * round(log_ratio / math.log(1000))  # with no unit, any prefix may be meant
         if measurements.units[column] and exposure.amount:
             with suppress(InputError):
-                scale = amount(measurements.units[column], exposure.amount.in_water).scale
+                scale = read_amount_unit(measurements.units[column], exposure.amount.in_water).scale
                 log_ratio = math.log(listed * scale / exposure.value)
         if abs(log_ratio) > _EXPOSURES_AGREE:
             message = f"the rows list an exposure of {listed:g}, which is not that of --exposure"

@@ -16,7 +16,7 @@ from foodweb.field.kinetics.estimates import estimates_table
 from foodweb.field.kinetics.intervals import Intervals
 from foodweb.field.measurements.columns import Measurements
 from foodweb.field.measurements.given_roles import GivenRoles, apply_roles
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.samples import Samples
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import choose
@@ -113,7 +113,7 @@ def kinetics(
     Returns:
         A `Kinetics`, with the estimates and the fitted curve.
     """
-    asked = Asked.among(locals())
+    asked = SampleOptions.from_arguments(locals())
     problems = Problems()
     naming = Naming(time, concentration, weight, time_unit, concentration_unit)
     measurements = Measurements(_open_samples(table, options, naming, columns), problems)
@@ -156,7 +156,7 @@ def kinetics(
         parameters=estimates_table(Intervals(fit, confidence), assay, conditions, experiment, growth),
         samples=_samples_table(measurements, assay, experiment, fit),
         fit=pd.DataFrame([summary]),
-        columns=measurements.samples.reading(),
+        columns=measurements.samples.roles_table(),
         input_files=input_hashes(table),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from foodweb.errors import Problem, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.joins import fitting, label
+from foodweb.field.measurements.joins import comparable_text, rows_meeting
 from foodweb.io.assignments import Assignments
 from foodweb.io.names import key, listing
 from foodweb.processes.inputs import Array
@@ -59,7 +59,7 @@ def _is_phase(measurements: Measurements, column: int) -> bool:
 
 def _matching_rows(measurements: Measurements, conditions: Assignments, option: str) -> dict[int, set[int]]:
     """Return, for each column that the `COLUMN=VALUE` conditions name, the rows that meet them."""
-    masks = fitting(measurements.samples, conditions, option, measurements.problems)
+    masks = rows_meeting(measurements.samples, conditions, option, measurements.problems)
     return {column.index: set(np.flatnonzero(mask).tolist()) for column, mask in masks.items()}
 
 
@@ -153,7 +153,7 @@ def _distinct_levels(
     texts: dict[str | float, str] = {}
     for row in rows:
         if text := measurements.text(row, column):
-            level = label(text, measurements.table.decimal)
+            level = comparable_text(text, measurements.table.decimal)
             is_zero = level == 0 or str(level).startswith("0 ")  # without a unit, or with one
             if in_uptake[row] or not is_zero:
                 texts.setdefault(level, text)

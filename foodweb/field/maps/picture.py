@@ -29,7 +29,7 @@ class Picture(NamedTuple):
         coarse = shapely.orient_polygons(shape.simplify(np.hypot(east - west, north - south) / 4000))
         return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(coarse))]
 
-    def roomiest(self, shape: BaseGeometry) -> tuple[float, ...]:
+    def label_position(self, shape: BaseGeometry) -> tuple[float, ...]:
         """Return the place in a shape that is furthest from its edges, where its name can be written."""
         coarse = shape.simplify(shape.area**0.5 / 100)
         return tuple(shapely.get_coordinates(shapely.maximum_inscribed_circle([coarse]))[0])

@@ -35,7 +35,7 @@ class MapOptions(NamedTuple):
     surface: str
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "MapOptions":
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "MapOptions":
         """Pick these options out of a function's arguments, by their names."""
         return cls(*(str(arguments[name]) for name in cls._fields))
 

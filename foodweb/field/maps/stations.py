@@ -39,7 +39,7 @@ class Stations:
     methods: Mapping[str, str]  # by chemical: how its non-detects were filled in
 
     @classmethod
-    def of(cls, points: pd.DataFrame, places: Places, nondetects: str) -> "Stations":
+    def from_points(cls, points: pd.DataFrame, places: Places, nondetects: str) -> "Stations":
         """Gather the used points of `summarise` into stations, one for each place.
 
         Non-detects are filled in over the whole map. Samples of one place are then averaged, by their thickness.
@@ -91,7 +91,7 @@ class Stations:
             undetected=self.undetected.loc[kept, chemicals],
         )
 
-    def with_all_of(self, weights: Mapping[str, float]) -> "Stations":
+    def filled_for_sum(self, weights: Mapping[str, float]) -> "Stations":
         """Return the stations with a value for every member of a sum, whose members have these `weights`.
 
         A member that a station lacks is filled in by the pattern of the complete stations, scaled to what the station

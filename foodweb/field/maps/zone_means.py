@@ -66,7 +66,7 @@ def zone_means(points: pd.DataFrame, places: Places, method: rows.Method, seed: 
     exposure, zones = [], []
     for year, survey in surveys:
         with gather_warnings(pass_on=not year) as warned:
-            stations = Stations.of(survey, places, method.nondetects)
+            stations = Stations.from_points(survey, places, method.nondetects)
             warn_of_cells(stations.cells, stations.names)
             simulated = _simulations(stations, rng)
         if year:
@@ -116,7 +116,7 @@ def _simulations(stations: Stations, rng: np.random.Generator) -> dict[str, _Sim
     refused_by_reason = defaultdict[str, list[str]](list)
     for name, members in members_by_sum.items():
         with gather_warnings(pass_on=False):  # of the members that are filled in, which only the errors rest on
-            filled = stations.with_all_of(dict.fromkeys(members, 1.0))
+            filled = stations.filled_for_sum(dict.fromkeys(members, 1.0))
         sums = filled.values.sum(axis=1).to_numpy()
         if reason := filled.why_not_simulated(sums):
             refused_by_reason[reason] += members

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from foodweb.io.names import letters
+from foodweb.io.names import key_without_punctuation
 
 _Names = Mapping[str, list[str]]
 
@@ -45,10 +45,10 @@ def layouts() -> dict[str, Layout]:
 
 def layout_of(headers: Iterable[str]) -> Layout | None:
     """Return the first agency's layout that a table with these headers fits, if any."""
-    present = set(map(letters, headers))
+    present = set(map(key_without_punctuation, headers))
     for layout in layouts().values():
-        needed = set(map(letters, layout.needs))
-        alternatives = set(map(letters, layout.needs_one_of))
+        needed = set(map(key_without_punctuation, layout.needs))
+        alternatives = set(map(key_without_punctuation, layout.needs_one_of))
         if layout.title and needed <= present and (not alternatives or alternatives & present):
             return layout
     return None

@@ -10,7 +10,7 @@ from foodweb.errors import Problems, refuse
 from foodweb.field.measurements.contents import basis_named, holds_numbers
 from foodweb.field.measurements.detection import Results, read_results
 from foodweb.field.measurements.normalise import Normaliser
-from foodweb.field.measurements.roles import Asked, SideFinder, stated_unit
+from foodweb.field.measurements.roles import SampleOptions, SideFinder, stated_unit
 from foodweb.field.measurements.sample_reader import find_chemicals, find_tissues
 from foodweb.field.measurements.samples import Column, Exclusions, Labels, Mask, Samples, as_list
 from foodweb.field.measurements.unused import Pools, check_pooled, check_unused
@@ -63,10 +63,10 @@ class Measurements:
         """Return the roles in which a column is used so far, joined by commas."""
         return self.samples.role_of(self.samples.columns[column])
 
-    def settle(
+    def apply_side_columns(
         self,
         columns: Sequence[int],
-        asked: Asked,
+        asked: SampleOptions,
         rows: Iterable[int],
         pools: Labels | None,
         to_wet: Collection[int] = (),
@@ -92,7 +92,7 @@ class Measurements:
         self._check_pools(value_columns, asked, kept, censored, pools)
 
     def _read_with_sides(
-        self, column: Column, value_columns: list[Column], asked: Asked, kept: Mask, to_wet: bool
+        self, column: Column, value_columns: list[Column], asked: SampleOptions, kept: Mask, to_wet: bool
     ) -> Results | None:
         """Read a column of values with its units, bases, limits and flags. Return None if its cells need no change."""
         samples = self.samples
@@ -111,14 +111,16 @@ class Measurements:
         return results
 
     def _check_pools(
-        self, value_columns: list[Column], asked: Asked, kept: Mask, censored: Mask, pool_labels: Labels | None
+        self, value_columns: list[Column], asked: SampleOptions, kept: Mask, censored: Mask, pool_labels: Labels | None
     ) -> None:
         """Add a problem where rows of one pool differ in chemical or tissue, or in what an unused column says.
 
         With no `pool_labels`, all rows are one pool, in which chemicals and tissues may differ.
         """
         samples, problems = self.samples, self.problems
-        pools = Pools(kept, np.full(len(self), "") if pool_labels is None else pool_labels, censored, apart="")
+        pools = Pools(
+            kept, np.full(len(self), "") if pool_labels is None else pool_labels, censored, grouping_option=""
+        )
         for role, find in (("chemical", find_chemicals), ("tissue", find_tissues)):
             with problems.at():
                 column = find(samples, getattr(asked, role))
@@ -139,7 +141,7 @@ class Measurements:
             number = f">{number}"
         return f"{number} {unit} {basis if unit else ''}".strip()
 
-    def _per_wet_weight(self, results: Results, column: Column, asked: Asked, kept: Mask) -> Results:
+    def _per_wet_weight(self, results: Results, column: Column, asked: SampleOptions, kept: Mask) -> Results:
         """Convert results to wet weight. Add a problem for each kept row that lacks the water or lipid for that."""
         normaliser = Normaliser(
             replace(asked, normalise="wet"), [], lambda role: self.samples.choose(getattr(asked, role), role)
@@ -186,7 +188,7 @@ class Measurements:
     def quantity(self, text: str, unit: str) -> tuple[float, str]:
         """Return a cell's number, and its own unit or else `unit`, which may still supply the basis."""
         number, cell_unit = split_quantity(text, self.table.decimal)
-        return number, units.in_force(cell_unit, unit)
+        return number, units.effective_unit(cell_unit, unit)
 
     def numbers(self, column: int, read: Callable[[str], float], rows: Iterable[int] | None = None) -> Array:
         """Apply `read` to each cell of a column, or of some `rows` of it. A cell that is empty or bad gives NaN.
@@ -202,8 +204,8 @@ class Measurements:
                 if _LARGEST_MEASUREMENT < abs(value) < math.inf:
                     raise refuse(f"'{self.text(row, column)}' is too large to be a measurement", "Check its exponent")
                 values[row] = value
-        if len(faults.found) == len(filled) > 1 and len({fault.message for fault in faults.found}) == 1:
-            self.problems.add(faults.found[0].message, faults.found[0].mend, self.table.place(None, column))
+        if len(faults.collected) == len(filled) > 1 and len({fault.message for fault in faults.collected}) == 1:
+            self.problems.add(faults.collected[0].message, faults.collected[0].mend, self.table.place(None, column))
         else:
-            self.problems.extend(faults.found)
+            self.problems.extend(faults.collected)
         return values

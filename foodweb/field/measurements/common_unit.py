@@ -3,7 +3,7 @@
 import numpy as np
 
 from foodweb.errors import InputError, Problem, Problems, warn
-from foodweb.field.measurements.contents import amount, amount_or_none, unit_scales
+from foodweb.field.measurements.contents import amount_or_none, read_amount_unit, unit_scales
 from foodweb.field.measurements.detection import Results
 from foodweb.field.measurements.samples import Column, Exclusions, Floats, Labels, Mask, tally
 
@@ -54,7 +54,7 @@ def in_one_unit(
         else:
             refused = rows & chemical_has_wanted_unit
         if refused.any():
-            problems.found.append(_odd_unit(unit, wanted, in_water, refused, column, unit_column))
+            problems.collected.append(_odd_unit(unit, wanted, in_water, refused, column, unit_column))
         left_out.add(rows, f"not a concentration in {wanted} or the like")
         dropped |= rows & ~refused
     _warn_of_dropped(dropped, units, chemicals, unit_column or column)
@@ -82,7 +82,7 @@ def _odd_unit(
     if not unit:
         return Problem(f"a concentration needs a unit{count}", f"Give one, such as ng/g ww{or_leave_out}", place)
     try:
-        amount(unit)
+        read_amount_unit(unit)
     except InputError as error:
         return Problem(error.problems[0].message + count, error.problems[0].mend + or_leave_out, place)
     other_medium = "sediment" if in_water else "water"

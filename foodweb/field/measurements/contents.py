@@ -10,7 +10,7 @@ from foodweb.errors import NOWHERE, InputError, Place, refuse
 from foodweb.field.measurements.samples import Column, stem
 from foodweb.io import units
 from foodweb.io.names import key, split_header
-from foodweb.io.unit_words import check_doubts
+from foodweb.io.unit_words import refuse_ambiguous_words
 
 # Words of headers, by what they suggest that a column holds.
 VALUE = {"result", "value", "concentration", "conc", "amount", "measure", "measured", "reported", "final"}
@@ -89,9 +89,9 @@ class Amount(NamedTuple):
     in_water: bool
 
 
-def amount(unit: str, in_water: bool = False) -> Amount:
+def read_amount_unit(unit: str, in_water: bool = False) -> Amount:
     """Read the unit of a concentration. `in_water` settles ppm and ppb, which may be either."""
-    check_doubts(units.split_basis(unit)[0])
+    refuse_ambiguous_words(units.split_basis(unit)[0])
     for kind, targets in _KINDS.items():
         for water in (in_water, not in_water):
             try:
@@ -109,7 +109,7 @@ def amount_or_none(unit: str, in_water: bool = False) -> Amount | None:
     A share such as `%` gives None too, since in a long table it is of lipid or water.
     """
     try:
-        return amount(unit, in_water) if _UNIT.match(unit) else None
+        return read_amount_unit(unit, in_water) if _UNIT.match(unit) else None
     except InputError:
         return None
 

@@ -12,14 +12,14 @@ from foodweb.field.measurements.contents import (
     CENSORED,
     DETECTED,
     LIMIT,
-    amount,
     amount_or_none,
     basis_in,
     basis_named,
+    read_amount_unit,
     unit_in,
     words,
 )
-from foodweb.field.measurements.roles import Asked, Limit, Sides, is_truth, stated_unit
+from foodweb.field.measurements.roles import Limit, SampleOptions, Sides, is_truth, stated_unit
 from foodweb.field.measurements.samples import Column, Floats, Labels, Mask, Samples, tally
 from foodweb.io import units
 from foodweb.io.names import key, listing
@@ -75,7 +75,7 @@ class _Status(NamedTuple):
     above: Mask
 
 
-def reading(text: str, decimal: str) -> Reading:
+def read_cell(text: str, decimal: str) -> Reading:
     """Read a cell such as `1.2 ng/g`, `<0.05`, `0.05 U`, `ND` or `>100`. `decimal` is the decimal mark."""
     if not text:
         return Reading()
@@ -101,7 +101,7 @@ def reading(text: str, decimal: str) -> Reading:
     if unit and flags.NOT_DETECTED.fullmatch(unit):
         return Reading(value, below=True)
     if unit:
-        amount(unit)  # only to refuse a unit that is no concentration's
+        read_amount_unit(unit)  # only to refuse a unit that is no concentration's
     return Reading(value, unit, below, above)
 
 
@@ -109,7 +109,7 @@ def read_results(
     samples: Samples,
     column: Column,
     sides: Sides,
-    asked: Asked,
+    asked: SampleOptions,
     kept: Mask,
     problems: Problems,
     logged: bool = False,
@@ -120,7 +120,7 @@ def read_results(
     Cells that cannot be read raise. What an option would settle is added to `problems`, and reading goes on. Only the
     `kept` rows are checked. `logged` says that the cells are logarithms, and so may be zero or negative.
     """
-    readings = column.parsed(lambda text: reading(text, column.decimal))
+    readings = column.parsed(lambda text: read_cell(text, column.decimal))
     values = np.array([cell.value for cell in readings])
     marks = _marks(samples, sides.flags, asked, values, kept, problems)
     row_units, bases = _units_and_bases(column, readings, _texts(sides.unit, len(samples)), unit_in(column.header))
@@ -210,7 +210,7 @@ def _with_limits_filled_in(values: Floats, limits: Floats, status: _Status, valu
 
 
 def _marks(
-    samples: Samples, flag_columns: list[Column], asked: Asked, values: Floats, kept: Mask, problems: Problems
+    samples: Samples, flag_columns: list[Column], asked: SampleOptions, values: Floats, kept: Mask, problems: Problems
 ) -> Labels:
     """Return what each sample's flags mean, and check any yes-or-no column whose sense had to be guessed."""
     meanings = flags.given_meanings(asked.flag_means, problems)
@@ -233,7 +233,7 @@ def _read_limit(samples: Samples, limit: Limit) -> _Limits:
         column = limit.values
         decimal = column.decimal
         header_unit = unit_in(column.header)
-    readings = column.parsed(lambda text: reading(text, decimal))
+    readings = column.parsed(lambda text: read_cell(text, decimal))
     limit_units, bases = _units_and_bases(column, readings, _texts(limit.unit, len(samples)), header_unit)
     return _Limits(np.array([cell.value for cell in readings]), limit_units, bases)
 
@@ -336,7 +336,9 @@ def _with_stated_unit(column: Column, row_units: Labels, stated: str, kept: Mask
     return np.where(np.isin(row_units, ["", *unreadable]), units.split_basis(stated)[0], row_units)
 
 
-def _bases(column: Column, sides: Sides, asked: Asked, in_units: Labels, kept: Mask, problems: Problems) -> Labels:
+def _bases(
+    column: Column, sides: Sides, asked: SampleOptions, in_units: Labels, kept: Mask, problems: Problems
+) -> Labels:
     """Return each row's basis, from its unit, the headers, a column of bases or an option. Clashes are problems.
 
     `in_units` has the bases that the rows' units name. An option is for the rows to which the table gives none.

@@ -20,7 +20,7 @@ JOIN_COLUMNS = ["file", "row", "key", "finding"]
 _REPEAT_TREATMENTS = {"mean": "their numbers are averaged", "first": "the first is used", "all": "each counts"}
 
 
-def label(text: str, decimal: str) -> str | float:
+def comparable_text(text: str, decimal: str) -> str | float:
     """Return a cell as it is compared: `0.0044` and `4.4e-3` are the same, and so are `High` and `high`."""
     try:
         number, unit = split_quantity(text, decimal)
@@ -34,15 +34,15 @@ def _matching(column: Column, value: str, option: str) -> set[str]:
 
     The value `empty` stands for empty cells. Any other that no row has is refused.
     """
-    wanted = label(value, ".")
-    texts = {text for text in column.counts if text == value or label(text, column.table.decimal) == wanted}
+    wanted = comparable_text(value, ".")
+    texts = {text for text in column.counts if text == value or comparable_text(text, column.table.decimal) == wanted}
     texts = texts or {text for text in column.counts if "*" in value and fnmatchcase(key(text), key(value))}
     if not texts and key(value) != "empty":
         raise refuse(f"no row has '{value}', which {option} asks for", suggest(value, column.counts), column.place())
     return texts or {""}
 
 
-def fitting(samples: Samples, conditions: Assignments, option: str, problems: Problems) -> dict[Column, Mask]:
+def rows_meeting(samples: Samples, conditions: Assignments, option: str, problems: Problems) -> dict[Column, Mask]:
     """Return, for each column that `COL=VALUE` or `COL!=VALUE` conditions name, the rows that meet them.
 
     A row must have one of the values given with `=`, and none of those given with `!=`.
@@ -63,7 +63,7 @@ def fitting(samples: Samples, conditions: Assignments, option: str, problems: Pr
 def select(samples: Samples, where: Assignments, reason: str = "not picked by --where") -> None:
     """Take out of `samples` the rows that fail any condition of `--where`. Refuse it if none would be left."""
     problems = Problems()
-    rows_by_column = fitting(samples, where, "--where", problems)
+    rows_by_column = rows_meeting(samples, where, "--where", problems)
     problems.raise_any()
     if rows_by_column:
         if not (kept := np.logical_and.reduce(list(rows_by_column.values()))).any():

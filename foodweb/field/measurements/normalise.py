@@ -8,7 +8,7 @@ import numpy as np
 
 from foodweb.errors import Place, Problem, refuse, warn
 from foodweb.field.measurements.contents import basis_in, basis_named
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.samples import Column, Exclusions, Floats, Labels, Mask
 from foodweb.io import units
 from foodweb.io.names import key, split_header
@@ -33,7 +33,7 @@ def _basis(word: str) -> str:
 class Normaliser:
     """Brings concentrations to the `wanted` basis, which is empty if they are to stay as they are."""
 
-    def __init__(self, asked: Asked, named: list[str], find: Callable[[str], Column | None]) -> None:
+    def __init__(self, asked: SampleOptions, named: list[str], find: Callable[[str], Column | None]) -> None:
         """Settle the wanted basis: the one asked for, or else the one that the first of the `named` roles implies.
 
         `find` gives the column of a role such as `lipid`, and is asked only for what a change of basis needs.
@@ -113,7 +113,7 @@ def read_shares(column: Column, role: str) -> tuple[Floats, Mask]:
     def as_fraction(number: float, cell_unit: str) -> float:
         """Convert one cell to a fraction, and refuse it unless that is from 0 to 1."""
         unit_used = units.split_basis(cell_unit)[0] or unit
-        fraction = number if units.is_bare(unit_used) else units.conversion(unit_used, "")(number)
+        fraction = number if units.means_no_unit(unit_used) else units.conversion(unit_used, "")(number)
         if not 0 <= fraction <= 1:
             raise refuse(
                 f"{number:g}{unit_used} is not a share of the tissue",

@@ -45,7 +45,7 @@ class Purpose(NamedTuple):
     """What a command does with the concentrations."""
 
     nondetects: str  # mle, half, drop or zero
-    apart: str = "--by"  # its option for more groups
+    grouping_option: str = "--by"  # its option for more groups
     # None for a fit. For a mean, the medium, which is empty for tissue: rows of another medium are then left out, and
     # zeros are kept, with a log10 of -inf.
     medium: str | None = None
@@ -131,7 +131,7 @@ def _read_all(reader: Reader, purpose: Purpose, groups: Labels, species: Labels 
     flag_options = _one_each(as_list(asked.flag), len(reader.values), "--flag")
     _leave_out_rows_of_make_up(reader)
     pools = _pools(reader, purpose, groups, species)
-    basis_pools = pools._replace(pool=np.full(len(samples), ""), apart="") if purpose.one_basis else pools
+    basis_pools = pools._replace(pool=np.full(len(samples), ""), grouping_option="") if purpose.one_basis else pools
     names = _chemical_names(reader.values)
     tables = []
     for column, name, limit_option, flag in zip(reader.values, names, limit_options, flag_options, strict=True):
@@ -187,7 +187,7 @@ def _pools(reader: Reader, purpose: Purpose, groups: Labels, species: Labels | N
         pool=reader.chemicals + "\n" + groups,
         censored=np.zeros(len(reader.samples), dtype=bool),
         species=species,
-        apart=purpose.apart,
+        grouping_option=purpose.grouping_option,
         medium="water" if "water" in medium else medium,
     )
 

@@ -27,7 +27,7 @@ _PLAIN_FLAGS = ("flag", "qualifier", "qual", "lab_qualifier")
 
 
 @dataclass(frozen=True)
-class Asked:
+class SampleOptions:
     """The options that say how to read measurements. docs/samples.md describes them."""
 
     concentration: _Names = ()
@@ -59,7 +59,7 @@ class Asked:
     sum: _Names = ()
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Asked":
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "SampleOptions":
         """Pick these options out of a function's arguments, by their names."""
         return cls(**{option.name: arguments[option.name] for option in fields(cls) if option.name in arguments})
 
@@ -83,7 +83,7 @@ class Sides(NamedTuple):
     are_rivals: bool = False  # whether it is not known which of the limits is meant
 
 
-def stated_unit(asked: Asked, samples: Samples) -> str:
+def stated_unit(asked: SampleOptions, samples: Samples) -> str:
     """Return the unit that `--unit` gives; or nothing, if that is no unit or names a column."""
     return asked.unit if amount_or_none(asked.unit) and not samples.find(asked.unit) else ""
 
@@ -141,7 +141,7 @@ class SideFinder:
         rival: The table's own column of results, if ours is another: a copy of it in another unit, or no relation.
     """
 
-    def __init__(self, samples: Samples, column: Column, values: Sequence[Column], asked: Asked) -> None:
+    def __init__(self, samples: Samples, column: Column, values: Sequence[Column], asked: SampleOptions) -> None:
         self.samples = samples
         self.column = column
         self.asked = asked

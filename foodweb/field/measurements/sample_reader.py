@@ -14,7 +14,7 @@ from foodweb.field.measurements.agencies import usual_headers
 from foodweb.field.measurements.flags import Codes, given_meanings
 from foodweb.field.measurements.given_roles import apply_roles, files_among
 from foodweb.field.measurements.quality import leave_out_checks
-from foodweb.field.measurements.roles import Asked, SideFinder, is_companion
+from foodweb.field.measurements.roles import SampleOptions, SideFinder, is_companion
 from foodweb.field.measurements.samples import (
     Column,
     Exclusions,
@@ -42,7 +42,7 @@ def one_name_each(chemicals: Iterable[str], place: Place) -> dict[str, str]:
     first_by_identity: dict[str, str] = {}
     names = {}
     for name in typed:
-        spelt_out = families.as_read_beside(name, typed)
+        spelt_out = families.disambiguate(name, typed)
         names[name] = first_by_identity.setdefault(families.identity(spelt_out), spelt_out)
     if respelt := listing(f"'{name}' as '{other}'" for name, other in names.items() if name != other):
         warn(Problem(f"chemicals go by what they are, which reads {respelt}", place=place))
@@ -50,7 +50,7 @@ def one_name_each(chemicals: Iterable[str], place: Place) -> dict[str, str]:
 
 
 def open_samples(
-    table: Table, asked: Asked, expect: Iterable[str] = (), own_roles: Sequence[str] = ()
+    table: Table, asked: SampleOptions, expect: Iterable[str] = (), own_roles: Sequence[str] = ()
 ) -> tuple[Samples, pd.DataFrame]:
     """Make the join, apply `--columns`, pick the rows, and leave out checks of quality.
 
@@ -123,7 +123,7 @@ def find_tissues(samples: Samples, name: str) -> Column | None:
     return samples.choose("", "tissue")
 
 
-def _expected_headers(asked: Asked, others: Iterable[str]) -> list[str]:
+def _expected_headers(asked: SampleOptions, others: Iterable[str]) -> list[str]:
     """Return the headers by which to find a table in its file: those that the options name, and the usual ones."""
     keys = [name for pair in as_list(asked.on) for name in pair.split("=")]
     named = [*as_list(asked.concentration), *others, asked.chemical, asked.lipid, *keys]
@@ -149,7 +149,7 @@ class Reader:
 
     Attributes:
         files: The hash of each file that was read.
-        joined: The join's report of the keys that fit badly.
+        join_report: The join's report of the keys that fit badly.
         limits: The table of `--limits`, if there is one.
         chemical: The column of chemicals' names, in a long table.
         values: The columns of concentrations.
@@ -157,7 +157,7 @@ class Reader:
         left_out: The rows that are not to be used, with the reasons.
     """
 
-    def __init__(self, source: Source, asked: Asked, others: Iterable[str] = ()) -> None:
+    def __init__(self, source: Source, asked: SampleOptions, others: Iterable[str] = ()) -> None:
         """Read the table, and find its chemicals, tissues and values. `others` are columns that the command names."""
         wanted = as_list(asked.concentration)
         expect = _expected_headers(asked, others)
@@ -165,7 +165,7 @@ class Reader:
         self.asked = asked
         self.files = input_hashes(source, asked.join, asked.limits, *files_among(asked.columns))
         table = upright(as_table(source, options, expect), tuple(wanted))
-        self.samples, self.joined = open_samples(table, asked, expect)
+        self.samples, self.join_report = open_samples(table, asked, expect)
         self.limits: Table | None = None
         if asked.limits is not None:
             self.limits = as_table(asked.limits, ReadOptions(asked.decimal, asked.encoding), expect)

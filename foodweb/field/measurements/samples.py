@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.agencies import layout_of, layouts
-from foodweb.io.names import key, letters, listing, split_header, suggest
+from foodweb.io.names import key, key_without_punctuation, listing, split_header, suggest
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
 from foodweb.io.tables import conventions, table_finder
@@ -42,7 +42,7 @@ def stem(header: str) -> str:
 
 def loose(name: str) -> str:
     """Return a name's loosest form for comparing: only its letters and digits, with δ and delta as d."""
-    return letters(key(name).replace("δ", "d").replace("delta", "d"))
+    return key_without_punctuation(key(name).replace("δ", "d").replace("delta", "d"))
 
 
 def tally(texts: Iterable[object], most: int = 8) -> str:
@@ -166,7 +166,7 @@ def _parse_all(texts: list[str], parse: Callable[[str], Parsed], place: Callable
             values.append(parse(text))
         except InputError as error:
             problems.extend(error.problems, place(position))
-            if len(problems.found) >= _MOST_PROBLEMS:
+            if len(problems.collected) >= _MOST_PROBLEMS:
                 break
     problems.raise_any()
     return values
@@ -310,7 +310,7 @@ class Samples:
         roles = {*self.role_of(column).split(", "), *self.given_roles.get(column.identity, ())}
         return roles <= {"", "where", "key", "by", "quality", for_role}
 
-    def reading(self) -> pd.DataFrame:
+    def roles_table(self) -> pd.DataFrame:
         """List how the table was read: the role of each of its columns, and of what is taken from elsewhere."""
         columns = (column for column in self.columns if column.table is self.table)
         all_unused = {column.identity: (column.header, "unused", "") for column in columns}

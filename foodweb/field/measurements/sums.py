@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue import families, risk_library
-from foodweb.catalogue.chemicals import entry_of, first_name
+from foodweb.catalogue.chemicals import entry_of, name_in_library
 from foodweb.errors import Place, Problem, refuse, warn
 from foodweb.field.measurements.contents import amount_or_none
 from foodweb.field.measurements.samples import Labels
@@ -98,7 +98,7 @@ def _toxic_equivalents(teq: str, chemicals: list[str]) -> dict[str, float]:
     if not (scheme := risk_library.tef_schemes().get(f"who{year[0] if year else 2005}")):
         raise refuse(f"there are no factors for '{teq}'", "Give TEQ, for those of 2005, or 'TEQ 2022'")
     covered = families.teq_covers(teq)
-    weights = {name: scheme.factors[first_name(name)] for name in chemicals if first_name(name) in covered}
+    weights = {name: scheme.factors[name_in_library(name)] for name in chemicals if name_in_library(name) in covered}
     uncounted = (name for name in chemicals if name not in weights)
     if coeluting := listing(name for name in uncounted if families.dioxin_like_in(name) & covered):
         warn(f"{teq} leaves out {coeluting}, in which a dioxin-like PCB elutes with others", decisive=True)

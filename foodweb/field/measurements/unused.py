@@ -13,7 +13,7 @@ from foodweb.errors import Problem, Problems, warn
 from foodweb.field.measurements import contents
 from foodweb.field.measurements.contents import MEDIUM, is_fraction
 from foodweb.field.measurements.flags import NOT_DETECTED
-from foodweb.field.measurements.roles import Asked, owner
+from foodweb.field.measurements.roles import SampleOptions, owner
 from foodweb.field.measurements.samples import Column, Labels, Mask, Samples, as_list, tally
 from foodweb.io.names import key
 
@@ -33,7 +33,7 @@ class Pools(NamedTuple):
     pool: Labels
     censored: Mask
     species: Labels | None = None
-    apart: str = "--by"  # the option that gives each value of a column a pool of its own
+    grouping_option: str = "--by"  # the option that gives each value of a column a pool of its own
     medium: str = ""  # what the samples should be of, if not tissue
 
     def mixed(self, labels: Labels, within: Labels | None = None) -> Mask:
@@ -52,7 +52,11 @@ class Pools(NamedTuple):
         fitting = (text for text in labels if self.medium and self.medium in key(text))
         example = next(fitting, pd.Series(labels).mode()[0])
         mend = f'Pick one, as with --where "{column.header}={example}"'
-        return f'{mend}; or keep them apart with {self.apart} "{column.header}"' if self.apart else mend
+        return (
+            f'{mend}; or keep them apart with {self.grouping_option} "{column.header}"'
+            if self.grouping_option
+            else mend
+        )
 
 
 def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) -> None:
@@ -75,7 +79,9 @@ def check_pooled(column: Column, role: str, pools: Pools, problems: Problems) ->
         warn(Problem(f"{message}; each species has one, and they are used together", mend, column.place()))
 
 
-def check_unused(samples: Samples, values: list[Column], asked: Asked, pools: Pools, problems: Problems) -> None:
+def check_unused(
+    samples: Samples, values: list[Column], asked: SampleOptions, pools: Pools, problems: Problems
+) -> None:
     """Add a problem for each unused column that seems to hold units, bases, flags, chemicals or tissues that matter.
 
     An option that names a column, or none, settles its role; but `none` never passes over units that differ.

@@ -9,12 +9,12 @@ from foodweb.catalogue.parsing import AGE, parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import Problem, refuse, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.contents import Amount, amount
+from foodweb.field.measurements.contents import Amount, read_amount_unit
 from foodweb.field.measurements.flags import NOT_DETECTED
 from foodweb.field.rations.tracer import COEFFICIENTS
 from foodweb.io.names import key, listing, nearest, split_header
 from foodweb.io.numbers import split_quantity
-from foodweb.io.units import in_force, is_bare, split_basis
+from foodweb.io.units import effective_unit, means_no_unit, split_basis
 from foodweb.processes.declarations import Parameter
 
 SITES = ("site", "zone", "lake")
@@ -185,12 +185,12 @@ class ValueReader:
                 "this is a non-detect, which gives no ration", "Put the value to use in its place, with no flag"
             )
         number, cell_unit = split_quantity(text, decimal)
-        unit = in_force(cell_unit, header_unit)
-        if is_bare(split_basis(unit)[0]):
+        unit = effective_unit(cell_unit, header_unit)
+        if means_no_unit(split_basis(unit)[0]):
             raise refuse("a concentration needs a unit", "Write one like [ug/g ww] or [Bq/kg] in the header")
         if key(split_basis(unit)[0]) in ("%", "percent"):
             raise refuse("a percentage is not a concentration", "For a relative error, give --spread")
-        unit_amount = amount(unit)
+        unit_amount = read_amount_unit(unit)
         if unit_amount.in_water or unit_amount.basis != "ww":
             mend = "Convert it to that. For the fish's, name their column with --moisture, --dry-matter or --lipid"
             raise refuse(f"'{unit}' is not per wet weight", mend)

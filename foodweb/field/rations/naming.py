@@ -5,7 +5,7 @@ from typing import NamedTuple
 from foodweb.catalogue.chemicals import is_mercury
 from foodweb.errors import Problems
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import column_or_name, find_chemicals
 from foodweb.field.measurements.samples import Samples, as_list
 from foodweb.field.rations.known_columns import tracers_present
@@ -22,7 +22,9 @@ class Naming(NamedTuple):
     age: str
 
 
-def name_columns(samples: Samples, naming: Naming, asked: Asked, problems: Problems) -> tuple[Measurements, str]:
+def name_columns(
+    samples: Samples, naming: Naming, asked: SampleOptions, problems: Problems
+) -> tuple[Measurements, str]:
     """Rename the table's columns to the names that `ration` knows, as the options say.
 
     Return the measurements and the tracer's name. That is empty if it is left to the table's own headers.
@@ -42,7 +44,7 @@ def name_columns(samples: Samples, naming: Naming, asked: Asked, problems: Probl
     return measurements, _name_tracer_column(measurements, split_header(naming.tracer)[0], asked)
 
 
-def _name_tracer_column(measurements: Measurements, tracer: str, asked: Asked) -> str:
+def _name_tracer_column(measurements: Measurements, tracer: str, asked: SampleOptions) -> str:
     """Rename the column of concentrations, if there is one, after the tracer. Return the tracer's name."""
     samples = measurements.samples
     if header := "".join(as_list(asked.concentration)):
@@ -67,7 +69,7 @@ def _rename(measurements: Measurements, column: int, name: str) -> None:
     measurements.names[column] = name
 
 
-def _tracer_from_chemicals(measurements: Measurements, asked: Asked) -> str:
+def _tracer_from_chemicals(measurements: Measurements, asked: SampleOptions) -> str:
     """Return the tracer's name from the column of chemicals, or `concentration` if there is no such column.
 
     Mercury is `hg`, unless the diet's column spells it as the column of chemicals does.

@@ -13,7 +13,7 @@ from foodweb.catalogue import library as species_library
 from foodweb.catalogue.parsing import parse_value
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.given_roles import GivenRoles, files_among
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import open_samples
 from foodweb.field.measurements.samples import Source
 from foodweb.field.rations import cohorts, error_analysis
@@ -150,7 +150,7 @@ def ration(
     Returns:
         A `Rations`, with the rations, their sensitivity to each input, and any energy budget.
     """
-    asked = replace(Asked.among(locals()), decimal=options.decimal, encoding=options.encoding)
+    asked = replace(SampleOptions.from_arguments(locals()), decimal=options.decimal, encoding=options.encoding)
     problems = Problems()
     input_names = list(inner_names(tracer or "hg"))
     expected = *input_names, *SITES, "species", *filter(None, [concentration, weight, age])
@@ -179,7 +179,9 @@ def ration(
         estimator.add(interval, water)
     rations = estimator.finish()
     files = input_hashes(table, temperature, join, *files_among(columns))
-    return replace(rations, seed=seed, columns=samples.reading(), left_out=samples.rows_skipped(), input_files=files)
+    return replace(
+        rations, seed=seed, columns=samples.roles_table(), left_out=samples.rows_skipped(), input_files=files
+    )
 
 
 class _Method(NamedTuple):
@@ -313,7 +315,7 @@ class _Estimator:
             library = self.library or _library_entry(self.survey, interval)
             self.budgets.append(keys | energy_budget(interval, daily, library))
         except InputError as error:
-            reported = {problem.message for problem in self.problems.found}
+            reported = {problem.message for problem in self.problems.collected}
             new_problems = [problem for problem in error.problems if problem.message not in reported]
             self.problems.extend(new_problems, interval.place)
 

@@ -11,7 +11,7 @@ import numpy as np
 from foodweb.catalogue.tissues import FILLET, ORGAN, part_of_body
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.columns import Measurements
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import find_tissues
 from foodweb.field.rations.known_columns import (
     MERCURY,
@@ -138,7 +138,7 @@ def _is_mercury(layout: Layout, kind: str) -> bool:
 
 
 def _convert_to_whole_bodies(
-    measurements: Measurements, layout: Layout, samples: list[Sample], asked: Asked, kind: str
+    measurements: Measurements, layout: Layout, samples: list[Sample], asked: SampleOptions, kind: str
 ) -> None:
     """Convert fillets' concentrations to the whole body's, in place, and refuse those of any other organ.
 
@@ -189,7 +189,7 @@ def _defaults(measurements: Measurements, layout: Layout, kind: str) -> dict[str
     return defaults
 
 
-def _settle_concentrations(measurements: Measurements, layout: Layout, asked: Asked) -> None:
+def _settle_concentrations(measurements: Measurements, layout: Layout, asked: SampleOptions) -> None:
     """Write units, flags and limits into the tracer's cells, and check that each population's rows are alike.
 
     If the options name a column of water or lipid, the fishes' concentrations are also brought to wet weight.
@@ -200,7 +200,7 @@ def _settle_concentrations(measurements: Measurements, layout: Layout, asked: As
     to_wet = []
     if asked.moisture or asked.dry_matter or asked.lipid:
         to_wet = [column for column in columns if column != layout.values.get("tracer_diet")]
-    measurements.settle(columns, asked, rows, np.array(populations, dtype=object), to_wet)
+    measurements.apply_side_columns(columns, asked, rows, np.array(populations, dtype=object), to_wet)
 
 
 def _read_columns(measurements: Measurements, layout: Layout, reader: ValueReader) -> dict[str, Array]:
@@ -260,7 +260,7 @@ def _read_samples(
 
 
 def read_survey(
-    measurements: Measurements, tracer: str, by: Sequence[str], set_values: Assignments, asked: Asked
+    measurements: Measurements, tracer: str, by: Sequence[str], set_values: Assignments, asked: SampleOptions
 ) -> Survey:
     """Read a table of fish by age into samples, with the `--set` values applied and fillets as whole bodies.
 
@@ -271,7 +271,7 @@ def read_survey(
     _settle_concentrations(measurements, layout, asked)
     check_unused_columns(measurements, layout)
 
-    earlier_problems = len(problems.found)
+    earlier_problems = len(problems.collected)
     reader = ValueReader()
     numbers = _read_columns(measurements, layout, reader)
     settings = _read_settings(measurements, layout, reader, set_values)
@@ -279,7 +279,7 @@ def read_survey(
     samples = _read_samples(measurements, layout, numbers, settings)
     kind = reader.amount.kind if reader.amount else "mass"
     _convert_to_whole_bodies(measurements, layout, samples, asked, kind)
-    complete = len(problems.found) == earlier_problems
+    complete = len(problems.collected) == earlier_problems
 
     defaults = _defaults(measurements, layout, kind)
     available = set(defaults).union(*(sample.values for sample in samples))

@@ -24,7 +24,7 @@ from foodweb.io.values import cell_text
 from foodweb.processes.curves import calendar, round_the_year
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import YEAR, Array
-from foodweb.web.format.rows import read_rows, round_the_calendar
+from foodweb.web.format.rows import read_rows, sort_by_day
 
 _TEMPERATURE = PARAMETERS["temperature"]
 _DAY = Parameter("day", "calendar day", "table", unit="day of year", range="[1, 366]", bare=True)
@@ -193,9 +193,7 @@ def _read_series(measurements: Measurements, site_rows: dict[str, list[int]]) ->
     measurements.problems.raise_any()
     waters = {}
     for site, rows in site_rows.items():
-        points = round_the_calendar(
-            [(parsed[row].words["day"].number, parsed[row].data["temperature"]) for row in rows]
-        )
+        points = sort_by_day([(parsed[row].words["day"].number, parsed[row].data["temperature"]) for row in rows])
         days = [day for day, _ in points]
         waters[site] = round_the_year(days, [datum.value for _, datum in points])
         if len(days) == 1 and any(len(other_rows) > 1 for other_rows in site_rows.values()):

@@ -15,7 +15,7 @@ from scipy import special
 from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn, warn_of_each
 from foodweb.field.measurements import observations
 from foodweb.field.measurements.given_roles import GivenRoles
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import Reader, column_or_name
 from foodweb.field.measurements.samples import Column, Floats, Labels, Source, as_list
 from foodweb.field.tmfs.regression import NoLine, fit_line
@@ -156,7 +156,7 @@ def tmf(
     Returns:
         A `FieldTmf`, with the TMFs and the points that they were fitted to.
     """
-    asked = Asked.among(locals())
+    asked = SampleOptions.from_arguments(locals())
     baselines = as_list(baseline)
     nondetects = choose(nondetects, ("mle", "half", "drop"), "treatment of non-detects")
     _check_options(d15n, trophic_level, baselines, baseline_level, enrichment, bootstrap, seed)
@@ -191,12 +191,12 @@ def tmf(
         tmf=table,
         samples=_points_used(points),
         left_out=reader.rows_left_out(observed),
-        join=reader.joined,
+        join=reader.join_report,
         positions=points.loc[points["used"], "x"].to_numpy(),
         units=_units_by_chemical(points),
         seed=seed,
         joined=bool(on),
-        columns=reader.samples.reading(),
+        columns=reader.samples.roles_table(),
         input_files=reader.files,
     )
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from foodweb.errors import Place, Problems, refuse, warn
 from foodweb.field.measurements import observations
 from foodweb.field.measurements.given_roles import GivenRoles
-from foodweb.field.measurements.roles import Asked
+from foodweb.field.measurements.roles import SampleOptions
 from foodweb.field.measurements.sample_reader import Reader
 from foodweb.field.measurements.samples import Column, Floats, Labels, Source, as_list, joined
 from foodweb.field.tmfs.anova import levene, partition
@@ -132,7 +132,7 @@ def variance(
     Returns:
         A `Variance`, with each factor's share, coefficients of variation and Levene's tests.
     """
-    asked = Asked.among(locals())
+    asked = SampleOptions.from_arguments(locals())
     scale = choose(scale, ("log10", "linear"), "scale")
     centre = choose(centre, ("median", "mean"), "centre")
     nondetects = choose(nondetects, ("half", "drop"), "treatment of non-detects")
@@ -142,7 +142,7 @@ def variance(
     by = as_list(by) or [column.header for column in reader.given("by")]
     terms, pools = _read_terms(reader, usual_columns, as_list(factors), scale)
     groupings = _read_grouping(reader, as_list(by))
-    purpose = observations.Purpose(nondetects, apart="--factor", one_basis=True)
+    purpose = observations.Purpose(nondetects, grouping_option="--factor", one_basis=True)
     observed = observations.observe(reader, purpose, pools, terms.get("species"), terms.get("season"))
     left_out = reader.rows_left_out(observed)
 
@@ -157,7 +157,7 @@ def variance(
         n=len(points), scale=scale, normalisation=points["normalisation"].iloc[0], nondetects=nondetects
     )
     cv, tests = _spread_by_group(points, _groupings_of_points(points, groupings, terms), centre)
-    return Variance(shares, cv, tests, left_out, reader.samples.reading(), input_files=reader.files)
+    return Variance(shares, cv, tests, left_out, reader.samples.roles_table(), input_files=reader.files)
 
 
 def _factors_from_roles(reader: Reader) -> list[str]:

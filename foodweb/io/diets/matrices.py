@@ -10,7 +10,7 @@ from statistics import median
 from typing import NamedTuple
 
 from foodweb.errors import Place, Problem, Problems, refuse, warn
-from foodweb.io.names import choose, key, letters, listing, split_header
+from foodweb.io.names import choose, key, key_without_punctuation, listing, split_header
 from foodweb.io.numbers import is_missing, split_quantity
 from foodweb.io.table import Table
 
@@ -118,8 +118,10 @@ def _strip_attributes(table: Table, name_column: int) -> tuple[Table, bool, tupl
     if not attributes:
         return table, False, None
     warn(Problem(f"these are no species, and are left out of the matrix: {listing(attributes)}", place=table.place()))
-    is_flows = any(_FLOW_ATTRIBUTES.fullmatch(letters(split_header(name)[0])) for name in attributes)
-    alive_cells = next((cells for name, cells in attributes.items() if re.search("alive|living", letters(name))), None)
+    is_flows = any(_FLOW_ATTRIBUTES.fullmatch(key_without_punctuation(split_header(name)[0])) for name in attributes)
+    alive_cells = next(
+        (cells for name, cells in attributes.items() if re.search("alive|living", key_without_punctuation(name))), None
+    )
     lifeless = tuple(group for group, text in alive_cells if _FALSE.fullmatch(key(text))) if alive_cells else None
     kept_columns = [index for index, name in enumerate(table.headers) if index <= name_column or name not in attributes]
     kept_rows = [index for index, row in enumerate(table.rows) if row[name_column] not in attributes]
@@ -146,7 +148,7 @@ def _find_attributes(table: Table, name_column: int) -> dict[str, list[tuple[str
 
 def _is_attribute(name: str) -> bool:
     """Return whether a row's or column's name is that of something a model lists of each group, such as biomass."""
-    word = letters(split_header(name)[0])
+    word = key_without_punctuation(split_header(name)[0])
     return bool(_FLOW_ATTRIBUTES.fullmatch(word) or _OTHER_ATTRIBUTES.fullmatch(word))
 
 
@@ -193,8 +195,10 @@ def _column_names(table: Table, name_column: int, problems: Problems) -> dict[in
     """
     row_names = [row[name_column] for row in table.rows]
     by_number = {row[0]: row[name_column] for row in table.rows if row[0]}
-    counts = Counter(map(letters, row_names))
-    by_letters = {letters(name): name for name in row_names if counts[letters(name)] == 1}
+    counts = Counter(map(key_without_punctuation, row_names))
+    by_letters = {
+        key_without_punctuation(name): name for name in row_names if counts[key_without_punctuation(name)] == 1
+    }
     names: dict[int, str] = {}
     seen_keys = set()
     for index in _share_columns(table):
@@ -207,7 +211,7 @@ def _column_names(table: Table, name_column: int, problems: Problems) -> dict[in
         elif not name:
             problems.add(f"column {index + 1} has shares but no name", "Name it, or delete it", place)
         if "." in name:
-            name = by_letters.get(letters(name), name)
+            name = by_letters.get(key_without_punctuation(name), name)
         if name and key(name) in seen_keys:
             problems.add(f"'{name}' has two columns", "Keep one", place)
         seen_keys.add(key(name))

@@ -20,7 +20,7 @@ from foodweb.io.output.earlier_runs import (
     top_name,
 )
 from foodweb.io.output.sheets import workbook_bytes
-from foodweb.io.output.staging import file_hash, sweep
+from foodweb.io.output.staging import file_hash, remove_abandoned_stages
 from foodweb.io.output.writer import csv_bytes, write_files
 from foodweb.version import __version__
 
@@ -79,7 +79,7 @@ def write_results(
     """
     is_workbook = is_workbook_name(out)
     folder = record_path(out).parent
-    sweep(folder)  # first, since a killed run may have taken the record away
+    remove_abandoned_stages(folder)  # first, since a killed run may have taken the record away
     check_out(out, inputs)
     earlier = EarlierRuns(out, command_of(record), lambda path: _is_among(path, inputs))
     saved_names = {name: _name_beside_workbook(out, name, files, earlier) if is_workbook else name for name in files}
@@ -146,7 +146,7 @@ def _obstacles(names: Iterable[str], earlier: EarlierRuns) -> Problems:
         if earlier.is_input(target):
             problems.add("this is an input, and would be overwritten", _ELSEWHERE, Place(str(target)))
         elif target.exists() and name not in earlier.files:
-            problems.found.append(_not_ours(target))
+            problems.collected.append(_not_ours(target))
         elif target.exists() and not earlier.files[name].unchanged:
             problems.add(
                 "this file has been changed since foodweb wrote it, and would be overwritten",

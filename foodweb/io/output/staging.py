@@ -86,7 +86,7 @@ def staged(folder: Path) -> Iterator[Stage]:
             _remove_stage(stage.path, lock, undo=not stage.finished)
 
 
-def sweep(folder: Path) -> None:
+def remove_abandoned_stages(folder: Path) -> None:
     """Undo and remove the stages in `folder` whose process is gone."""
     with suppress(OSError):
         for path in sorted(folder.glob(f"{_PREFIX}*")):

@@ -10,7 +10,7 @@ from types import MappingProxyType
 
 from foodweb.errors import Place, refuse
 from foodweb.io.formula_guard import guard
-from foodweb.io.output.staging import staged, sweep
+from foodweb.io.output.staging import remove_abandoned_stages, staged
 from foodweb.io.values import cell_text, float_text
 
 
@@ -59,7 +59,7 @@ def write_files(
     folder = Path(folder)
     current_path = folder  # what is being worked on, for an error to name
     remove = list(remove)
-    sweep(folder)
+    remove_abandoned_stages(folder)
     try:
         with ExitStack() as undo:
             for name in (*remove, *rename.values(), *files):

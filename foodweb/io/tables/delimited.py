@@ -162,7 +162,7 @@ def _check_widths(rows: list[Row], lines: list[int], delimiter: str, source: str
         else:
             continue
         problems.add(f"this row has {len(row)} cells and the header has {width}", mend, Place(source, line))
-        if len(problems.found) == _MOST_REPORTED:
+        if len(problems.collected) == _MOST_REPORTED:
             break
     problems.raise_any()
 

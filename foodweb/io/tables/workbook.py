@@ -305,7 +305,7 @@ def _report_faults(sheet: _Sheet, expect: Collection[str]) -> None:
             in_other_columns.add(message, mend, place)
     in_expected_columns.raise_any()
     if in_other_columns:
-        warn(in_other_columns.found[0])
+        warn(in_other_columns.collected[0])
 
 
 def _table(sheet: _Sheet, options: ReadOptions, expect: Collection[str]) -> Table:

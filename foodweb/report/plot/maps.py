@@ -70,7 +70,7 @@ def _draw_zones(ax: Axes, picture: "Picture", outlines: list[list[Array]]) -> No
         _fill(ax, rings, facecolor=_WATER_COLOURS[position % 2], edgecolor=style.GREY, linewidth=0.5)
         if zones.is_named and len(zones.names) <= _MOST_NAMES:
             halo = [withStroke(linewidth=2, foreground="white", alpha=0.8)]
-            x, y = picture.roomiest(shape)
+            x, y = picture.label_position(shape)
             ax.text(
                 x, y, style.label(name), fontsize=style.SMALL, ha="center", va="center", path_effects=halo, zorder=5
             )

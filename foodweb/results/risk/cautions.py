@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from foodweb.catalogue import risk_library
-from foodweb.catalogue.chemicals import count_congeners, first_name, pcb_congeners
+from foodweb.catalogue.chemicals import count_congeners, name_in_library, pcb_congeners
 from foodweb.catalogue.congeners import COUNT
 from foodweb.catalogue.families import families, is_teq, lacking_in_teq
 from foodweb.errors import Doubt, Problem
@@ -114,9 +114,9 @@ def _why_partial(model: Model, assessment: Assessment) -> str:
     if (library == "pcbs" and all(map(pcb_congeners, names))) or (not library and _is_pcb_sum(model, assessment)):
         count = count_congeners(names)
         return f"{label} is {count} of the {COUNT} PCB congeners" if count < COUNT else ""
-    whole = 1 if library in ("", "pcbs") else risk_library.toxicity()[library].whole
+    whole = 1 if library in ("", "pcbs") else risk_library.toxicity()[library].member_count
     family_members = {member for family in families() for member in family.members}
-    are_parts = family_members >= set(map(first_name, names))  # any other name may be that of the whole mixture
+    are_parts = family_members >= set(map(name_in_library, names))  # any other name may be that of the whole mixture
     return f"{label} is {len(names)} of about {whole} members" if are_parts and len(names) < whole else ""
 
 

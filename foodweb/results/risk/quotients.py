@@ -71,23 +71,23 @@ class Quotients:
         self.doses = Doses(plan)
         in_web, zone, self.assessment, self.node = _assessed_nodes(plan.model).T
         self.in_web = in_web > 0
-        self.count = len(zone)
+        self.assessed_count = len(zone)
         self.assessments: list[Assessment] = [
             self.model.receptors.assessments[position] for position in self.assessment
         ]
         self.endpoint = np.array([assessment.endpoint for assessment in self.assessments], dtype=object)
 
         indices = self._rows_by_index()
-        self.terms = [*([row] for row in range(self.count)), *indices.values()]
-        self.first = np.array([terms[0] for terms in self.terms], dtype=np.intp)
+        self.terms = [*([row] for row in range(self.assessed_count)), *indices.values()]
+        self.first_term = np.array([terms[0] for terms in self.terms], dtype=np.intp)
         self.members = [{member for row in terms for member in self.assessments[row].members} for terms in self.terms]
         totals = np.repeat(np.arange(len(self.terms)), list(map(len, self.terms))).astype(np.intp)
         summed = np.array(list(chain.from_iterable(self.terms)), dtype=np.intp)
         self._with_indices = Sum(len(self.terms), totals, summed, np.zeros_like(totals))
 
-        self.keys = self._keys_of_assessments(zone).iloc[self.first].reset_index(drop=True)
+        self.keys = self._keys_of_assessments(zone).iloc[self.first_term].reset_index(drop=True)
         index_keys = np.array([("all", index) for _, index in indices]).reshape(-1, 2)
-        self.keys.loc[self.count :, ["chemical", "endpoint"]] = index_keys
+        self.keys.loc[self.assessed_count :, ["chemical", "endpoint"]] = index_keys
         self._is_acute = column(np.array([ENDPOINTS[endpoint].is_acute for endpoint in self.endpoint], dtype=bool))
         self.by_day = plan.seasonal and bool(self._is_acute.any())
 
@@ -131,7 +131,7 @@ class Quotients:
 
     def benchmarks(self, run: Run) -> Benchmarks:
         """Work out what each assessment's row is measured against. A dose that cannot be scaled by weight is NaN."""
-        if not self.count:
+        if not self.assessed_count:
             return Benchmarks(*np.ones((3, 0, 1, 1, 1)))
         parameters = self._parameters(run)
         value = self._toxicity_values(parameters)
@@ -169,7 +169,7 @@ class Quotients:
         is_mammal = column(np.array([assessment.kind == "mammal" for assessment in self.assessments]))
         default_scaling = np.where(is_mammal, _MAMMAL_SCALING, np.where(endpoint == "ld50", _BIRD_LD50_SCALING, 1.0))
         scaling = parameters.given_or("scaling", lambda _: default_scaling)
-        scaled = doses.scaled(toxicity, parameters["receptor_weight"], parameters["tested_weight"], scaling)
+        scaled = doses.scale_dose(toxicity, parameters["receptor_weight"], parameters["tested_weight"], scaling)
         at_target_risk = doses.allowed_for_cancer(parameters["target_risk"], toxicity, parameters["exposed_share"])
         return np.select(
             [np.isin(endpoint, ("ld50", "noael")), endpoint == "reference_dose", endpoint == "slope_factor"],
@@ -179,7 +179,7 @@ class Quotients:
 
     def levels(self, run: Run) -> Array:
         """Return each row's level of concern, in the first draw. That of an index is 1."""
-        return np.concatenate([self.benchmarks(run).level[:, 0, 0, 0], np.ones(len(self.terms) - self.count)])
+        return np.concatenate([self.benchmarks(run).level[:, 0, 0, 0], np.ones(len(self.terms) - self.assessed_count)])
 
     def weights(self, run: Run) -> Array:
         """Return each current chemical's weight in each assessment (1, a TEF or 0), as (assessment, chemical, draw)."""
@@ -223,7 +223,9 @@ class Quotients:
             exposure = exposure.sum(axis=1, keepdims=True)
             exposure = np.where(self._is_acute[rows], exposure, exposure.mean(axis=2, keepdims=True))
             parts.append((rows, exposure / (benchmarks.coverage * benchmarks.value)[rows]))
-        quotients = np.zeros((self.count, *np.broadcast_shapes((1, 1, 1), *(part.shape[1:] for _, part in parts))))
+        quotients = np.zeros(
+            (self.assessed_count, *np.broadcast_shapes((1, 1, 1), *(part.shape[1:] for _, part in parts)))
+        )
         for rows, part in parts:
             quotients[rows] = part
         self._record_spent_doses(run, benchmarks)
@@ -247,7 +249,7 @@ class Tally:
 
     def __call__(self, solved: Solved) -> None:
         """Add the part of the block that has just been solved to each quotient."""
-        if self.quotients.count:
+        if self.quotients.assessed_count:
             self.daily = self.daily + self.quotients(self.run, solved)
 
     @property

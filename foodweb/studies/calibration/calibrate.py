@@ -59,7 +59,7 @@ def calibrate_web(question: Question, method: Method) -> Calibration:
     is_bayes = choose(method.name, ("least_squares", "bayes"), "method") == "bayes"
     if question.model.posterior:
         warn("the web holds an earlier Bayesian calibration, which this one replaces")
-        question = question.of_web(question.web.replace(**{POSTERIOR_TABLE: None}))
+        question = question.with_web(question.web.replace(**{POSTERIOR_TABLE: None}))
     rows = _rows_to_fit(question, is_bayes)
     ways = _ways_to_validate(method.validate)
     unknowns = []

@@ -27,9 +27,9 @@ from foodweb.web.format.posterior_table import Entry
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.exposure_years import MEDIA
 from foodweb.web.model.home_ranges import SHAPING
-from foodweb.web.model.learnt_exposure import EXPOSURE, name_of
+from foodweb.web.model.learnt_exposure import EXPOSURE, name_of_mean
 from foodweb.web.model.model import Model
-from foodweb.web.model.posterior import FACTOR, SHIFT, Posterior, picking
+from foodweb.web.model.posterior import FACTOR, SHIFT, Posterior, picks_array
 
 _SLIGHT = 0.02  # in logarithms: a mean of the exposure that moves less is left as it was
 
@@ -50,7 +50,9 @@ class Factor(NamedTuple):
 def with_entries(plan: Plan, entries: Iterable[Entry]) -> Plan:
     """Return the plan of the same web, with a posterior that holds only these entries."""
     model = plan.model
-    return plan.of(replace(model, posterior=Posterior(list(entries), model.inventory, model.nodes, model.arrays)))
+    return plan.for_model(
+        replace(model, posterior=Posterior(list(entries), model.inventory, model.nodes, model.arrays))
+    )
 
 
 def named_factors(unknowns: list[Unknown]) -> Iterator[Factor]:
@@ -181,7 +183,7 @@ class Predictor:
         draws = inputs.shape[1]
         arrays = year.arrays(inputs)
         if self.factors:  # they reach the run as a posterior, whose draws are taken in order
-            arrays |= picking(np.arange(draws))
+            arrays |= picks_array(np.arange(draws))
         entries = (
             factor.entry._replace(draws=factor.sd * normals)
             for factor, normals in zip(self.factors, inputs, strict=False)
@@ -249,7 +251,7 @@ def _moved_means(model: Model, medium: str, drawn: InputArray) -> Iterator[Entry
         datum = index[zone, chemical]
         yield Entry(
             EXPOSURE,
-            name=name_of(medium, drawn.data[datum]),
+            name=name_of_mean(medium, drawn.data[datum]),
             zone=inventory.zones[zone],
             chemical=inventory.chemicals[chemical],
             centre=log_factors[datum],
@@ -258,7 +260,7 @@ def _moved_means(model: Model, medium: str, drawn: InputArray) -> Iterator[Entry
 
 def _exposure_over_tissue(plan: Plan) -> Array:
     """Return the home zone's sediment, and its water, over the normalised concentration, as (2, node, chemical)."""
-    ratios = np.zeros((2, plan.count, len(plan.model.inventory.chemicals)))
+    ratios = np.zeros((2, plan.node_count, len(plan.model.inventory.chemicals)))
     with running(plan) as run:
         for block in run.blocks():
             normalised = run.measure(run.solve(), NORMALISED)

@@ -53,7 +53,7 @@ def calibrated_web(site: Site, fit: Fit, draws: Draws, exposure: list[Entry], rn
     for correction in fit.corrections:
         entries += _correction_entries(site.cells, correction, draws, rng)
     model = predictor.plan.model
-    plan = predictor.plan.of(model.with_arrays(with_learnt(model.arrays, exposure, model.inventory)))
+    plan = predictor.plan.for_model(model.with_arrays(with_learnt(model.arrays, exposure, model.inventory)))
     medians = _median_entries(site, entries, draws, plain_wet(with_entries(plan, factor_entries)))
     overrides, factor_entries = _centres_as_overrides(predictor.factors, factor_entries)
     web = site.web.set(overrides, note=CALIBRATED) if overrides else site.web
@@ -187,7 +187,7 @@ def _median_corrections(site: Site, posterior: Posterior, draws: Draws, plain: A
 
     The median is taken as the mean of the draws' logarithms, which needs no draws of what was not sampled.
     """
-    powers = np.array([posterior.scalar("power", kind).mean() for kind in site.cells.model.inventory.chemistries])
+    powers = np.array([posterior.draws_of("power", kind).mean() for kind in site.cells.model.inventory.chemistries])
     of_inputs = np.where(plain > 0, draws.mean_logs - np.log(np.where(plain > 0, plain, 1.0)), 0.0)
     logs = posterior.mean_of_effects() + (powers - 1) * site.problem.contrast + of_inputs
     members = site.cells.members

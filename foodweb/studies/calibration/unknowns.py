@@ -190,11 +190,11 @@ def _formula_values(plan: Plan, parameter: Parameter, covered: Array) -> Array:
         # The quantity and its evaluator; the evaluator's elements to read; and the row of `covered` for each of those.
         if parameter.name == "energy_density":  # which a food has too
             quantity, evaluator = "table_energy_density", run.evaluators.node
-            elements = rows = np.arange(plan.count)
+            elements = rows = np.arange(plan.node_count)
         elif parameter.varies_by in ("exposure", "chemical", "site") or parameter.name == "particle_oc":
             quantity = "sediment_per_oc" if parameter.name == "sediment" else parameter.name
             evaluator = run.evaluators.zone
-            elements = rows = np.arange(plan.zones)
+            elements = rows = np.arange(plan.zone_count)
         else:
             quantity, evaluator = parameter.name, run.evaluators.occupant
             elements = plan.visit_occupant

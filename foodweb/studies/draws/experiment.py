@@ -14,7 +14,7 @@ from foodweb.processes.inputs import YEAR, Array
 from foodweb.rates import explain
 from foodweb.rates.plan import Plan, grows_itself
 from foodweb.rates.shares import Closure
-from foodweb.results.inputs_used import of_risk, used
+from foodweb.results.inputs_used import masks_of_risk, masks_of_run
 from foodweb.solvers.run import running
 from foodweb.solvers.trophic_order import order_of
 from foodweb.studies.arguments import relative_spread
@@ -26,7 +26,7 @@ from foodweb.studies.draws.variation import Variation
 from foodweb.studies.draws.workers import Backend, Progress
 from foodweb.web.format.datum import Datum, Layer
 from foodweb.web.model.arrays import InputArray
-from foodweb.web.model.distributions import Distribution, sets
+from foodweb.web.model.distributions import Distribution, names_of_sets
 from foodweb.web.model.exposure_years import MEDIA
 from foodweb.web.model.model import Model
 from foodweb.web.model.plausibility import too_wide_spreads
@@ -74,7 +74,7 @@ def _declared_distributions(model: Model, chosen_set: str | None) -> list[Distri
     The errors of the library's rates come first, then the `_sd` columns, then the uncertainty table's rows for every
     set, and last its rows for the chosen set. Among the rows, the narrower come later.
     """
-    known_sets = sets(model.distributions)
+    known_sets = names_of_sets(model.distributions)
     set_name = choose(chosen_set, known_sets, "set of distributions") if chosen_set else model.default_set
     if not set_name and known_sets:
         set_name = known_sets[0]
@@ -112,7 +112,7 @@ def _library_rate_errors(model: Model) -> list[Distribution]:
     return [Distribution(target, "lognormal", relative=True, sd=sd, place=Place("chemical library"), keeps_median=True)]
 
 
-def declares_any(model: Model, chosen: str | None) -> bool:
+def declares_uncertainty(model: Model, chosen: str | None) -> bool:
     """Return whether the web has any uncertainty of its own to draw from, given the `chosen` set of distributions."""
     return bool(_declared_distributions(model, chosen) or fitted_values(model) or model.posterior)
 
@@ -175,7 +175,7 @@ class Experiment:
         plain = prepared(web).plan(solver, varying=varying)
         # Everything is drawn at first, to find the inputs that are used. From then on, only those are.
         self._set_variation(plain, Variation(plain.model, distributions, None, with_fits))
-        used_inputs = self._inputs_used_in_trial_draws() | of_risk(plain.model)
+        used_inputs = self._inputs_used_in_trial_draws() | masks_of_risk(plain.model)
         self._set_variation(plain, Variation(plain.model, distributions, used_inputs, with_fits))
         self._record_formula_cut_offs()
         self._warn_of_unused_distributions()
@@ -207,7 +207,7 @@ class Experiment:
         """Adopt a variation, with its model and the `plain` plan carried over to that model."""
         self.variation = variation
         self.model = variation.model
-        self.plan = plain.of(self.model)
+        self.plan = plain.for_model(self.model)
 
     def _inputs_used_in_trial_draws(self) -> dict[str, Array]:
         """Run a few draws, and return where they read each input. Refuse the web if they need one that it lacks.
@@ -219,7 +219,7 @@ class Experiment:
         with running(self.plan, self.variation.arrays(variates), draws) as run:
             if lacking := [problem for _ in run.blocks() for problem in explain.lacking(run.evaluators)]:
                 raise InputError(*lacking)
-            return used(run)
+            return masks_of_run(run)
 
     def _record_formula_cut_offs(self) -> None:
         """Work out the rates once, so that each group drawn about a formula records the share that is cut off."""
@@ -230,7 +230,7 @@ class Experiment:
 
     def _batch_size(self) -> int:
         """Return how many draws to solve together, so that their arrays fit the cache and the memory."""
-        concentrations = self.plan.count * len(self.model.inventory.chemicals)
+        concentrations = self.plan.node_count * len(self.model.inventory.chemicals)
         drawn_inputs = (self.model.arrays[name].full_index().size for name in self.variation.groups)
         held_per_draw = max([concentrations, *drawn_inputs])
         affordable = min(_BATCH_VALUES // self.plan.size(), _HELD_VALUES // held_per_draw)
@@ -324,7 +324,7 @@ class Experiment:
         """
         drawing = self.drawing
         days = YEAR if self.plan.seasonal else 1
-        largest_chunk = int(np.clip(_BATCH_VALUES // (self.plan.count * days), _SMALLEST_CHUNK, _LARGEST_CHUNK))
+        largest_chunk = int(np.clip(_BATCH_VALUES // (self.plan.node_count * days), _SMALLEST_CHUNK, _LARGEST_CHUNK))
         return checked_design(drawing.draws or 0, drawing.seed, drawing.sampling, largest_chunk)
 
     def pieces(self, design: Design, outputs: int) -> list[slice]:

@@ -19,9 +19,9 @@ from foodweb.web.format.datum import Datum
 from foodweb.web.model.arrays import InputArray, collapse, with_data
 from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.exposure_years import MEDIA, STAND_INS
-from foodweb.web.model.learnt_exposure import as_measured, name_of
+from foodweb.web.model.learnt_exposure import as_measured, name_of_mean
 from foodweb.web.model.model import Model
-from foodweb.web.model.overrides import changes, movement_of
+from foodweb.web.model.overrides import factor_and_offset, places_of_changes
 from foodweb.web.model.targets import chemicals_of
 
 SD_COLUMN = Place("_sd column")  # the place of a distribution that takes each datum's own SD
@@ -234,7 +234,7 @@ class Grouper:
             return 1.0, 0.0
         from_formula = np.isnan(datum.value)
         typed_value = datum.typed.value if distribution.basis in ("", datum.typed.basis) else np.nan
-        move = (datum.factor, 0.0) if from_formula else movement_of(array.parameter, typed_value, datum.value)
+        move = (datum.factor, 0.0) if from_formula else factor_and_offset(array.parameter, typed_value, datum.value)
         if distribution.is_placed and not np.allclose(move, (1, 0), rtol=1e-9, atol=1e-12):
             message = f"this is in absolute numbers, and is moved along with an override ({datum.place})"
             self.clashes[Problem(message, "If it should not be, change this row instead", distribution.place)] = None
@@ -248,7 +248,7 @@ class Grouper:
         """Note a clash if a medium is drawn in absolute numbers, but is worked out from another that is overridden."""
         from_formula = np.isnan(array.values[copies.originals[0], 0])
         if distribution.is_placed and from_formula and array.parameter.name in STAND_INS:
-            for override in changes(self._model.arrays[STAND_INS[array.parameter.name]], pairs):
+            for override in places_of_changes(self._model.arrays[STAND_INS[array.parameter.name]], pairs):
                 self._note_ignored_override(distribution, override)
 
     def _note_ignored_override(self, distribution: Distribution, override: Place) -> None:
@@ -298,7 +298,7 @@ def _check_basis(array: InputArray, distribution: Distribution, data: list[Datum
 def _variable_name(parameter: str, datum: Datum) -> str:
     """Return the name by which a posterior knows a datum's variable, such as "lipid of 0.05"."""
     if parameter in MEDIA and datum.value >= 0:
-        return name_of(parameter, datum)
+        return name_of_mean(parameter, datum)
     typed_value = (datum.typed or datum).value
     return f"{parameter} of {'a formula' if np.isnan(typed_value) else f'{typed_value:.8g}'}"
 
@@ -354,7 +354,7 @@ def _labels(
         """Return, by new datum, whether its pairs differ in some value."""
         return np.bincount(copy_of_pair, by_pair != by_pair[first_pair][copy_of_pair]) > 0
 
-    inventory = model.inventory.of(array.parameter)
+    inventory = model.inventory.for_parameter(array.parameter)
     labels = array.labels.take(element)
     ages = labels.age
     if array.parameter.varies_by == "body":  # a growth row goes by its own age, though two classes share it

@@ -90,12 +90,13 @@ class Losses:
         if self.usable_draws < 2:
             raise refuse(f"{lost:,} of {draws:,} draws are impossible: {why}", "Narrow the distributions")
         if lost:
-            message = f"{lost:,} of {draws:,} draws ({lost / draws:.2%}) are impossible: {why}. {what_became_of(table)}"
+            treatment = describe_impossible_draws(table)
+            message = f"{lost:,} of {draws:,} draws ({lost / draws:.2%}) are impossible: {why}. {treatment}"
             warn(message, decisive=True)
         return table
 
 
-def what_became_of(impossible: pd.DataFrame) -> str:
+def describe_impossible_draws(impossible: pd.DataFrame) -> str:
     """Say how a study treated its impossible draws."""
     runaways = int(impossible["draws"][impossible["reason"].isin(RUNAWAYS)].sum())
     text = "They are left out of every figure."

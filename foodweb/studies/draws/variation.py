@@ -16,7 +16,7 @@ from foodweb.web.format.schema import POSTERIOR_TABLE
 from foodweb.web.model.arrays import InputArray, Perturbation
 from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.model import Model
-from foodweb.web.model.posterior import PICK, picking
+from foodweb.web.model.posterior import PICK, picks_array
 from foodweb.web.model.targets import Target
 
 _OF_POSTERIOR = Distribution(Target(PICK), "posterior", factor=PICK.name, place=Place(f"{POSTERIOR_TABLE} table"))
@@ -129,7 +129,7 @@ class Variation:
                 arrays[name] = fit.drawn(arrays.get(name, self.model.arrays[name]), variates)
         picks = self.picks(variates)
         if picks is not None and active[-1]:
-            arrays |= picking(picks)
+            arrays |= picks_array(picks)
         return arrays
 
     def arrays_that_record_cut_offs(self) -> dict[str, InputArray]:

@@ -356,7 +356,7 @@ def _comparable(word: object) -> object:
     return word.number if type(word) is Day else word
 
 
-def round_the_calendar(points: list[tuple[float, Datum]]) -> list[tuple[float, Datum]]:
+def sort_by_day(points: list[tuple[float, Datum]]) -> list[tuple[float, Datum]]:
     """Sort (calendar day, datum) pairs for a curve to go through, and drop day 366 if day 1 is listed.
 
     Warn if the days look like months, or if the day that is dropped has another value.

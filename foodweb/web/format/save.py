@@ -7,11 +7,11 @@ from pathlib import Path
 
 import tomli_w
 
-from foodweb.catalogue.parsing import plain
+from foodweb.catalogue.parsing import with_decimal_point
 from foodweb.errors import InputError, Place, refuse
 from foodweb.io.names import split_header
 from foodweb.io.numbers import parse_date
-from foodweb.io.output.staging import sweep
+from foodweb.io.output.staging import remove_abandoned_stages
 from foodweb.io.output.writer import csv_bytes, write_file, write_files
 from foodweb.io.table import Table
 from foodweb.io.tables.workbook import workbook_bytes
@@ -64,7 +64,7 @@ def _saved_cell(text: str, unit: str, table: Table) -> object:
     with suppress(InputError):
         if date := parse_date(text, table.dates):
             return date.isoformat()
-    typed = plain(text, table.decimal)
+    typed = with_decimal_point(text, table.decimal)
     with suppress(ValueError):
         if typed.endswith("%"):  # as from a cell in Excel's percent format
             percent = typed[:-1].strip()
@@ -113,7 +113,7 @@ def save(source: Source, path: Path, graphml: Callable[[], bytes]) -> None:
     A path that exists is refused, unless it is an empty folder.
     """
     ending = path.suffix.lower()
-    sweep(path)
+    remove_abandoned_stages(path)
     if path.exists() and (ending in (".xlsx", ".graphml") or not path.is_dir() or any(path.iterdir())):
         raise refuse("this exists already, and will not be overwritten", "Choose a new name", Place(str(path)))
     if ending == ".xlsx":

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from foodweb.catalogue import bundled, library
-from foodweb.catalogue.parsing import plain
+from foodweb.catalogue.parsing import with_decimal_point
 from foodweb.errors import Place, Problem, Problems, refuse, warn
 from foodweb.io.diets.read import is_matrix, matrix_to_long
 from foodweb.io.names import key, nearest, suggest
@@ -22,7 +22,7 @@ from foodweb.web.format.settings import POINTERS, Settings, from_document, from_
 
 SETTINGS_SHEET = "web"
 GUIDE_SHEET = "guide"
-KNOWN = (*TABLES, WISCONSIN_TABLE, LIBRARY_TABLE, POSTERIOR_TABLE)
+KNOWN_TABLES = (*TABLES, WISCONSIN_TABLE, LIBRARY_TABLE, POSTERIOR_TABLE)
 _TABLES_OF_FORMAT_1 = [*(name for name, schema in TABLES.items() if not schema.is_new), WISCONSIN_TABLE, LIBRARY_TABLE]
 _EXPECTED_COLUMNS = {name: schema.columns for name, schema in TABLES.items()}
 _EXPECTED_COLUMNS |= {
@@ -58,7 +58,7 @@ class Tables:
             with problems.at():
                 rows[name] = read_rows(self.typed[name], name, problems) if name in self.typed else []
         unreadable = self.unreadable | (TABLES.keys() - rows.keys())
-        return {name: rows.get(name, []) for name in TABLES}, unreadable, tuple(problems.found)
+        return {name: rows.get(name, []) for name in TABLES}, unreadable, tuple(problems.collected)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +130,15 @@ def read_source(source: str | Path, options: ReadOptions, predators: str = "", a
         with problems.at(Place(f"{settings.file}, wisconsin_table")):
             tables[WISCONSIN_TABLE] = read_table(wisconsin_file, options, ("species", "ceq", "req"))
     return Source(
-        settings, gather(tables, predators, problems), path.resolve().stem, input_hashes(*files), tuple(problems.found)
+        settings,
+        collect_tables(tables, predators, problems),
+        path.resolve().stem,
+        input_hashes(*files),
+        tuple(problems.collected),
     )
 
 
-def gather(tables: Mapping[str, Table | None], predators: str, problems: Problems) -> Tables:
+def collect_tables(tables: Mapping[str, Table | None], predators: str, problems: Problems) -> Tables:
     """Collect a web's tables, converting a diet or movement matrix to its long table.
 
     A table that is None, or a matrix that cannot be converted, counts as unreadable.
@@ -157,13 +161,13 @@ def _recognise_table(name: str, taken: Iterable[str], place: Place, problems: Pr
     if key(name) in taken:
         problems.add(f"this is a second {key(name)} table", "Keep one", place)
         return None
-    if key(name) in KNOWN:
+    if key(name) in KNOWN_TABLES:
         return key(name)
     meant = nearest(name, _TABLES_OF_FORMAT_1, 0.8)
     if meant and meant not in taken:
         problems.add("unknown table", f"Did you mean '{meant}'? If it is no part of the web, rename it", place)
     else:
-        meant = nearest(name, set(KNOWN) - set(taken), 0.8)
+        meant = nearest(name, set(KNOWN_TABLES) - set(taken), 0.8)
         mend = f"Did you mean '{meant}'?" if meant else ""
         warn(Problem("this is no table of a web, so it is not read", mend, place))
     return None
@@ -177,10 +181,10 @@ def _read_folder(
     settings = from_document(read_toml(files[0]), "web.toml", problems)
     wisconsin_file = Path(settings.texts.get("wisconsin_table", "")).name
     tables: dict[str, Table | None] = {}
-    known_first = sorted(folder.iterdir(), key=lambda path: (key(path.stem) not in KNOWN, path))
+    known_first = sorted(folder.iterdir(), key=lambda path: (key(path.stem) not in KNOWN_TABLES, path))
     for path in known_first:
         is_table = path.suffix.lower() in (".csv", ".tsv") or (
-            path.suffix.lower() in (".txt", ".xlsx") and key(path.stem) in KNOWN
+            path.suffix.lower() in (".txt", ".xlsx") and key(path.stem) in KNOWN_TABLES
         )
         if not is_table or path.name.startswith((".", "~")) or path.name == wisconsin_file:
             continue
@@ -199,7 +203,7 @@ def _read_workbook(
     settings = Settings(f"{path.name}, sheet {SETTINGS_SHEET}")
     tables: dict[str, Table | None] = {}
     sheets = read_workbook(path, options, _EXPECTED_COLUMNS)
-    known_first = sorted(sheets, key=lambda sheet: key(sheet) not in KNOWN)
+    known_first = sorted(sheets, key=lambda sheet: key(sheet) not in KNOWN_TABLES)
     for sheet in known_first:
         table = sheets[sheet]
         if key(sheet) in (SETTINGS_SHEET, "settings", "web.toml"):
@@ -220,5 +224,5 @@ def setting_rows(table: Table, problems: Problems) -> dict[str, str]:
     for i, (name, text, *_) in enumerate(table.rows if has_header else (table.headers, *table.rows)):
         if name in texts:
             problems.add(f"'{name}' is set twice", "Keep one", table.place(i if has_header else i - 1))
-        texts[name] = plain(text, table.decimal) if "." in name else text
+        texts[name] = with_decimal_point(text, table.decimal) if "." in name else text
     return texts

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodweb.processes.curves import between
+from foodweb.processes.curves import bracket_days
 from foodweb.processes.declarations import Parameter
 from foodweb.processes.inputs import YEAR, Array
 from foodweb.web.format.datum import Datum, Layer
@@ -25,7 +25,7 @@ class Curve(NamedTuple):
     high: Array
     share: Array
 
-    def of(self, listed: Array, daily: bool) -> Array:
+    def interpolate(self, listed: Array, daily: bool) -> Array:
         """Interpolate (listed day, draw) values to (element, 1, day, draw).
 
         If not `daily`, the day axis has length 1, and holds the year's mean.
@@ -43,9 +43,9 @@ class Curve(NamedTuple):
         first_segments = np.flatnonzero(starts % YEAR == 0)  # of each element
         return np.asarray(np.add.reduceat(parts_of_mean, first_segments))[:, None, None]
 
-    def of_shares(self, listed: Array, daily: bool) -> Array:
+    def interpolate_shares(self, listed: Array, daily: bool) -> Array:
         """Interpolate shares as `of` does, after adding the 0 that a share takes on a listed day that leaves it out."""
-        return self.of(np.concatenate([listed, np.zeros_like(listed[:1])]), daily)
+        return self.interpolate(np.concatenate([listed, np.zeros_like(listed[:1])]), daily)
 
 
 def curve_through(points: Sequence[tuple[Sequence[float], Sequence[int], Array]]) -> Curve:
@@ -59,7 +59,7 @@ def curve_through(points: Sequence[tuple[Sequence[float], Sequence[int], Array]]
         if len(days) == 1:
             low[element] = high[element] = positions[0]
         else:
-            before, after, share[element] = between(days, calendar)
+            before, after, share[element] = bracket_days(days, calendar)
             low[element], high[element] = np.take(positions, before), np.take(positions, after)
     return Curve(low, high, share)
 

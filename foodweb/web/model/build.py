@@ -14,14 +14,14 @@ from foodweb.io.names import choose, key, split_header
 from foodweb.processes.curves import calendar
 from foodweb.processes.inputs import Array
 from foodweb.web.format.datum import Datum, Layer
-from foodweb.web.format.rows import Row, round_the_calendar
+from foodweb.web.format.rows import Row, sort_by_day
 from foodweb.web.format.schema import EVERYDAY
 from foodweb.web.format.settings import SOLVERS, SWITCHES, Settings
 from foodweb.web.format.source import Source
 from foodweb.web.model.arrays import InputArray, with_curves
 from foodweb.web.model.composition import close_bodies
 from foodweb.web.model.diet import Diet, check_eaters, find_diet
-from foodweb.web.model.distributions import Distribution, read_distributions, sets
+from foodweb.web.model.distributions import Distribution, names_of_sets, read_distributions
 from foodweb.web.model.exposure_years import MEDIA, Exposure, read_history
 from foodweb.web.model.growth import Nodes, find_nodes
 from foodweb.web.model.home_ranges import SHAPING, Ranges
@@ -90,7 +90,7 @@ def build(source: Source, problems: Problems, movement: bool = True, wide: bool 
     try:
         model = _build(source, problems, movement, wide)
     except InputError as error:
-        raise InputError(*problems.found, *error.problems) from None
+        raise InputError(*problems.collected, *error.problems) from None
     warn_if_implausible(model)
     return model
 
@@ -283,9 +283,12 @@ def _listed_days(inventory: Inventory, rows: list[Row], name: str, problems: Pro
     for row in good_rows(rows):
         if name in row.data:
             with problems.at():
-                owner = inventory.species.find(row, "species"), inventory.zones.find(row, "zone")
+                owner = (
+                    inventory.species.optional_position_in_row(row, "species"),
+                    inventory.zones.optional_position_in_row(row, "zone"),
+                )
                 listed.setdefault(owner, []).append((row.words["day"].number, row.data[name]))
-    return {owner: round_the_calendar(points) for owner, points in listed.items()}
+    return {owner: sort_by_day(points) for owner, points in listed.items()}
 
 
 def _with_listed_days(array: InputArray, listed: _ListedDays, calendars: Sequence[Array]) -> InputArray:
@@ -348,7 +351,7 @@ def _choose_default_set(source: Source, distributions: list[Distribution], probl
     if not (name and rows["uncertainty"]):  # a web may lose its table and still be whole
         return ""
     with problems.at(place):
-        return choose(name, sets(distributions), "set of distributions")
+        return choose(name, names_of_sets(distributions), "set of distributions")
     return name  # it is unknown, which has been reported
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from foodweb.catalogue.chemical_files import Entry
-from foodweb.catalogue.chemicals import METHYLMERCURY, find, first_name, is_mercury
+from foodweb.catalogue.chemicals import METHYLMERCURY, find, is_mercury, name_in_library
 from foodweb.catalogue.families import identity
 from foodweb.errors import Doubt
 from foodweb.io.names import key, listing
@@ -119,7 +119,7 @@ def _doubts_of_mercury(model: Model, chemical: int) -> Iterator[Doubt]:
         message = "mercury does not partition by Kow, so any water that is worked out from this log_kow is wrong"
         mend = "Leave it empty, and give the methylmercury in the water, and in any pore water that is breathed"
         yield Doubt(message, mend, log_kow.place, decisive=True)
-    if first_name(name) == METHYLMERCURY:
+    if name_in_library(name) == METHYLMERCURY:
         return
     for row in model.exposure.rows_of(chemical):
         for medium, datum in row.data.items():

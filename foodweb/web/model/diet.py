@@ -34,7 +34,7 @@ class Diet:
     within each of its groups, those are the diet shares.
     """
 
-    of_visit: Array  # each visit's menu, or NO_DIET, or BAD_DIET once it has been reported
+    menu_of_visit: Array  # each visit's menu, or NO_DIET, or BAD_DIET once it has been reported
     menu: Array  # by link, ascending
     source: Array
     shares: InputArray
@@ -76,11 +76,11 @@ class _Menus:
         """Check a diet row's names, and file it under its predator and zone if its scenario is in force."""
         if key(row.words["prey"]) not in DETRITUS:
             with self.problems.at():
-                self.prey_inventory.species.of(row, "prey", DETRITUS)  # which refuses an unknown prey
+                self.prey_inventory.species.position_in_row(row, "prey", DETRITUS)  # which refuses an unknown prey
         with self.problems.at():
-            predator = self.inventory.species.of(row, "predator")
+            predator = self.inventory.species.position_in_row(row, "predator")
             try:
-                zone = self.inventory.zones.find(row, "zone")
+                zone = self.inventory.zones.optional_position_in_row(row, "zone")
                 self._check_predator(row, predator)
             except InputError:
                 self.with_bad_rows.add(predator)
@@ -140,7 +140,7 @@ class _Menus:
         if key(name) in DETRITUS:
             sources: Sequence[int] = [len(nodes) + DETRITUS.index(key(name)) * len(inventory.zones) + zone]
             classes = np.array([math.nan])
-        elif span := nodes.find.get((inventory.species.of(row, "prey", DETRITUS), zone)):
+        elif span := nodes.by_species_and_zone.get((inventory.species.position_in_row(row, "prey", DETRITUS), zone)):
             sources = span
             classes = nodes.labels.age[span.start : span.stop]
         else:
@@ -243,8 +243,10 @@ def _distinct_eaters(nodes: Nodes, visits: Visits, zone_count: int) -> tuple[Lab
     return Labels(labels.species[first], visits.zone[first], labels.age[first]), visits.node[first], group_of_visit
 
 
-def _diet_of_menus(menus: list[list[_MenuItem]], of_visit: Array, eaters: Labels, calendars: Sequence[Array]) -> Diet:
-    """Lay menus out as the arrays of a `Diet`. `eaters` labels each menu, and `of_visit` gives each visit's."""
+def _diet_of_menus(
+    menus: list[list[_MenuItem]], menu_of_visit: Array, eaters: Labels, calendars: Sequence[Array]
+) -> Diet:
+    """Lay menus out as the arrays of a `Diet`. `eaters` labels each menu, and `menu_of_visit` gives each visit's."""
     foods = [food for menu in menus for food in menu]
     menu_of_food = np.array([position for position, menu in enumerate(menus) for _ in menu], dtype=np.intp)
     source = np.array([food.source for food in foods], dtype=np.intp)
@@ -259,7 +261,9 @@ def _diet_of_menus(menus: list[list[_MenuItem]], of_visit: Array, eaters: Labels
 
     links = [(food.source, key(food.label)) for food in foods] if day.any() else []
     first, group, curve = through_the_year(menu_of_food, links, day, [calendars[zone] for zone in eaters.zone])
-    return Diet(of_visit, menu_of_food[first], source[first], replace(shares, detail=detail, group=group), split, curve)
+    return Diet(
+        menu_of_visit, menu_of_food[first], source[first], replace(shares, detail=detail, group=group), split, curve
+    )
 
 
 def check_eaters(
@@ -274,7 +278,7 @@ def check_eaters(
     is_fasting = (arrays["ration"].plain() == 0) | (arrays["kd"].plain() == 0)
     needs_no_diet = (is_given | is_fasting).all(axis=1)
     has_trophic_level = ~np.isnan(arrays["trophic_level"].plain()[:, 0])
-    lacks_diet = is_animal[visits.node] & (diet.of_visit == NO_DIET)
+    lacks_diet = is_animal[visits.node] & (diet.menu_of_visit == NO_DIET)
     for species in np.unique(nodes.labels.species[visits.node[lacks_diet]]):
         unfed_visits = np.flatnonzero(lacks_diet & (nodes.labels.species[visits.node] == species))
         name = inventory.species[species]

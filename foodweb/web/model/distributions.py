@@ -10,7 +10,7 @@ from foodweb.catalogue.registry import PARAMETERS
 from foodweb.errors import NOWHERE, Place, Problem, Problems, refuse
 from foodweb.io.names import choose, key, split_header
 from foodweb.io.numbers import split_quantity
-from foodweb.io.units import conversion, is_bare
+from foodweb.io.units import conversion, means_no_unit
 from foodweb.processes.declarations import Parameter
 from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import PREFIX
@@ -62,7 +62,7 @@ class Distribution(NamedTuple):
         return not self.relative and not all(map(math.isnan, (self.centre, self.low, self.high)))
 
 
-def sets(distributions: Iterable[Distribution]) -> list[str]:
+def names_of_sets(distributions: Iterable[Distribution]) -> list[str]:
     """Return the names of the sets that the distributions are in, each once."""
     return list(
         {key(distribution.set): distribution.set for distribution in distributions if distribution.set}.values()
@@ -72,7 +72,7 @@ def sets(distributions: Iterable[Distribution]) -> list[str]:
 def _read_target(inventory: Inventory, row: Row) -> Target:
     """Return the inputs that an uncertainty row is for: its parameter, narrowed by each other key that it fills."""
     parameter = _read_parameter(inventory, row)
-    inventory = inventory.of(parameter)
+    inventory = inventory.for_parameter(parameter)
     if not parameter.can_vary:
         raise refuse(f"{parameter.name} cannot be drawn at random", "Compare its values as scenarios")
     target = Target(parameter)
@@ -95,7 +95,7 @@ def _read_parameter(inventory: Inventory, row: Row) -> Parameter:
     parameter = _SHARES.get(key(name)) or find_parameter(name)
     if "receptor" in row.words or names_receptor(inventory, [row.words.get("species", "")]):
         parameter = _SHARES.get(PREFIX + parameter.name) or PARAMETERS.get(PREFIX + parameter.name, parameter)
-        is_of_species = inventory.of(parameter) is inventory
+        is_of_species = inventory.for_parameter(parameter) is inventory
         if is_of_species or {"receptor", "species"} <= row.words.keys():
             raise refuse(f"this {parameter.name} is not a receptor's", "Name a species or a receptor, as fits it")
     return parameter
@@ -127,23 +127,23 @@ def _parse_independent(text: str) -> tuple[str, ...]:
 
 def _read_distribution(inventory: Inventory, row: Row, problems: Problems) -> Distribution | None:
     """Return the distribution in one row of the uncertainty table, or None after reporting all that is wrong."""
-    problems_before = len(problems.found)
+    problems_before = len(problems.collected)
     distribution = _read_choices(inventory, row, problems)
     if distribution is None:
         return None
     distribution = _with_numbers(distribution, row, problems)
-    if len(problems.found) > problems_before:
+    if len(problems.collected) > problems_before:
         return None
     is_share = distribution.relative or distribution.target.parameter.unit == "fraction"
-    if is_share and distribution.sd > 1 and is_bare(_number_and_unit(row, "sd")[1]):
-        return distribution._replace(objection=too_wide(distribution.sd, row.place("sd")))
+    if is_share and distribution.sd > 1 and means_no_unit(_number_and_unit(row, "sd")[1]):
+        return distribution._replace(objection=bare_spread_problem(distribution.sd, row.place("sd")))
     return distribution
 
 
 def _read_choices(inventory: Inventory, row: Row, problems: Problems) -> Distribution | None:
     """Return an uncertainty row's distribution without its numbers, or None after reporting each faulty cell."""
     words = row.words
-    problems_before = len(problems.found)
+    problems_before = len(problems.collected)
     with problems.at(row.place("parameter")):
         target = _read_target(inventory, row)
     with problems.at(row.place("distribution")):
@@ -153,7 +153,7 @@ def _read_choices(inventory: Inventory, row: Row, problems: Problems) -> Distrib
         relative = bool(parse_value(FLAG, words.get("relative", "false"))[0])
     with problems.at(row.place("independent")):
         independent = _parse_independent(words["independent"]) if "independent" in words else None
-    if len(problems.found) > problems_before:
+    if len(problems.collected) > problems_before:
         return None
     return Distribution(
         target,
@@ -193,7 +193,7 @@ def _with_numbers(distribution: Distribution, row: Row, problems: Problems) -> D
     return distribution._replace(centre=centre, sd=sd, low=low, high=high, basis=max(bases, default=""))
 
 
-def too_wide(sd: float, place: Place) -> Problem:
+def bare_spread_problem(sd: float, place: Place) -> Problem:
     """Return the problem of a spread above 1 with no unit, which is probably a percentage without its sign."""
     mend = f"If it is a percentage, write {sd:g}%; if it is meant, write {sd:.0%}"
     return Problem(f"a bare spread of {sd:g} would be {sd:.0%}, so it is not drawn", mend, place)

@@ -43,12 +43,12 @@ def read_history(
         if {"water", "water_total"} <= row.data.keys():
             warn(Problem("water is given too, so water_total is not used", place=row.place("water_total")))
         with problems.at():
-            inventory.chemicals.of(row, "chemical")  # so that it is reported even if the zone is wrong too
+            inventory.chemicals.position_in_row(row, "chemical")  # so that it is reported even if the zone is wrong too
         with problems.at(row.place()):
-            zone = inventory.zones.find(row, "zone")
+            zone = inventory.zones.optional_position_in_row(row, "zone")
             if zone is None and len(inventory.zones) > 1:
                 raise refuse("the zone is empty", "The web has several, so name one in every row", row.place("zone"))
-            by_year = history.setdefault((zone or 0, inventory.chemicals.of(row, "chemical")), {})
+            by_year = history.setdefault((zone or 0, inventory.chemicals.position_in_row(row, "chemical")), {})
             if earlier := by_year.get(row.words.get("year")):
                 raise refuse(f"this row repeats row {earlier.place().row}", "Keep one of the two", row.place())
             by_year[row.words.get("year")] = with_samples(row, zone or 0, nondetects_at_zero)

@@ -44,7 +44,7 @@ def _add_values(graph: nx.DiGraph[str], model: Model, array: InputArray) -> None
     for species in np.unique(array.labels.species[is_given.any(axis=1)]):
         of_species = array.labels.species == species
         data = list(array.data_in(index[of_species][is_given[of_species]]))
-        node = graph.nodes[model.inventory.of(parameter).species[species]]
+        node = graph.nodes[model.inventory.for_parameter(parameter).species[species]]
         distinct = {repr((datum.value, datum.sd)) for datum in data}  # as text, so that NaN equals NaN
         if is_given[of_species].all() and len(distinct) == 1 and data[0].factor == 1:
             node[name] = _attribute(parameter, data[0].value)
@@ -111,7 +111,7 @@ def _left_out(source: Source, model: Model) -> Iterator[str]:
         yield "scenarios"
 
 
-def exported(source: Source, model: Model) -> nx.DiGraph[str]:
+def graph_with_settings(source: Source, model: Model) -> nx.DiGraph[str]:
     """Return a web's graph, with its main settings and a `left_out` attribute that names what it cannot hold."""
     graph = to_graph(model)
     graph.graph["left_out"] = ", ".join(dict.fromkeys(_left_out(source, model)))
@@ -151,7 +151,7 @@ def _add_diets(graph: nx.DiGraph[str], model: Model, inventory: Inventory, eater
     diet = eaters.diet
     source_names = [model.inventory.species[species] for species in model.nodes.labels.species]
     source_names += [name for name in DETRITUS for _ in inventory.zones.names]
-    menus, first_visits = np.unique(diet.of_visit, return_index=True)
+    menus, first_visits = np.unique(diet.menu_of_visit, return_index=True)
     predators = eaters.nodes.labels.species[eaters.visits.node[first_visits]]
     predator_of_menu = dict(zip(menus.tolist(), predators.tolist(), strict=True))
     menu_counts = Counter(predator for menu, predator in predator_of_menu.items() if menu >= 0)
@@ -172,7 +172,7 @@ def _link_shares(diet: Diet) -> Array:
     shares: Array = diet.shares.plain()[:, 0] * diet.split
     shares /= np.bincount(diet.shares.group, shares)[diet.shares.group]
     if diet.curve:
-        return diet.curve.of_shares(shares[:, None], daily=False).ravel()
+        return diet.curve.interpolate_shares(shares[:, None], daily=False).ravel()
     return shares
 
 

@@ -38,7 +38,7 @@ class Nodes:
     """
 
     labels: Labels
-    find: Mapping[tuple[int, int], range]  # (species, zone) to its nodes, youngest first
+    by_species_and_zone: Mapping[tuple[int, int], range]  # (species, zone) to its nodes, youngest first
     rows: list[GrowthPoint]
     row_spans: list[range]  # the positions in `rows` of each growth table, which is one species' in one zone
     point_node: Array  # by growth point: its node
@@ -214,8 +214,8 @@ def _rows_by_species_and_zone(
     grouped: dict[tuple[int, int | None], list[Row]] = {}
     for row in good_rows(rows):
         with problems.at():
-            species = inventory.species.of(row, "species")
-            zone = inventory.zones.find(row, "zone")
+            species = inventory.species.position_in_row(row, "species")
+            zone = inventory.zones.optional_position_in_row(row, "zone")
             if zone is not None and zone not in inventory.lives_in(species):
                 message = f"'{inventory.species[species]}' does not live in {inventory.zones[zone]}"
                 raise refuse(message, "Add that zone to its rows in the species table", row.place("zone"))

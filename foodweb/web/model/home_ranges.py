@@ -77,7 +77,7 @@ class Ranges:
         self.has_bad_size = {name: any(datum.bad for datum in arrays[name].data) for name in SIZES.values()}
         self.stretches = [""] * len(inventory.zones)  # by zone
         for row in good_rows(zone_rows):
-            self.stretches[inventory.zones.of(row, "zone")] = key(row.words.get("stretch", ""))
+            self.stretches[inventory.zones.position_in_row(row, "zone")] = key(row.words.get("stretch", ""))
         self.habitat_of_node: dict[int, Habitat] = {}
         self._habitats: dict[tuple[int, str, str], Habitat] = {}  # by species, size and stretch
         self._warnings: dict[Problem, None] = {}  # a set that keeps its order

@@ -95,7 +95,7 @@ class Names:
             return positions
         raise refuse(f"unknown {self.noun} '{name}'", suggest(name, [*self.names, *self.groups]))
 
-    def find(self, row: Row, column: str, also: Sequence[str] = ()) -> int | None:
+    def optional_position_in_row(self, row: Row, column: str, also: Sequence[str] = ()) -> int | None:
         """Return the position of the name in a row's column, or None if the cell is empty.
 
         An unknown name is refused, with a suggestion from among the known names and `also`.
@@ -116,9 +116,9 @@ class Names:
         noun = "prey" if column == "prey" else self.noun
         raise refuse(f"unknown {noun} '{name}'", self._mends[name], row.place(column))
 
-    def of(self, row: Row, column: str, also: Sequence[str] = ()) -> int:
+    def position_in_row(self, row: Row, column: str, also: Sequence[str] = ()) -> int:
         """Return the position of the name in a column that every good row fills. An unknown name is refused."""
-        position = self.find(row, column, also)
+        position = self.optional_position_in_row(row, column, also)
         assert position is not None
         return position
 
@@ -162,7 +162,7 @@ class Inventory:
     assessed: Array = field(init=False, repr=False)  # (assessment, chemical): the members of each toxicity value's sum
     is_teq: Array = field(init=False, repr=False)  # by assessment
 
-    def of(self, parameter: Parameter) -> Inventory:
+    def for_parameter(self, parameter: Parameter) -> Inventory:
         """Return the inventory that a parameter belongs to: the receptors' if it is one of theirs, or else this one."""
         return self.receptors if parameter.varies_by in OF_RECEPTORS or parameter.name.startswith(PREFIX) else self
 
@@ -209,7 +209,7 @@ def take_inventory(rows: Mapping[str, list[Row]], typed: Mapping[str, Table], pr
         zones.add("site", Place("zones"))
     chemicals = _chemical_names(rows, problems)
     if not chemicals.names:
-        problems.found.append(Lack("the web has no chemical", "Add a row to the chemicals table", name="chemicals"))
+        problems.collected.append(Lack("the web has no chemical", "Add a row to the chemicals table", name="chemicals"))
     chemistries = _read_chemistries(chemicals, rows["chemicals"], problems)
     inventory = Inventory(zones, chemicals, Names("species"), chemistries, kinds=[], entries=[], homes=[])
     rows_by_species = _name_species(inventory.species, rows["species"], problems)
@@ -293,7 +293,7 @@ def _read_chemistries(chemicals: Names, rows: list[Row], problems: Problems) -> 
     """Return each chemical's kind from the chemicals table: hydrophobic by default, and "" if it is reported as bad."""
     chemistries = ["hydrophobic"] * len(chemicals)
     for row in good_rows(rows):
-        chemical = chemicals.of(row, "chemical")
+        chemical = chemicals.position_in_row(row, "chemical")
         chemistries[chemical] = ""
         with problems.at(row.place("kind")):
             chemistries[chemical] = choose(row.words.get("kind", "hydrophobic"), CHEMISTRIES, "kind of chemical")
@@ -311,7 +311,7 @@ def _name_species(species: Names, rows: list[Row], problems: Problems) -> list[l
         else:
             by_species.setdefault(species.add(name, row.place()), []).append(row)
     if not by_species:
-        problems.found.append(Lack("the web has no species", "Add a row to the species table", name="species"))
+        problems.collected.append(Lack("the web has no species", "Add a row to the species table", name="species"))
     return list(by_species.values())
 
 
@@ -334,7 +334,7 @@ def homes_of(inventory: Inventory, rows: list[Row], problems: Problems) -> set[i
     zones = []
     for row in rows:
         with problems.at():
-            zones.append(inventory.zones.find(row, "zone"))
+            zones.append(inventory.zones.optional_position_in_row(row, "zone"))
     if None in zones:
         return None
     return {zone for zone in zones if zone is not None}

@@ -129,7 +129,7 @@ class Layers:
         named: list[Members | None] = []
         for names, column in columns:
             with self.problems.at():
-                position = names.find(row, column)
+                position = names.optional_position_in_row(row, column)
                 named.append(None if position is None else Members([position]))
         if len(named) < len(columns):
             return

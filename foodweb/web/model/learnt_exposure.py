@@ -17,7 +17,7 @@ from foodweb.web.model.inventory import Inventory
 EXPOSURE = "exposure"  # the term of such an entry, whose centre is the logarithm of the factor
 
 
-def name_of(medium: str, datum: Datum) -> str:
+def name_of_mean(medium: str, datum: Datum) -> str:
     """Return the name by which a posterior knows a mean exposure: its medium, and its value before any factor."""
     return f"{medium} of {_before_factors(datum):.8g}"
 
@@ -48,7 +48,7 @@ def with_learnt(
         chemical = inventory.chemicals.index(entry.chemical)
         if zone is None or chemical is None or medium not in arrays:
             continue
-        if name_of(medium, arrays[medium].datum_at(zone, chemical)) == entry.name:
+        if name_of_mean(medium, arrays[medium].datum_at(zone, chemical)) == entry.name:
             factors.setdefault(medium, {})[zone, chemical] = math.exp(entry.centre)
     return dict(arrays) | {medium: _with_factors(arrays[medium], factors[medium], inventory) for medium in factors}
 

@@ -37,7 +37,7 @@ class Visits(NamedTuple):
     shares: InputArray
     curve: Curve | None
     roaming: list[Roaming]
-    tabled: Array  # the nodes that follow the movement table
+    nodes_in_table: Array  # the nodes that follow the movement table
 
 
 class _MovementTable:
@@ -62,9 +62,9 @@ class _MovementTable:
     def _species_and_home(self, row: Row) -> tuple[int, int]:
         """Return a movement row's species and home zone, after checking that it lives there at the row's ages."""
         inventory = self.inventory
-        species = inventory.species.of(row, "species")
-        home = inventory.zones.of(row, "home")
-        span = self.nodes.find.get((species, home))
+        species = inventory.species.position_in_row(row, "species")
+        home = inventory.zones.position_in_row(row, "home")
+        span = self.nodes.by_species_and_zone.get((species, home))
         if span is None:
             message = f"'{inventory.species[species]}' does not live in {inventory.zones[home]}"
             raise refuse(message, "Add that zone to its rows in the species table", row.place("home"))
@@ -86,12 +86,12 @@ class _MovementTable:
 
         If anything is wrong with the rows, report it and return one bad stop at home.
         """
-        problems_before = len(self.problems.found)
+        problems_before = len(self.problems.collected)
         usable = check_daily_sums(rows, _describe_time, rescale, self.problems)
         stops = []
         for row in rows:
             try:
-                zone = self.inventory.zones.of(row, "zone")
+                zone = self.inventory.zones.position_in_row(row, "zone")
             except InputError as error:
                 self.problems.extend(error.problems)
                 continue
@@ -99,7 +99,7 @@ class _MovementTable:
                 stops.append((zone, day_of(row), len(self.data)))
                 self.data.append(row.data["share"])
         _warn_if_constant(rows)
-        if usable and len(self.problems.found) == problems_before:
+        if usable and len(self.problems.collected) == problems_before:
             return sorted(stops)
         return [(home, 0.0, _BAD)]
 
@@ -156,7 +156,7 @@ def find_visits(
     if ranges:
         ranges.warn()
         roaming = list(ranges.roaming(node[first], zone[first]))
-    return Visits(node[first], zone[first], shares, curve, roaming, tabled=np.unique(node[index > _FROM_RANGE]))
+    return Visits(node[first], zone[first], shares, curve, roaming, nodes_in_table=np.unique(node[index > _FROM_RANGE]))
 
 
 def _all_stops(table: _MovementTable, nodes: Nodes, ranges: Ranges | None) -> tuple[Array, Array, Array, Array]:
@@ -165,7 +165,7 @@ def _all_stops(table: _MovementTable, nodes: Nodes, ranges: Ranges | None) -> tu
     A node follows the table if that has rows for it, or else its home range, or else stays at home.
     """
     stops: list[tuple[int, int, float, int]] = []
-    for (species, home), span in nodes.find.items():
+    for (species, home), span in nodes.by_species_and_zone.items():
         for node in span:
             node_stops = table.stops(species, home, node)
             if not node_stops and ranges:

@@ -112,7 +112,7 @@ def _observed_chemicals(inventory: Inventory, row: Row) -> list[int]:
         return named
     with suppress(InputError):
         return members_of(inventory, row.words["chemical"])[1]
-    return [inventory.chemicals.of(row, "chemical")]  # which refuses it, with the row's place
+    return [inventory.chemicals.position_in_row(row, "chemical")]  # which refuses it, with the row's place
 
 
 def _observed_year(row: Row) -> int | None:
@@ -187,8 +187,8 @@ def _sample_shares(row: Row) -> dict[str, float]:
 
 def _observed_nodes(inventory: Inventory, nodes: Nodes, row: Row) -> Array:
     """Return the nodes that an observed row is of, and refuse it if there are none. No zone or age means all."""
-    zone = inventory.zones.find(row, "zone")
-    species = inventory.species.of(row, "species")
+    zone = inventory.zones.optional_position_in_row(row, "zone")
+    species = inventory.species.position_in_row(row, "species")
     matching = np.flatnonzero(nodes.labels.matching([species], None if zone is None else [zone], row.words.get("age")))
     if len(matching):
         return matching

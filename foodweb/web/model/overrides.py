@@ -113,7 +113,7 @@ def _parse_fit_error(text: str | None, name: str, layer: int, scales: bool) -> F
     return FitError(name, layer, weights, scales) if any(weights) else None
 
 
-def movement_of(parameter: Parameter, before: float, after: float) -> tuple[float, float]:
+def factor_and_offset(parameter: Parameter, before: float, after: float) -> tuple[float, float]:
     """Return the factor and the offset that take a value, and its distribution with it, from `before` to `after`.
 
     What can be negative, such as a temperature, is shifted, and so is a value of 0. All else is multiplied.
@@ -141,7 +141,7 @@ def moved(override: Override, old: Datum, value: float | None = None) -> Datum:
         value = new.value
     sd = math.nan
     if not math.isnan(value):
-        factor, _ = movement_of(override.target.parameter, typed.value, value)
+        factor, _ = factor_and_offset(override.target.parameter, typed.value, value)
         sd = typed.sd * factor
     return new._replace(value=value, sd=sd, typed=typed, error=new.error or old.error)
 
@@ -189,7 +189,7 @@ def without_factors(array: InputArray, layers: Collection[int]) -> InputArray:
     return replace(undrawn, values=np.where(removed == 0, undrawn.values, array.values / removed))
 
 
-def changes(array: InputArray, where: Array | bool = True) -> list[Place]:
+def places_of_changes(array: InputArray, where: Array | bool = True) -> list[Place]:
     """Return the places of the overrides that have changed an array's values, within an (element, chemical) mask."""
     index, mask = np.broadcast_arrays(array.full_index(), where)
     return [datum.place for datum in array.data_in(index[mask]) if _is_changed(datum)]

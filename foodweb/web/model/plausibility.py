@@ -17,7 +17,7 @@ from foodweb.web.model.distributions import Distribution
 from foodweb.web.model.exposure_years import MEDIA
 from foodweb.web.model.growth import TISSUES
 from foodweb.web.model.model import Model
-from foodweb.web.model.overrides import changes
+from foodweb.web.model.overrides import places_of_changes
 
 _LATE_START = 2  # the age from which a growth table needs an initial concentration
 _ODD_SAMPLE = 25  # times less than the species' own share; a lean fillet is nearer
@@ -59,7 +59,7 @@ def _warn_of_fixed_pore_water(model: Model) -> None:
     """Warn of each override that changes the sediment where a typed pore water stays as it was."""
     pore_water = model.arrays["pore_water"]
     is_as_typed = np.array([not (datum.typed or np.isnan(datum.value)) for datum in pore_water.data])
-    for place in changes(model.arrays["sediment"], is_as_typed[pore_water.full_index()]):
+    for place in places_of_changes(model.arrays["sediment"], is_as_typed[pore_water.full_index()]):
         message = "the pore water is given, and does not follow this sediment; their ratio decides a cleanup level"
         warn(Problem(message, "To keep the ratio, scale pore_water, and the sediment too if that is given", place))
 

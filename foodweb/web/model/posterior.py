@@ -113,7 +113,7 @@ class Posterior:
         self.variables = {entry.name: entry.draws for entry in self.by_term[VARIABLE]}
         self.shape = len(nodes), len(inventory.chemicals)
 
-    def scalar(self, term: str, kind: str) -> Array:
+    def draws_of(self, term: str, kind: str) -> Array:
         """Return the draws of a term, such as a bias, power or SD, for one kind of chemical; zeros if it has none."""
         draws = next((entry.draws for entry in self.by_term[term] if entry.kind == kind), None)
         return np.zeros(self.size, dtype=np.float32) if draws is None else draws
@@ -228,7 +228,7 @@ class Posterior:
     def _by_chemical(self, term: str, chemicals: Array, picks: Array) -> Array:
         """Return the (chemical, draw) values of a term that has one value for each kind of chemical, at the `picks`."""
         kinds, of_chemical = np.unique(np.array(self.inventory.chemistries)[chemicals], return_inverse=True)
-        return np.asarray(np.array([self.scalar(term, kind)[picks] for kind in kinds])[of_chemical])
+        return np.asarray(np.array([self.draws_of(term, kind)[picks] for kind in kinds])[of_chemical])
 
     @cached_property
     def _medians(self) -> tuple[Array, Array]:
@@ -318,7 +318,7 @@ class Posterior:
         return FittedInput(array.parameter, collapse(row), factors, shifts)
 
 
-def picking(picks: Array) -> dict[str, InputArray]:
+def picks_array(picks: Array) -> dict[str, InputArray]:
     """Return the extra input array that tells a run which of the posterior's draws each of its own draws takes."""
     no_labels = Labels(*np.zeros((3, 0), dtype=np.intp))
     return {PICK.name: InputArray(PICK, "table", no_labels, [], np.zeros((1, 1), dtype=np.intp), picks[None])}

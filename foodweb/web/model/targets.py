@@ -222,7 +222,7 @@ def parse_target(name: str, inventory: Inventory, saved_at: Place | None = None)
     parameter = find_parameter(parameter_name)
     if names_receptor(inventory, [part.removeprefix("receptor ") for part in (*parts, ".".join(parts))]):
         parameter = PARAMETERS.get(PREFIX + parameter.name, parameter)
-    inventory = inventory.of(parameter)
+    inventory = inventory.for_parameter(parameter)
     if parameter.varies_by == "gain":
         raise refuse(f"{parameter.name} follows from the growth table", "Change the weights there")
     readings = list(_readings(_Reading(Target(parameter)), parts, inventory))

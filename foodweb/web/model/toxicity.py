@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foodweb.catalogue import risk_library
-from foodweb.catalogue.chemicals import entry_of, first_name
+from foodweb.catalogue.chemicals import entry_of, name_in_library
 from foodweb.catalogue.families import TCDD, TEQ, dioxin_like_in, is_teq, teq_covers
 from foodweb.catalogue.parsing import WILDLIFE, as_text, parse_spread, parse_value
 from foodweb.catalogue.registry import PARAMETERS
@@ -80,7 +80,9 @@ def toxic_equivalents(inventory: Inventory, tefs: InputArray, scheme: str, kind:
     published = risk_library.tef_scheme(scheme, kind)
     by_name = published.factors if published else {}
     names = inventory.chemicals.names
-    of_scheme = np.array([1.0 if is_teq(name) else by_name.get(first_name(name), np.nan) for name in names])[:, None]
+    of_scheme = np.array([1.0 if is_teq(name) else by_name.get(name_in_library(name), np.nan) for name in names])[
+        :, None
+    ]
     index = np.broadcast_to(tefs.index[0], len(inventory.chemicals))
     if tefs.factors is not None:
         of_scheme = of_scheme * tefs.factors[index]
@@ -204,7 +206,7 @@ def _assessed_chemicals(
         chemistries = {inventory.chemistries[member] for member in members}
         other_chemistries = chemistries - {risk_library.toxicity()[entry_name].kind, ""}
         if entry_name == "teq":
-            suits = is_teq(name) or first_name(name) == TCDD
+            suits = is_teq(name) or name_in_library(name) == TCDD
         else:
             suits = key(name) != "teq" and not means_teq(inventory, name)
         if other_chemistries or not suits:
