@@ -7,10 +7,10 @@ import contextlib
 import inspect
 import io
 import json
-import runpy
 import shlex
 import tempfile
 from pathlib import Path
+from typing import get_type_hints
 
 import generated
 import pandas as pd
@@ -18,6 +18,7 @@ import typer
 
 import foodweb as fw
 from foodweb import cli
+from foodweb.io.output.result_base import Tables
 
 SAMPLES = "species,site,level,pcb [ng/g ww]\na,n,1,1\na,s,1,1.5\nb,n,2,4\nb,s,2,3\nc,n,3,9\nc,s,3,14\n"
 FILES = {
@@ -47,17 +48,31 @@ RUNS = [
 ]
 
 
+def public():
+    """Yield each public function and class by name, with the classes of their results and the members of some."""
+    for name in sorted(set(fw.__all__) - {"plot", "__version__"}):
+        member = getattr(fw, name)
+        yield f"fw.{name}", member
+        if name in ("Web", "Result", "Inputs"):
+            attributes = (attribute for attribute in dir(member) if not attribute.startswith("_"))
+            yield from ((f"{name}.{attribute}", getattr(member, attribute)) for attribute in attributes)
+        elif inspect.isfunction(member):
+            returned = get_type_hints(member)["return"]
+            if inspect.isclass(returned) and issubclass(returned, Tables):
+                yield returned.__name__, returned
+    yield from ((f"fw.plot.{name}", getattr(fw.plot, name)) for name in fw.plot.__all__)
+
+
 def names():
     """Each public name; a function's arguments in order, with their kinds and defaults; and a class's fields."""
-    public = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "make_api.py"))["public"]()
-    found = {}
-    for name, thing in public:
-        found[name] = [field for field in getattr(thing, "__dataclass_fields__", ()) if field[0] != "_"]
-        if inspect.isroutine(thing) or thing in (fw.Parameter, fw.Quantity, fw.Chemistry, fw.Physiology):
+    described = {}
+    for name, member in public():
+        described[name] = [field for field in getattr(member, "__dataclass_fields__", ()) if field[0] != "_"]
+        if inspect.isroutine(member) or member in (fw.Parameter, fw.Quantity, fw.Chemistry, fw.Physiology):
             with contextlib.suppress(TypeError, ValueError):  # a cached property has no signature
-                arguments = enumerate(inspect.signature(thing).parameters.values())
-                found[name] = [_described(position, argument) for position, argument in arguments]
-    return found
+                arguments = enumerate(inspect.signature(member).parameters.values())
+                described[name] = [_described(position, argument) for position, argument in arguments]
+    return described
 
 
 def _described(position, argument):

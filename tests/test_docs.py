@@ -31,7 +31,7 @@ QUICK = ("README", "overrides")  # the other pages' examples are among the slow 
 OUTPUT = "<!-- output -->"
 BLOCK = re.compile(r"(?:^(`\S+`:|<!-- output -->)\s*)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PICTURE = re.compile(r'\]\((\S+\.png) "(\S+)"\)')
-CITATION = re.compile(r"([A-Z][\w']+(?: et al\.)?)(?:'s)? \(?((?:19|20)\d\d)\b")
+CITATION = re.compile(r"([A-Z][\w']*?\w(?: et al\.)?)(?:'s \(| \(| )((?:19|20)\d\d)[);,]")
 
 
 def install(folder):

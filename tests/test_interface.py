@@ -3,7 +3,6 @@
 import inspect
 import json
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -11,12 +10,13 @@ from pathlib import Path
 
 import nbformat
 import pytest
+import released
 from nbclient import NotebookClient
 from sites import LAKE, TANK, folder
 
 import foodweb as fw
 
-PUBLIC = dict(runpy.run_path(str(Path(__file__).parents[1] / "docs" / "make_api.py"))["public"]())
+PUBLIC = dict(released.public())
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if not name.startswith("Inputs.")])
