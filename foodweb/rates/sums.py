@@ -1,4 +1,8 @@
-"""Weighted sums along a graph's edges, for every chemical, day and draw at once."""
+"""Weighted sums along a graph's edges, for every chemical, day and draw at once.
+
+They are plain numpy. A compiler such as numba would take under a quarter off a draw, which repays its start-up time
+only past some 40,000 draws. It also cannot reach the rules, which are numpy functions that users write too.
+"""
 
 from __future__ import annotations
 

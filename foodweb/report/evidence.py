@@ -151,7 +151,7 @@ def gather(question: Question, options: Mapping[str, Any], reading: Mapping[str,
 
 
 def _goals(question: Question, options: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Return the report's cleanup goals, each as keywords for `Question.about`."""
+    """Return the report's cleanup goals, each as keywords for `Question.with_selection`."""
     if options["receptor"]:
         goals = split_receptor_goal(question.model, options["receptor"], options["chemical"], options["endpoint"])
         return [goal | {name: options[name] for name in ("endpoint", "protect")} for goal in goals]

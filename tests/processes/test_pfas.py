@@ -41,7 +41,7 @@ seabass,PFHxS,0.0141"""
 def test_the_gironde_equals_the_authors_own_code():
     result, expected = fw.load("gironde", scenario="authors").solve(), frame(AUTHORS)
     found = expected[["species", "chemical"]].merge(result.rates).merge(result.concentrations)[expected.columns]
-    np.testing.assert_allclose(found.iloc[:, 2:], expected.iloc[:, 2:].astype(float), rtol=1e-6)
+    np.testing.assert_allclose(found.iloc[:, 2:], expected.iloc[:, 2:].astype(float), rtol=1e-7)
 
 
 def test_the_girondes_fish_with_and_without_the_pairs_left_out():

@@ -49,7 +49,7 @@ def fish(entry, weights, temperature, diet=MIXED, **given):
 @pytest.mark.slow
 def test_runs_of_fish_bioenergetics_4(arguments, given, weight, eaten):
     year = fish(*arguments, **given).solve().budget.iloc[0]
-    assert year[["weight_end [g]", "eaten [g]"]].tolist() == pytest.approx([weight, eaten], rel=1e-5)
+    assert year[["weight_end [g]", "eaten [g]"]].tolist() == pytest.approx([weight, eaten], rel=1e-6)
 
 
 @pytest.mark.parametrize(("temperature", "target"), [(15, 3750), (4, 1140)])

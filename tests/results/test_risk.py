@@ -56,7 +56,7 @@ def test_kabams_wildlife():
     ours = found.risk.pivot(index="receptor", columns="endpoint", values="quotient")
     ours["dose"] = found.doses.set_index("receptor")["dose [mg/kg/d]"]
     theirs = frame(KABAM).set_index("receptor").replace("", np.nan).astype(float)
-    np.testing.assert_allclose(ours.loc[theirs.index, theirs.columns], theirs, rtol=1e-6)
+    np.testing.assert_allclose(ours.loc[theirs.index, theirs.columns], theirs, rtol=6e-7)
     assert len(theirs) == 12 and found.risk["exceeds"].tolist() == found.risk.eval("quotient > level").tolist()
 
 

@@ -59,10 +59,10 @@ def _assessed_nodes(model: Model) -> Array:
 class Quotients:
     """The quotients of a plan. Calling it works out the current chemicals' part of each.
 
-    `keys` has a row for each quotient. The first `count` are each of one assessment in one home zone. For those,
-    `assessment` is its position in the model, and `node` is the receptor's node, or the web's if it is `in_web`.
+    `keys` has a row for each quotient. The first `assessed_count` are each of one assessment in one home zone. For
+    those, `assessment` is its position in the model, and `node` is the receptor's node, or the web's if it is `in_web`.
     The other rows are indices, which add some of those up. For every row, `terms` lists the rows that it adds up,
-    `first` is the first of them, and `members` has the chemicals that count.
+    `first_term` is the first of them, and `members` has the chemicals that count.
     """
 
     def __init__(self, plan: Plan) -> None:

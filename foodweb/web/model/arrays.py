@@ -44,7 +44,7 @@ class Curve(NamedTuple):
         return np.asarray(np.add.reduceat(parts_of_mean, first_segments))[:, None, None]
 
     def interpolate_shares(self, listed: Array, daily: bool) -> Array:
-        """Interpolate shares as `of` does, after adding the 0 that a share takes on a listed day that leaves it out."""
+        """Interpolate shares, after adding the 0 that a share takes on a listed day that leaves it out."""
         return self.interpolate(np.concatenate([listed, np.zeros_like(listed[:1])]), daily)
 
 

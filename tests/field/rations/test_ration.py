@@ -48,8 +48,9 @@ def test_the_67_rations_of_appendix_3():
     found = rations(published, CURVES, settings={"lake_trout.preferred_temperature": "10 degC"})
     ratio = found / published["published_ration [g/g/d]"]
     assert len(ratio) == 67
-    assert (ratio - 1).abs().median() <= 0.07
-    assert ratio.mean() == pytest.approx(1, abs=0.03)
+    assert (ratio - 1).abs().median() < 0.0595
+    assert ((ratio - 1).abs() <= 0.2).mean() >= 0.91
+    assert ratio.mean() == pytest.approx(1, abs=0.025)
 
 
 def test_dwarf_whitefish_eat_at_least_40_percent_more(whitefish):
