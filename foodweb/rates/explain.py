@@ -90,7 +90,7 @@ def _lacking_of_parameter(
     varies_by = PARAMETERS[name].varies_by
     elements, chemicals = _not_yet_reported(evaluator, name, where)
     if varies_by == "chemical" or (varies_by == "pair" and name in _OF_CHEMICALS):
-        is_given_at_all = ~np.isnan(model.arrays[name].plain()).all(axis=0)
+        is_given_at_all = ~np.isnan(model.arrays[name].by_element_and_chemical()).all(axis=0)
         only_some_lack = np.broadcast_to(is_given_at_all, len(model.inventory.chemicals))[chemicals]
         for chemical in np.unique(chemicals[~only_some_lack]).tolist():
             names_by_chemical.setdefault(chemical, set()).add(name)

@@ -200,12 +200,12 @@ def grows_itself(model: Model) -> Array:
     """Return a mask of the nodes whose physiology works out their growth."""
     physiology = model.arrays["physiology"]
     own_growth = [i for i, name in enumerate(physiology.parameter.choices) if PHYSIOLOGIES[name].own_growth]
-    return np.isin(physiology.plain()[:, 0], own_growth)
+    return np.isin(physiology.by_element(), own_growth)
 
 
 def _has_d15n_shift(model: Model) -> bool:
     """Return whether any food has a `shift_bmf`, which makes it richer for eaters whose δ15N has risen."""
-    return not np.isnan(model.arrays["shift_bmf"].plain()).all()
+    return not np.isnan(model.arrays["shift_bmf"].by_element_and_chemical()).all()
 
 
 def _number_in_order(codes: Array) -> tuple[Array, Array]:

@@ -92,7 +92,7 @@ def with_tmf(result: Result) -> pd.DataFrame:
 def log_kows(result: Result) -> pd.DataFrame:
     """Return each TMF beside its chemical's log Kow, where there are both."""
     model = model_of(result)
-    values = model.arrays["log_kow"].plain()[0]  # one for each chemical, or one for them all
+    values = model.arrays["log_kow"].by_chemical()  # one for each chemical, or one for them all
     log_kow_of = {chemical: values[i % len(values)] for i, chemical in enumerate(model.inventory.chemicals.names)}
     log_kow_of = {chemical: log_kow_of[chemical] for chemical in model.inventory.following_kow()}
     return result.tmf.assign(log_kow=result.tmf["chemical"].map(log_kow_of)).dropna(subset=["tmf", "log_kow"])

@@ -147,7 +147,7 @@ def of_receptors(model: Model) -> dict[str, Array]:
             masks[name] = ~is_person
         elif model.inventory.for_parameter(array.parameter) is receptors or (name == "tef" and has_teq):
             masks[name] = np.ones(len(array.labels.zone), dtype=bool)
-    by_intake = np.isnan(model.arrays["site_meals"].plain()[:, 0]) | ~is_person  # a person's meals replace these two
+    by_intake = np.isnan(model.arrays["site_meals"].by_element()) | ~is_person  # a person's meals replace these two
     masks |= {name: masks[name] & by_intake for name in ("intake", "site_share")}
     return {name: mask[:, None] for name, mask in masks.items() if mask.any()}
 

@@ -57,7 +57,7 @@ def counted_nodes(chemicals: Chemicals) -> Array:
     Foods do not, nor nodes that `in_tmf` leaves out. For a sum, a node must count for every member.
     """
     model = chemicals.model
-    counted = (model.kind != "food")[:, None] & (model.arrays["in_tmf"].plain() == 1)
+    counted = (model.kind != "food")[:, None] & (model.arrays["in_tmf"].by_element_and_chemical() == 1)
     return np.asarray(counted if counted.shape[1] == 1 else ~(~counted @ chemicals.members.T))
 
 

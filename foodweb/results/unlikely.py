@@ -12,7 +12,7 @@ from foodweb.rates.plan import Plan
 from foodweb.results import measures
 from foodweb.solvers.measures import WHOLE
 from foodweb.solvers.run import Run, Solved, running
-from foodweb.web.format.datum import Datum, Layer
+from foodweb.web.format.datum import Datum
 from foodweb.web.format.schema import ANIMALS
 from foodweb.web.model.arrays import with_data
 from foodweb.web.model.model import Model
@@ -74,12 +74,12 @@ def missing_metabolism(plan: Plan, wet: Array) -> Iterator[Problem]:
     `wet` holds the (node, chemical) concentrations without it. The chemical that would fall furthest comes first.
     """
     model = plan.model
-    is_quick = model.arrays["reference_metabolism"].plain()[0] > np.log(2) / _QUICK_HALF_LIFE
+    is_quick = model.arrays["reference_metabolism"].by_chemical() > np.log(2) / _QUICK_HALF_LIFE
     if not is_quick.any():
         return
     lacks = (model.kind == "fish")[:, None] & is_quick
     for array in (model.arrays["metabolism"], model.arrays["km"]):
-        lacks = lacks & (array.layers[array.full_index()] <= Layer.DEFAULT)
+        lacks = lacks & array.is_unsupplied()
     if not lacks.any():
         return
     falls = _falls_with_library_metabolism(plan, wet, lacks)

@@ -110,7 +110,7 @@ def _needs_same_inputs(before: Model, after: Model) -> bool:
             continue
         if new.parameter.choices or new.parameter.bases or new.parameter.also:
             return False
-        if (_signs(old.plain()) != _signs(new.plain())).any():
+        if (_signs(old.by_element_and_chemical()) != _signs(new.by_element_and_chemical())).any():
             return False
     return before.exposure.year == after.exposure.year
 

@@ -36,7 +36,10 @@ class Finding:
     def measured_prey(self) -> list[str]:
         """The species with a given concentration, among the protected nodes and their whole food chain."""
         model = self.plan.model
-        given = {name: ~np.isnan(model.arrays[name].plain()) for name in ("fixed", "young", "shift_bmf", "baf")}
+        given = {
+            name: ~np.isnan(model.arrays[name].by_element_and_chemical())
+            for name in ("fixed", "young", "shift_bmf", "baf")
+        }
         is_measured = given["fixed"] | (given["young"] & given["shift_bmf"])
         shape = self.plan.node_count, len(model.inventory.chemicals)
         ignores_diet = np.broadcast_to(is_measured | given["baf"], shape)[:, self.words.members].all(axis=1)

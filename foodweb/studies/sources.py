@@ -81,7 +81,10 @@ def solve_each_source(
 
 def _present_sources(plan: Plan) -> Array:
     """Return the numbers of the sources worth solving for, leaving out any medium that cannot reach the web."""
-    is_given = {name: not np.isnan(plan.model.arrays[name].plain()).all() for name in ("fixed", "young", "initial")}
+    is_given = {
+        name: not np.isnan(plan.model.arrays[name].by_element_and_chemical()).all()
+        for name in ("fixed", "young", "initial")
+    }
     is_present = dict.fromkeys(MEDIA, True)
     is_present["fixed"] = is_given["fixed"] or is_given["young"]
     is_present["initial"] = is_given["initial"]

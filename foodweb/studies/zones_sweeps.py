@@ -80,7 +80,7 @@ def _ranging_species(model: Model, named: Iterable[str] | str | None) -> list[st
         names = [named] if isinstance(named, str) else named
         return [species[position] for name in names for position in species.select(name)]
     home_range = model.arrays["home_range"]
-    with_range = np.unique(home_range.labels.species[~np.isnan(home_range.plain()[:, 0])]).tolist()
+    with_range = np.unique(home_range.labels.species[~np.isnan(home_range.by_element())]).tolist()
     return [species[position] for position in with_range or species.groups.get("fish", [])]
 
 

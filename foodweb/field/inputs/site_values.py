@@ -54,7 +54,7 @@ def with_fillet_lipid(source: Source, inventory: Inventory, model: Model, observ
     fillets = fillets.assign(species=[name_in_web(inventory, "species", name) for name in fillets["species"]])
     samples = fillets.filter(["species", "zone", "year", "sample", LIPID]).drop_duplicates()
     species_of_node = model.nodes.labels.species
-    node_has_lipid = np.broadcast_to(~np.isnan(model.arrays["fillet_lipid"].plain()[:, 0]), len(species_of_node))
+    node_has_lipid = np.broadcast_to(~np.isnan(model.arrays["fillet_lipid"].by_element()), len(species_of_node))
     with_lipid = {inventory.species[species] for species in species_of_node[node_has_lipid]}
     is_wanted = ~samples["species"].isin([*with_lipid, ""]) & (samples[LIPID] > 0)
     means = samples[is_wanted].groupby("species")[LIPID].mean()

@@ -133,10 +133,13 @@ class _Profile:
         self.refitted = free[free != held]
 
     def _residuals(self, refitted_values: Array, trial: float) -> Array:
-        """Return the residuals, all finite, with the quantity at `trial` and the other free values as given."""
+        """Return the fit's residuals when the quantity being profiled, such as k2 or the BCF, is held at `trial`.
+
+        The optimiser proposes the other free values. It needs finite residuals, so any that is not becomes huge.
+        """
         self.values[self.refitted] = refitted_values
         self.values[K2] = np.clip(self.values[K2], LOWEST_K2, self.experiment.highest_k2)
-        self.constrain(self.values, trial)
+        self.constrain(self.values, trial)  # sets the held value, in place
         return np.nan_to_num(self.experiment.residuals(self.values), nan=1e30, posinf=1e30, neginf=1e30)
 
     def _excess_misfit(self, trial: float) -> float:

@@ -48,7 +48,7 @@ _SEXES |= dict.fromkeys(("", "all", "both", "mixed", "unknown", "u", "immature",
 class Layout(NamedTuple):
     """Where a table keeps each input. Columns are given by their positions.
 
-    `keys` are the columns that name populations. `values` are the columns of numbers, under their inner names: those
+    `keys` are the columns that name populations. `values` are the columns of numbers, under their standard names: those
     that the code uses whatever the tracer is called, such as `tracer_diet_sd` for `hg_diet_sd`.
     """
 
@@ -64,7 +64,7 @@ class Layout(NamedTuple):
         return "weight_end" in self.values or "tracer_end" in self.values
 
     def shown(self, name: str) -> str:
-        """Return an inner name as the user knows it, such as `hg_diet` for `tracer_diet`."""
+        """Return an standard name as the user knows it, such as `hg_diet` for `tracer_diet`."""
         return name.replace("tracer", self.tracer)
 
 
@@ -151,7 +151,7 @@ class ValueReader:
     amount: Amount | None = None
 
     def read(self, name: str, text: str, unit: str, decimal: str, dates: str = "") -> float:
-        """Return the number that `text` gives for the input with this inner name, in the input's declared unit.
+        """Return the number that `text` gives for the input with this standard name, in the input's declared unit.
 
         `unit` is the header's, for text that has none. Maturity is 1 or 0, and `none` for a preferred temperature or
         an age of maturity is infinity.

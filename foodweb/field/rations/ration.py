@@ -384,7 +384,7 @@ def _input_columns(survey: Survey, interval: Interval, daily: Balance) -> dict[s
 
 
 def _unit_of_input(name: str, tracer_unit: str) -> str:
-    """Return the unit in which the input with this inner name is held, or an empty string if it has none."""
+    """Return the unit in which the input with this standard name is held, or an empty string if it has none."""
     if name in SETTINGS:
         return SETTINGS[name].unit
     if name.startswith("weight"):

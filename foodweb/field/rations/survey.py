@@ -35,7 +35,7 @@ _OF_BOTH_SEXES = ("gsi", "gsi_sd")
 
 
 class Sample(NamedTuple):
-    """One row of the table. `values` holds its numbers by inner name, after any `--set` values."""
+    """One row of the table. `values` holds its numbers by standard name, after any `--set` values."""
 
     population: tuple[str, ...]
     sex: str
@@ -73,7 +73,7 @@ class Survey:
 
 
 class _Setting(NamedTuple):
-    """One `--set` value, under the input's inner name."""
+    """One `--set` value, under the input's standard name."""
 
     target: str  # a site or a species, or empty for all rows
     name: str
@@ -204,9 +204,10 @@ def _settle_concentrations(measurements: Measurements, layout: Layout, asked: Sa
 
 
 def _read_columns(measurements: Measurements, layout: Layout, reader: ValueReader) -> dict[str, Array]:
-    """Return each input's numbers by inner name, with NaN for an empty or bad cell.
+    """Return the numbers in each column of inputs, by the input's standard name. An empty or bad cell gives NaN.
 
-    A plain `gsi` comes first, so that a column for one sex overrides it. An SD with no unit takes its input's.
+    The order matters: a gonadosomatic index (`gsi`) for both sexes comes first, so that a column for one sex replaces
+    it when the values are stored in turn. A column of SDs with no unit takes the unit of its means.
     """
     table = measurements.table
     numbers = {}

@@ -177,7 +177,7 @@ def doubts(model: Model) -> Iterator[Problem]:
         yield from _doubtful_members(model, position)
     yield from _counted_twice(assessments)
     kinds = {assessment.kind.replace("person", "mammal") for assessment in assessments if assessment.is_teq}
-    if len(kinds) > 1 and not np.isnan(model.arrays["tef"].plain()).all():
+    if len(kinds) > 1 and not np.isnan(model.arrays["tef"].by_element_and_chemical()).all():
         message = "the web's own tef serves mammals and people too, in place of WHO's, though birds' and fishes' differ"
         yield Problem(message, "Assess them in separate runs, with the factors in a scenario")
 

@@ -129,7 +129,7 @@ class Cells:
 def fixed_mask(model: Model) -> Array:
     """Return a (node, chemical) mask of the concentrations that the web is given, and so does not predict."""
     shape = len(model.nodes), len(model.inventory.chemicals)
-    return np.broadcast_to(~np.isnan(model.arrays["fixed"].plain()), shape)
+    return np.broadcast_to(~np.isnan(model.arrays["fixed"].by_element_and_chemical()), shape)
 
 
 def kind_mask(model: Model, kind: str) -> Array:

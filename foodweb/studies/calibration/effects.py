@@ -46,7 +46,7 @@ def centred_kows(cells: Cells, kind: str) -> Array:
     """
     model = cells.model
     is_of_kind = kind_mask(model, kind)
-    kows = pd.Series(np.broadcast_to(model.arrays["log_kow"].plain()[0], len(is_of_kind))).where(is_of_kind)
+    kows = pd.Series(np.broadcast_to(model.arrays["log_kow"].by_chemical(), len(is_of_kind))).where(is_of_kind)
     kows = kows.groupby(cells.first_alike).transform("mean")
     if not CHEMISTRIES[kind].follows_kow or kows.nunique() < _FEWEST_KOWS:
         return np.zeros(len(kows))

@@ -107,16 +107,20 @@ def _of_moved_inputs(inputs: pd.DataFrame) -> str:
     return f"The rows move {changes}." if changes else "The rows clearly move none of its factors."
 
 
-def of_exposure(learnt: dict[Entry, int | None]) -> Iterator[str]:
-    """Yield a sentence on the means of the exposure that the fit has moved, if any. `learnt` has each one's year."""
-    if not learnt:
+def of_exposure(year_by_mean: dict[Entry, int | None]) -> Iterator[str]:
+    """Yield a sentence on the mean concentrations in water or sediment that the fit has moved, if there are any.
+
+    Each mean is an entry of the posterior, whose `centre` is the logarithm of the factor by which it was moved.
+    """
+    if not year_by_mean:
         return
-    largest = max(learnt, key=lambda entry: abs(entry.centre))
+    largest = max(year_by_mean, key=lambda entry: abs(entry.centre))
     medium = largest.name.split()[0].replace("_", " ")
-    in_year = f" in {learnt[largest]}" if learnt[largest] else ""
+    in_year = f" in {year_by_mean[largest]}" if year_by_mean[largest] else ""
     change = f"{medium} in {largest.zone} ({largest.chemical}{in_year}, times {np.exp(largest.centre):#.3g})"
+    count = len(year_by_mean)
     yield (
-        f"The exposure has errors of its own, and the calibrated web moves {len(learnt):,} of its means towards what"
+        f"The exposure has errors of its own, and the calibrated web moves {count:,} of its means towards what"
         f" the animals show. The largest change is to {change}."
     )
 

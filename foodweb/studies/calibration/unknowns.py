@@ -137,7 +137,7 @@ def _requests(model: Model, fit: Iterable[str] | str, fit_scale: Iterable[str] |
 def _parse_name(model: Model, name: str) -> tuple[str, Target]:
     """Return a name in full, and what it covers. Refuse a parameter that cannot be fitted.
 
-    A name that ends with a food or a chemical, and no parameter, means its concentration.
+    A name that ends with a species or a chemical, and no parameter, means its concentration.
     """
     last = name.rpartition(".")[2]
     if key(last) not in PARAMETERS and (
@@ -176,11 +176,11 @@ def _typed_values(model: Model, parameter: str) -> Array:
     """Return the (element, chemical) values that setting a parameter would replace, with NaN where there is none."""
     arrays = model.arrays
     if parameter == "water_total":  # which would replace the dissolved water
-        dissolved = arrays["water"].plain()
-        return np.where(np.isnan(dissolved), arrays[parameter].plain(), dissolved)
+        dissolved = arrays["water"].by_element_and_chemical()
+        return np.where(np.isnan(dissolved), arrays[parameter].by_element_and_chemical(), dissolved)
     if parameter in TISSUES:  # one of which may be the remainder of the others
         return composition(arrays)[:, [TISSUES.index(parameter)]]
-    return arrays[parameter].plain()
+    return arrays[parameter].by_element_and_chemical()
 
 
 def _formula_values(plan: Plan, parameter: Parameter, covered: Array) -> Array:

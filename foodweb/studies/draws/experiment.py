@@ -103,7 +103,7 @@ def _library_rate_errors(model: Model) -> list[Distribution]:
     """
     rates = model.arrays["reference_metabolism"]
     in_library = np.array([(datum.typed or datum).layer == Layer.LIBRARY for datum in rates.data])[rates.index[0]]
-    lacks_own_rate = np.isnan(model.arrays["metabolism"].plain()).any(axis=0)
+    lacks_own_rate = np.isnan(model.arrays["metabolism"].by_element_and_chemical()).any(axis=0)
     chemicals = np.flatnonzero(np.broadcast_to(in_library & lacks_own_rate, len(model.inventory.chemicals)))
     if not len(chemicals):
         return []

@@ -106,7 +106,7 @@ class Grouper:
         index = np.broadcast_to(array.index, chosen.shape).copy()
         undrawn, index[chosen < 0] = np.unique(index[chosen < 0], return_inverse=True)
         originals = undrawn.tolist()  # for each datum of the new array, the old one that it copies
-        from_formula = np.isnan(array.plain())
+        from_formula = np.isnan(array.by_element_and_chemical())
         for position, distribution in enumerate(distributions):
             for part in (from_formula, ~from_formula):
                 pairs = (chosen == position) & part
@@ -171,29 +171,38 @@ class Grouper:
         return replaced
 
     def _add_group(self, array: InputArray, distribution: Distribution, copies: _Copies, start: int) -> None:
-        """Add the group that draws a distribution for some copied data, which will stand from `start` in the array."""
+        """Set up the draws of one distribution, about each of the input values that it covers.
+
+        One typed value may be drawn several times over, such as once in each zone, so `copies` has a copy of it for
+        each. `start` is the position that the first copy will have among the array's data.
+        """
         data = [array.data[datum] for datum in copies.originals]
         is_sd_column = distribution.place == SD_COLUMN
-        surveys = surveys_among(self._model, data, copies.chemicals) if is_sd_column else []
+        sample_means = surveys_among(self._model, data, copies.chemicals) if is_sd_column else []
         centres = array.values[copies.originals]
         if self._with_fits:  # draws start from the exposure as it was measured, before a calibration moved it
             centres = centres / [[datum.learnt] for datum in data]
             data = list(map(as_measured, data))
         _check_basis(array, distribution, data)
         sd = np.array([datum.sd for datum in data])[:, None] if is_sd_column else distribution.sd
-        moves = np.array([self._move(array, distribution, datum) for datum in data]).T[:, :, None]
-        shaped = None if np.isnan(centres).any() else shape_about(distribution, centres, sd, *moves)
-        signs = np.broadcast_to(1.0 if shaped is None else np.sign(shaped.scale), centres.shape)[:, 0]
+
+        # Where an override has changed a value, its distribution is scaled and shifted along with it.
+        moves = np.array([self._factor_and_offset(array, distribution, datum) for datum in data]).T[:, :, None]
+        factors, offsets = moves
+        comes_from_formula = np.isnan(centres).any()  # then there is no value to centre on until a run
+        shaped = None if comes_from_formula else shape_about(distribution, centres, sd, factors, offsets)
+        directions = np.broadcast_to(1.0 if shaped is None else np.sign(shaped.scale), centres.shape)[:, 0]
+        share_out_of_range = np.broadcast_to(np.nan if shaped is None else shaped.cut_off, centres.shape)[:, 0]
         group = Group(
             distribution=distribution,
             data=slice(start, start + len(data)),
-            variables=self._variables_of(array, distribution, copies, data, signs, surveys),
+            variables=self._variables_of(array, distribution, copies, data, directions, sample_means),
             shaped=shaped,
             elements=copies.elements,
             labels=copies.labels,
             moves=moves,
-            cut_off=np.broadcast_to(np.nan if shaped is None else shaped.cut_off, centres.shape)[:, 0].copy(),
-            surveys=surveys,
+            cut_off=share_out_of_range.copy(),
+            surveys=sample_means,
             centres=centres,
         )
         self.groups.setdefault(array.parameter.name, []).append(group)
@@ -225,7 +234,7 @@ class Grouper:
             positions.append(self.variable_position(identity, variable))
         return np.array(positions)
 
-    def _move(self, array: InputArray, distribution: Distribution, datum: Datum) -> tuple[float, float]:
+    def _factor_and_offset(self, array: InputArray, distribution: Distribution, datum: Datum) -> tuple[float, float]:
         """Return the factor and offset by which overrides moved a datum, so that its distribution can follow.
 
         For a distribution in absolute numbers, note a clash if it is moved, or if it cannot follow.
@@ -284,7 +293,7 @@ def _covered(model: Model, array: InputArray, distribution: Distribution, shape:
     has_drawable_formula = has_formula(parameter.name) and parameter.name not in ("energy_density", "sediment")
     if has_drawable_formula and (distribution.place.row is not None or parameter.spread_formula):
         return np.asarray(covered)
-    return np.asarray(covered & ~np.isnan(array.plain()))
+    return np.asarray(covered & ~np.isnan(array.by_element_and_chemical()))
 
 
 def _check_basis(array: InputArray, distribution: Distribution, data: list[Datum]) -> None:

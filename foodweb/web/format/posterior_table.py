@@ -21,7 +21,7 @@ _MEND = "Calibrate the web again, or delete this table to have the web as it was
 class Entry(NamedTuple):
     """One row of the posterior's table: a fitted quantity, what it is for, and its draws.
 
-    docs/calibration.md lists the terms. The n-th draws of all entries belong together.
+    docs/format.md lists the terms. The n-th draws of all entries belong together.
     """
 
     term: str
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
     zone: str = ""
     age: float = math.nan
     chemical: str = ""
-    centre: float = 0.0
+    centre: float = 0.0  # the best estimate; for a factor, its natural logarithm
     contrast: float = math.nan
     draws: Array | None = None
 

@@ -120,9 +120,24 @@ class InputArray:
         """Yield each datum that an index, or a part of one, points to: once, and in the order of `data`."""
         return (self.data[position] for position in np.unique(index))
 
-    def plain(self) -> Array:
-        """Return the (element, chemical) values of the deterministic run, in the shape of `full_index`."""
+    def by_element_and_chemical(self) -> Array:
+        """Return the values of the deterministic run, in the shape of `full_index`."""
         return np.asarray(self.values[self.full_index(), 0])
+
+    def by_element(self) -> Array:
+        """Return each element's value in the deterministic run, for an input that is the same for every chemical."""
+        return self.by_element_and_chemical()[:, 0]
+
+    def by_chemical(self) -> Array:
+        """Return each chemical's value in the deterministic run, for an input that is the same for every element.
+
+        If the chemicals do not differ either, there is one value for them all.
+        """
+        return np.asarray(self.by_element_and_chemical()[0])
+
+    def is_unsupplied(self) -> Array:
+        """Return an (element, chemical) mask of where nothing but foodweb's own default gives this input."""
+        return np.asarray(self.layers[self.full_index()] <= Layer.DEFAULT)
 
 
 class Assignment(NamedTuple):

@@ -188,7 +188,7 @@ def _report_deferred(
     """Report each problem in an everyday column of the zones table: as an error if it is needed, else as a warning."""
     for problem in deferred:
         needed_by = EVERYDAY[_everyday_column(source, problem)]
-        if any((arrays[name].plain() > 0).any() for name in needed_by):
+        if any((arrays[name].by_element_and_chemical() > 0).any() for name in needed_by):
             problems.extend([problem])
         else:
             warn(replace(problem, message=f"{problem.message}; nothing needs it, so it is kept but not used"))
@@ -242,7 +242,7 @@ def _has_nondetects_at_zero(settings: Settings, problems: Problems) -> bool:
 
 def _place_nodes(layers: Layers, growth_rows: list[Row], problems: Problems) -> tuple[Nodes, list[Array]]:
     """Find a web's nodes and make them known to its `layers`. Return them, and each zone's calendar."""
-    start_days = np.nan_to_num(layers.in_force("start_day").plain()[:, 0], nan=1).astype(int)
+    start_days = np.nan_to_num(layers.in_force("start_day").by_element(), nan=1).astype(int)
     calendars = [calendar(day) for day in start_days]
     nodes = find_nodes(layers.inventory, growth_rows, start_days, problems)
     if not len(nodes):
@@ -323,7 +323,7 @@ def _find_visits_and_diets(
     ranked_diets = list(rank_by_scenario(rows["diet"], scenarios, active_scenarios, problems))
     diets, receptor_diets = split_off_receptors(inventory, ranked_diets, "predator")
 
-    rescale = arrays["rescale_shares"].plain()[:, 0] == 1
+    rescale = arrays["rescale_shares"].by_element() == 1
     ranges = Ranges(inventory, nodes, rows["zones"], arrays, wide, problems) if movement else None
     visits = find_visits(inventory, nodes, moves if movement else (), ranges, rescale, calendars, problems)
     diet = find_diet(inventory, nodes, visits, diets, rescale, calendars, problems)
@@ -373,7 +373,7 @@ def _check_respiration_units(arrays: dict[str, InputArray], problems: Problems) 
     """Report each respiration intercept whose unit, of energy or of mass, does not fit its `respiration_basis`."""
     intercept = arrays["respiration_intercept"]
     basis = arrays["respiration_basis"]
-    is_by_energy = basis.plain()[:, 0] == basis.parameter.choices.index("energy")
+    is_by_energy = basis.by_element() == basis.parameter.choices.index("energy")
     for position, needs_energy_unit in set(
         zip(intercept.full_index()[:, 0].tolist(), is_by_energy.tolist(), strict=True)
     ):

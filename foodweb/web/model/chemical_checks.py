@@ -63,10 +63,10 @@ def _doubts_of_two_spellings(model: Model) -> Iterator[Doubt]:
 def _doubts_of_biotransformation(model: Model) -> Iterator[Doubt]:
     """Yield a warning if the library's rate of biotransformation is asked for, but it has none for a chemical."""
     inventory, metabolism = model.inventory, model.arrays["metabolism"]
-    is_asked = model.arrays["biotransformation"].plain()[0] > 0
+    is_asked = model.arrays["biotransformation"].by_chemical() > 0
     if not is_asked.any():
         return
-    has_none = (metabolism.layers[metabolism.full_index()][model.kind == "fish"] <= Layer.DEFAULT).any(axis=0)
+    has_none = metabolism.is_unsupplied()[model.kind == "fish"].any(axis=0)
     lacks = is_asked & has_none & (np.array(inventory.chemistries) == "hydrophobic")
     if names := listing(inventory.chemicals[chemical] for chemical in np.flatnonzero(lacks).tolist()):
         message = f"the library has no rate of biotransformation for {names}, so fish have none"

@@ -274,10 +274,12 @@ def check_eaters(
     One that does not eat, or whose concentrations are all given, only gets a warning if it has no trophic level.
     """
     is_animal = np.isin(np.array(inventory.kinds)[nodes.labels.species], ANIMALS)
-    is_given = ~(np.isnan(arrays["fixed"].plain()) & np.isnan(arrays["baf"].plain()))
-    is_fasting = (arrays["ration"].plain() == 0) | (arrays["kd"].plain() == 0)
+    is_given = ~(
+        np.isnan(arrays["fixed"].by_element_and_chemical()) & np.isnan(arrays["baf"].by_element_and_chemical())
+    )
+    is_fasting = (arrays["ration"].by_element_and_chemical() == 0) | (arrays["kd"].by_element_and_chemical() == 0)
     needs_no_diet = (is_given | is_fasting).all(axis=1)
-    has_trophic_level = ~np.isnan(arrays["trophic_level"].plain()[:, 0])
+    has_trophic_level = ~np.isnan(arrays["trophic_level"].by_element())
     lacks_diet = is_animal[visits.node] & (diet.menu_of_visit == NO_DIET)
     for species in np.unique(nodes.labels.species[visits.node[lacks_diet]]):
         unfed_visits = np.flatnonzero(lacks_diet & (nodes.labels.species[visits.node] == species))

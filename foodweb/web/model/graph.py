@@ -52,7 +52,7 @@ def _add_values(graph: nx.DiGraph[str], model: Model, array: InputArray) -> None
                 node[f"{name}_sd"] = data[0].sd
         else:
             graph.graph["averaged"] = True
-            summary = _summary(parameter, array.plain()[of_species])
+            summary = _summary(parameter, array.by_element_and_chemical()[of_species])
             if summary is not None:
                 node[name] = summary
         if parameter.also and not parameter.bare:  # its unit may differ from node to node
@@ -169,7 +169,7 @@ def _add_diets(graph: nx.DiGraph[str], model: Model, inventory: Inventory, eater
 def _link_shares(diet: Diet) -> Array:
     """Return each link's share of its menu, rescaled so that a menu sums to 1, as the mean over the year."""
     assert diet.shares.group is not None
-    shares: Array = diet.shares.plain()[:, 0] * diet.split
+    shares: Array = diet.shares.by_element() * diet.split
     shares /= np.bincount(diet.shares.group, shares)[diet.shares.group]
     if diet.curve:
         return diet.curve.interpolate_shares(shares[:, None], daily=False).ravel()

@@ -73,7 +73,7 @@ class Ranges:
         self.feeding_grounds = feeding_grounds
         self.array = arrays["receptor_home_range" if feeding_grounds else "home_range"]
         self.index = self.array.full_index()[:, 0]  # by node: the position of its home range's datum
-        self.sizes = {name: arrays[name].plain()[:, 0] for name in SIZES.values()}  # each by zone
+        self.sizes = {name: arrays[name].by_element() for name in SIZES.values()}  # each by zone
         self.has_bad_size = {name: any(datum.bad for datum in arrays[name].data) for name in SIZES.values()}
         self.stretches = [""] * len(inventory.zones)  # by zone
         for row in good_rows(zone_rows):

@@ -109,8 +109,8 @@ class Layers:
 
     def add_biotransformation(self) -> None:
         """Clear fishes' default metabolism where the library's kM is asked for, so that its formula applies."""
-        has_rate = ~np.isnan(self.in_force("reference_metabolism").plain()[0])
-        is_asked = self.in_force("biotransformation").plain()[0] > 0
+        has_rate = ~np.isnan(self.in_force("reference_metabolism").by_chemical())
+        is_asked = self.in_force("biotransformation").by_chemical() > 0
         uses_formula = np.broadcast_to(is_asked & has_rate, len(self.inventory.chemicals))
         if uses_formula.any():
             fish = self._target_of_kind(PARAMETERS["metabolism"], "fish")
@@ -226,8 +226,8 @@ class Layers:
 
     def _add_species_entries(self) -> None:
         """Add the values of each species' library entry. Any energetics that it borrows replace the entry's own."""
-        physiology = self.in_force("physiology").plain()[:, 0]
-        has_typed_energetics = ~np.isnan(self.array(PARAMETERS["respiration_intercept"]).plain()[:, 0])
+        physiology = self.in_force("physiology").by_element()
+        has_typed_energetics = ~np.isnan(self.array(PARAMETERS["respiration_intercept"]).by_element())
         for species, entry in enumerate(self.inventory.entries):
             borrowed = self.inventory.borrowed_energetics.get(species)
             if entry:

@@ -60,8 +60,10 @@ class Model:
     @property
     def water_follows_sediment(self) -> Array:
         """A (zone, chemical) mask of where no water is given, and it is worked out by the `sediment_water_ratio`."""
-        lacks_water = np.isnan(self.arrays["water"].plain()) & np.isnan(self.arrays["water_total"].plain())
-        has_ratio = ~np.isnan(self.arrays["sediment_water_ratio"].plain())
+        lacks_water = np.isnan(self.arrays["water"].by_element_and_chemical()) & np.isnan(
+            self.arrays["water_total"].by_element_and_chemical()
+        )
+        has_ratio = ~np.isnan(self.arrays["sediment_water_ratio"].by_element_and_chemical())
         return np.broadcast_to(lacks_water & has_ratio, (len(self.inventory.zones), len(self.inventory.chemicals)))
 
     @cached_property

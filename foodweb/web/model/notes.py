@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from foodweb.io.names import key, listing
-from foodweb.web.format.datum import Layer
 from foodweb.web.format.schema import ANIMALS
 from foodweb.web.format.source import Source
 from foodweb.web.model.model import Model
@@ -21,7 +20,7 @@ def no_metabolism(model: Model) -> str:
     is_animal = np.isin(model.kind, ANIMALS)
     is_at_default = np.array(model.inventory.chemistries) == "hydrophobic"
     for array in (model.arrays["metabolism"], model.arrays["km"]):
-        is_at_default = is_at_default & (array.layers[array.full_index()][is_animal] <= Layer.DEFAULT).all(axis=0)
+        is_at_default = is_at_default & array.is_unsupplied()[is_animal].all(axis=0)
     if not (is_at_default.any() and is_animal.any()):
         return ""
     names = listing(compress(model.inventory.chemicals.names, is_at_default), 3)
@@ -52,7 +51,9 @@ def _notes_in_tables(source: Source) -> Iterator[tuple[str, str, str]]:
 
 def _notes_outside_tables(model: Model) -> Iterator[tuple[str, str, str]]:
     """Yield the origin, note and parameter of each noted value in use that is from a library, preset or setting."""
-    unused = {name for name, switch in _SWITCH_OF.items() if not (model.arrays[switch].plain() > 0).any()}
+    unused = {
+        name for name, switch in _SWITCH_OF.items() if not (model.arrays[switch].by_element_and_chemical() > 0).any()
+    }
     for name, array in model.arrays.items():
         if name in unused:
             continue

@@ -287,7 +287,7 @@ class Overrider(NamedTuple):
             shares = bodies[:, TISSUES.index(name)]
             return lambda override, old, element, _: moved(override, old, float(shares[element]))
         if self.nodes and array.axis == "body" and override.target.ages and not override.scales:
-            return partial(_moved_in_class, array.plain()[:, 0], self.nodes)
+            return partial(_moved_in_class, array.by_element(), self.nodes)
         return None
 
 

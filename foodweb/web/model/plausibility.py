@@ -71,9 +71,11 @@ def _warn_of_unsorbed_totals(model: Model) -> None:
     """
     arrays = model.arrays
     total = arrays["water_total"]
-    has_carbon = (arrays["poc"].plain() > 0) | (arrays["doc"].plain() > 0)
-    has_only_total = np.isnan(arrays["water"].plain()) & ~np.isnan(total.plain())
-    cannot_sorb = np.isnan(arrays["log_kow"].plain()) & (np.array(model.inventory.chemistries) != "hydrophobic")
+    has_carbon = (arrays["poc"].by_element_and_chemical() > 0) | (arrays["doc"].by_element_and_chemical() > 0)
+    has_only_total = np.isnan(arrays["water"].by_element_and_chemical()) & ~np.isnan(total.by_element_and_chemical())
+    cannot_sorb = np.isnan(arrays["log_kow"].by_element_and_chemical()) & (
+        np.array(model.inventory.chemistries) != "hydrophobic"
+    )
     unsorbed = has_carbon & has_only_total & cannot_sorb
     for datum in total.data_in(np.broadcast_to(total.index, unsorbed.shape)[unsorbed]):
         message = "none of this is taken to be bound to the water's carbon, so all of it counts as dissolved"
@@ -130,9 +132,9 @@ def _warn_of_years(model: Model) -> None:
 def _warn_of_salinity(model: Model) -> None:
     """Warn of a salinity that no correction of Kow uses, and of zones where a correction has no salinity to use."""
     salinity, inventory = model.arrays["salinity"], model.inventory
-    salinities = salinity.plain()[:, 0]
+    salinities = salinity.by_element()
     is_hydrophobic = np.array(inventory.chemistries) == "hydrophobic"
-    corrects_kow = ((model.arrays["kow_correction"].plain() > 0) & is_hydrophobic).any(axis=1)
+    corrects_kow = ((model.arrays["kow_correction"].by_element_and_chemical() > 0) & is_hydrophobic).any(axis=1)
     unused = np.flatnonzero(~corrects_kow & (salinities > 0)).tolist()
     if unused:
         mend = 'To take Kow to the site\'s temperature and salinity, put kow_correction = "site" under [parameters]'
@@ -171,7 +173,7 @@ def _warn_if_unset_by_preset(model: Model) -> None:
     is_animal = np.isin(model.kind, ANIMALS)
     for name, advice in presets()[model.preset].advice.items():
         array = model.arrays[name]
-        if (array.layers[array.full_index()][is_animal] <= Layer.DEFAULT).any():
+        if array.is_unsupplied()[is_animal].any():
             message = f"the preset {model.preset} does not set {name}, so foodweb's default is used"
             warn(Problem(message, advice))
 
@@ -194,7 +196,11 @@ def warn_of_late_starts(model: Model) -> None:
     Such a cohort starts at its diet's concentration, which suits only young fish.
     """
     nodes, arrays = model.nodes, model.arrays
-    is_unset = np.isnan(arrays["initial"].plain()) & np.isnan(arrays["fixed"].plain()) & np.isnan(arrays["baf"].plain())
+    is_unset = (
+        np.isnan(arrays["initial"].by_element_and_chemical())
+        & np.isnan(arrays["fixed"].by_element_and_chemical())
+        & np.isnan(arrays["baf"].by_element_and_chemical())
+    )
     starts_late = (nodes.younger < 0) & (nodes.labels.age >= _LATE_START) & is_unset.any(axis=1)
     for species in np.unique(nodes.labels.species[starts_late]):
         first_node = np.flatnonzero(starts_late & (nodes.labels.species == species))[0]
@@ -220,7 +226,7 @@ def _warn_of_unusual_values(array: InputArray, model: Model) -> None:
     index = array.index
     if parameter.name == "lipid":  # algae can be leaner than any animal
         is_plant = np.array(model.inventory.kinds)[array.labels.species] == "plant"
-        lipid = array.plain()[:, 0]
+        lipid = array.by_element()
         is_lean_plant = is_plant & (lipid >= _LEANEST_PLANT) & (lipid < low)
         index = array.full_index()[~is_lean_plant]
     if parameter.chemistry:
