@@ -253,3 +253,12 @@ def test_a_chunk_in_pieces_that_wait_in_a_file_gives_the_same_statistics(monkeyp
     pd.testing.assert_frame_equal(
         fw.uncertainty("detroit_river", draws, 3).concentrations, whole.concentrations, rtol=1e-10
     )
+
+
+@pytest.mark.parametrize(
+    ("column", "parameter", "typed", "meant"),
+    [("species", "weight", "truot", "trout"), ("zone", "water", "tnak", "tank"), ("chemical", "water", "xx", "x")],
+)
+def test_a_row_for_an_unknown_name_is_refused_at_its_place(column, parameter, typed, meant):
+    with pytest.raises(fw.InputError, match=f"row 2.*{column}.*'{typed}'.*{meant}"):
+        fw.uncertainty(web(TANK, uncertainty=f"parameter,{column},relative,sd\n{parameter},{typed},true,0.1"), 4, 0)

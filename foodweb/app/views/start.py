@@ -112,6 +112,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.effect
     @reactive.event(inputs.restore)
     def _restore_copy() -> None:
+        """Open the copy of edits whose button was pressed."""
         for copy in recovery.copies():
             if copy.name == inputs.restore():
                 try_to_open(copy.draft, site.TITLE, copy)
@@ -119,6 +120,7 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.effect
     @reactive.event(inputs.forget)
     def _delete_copy() -> None:
+        """Delete the copy of edits whose button was pressed, and have their list drawn again."""
         for copy in recovery.copies():
             if copy.name == inputs.forget():
                 copy.keep(None)

@@ -314,7 +314,10 @@ def _serve_edits(inputs: Inputs, state: State, viewport: _Viewport) -> None:
     def _write_cells() -> None:
         """Write what was typed or pasted into its sheet. If one cell renames something, other sheets follow."""
         edit = inputs.typed()
-        name, rows, column, block = edit["table"], edit["rows"], edit["column"], edit["cells"]
+        name = edit["table"]
+        rows = edit["rows"]
+        column = edit["column"]
+        block = edit["cells"]
         draft = state.need_draft()
         sheet = draft.sheets[name]
         if len(rows) < len(block):  # a paste goes on through the rows that pass the filter, and then adds some
@@ -332,14 +335,16 @@ def _serve_edits(inputs: Inputs, state: State, viewport: _Viewport) -> None:
     @reactive.event(inputs.deleted)
     def _delete_row() -> None:
         """Delete a row from the draft. `app.js` has taken it out of the grid already."""
-        name, row = inputs.deleted()["table"], inputs.deleted()["row"]
+        name = inputs.deleted()["table"]
+        row = inputs.deleted()["row"]
         state.edit(False, **{name: state.need_draft().sheets[name].without_row(row)})
 
     @reactive.effect
     @reactive.event(inputs.deleted_column)
     def _delete_column() -> None:
         """Delete a column, unless it is the sheet's only one, and draw the grid again."""
-        name, column = inputs.deleted_column()["table"], inputs.deleted_column()["column"]
+        name = inputs.deleted_column()["table"]
+        column = inputs.deleted_column()["column"]
         sheet = state.need_draft().sheets[name]
         if len(sheet.headers) > 1:
             viewport.message.set(f" The column {sheet.headers[column]} is deleted. Undo brings it back.")

@@ -132,6 +132,7 @@ def _serve_choice_of_input(inputs: Inputs, state: State) -> None:
 
     @reactive.effect
     def _offer_parameters_and_zones() -> None:
+        """Fill the lists of parameters to change, with lipid as the default, and of zones whose sediment to scale."""
         parameters = sorted(changeable()["parameter"].unique())
         widgets.offer(inputs, "parameter", parameters, "lipid" if "lipid" in parameters else None)
         zones = {zone: zone for zone in state.need_solved().names("zone")}

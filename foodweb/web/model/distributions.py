@@ -15,7 +15,7 @@ from foodweb.processes.declarations import Parameter
 from foodweb.web.format.rows import Row
 from foodweb.web.format.schema import PREFIX
 from foodweb.web.model.diet import DIET, RECEPTOR_DIET
-from foodweb.web.model.inventory import Inventory, good_rows
+from foodweb.web.model.inventory import Inventory, Names, good_rows
 from foodweb.web.model.movement import MOVEMENT, RECEPTOR_MOVEMENT
 from foodweb.web.model.targets import QUALIFIERS, Members, Target, find_parameter, members, names_receptor
 
@@ -83,8 +83,10 @@ def _read_target(inventory: Inventory, row: Row) -> Target:
         if kind not in QUALIFIERS[parameter.varies_by]:
             raise refuse(f"{parameter.name} does not differ by {column}", "Leave it empty", row.place(column))
         named: Any = row.words[column]
-        if kind != "ages":  # if the word has no members, `of` refuses it with the row's place
-            named = members(inventory, kind, named) or Members([getattr(inventory, kind).of(row, column)])
+        if kind != "ages":
+            known: Names = getattr(inventory, kind)
+            # A word with no members is unknown, and `position_in_row` refuses it with the row's place.
+            named = members(inventory, kind, named) or Members([known.position_in_row(row, column)])
         target = target._replace(**{kind: named})
     return target
 

@@ -21,7 +21,7 @@ from foodweb.web.format.rows import Ages, parse_ages
 from foodweb.web.format.schema import ANIMALS, PREFIX
 from foodweb.web.model.arrays import InputArray
 from foodweb.web.model.growth import Nodes
-from foodweb.web.model.inventory import Inventory, Labels
+from foodweb.web.model.inventory import Inventory, Labels, Names
 
 _ALIASES = {"concentration": "fixed", "tissue": "tissue_limit"}
 _AGES = re.compile(r"(?:age[ _]?)?(\d+(?:\+|-\d+)?)", re.IGNORECASE)
@@ -86,7 +86,7 @@ class Target(NamedTuple):
 
 def members(inventory: Inventory, kind: str, word: str) -> Members | None:
     """Return the `species`, `zones` or `chemicals`, as `kind` says, that a word names; None if it names none."""
-    names = getattr(inventory, kind)
+    names: Names = getattr(inventory, kind)
     if key(word) in names.positions:
         return Members(names.members(word))
     if kind == "chemicals" and key(word) not in names.groups:
