@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from foodweb.errors import InputError, Problem, Problems, refuse, warn
+from foodweb.errors import InputError, Place, Problem, Problems, refuse, warn
 from foodweb.field.measurements.contents import basis_named
 from foodweb.field.measurements.samples import Column, Mask, Samples, joined
 from foodweb.io.assignments import Assignments, assignments
@@ -116,12 +116,13 @@ def _add_columns(samples: Samples, columns: list[Column], matches: list[list[int
 
 
 def from_other_rows(
-    samples: Samples, rows: Mapping[str, list[int]], parts: Sequence[Column], keys: Sequence[Sequence[Column]]
+    samples: Samples, rows: Mapping[str, list[int]], parts: Sequence[Column], keys: Sequence[list[str]], place: Place
 ) -> Column:
     """Make a column of the samples from the rows of a long table that hold such a thing as δ15N.
 
     `rows` has the table's rows under each name of that thing, and `parts` are the columns of their value, unit and
     basis. A sample takes its rows of the first name that it has, matched on the first of the `keys` that finds any.
+    Each of those has a label for every row of the table. `place` is that of the samples' names.
     """
     header = ", ".join(rows)
     filled_by_name = [[row for row in named_rows if parts[0].cells[row]] for named_rows in rows.values()]
@@ -129,8 +130,8 @@ def from_other_rows(
     table = _as_one_column(samples.table, header, filled, parts)
     position = {row: index for index, row in enumerate(filled)}
     matches: list[list[int]] = [[] for _ in samples.rows]
-    for key_columns in keys:
-        identities = [key(text) for text in joined([column.cells for column in key_columns])]
+    for labels in keys:
+        identities = list(map(key, labels))
         for named_rows in filled_by_name:
             positions_by_identity = {
                 identity: [position[named_rows[index]] for index in indices]
@@ -141,7 +142,7 @@ def from_other_rows(
                     matches[sample] = positions_by_identity.get(identities[row], [])
     if averaged := {sample: matched for sample, matched in enumerate(matches) if len(matched) > 1}:
         message = f"{len(averaged):,} rows are of a sample with several rows of {header}, whose numbers are averaged"
-        warn(Problem(message, "If other columns tell those apart, name each with --sample", keys[0][0].place()))
+        warn(Problem(message, "If other columns tell those apart, name each with --sample", place))
     return Column(table, 0, [matched[0] if matched else -1 for matched in matches], averaged)
 
 

@@ -142,6 +142,18 @@ def _columns_with_a_unit(samples: Samples) -> list[Column]:
     return columns
 
 
+def _keys_for_matching(identity: list[Column], tissue: Column | None, role: str) -> list[list[str]]:
+    """Return the labels, one for each row, by which a result finds its sample's row of a role. The strictest is first.
+
+    Rows that name no tissue, as those of sediment do, match each other.
+    """
+    by_sample = joined([column.cells for column in identity])
+    if not tissue:
+        return [by_sample]
+    by_tissue = [f"{sample} / {part}" if sample else "" for sample, part in zip(by_sample, tissue.cells, strict=True)]
+    return [by_tissue, by_sample] if role in _OF_ANY_TISSUE else [by_tissue]
+
+
 class Reader:
     """A table of samples, with its join made and its rows picked.
 
@@ -284,9 +296,7 @@ class Reader:
         if role.endswith("weight") and tissue:  # the animal's weight, and not that of its liver
             is_of_a_part = [part_of_body(cell) in (ORGAN, FILLET) for cell in tissue.cells]
             row_sets = [[row for row in rows if not is_of_a_part[row]] or rows for rows in row_sets]
-        keys = [[*identity, tissue]] if tissue else []
-        if role in _OF_ANY_TISSUE or not tissue:
-            keys.append(identity)
+        keys = _keys_for_matching(identity, tissue, role)
         names = [chemical.cells[rows[0]] for rows in row_sets]
         self.left_out.add(np.isin(chemical.texts(), names), f"it gives the sample's {role}")
         finder = SideFinder(samples, self.values[0], self.values, self.asked)
@@ -300,7 +310,9 @@ class Reader:
             parts.append(unit)
         if basis and role == "lipid":
             parts.append(basis)
-        column = joins.from_other_rows(samples, dict(zip(names, row_sets, strict=True)), parts, keys)
+        column = joins.from_other_rows(
+            samples, dict(zip(names, row_sets, strict=True)), parts, keys, identity[0].place()
+        )
         return samples.use(column, role, f"rows of '{chemical.header}' with the same {identity[0].header}")
 
     def given(self, role: str) -> list[Column]:

@@ -176,3 +176,12 @@ def test_a_row_with_no_year_beside_new_years_is_named_wherever_it_serves():
     assert not any("it is held" in str(one.message) for one in raised)
     with pytest.warns(fw.InputWarning, match="exposure of 2011 is that of the rows with no year.*2012"):
         fw.simulate(site, 3)
+
+
+def test_sediment_finds_its_carbon_in_a_file_that_also_has_fish_and_their_tissues():
+    table = MUD.assign(sample=range(4), matrix="sediment", tissue="")
+    carbon = table.assign(analyte="TOC", result=table["TOC [%]"], unit="%")
+    fish = table.assign(sample=range(4, 8), matrix="fish", tissue="fillet", basis="wet")
+    mixed = pd.concat([table, carbon, fish]).drop(columns="TOC [%]")
+    rows = sediment(mixed, carbon="TOC", where="matrix=sediment").rows
+    assert rows["sediment [ng/g OC]"].tolist() == pytest.approx([(100 + 50 + 300) / 3, 140])
