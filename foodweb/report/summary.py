@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from foodweb.api import prepared
 from foodweb.catalogue.chemicals import is_called_mercury
+from foodweb.catalogue.families import family_summed
 from foodweb.errors import Decisive
 from foodweb.report import calibration, choices, findings, plot, words
 from foodweb.report.blocks import Block, Column, Heading, Plot, Points, column, grid
@@ -24,6 +25,7 @@ from foodweb.studies.arguments import tissue
 from foodweb.studies.calibration.validation import CALIBRATED, UNFITTED
 from foodweb.web.model.model import Model
 from foodweb.web.model.notes import no_metabolism
+from foodweb.web.model.overrides import CALIBRATED as CALIBRATED_NOTE
 
 _MOST_ROWS = 6
 _MOST_RISK_ROWS = 4
@@ -69,7 +71,7 @@ def _cleanup(evidence: Evidence) -> Iterator[Block]:
     zones_per_level = max(_MOST_ROWS // len(levels), 1)
     rows = pd.concat([_level_rows(level, zones_per_level) for level in levels])
     full_row_count = sum(len(level.answer.cleanup) if np.isfinite(level.answer.factor) else 1 for level in levels)
-    caption = _cleanup_caption(evidence)
+    caption = _cleanup_caption(evidence) + _what_the_figures_are_of(evidence)
     if len(rows) < full_row_count or len(rows) > _MOST_ROWS:
         caption += " These are the highest zones; “Cleanup” has all, and the levels hold only together."
     shown = rows.head(_MOST_ROWS)
@@ -102,6 +104,19 @@ def _cleanup_caption(evidence: Evidence) -> str:
     if without_confidence := [_chemical(level) for level in levels if not level.confident]:
         caption += f" For {words.names(without_confidence)} it is a single estimate, with no confidence."
     return caption
+
+
+def _what_the_figures_are_of(evidence: Evidence) -> str:
+    """Return sentences on why the table's sediment may differ from a laboratory's: a partial sum, or a calibration."""
+    sums = pd.concat(level.answer.cleanup[["chemical", "members"]] for level in evidence.levels).drop_duplicates()
+    text = ""
+    for label, members in sums.to_numpy():
+        family = family_summed(label)
+        if family and (part := family.shortfall(list(filter(family.has, members.split("; "))))):
+            text += f" Here {name(label)} is only the web's {part}."
+    if any(datum.learnt != 1 for datum in prepared(evidence.web).model.arrays["sediment"].data):
+        text += " The calibration has moved “Now” from the measured means."
+    return text
 
 
 def _what_is_cleaned(evidence: Evidence) -> str:
@@ -192,7 +207,7 @@ def _leading_subject(evidence: Evidence) -> Subject:
     )
     for level in deepest_first:
         for subject in evidence.subjects:
-            if subject.label == _chemical(level):
+            if name(subject.label) == _chemical(level):
                 return subject
     return evidence.subjects[0]
 
@@ -236,6 +251,8 @@ def _risk(evidence: Evidence) -> Iterator[Block]:
         caption = "No level of concern is exceeded today."
     caption += f" That is{_at_meals(evidence)}." if evidence.options["meals"] else _intake(risk.inputs)
     caption += " Each figure is for its worst zone, and is a screening estimate, not an advisory."
+    if ranked["cancer_risk"].notna().any():
+        caption += " “Times the level of concern” is for effects other than cancer."
     if len(worst) > len(shown):
         caption += f" These are the {len(shown)} highest of {len(worst)}."
     labels = {
@@ -329,7 +346,7 @@ def _has_calibrated_override(model: Model) -> bool:
 
     Unlike `fitted_values`, this counts one that has no standard error, or that a later override has replaced.
     """
-    return any(override.datum.note == "calibrated" for override in model.overrides)
+    return any(override.datum.note == CALIBRATED_NOTE for override in model.overrides)
 
 
 def _cautions(evidence: Evidence, warned: list[str]) -> Iterator[str]:

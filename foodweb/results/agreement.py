@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.errors import Problem
 from foodweb.processes.inputs import Array
 from foodweb.rates import explain
@@ -103,6 +104,12 @@ def _needs_fillet_ratio(observation: Observation, carrier: str) -> bool:
     """
     is_known_per_lipid = observation.datum.basis == "lipid" or "lipid" in observation.shares
     return observation.is_fillet and not (carrier == "lipid" and is_known_per_lipid)
+
+
+def is_fillet_compared_per_lipid(model: Model, observation: Observation) -> bool:
+    """Return whether an observation is of a fillet that is taken to hold as much per lipid as the whole body does."""
+    carrier = CHEMISTRIES[model.inventory.chemistries[observation.chemicals[0]]]._carrier
+    return observation.is_fillet and not _needs_fillet_ratio(observation, carrier)
 
 
 def _held_in(observation: Observation, carrier: str) -> str:

@@ -52,6 +52,7 @@ def test_each_chemical_has_its_level_as_a_concentration_and_one_out_of_reach_hid
     ):
         assert f">{figure}<" in summary
     assert "80% confidence" in summary and "cannot be reached" in summary and "cannot meet the goal for PFOS" in summary
+    assert "Here total PCBs is only the web's 2 of the 209 PCBs" in summary and "effects other than cancer" in summary
     assert summary.count("<li>") == 3 and not re.search(
         r"[1-9](\.?\d){3}(?<!0)", re.sub(r"<[^>]+>|PCB \d+", " ", summary)
     )
@@ -117,3 +118,10 @@ def test_a_remedy_is_that_of_the_command(report, tmp_path):
         report(web(SITE), **goal, remedy=sediment | {"chemical": "PCB 101"})
     with pytest.raises(fw.InputError, match="Give --replacement too"):
         report(web(SITE), **goal, remedy={"samples": THREE, "map": "m.geojson"})
+
+
+def test_a_least_squares_fit_is_not_shown_as_a_test_of_the_model(report):
+    rows = "zone,species,chemical,role,concentration [ng/g ww]\n" + "west,perch,PCB 153,observed,90\n" * 2
+    site = web(SITE, concentrations=rows)
+    assert "no test of it" not in report(site, draws=0)[0]
+    assert "no test of it" in report(fw.calibrate(site, fit_scale="perch.ration").web, draws=0)[0]

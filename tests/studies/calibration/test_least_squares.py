@@ -78,3 +78,13 @@ def test_what_cannot_be_fitted(name, words):
 def test_a_value_that_runs_to_nothing_is_at_its_limit():
     fit = fw.calibrate(fed(10, 12).set(water="0.02 ug/L"), "feed").fit
     assert fit["value"].item() < 1e-3 and "limit" in fit["note"].item()
+
+
+def test_a_fit_to_lean_fillets_warns_that_a_risk_takes_them_higher():
+    rows = "species,chemical,role,concentration [ng/g],tissue,lipid\nfeed,x,fixed,50,,\n"
+    site = web(TANK, concentrations=rows + "trout,x,observed,30,fillet,0.01\n" * 3)
+    assert not any("fitted per lipid" in text for text in fw.calibrate(site, fit="trout.k1").warnings)
+    with pytest.warns(fw.InputWarning, match="fillets of trout are fitted per lipid"):
+        fitted = fw.calibrate(site.set({"trout.fillet_lipid": 0.01}), fit="trout.k1").web.solve()
+    assert fitted.observations["predicted"].tolist() == pytest.approx([30] * 3)
+    assert fitted.concentrations.set_index("species").loc["trout", "fillet [ng/g ww]"] > 1.3 * 30
