@@ -179,9 +179,8 @@ class Evaluators:
         self.picks = arrays[PICK.name].values[0].astype(np.intp) if PICK.name in arrays else None
 
         nodes = np.arange(plan.node_count)
-        growth_points = plan.node_count + np.arange(
-            len(plan.model.nodes.point_row)
-        )  # they follow the nodes among bodies
+        # Among the bodies, the growth points follow the nodes.
+        growth_points = plan.node_count + np.arange(len(plan.model.nodes.point_row))
         self.zone = ModelEvaluator(self, "zone", {"zone": np.arange(plan.zone_count)})
         self.node = ModelEvaluator(self, "node", {"node": nodes, "body": nodes, "zone": plan.model.nodes.labels.zone})
         self.occupant = ModelEvaluator(

@@ -148,7 +148,11 @@ def _mend_for_log_kow(chemical: str) -> str:
 
 
 def _mend_for_properties(chemistry: str, parameters: list[str]) -> str:
-    """Say how to give a chemical these parameters, and how it could do without them."""
+    """Return the advice for a chemical that lacks these parameters: how to give them, or how to do without them.
+
+    A Koc, or the log Kow that it comes from, converts between sediment, pore water and water. A web that gives the
+    concentration in all three needs neither for that.
+    """
     if len(parameters) == 1:
         mend = f"Give it in this table ({PARAMETERS[parameters[0]].meaning})"
     else:

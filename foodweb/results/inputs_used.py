@@ -133,7 +133,7 @@ def masks_of_run(run: Run) -> dict[str, Array]:
 
 
 def of_receptors(model: Model) -> dict[str, Array]:
-    """Return masks, as `used` does, of the receptors' own inputs and of the toxicity values."""
+    """Return masks, as `masks_of_run` does, of the receptors' own inputs and of the toxicity values."""
     receptors, assessments = model.inventory.receptors, model.receptors.assessments
     is_person = np.array(receptors.kinds, dtype=object)[model.receptors.nodes.labels.species] == "person"
     has_teq = any(assessment.is_teq for assessment in assessments)
@@ -153,7 +153,7 @@ def of_receptors(model: Model) -> dict[str, Array]:
 
 
 def masks_of_risk(model: Model) -> dict[str, Array]:
-    """Return masks, as `used` does, of all that a quotient may depend on beside the web's own balance.
+    """Return masks, as `masks_of_run` does, of all that a quotient may depend on beside the web's own balance.
 
     That is the receptors' inputs, and those of anything that they might eat or drink. With no assessments, it is none.
     """

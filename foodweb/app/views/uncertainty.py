@@ -40,9 +40,8 @@ def serve(inputs: Inputs, session: Session, state: State) -> None:
         tmfs = drawn.tmf[drawn.tmf["chemical"] == chemical]
         concentrations = drawn.concentrations[drawn.concentrations["chemical"] == chemical]
         statistics = ["plain", "p05", "p50", "p95"]
-        concentrations = concentrations[concentrations["species"] == species][
-            ["zone", "age", *(f"{name} [ng/g ww]" for name in statistics)]
-        ]
+        shown_columns = ["zone", "age", *(f"{name} [ng/g ww]" for name in statistics)]
+        concentrations = concentrations.loc[concentrations["species"] == species, shown_columns]
         parts = [
             widgets.picture(inputs, plot.histogram, drawn, chemical=chemical, zone=zone),
             widgets.picture(inputs, plot.zones, drawn, chemical=chemical, species=species),

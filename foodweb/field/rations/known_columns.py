@@ -64,19 +64,19 @@ class Layout(NamedTuple):
         return "weight_end" in self.values or "tracer_end" in self.values
 
     def shown(self, name: str) -> str:
-        """Return an standard name as the user knows it, such as `hg_diet` for `tracer_diet`."""
+        """Return a standard name as the user knows it, such as `hg_diet` for `tracer_diet`."""
         return name.replace("tracer", self.tracer)
 
 
-def inner_names(tracer: str) -> dict[str, str]:
+def standard_names(tracer: str) -> dict[str, str]:
     """Map each input's name as it may be typed, such as `diet_hg`, to the code's, such as `tracer_diet`."""
     names = {name: name for name in ("age", "age_end", "mature", "weight", "weight_end", *SETTINGS)}
     names |= {"age_start": "age", "weight_start": "weight", "maturity": "mature", f"diet_{tracer}": "tracer_diet"}
     names |= {tracer: "tracer", f"{tracer}_start": "tracer"}
     names |= {f"{tracer}_{part}": f"tracer_{part}" for part in ("end", "diet")}
-    for typed, inner in list(names.items()):
-        if inner in _WITH_ERRORS:
-            names[f"{typed}_sd"] = names[f"{typed}_se"] = f"{inner}_sd"
+    for typed, standard in list(names.items()):
+        if standard in _WITH_ERRORS:
+            names[f"{typed}_sd"] = names[f"{typed}_se"] = f"{standard}_sd"
     return names
 
 
@@ -101,7 +101,7 @@ def find_layout(measurements: Measurements, tracer: str, by: Sequence[str]) -> L
         tracer = present[0] if present else "hg"
     keys = _population_columns(measurements, tracer, by)
     layout = Layout(tracer, keys, values={}, sex=measurements.find("sex"), library=measurements.find("library"))
-    known = inner_names(tracer)
+    known = standard_names(tracer)
     for column, typed in enumerate(measurements.names):
         if typed not in known:
             continue
@@ -120,7 +120,7 @@ def _population_columns(measurements: Measurements, tracer: str, by: Sequence[st
     for name in by:
         with measurements.problems.at():
             column = measurements.named(name, "--by")
-            if measurements.names[column] in (*inner_names(tracer), "library"):
+            if measurements.names[column] in (*standard_names(tracer), "library"):
                 raise refuse("this column is an input, and cannot name populations", "Leave it out of --by")
             columns[measurements.names[column]] = column
     columns.pop("sex", None)
@@ -129,9 +129,9 @@ def _population_columns(measurements: Measurements, tracer: str, by: Sequence[st
 
 def check_unused_columns(measurements: Measurements, layout: Layout) -> None:
     """Warn of each column that has no use, and refuse one whose name looks like a misspelt input."""
-    inputs = inner_names(layout.tracer)
+    inputs = standard_names(layout.tracer)
     text_columns = (*KEYS, *layout.keys, "sex", "library", "note", "source")
-    of_any_tracer = {name for tracer in tracers_present(measurements) for name in inner_names(tracer)}
+    of_any_tracer = {name for tracer in tracers_present(measurements) for name in standard_names(tracer)}
     for column, name in enumerate(measurements.names):
         if measurements.role(column) or not name or name in text_columns or name in of_any_tracer:
             continue

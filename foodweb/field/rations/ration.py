@@ -18,7 +18,7 @@ from foodweb.field.measurements.sample_reader import open_samples
 from foodweb.field.measurements.samples import Source
 from foodweb.field.rations import cohorts, error_analysis
 from foodweb.field.rations.energy_budget import energy_budget
-from foodweb.field.rations.known_columns import SETTINGS, SITES, inner_names
+from foodweb.field.rations.known_columns import SETTINGS, SITES, standard_names
 from foodweb.field.rations.naming import Naming, name_columns
 from foodweb.field.rations.survey import Survey, read_survey
 from foodweb.field.rations.temperatures import read_water, temperatures_from_sites, temperatures_from_survey
@@ -152,7 +152,7 @@ def ration(
     """
     asked = replace(SampleOptions.from_arguments(locals()), decimal=options.decimal, encoding=options.encoding)
     problems = Problems()
-    input_names = list(inner_names(tracer or "hg"))
+    input_names = list(standard_names(tracer or "hg"))
     expected = *input_names, *SITES, "species", *filter(None, [concentration, weight, age])
     samples, _ = open_samples(as_table(table, options, expected), asked, expected, input_names)
     measurements, tracer = name_columns(samples, Naming(tracer, species, weight, weight_unit, age), asked, problems)

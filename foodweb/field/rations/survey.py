@@ -20,8 +20,8 @@ from foodweb.field.rations.known_columns import (
     ValueReader,
     check_unused_columns,
     find_layout,
-    inner_names,
     read_sex,
+    standard_names,
 )
 from foodweb.field.rations.tracer import COEFFICIENTS, ELIMINATION
 from foodweb.io.assignments import Assignments, assignments
@@ -85,7 +85,9 @@ def _read_settings(
 ) -> list[_Setting]:
     """Read the `--set` values, such as `cisco.gsi=0.1`, and report any whose input or population is unknown."""
     only_in_table = ("age", "age_end", "weight", "weight_end", "tracer", "tracer_end")
-    settable = {typed: inner for typed, inner in inner_names(layout.tracer).items() if inner not in only_in_table}
+    settable = {
+        typed: standard for typed, standard in standard_names(layout.tracer).items() if standard not in only_in_table
+    }
     key_cells = [row[column] for column in layout.keys.values() for row in measurements.table.rows]
     targets = {key(text): text for text in key_cells if text}
     settings = []
@@ -96,8 +98,8 @@ def _read_settings(
                 raise refuse(f"'{name}' is not an input of the ration", suggest(name, settable))
             if target and key(target) not in targets:
                 raise refuse(f"no row is of '{target}'", suggest(target, targets.values()))
-            inner = settable[key(name)]
-            settings.append(_Setting(key(target), inner, reader.read(inner, text, unit="", decimal=".")))
+            standard = settable[key(name)]
+            settings.append(_Setting(key(target), standard, reader.read(standard, text, unit="", decimal=".")))
     return settings
 
 

@@ -184,7 +184,11 @@ def _typed_values(model: Model, parameter: str) -> Array:
 
 
 def _formula_values(plan: Plan, parameter: Parameter, covered: Array) -> Array:
-    """Return a formula's finite values within an (element, chemical) mask, on every day and in every zone visited."""
+    """Run the web, and return the values that a formula gives for a parameter that the user did not type.
+
+    A fit starts from these. They come as one flat array, of every day and every zone visited, for the nodes or zones
+    and the chemicals that are true in the mask `covered`.
+    """
     parts = [np.zeros(0)]
     with running(plan) as run:
         # The quantity and its evaluator; the evaluator's elements to read; and the row of `covered` for each of those.

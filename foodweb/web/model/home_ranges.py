@@ -52,10 +52,13 @@ class Roaming(NamedTuple):
 
 
 class Ranges:
-    """Finds the habitat of each node that has a home range. With `wide`, a node may reach all of it.
+    """Finds the zones that each node's home range reaches, within the habitat that is open to it.
 
-    A species ranges over the zones where it lives. A receptor's zones are only its homes, so it ranges over all its
-    `feeding_grounds`, which are by receptor.
+    A species' habitat is the zones where it lives. A receptor's zones are only its homes, so its habitat is its
+    `feeding_grounds`, which hold a set of zones for each receptor.
+
+    With `wide`, a node is taken to reach its whole habitat. A study that varies the range needs that, since a larger
+    draw may reach further than the range as typed.
     """
 
     def __init__(

@@ -21,7 +21,7 @@ from foodweb.web.format.settings import Change, Settings
 from foodweb.web.model.arrays import Assignment, InputArray, resolve
 from foodweb.web.model.growth import Nodes, class_data
 from foodweb.web.model.inventory import Inventory, Labels, good_rows
-from foodweb.web.model.overrides import Override, Overrider, check_reach, read_change
+from foodweb.web.model.overrides import Override, Overrider, read_change, report_if_it_covers_nothing
 from foodweb.web.model.targets import KIND, Members, Target, chemicals_of, elements_of
 from foodweb.web.model.toxicity import Assessment
 
@@ -279,7 +279,7 @@ class Layers:
         """Return a datum with the elements and chemicals that its target covers, and report it if it covers nothing."""
         elements = self._elements_of(target)
         count = len(self.axes[_axis_of(target.parameter)].zone if elements is None else elements)
-        check_reach(target, datum, self.inventory, count > 0, self.problems)
+        report_if_it_covers_nothing(target, datum, self.inventory, count > 0, self.problems)
         return Assignment(datum, elements, chemicals_of(target, self.inventory), target.narrowness)
 
     def _check_ages(self, targeted: list[tuple[Datum, Target]]) -> None:

@@ -264,7 +264,7 @@ class Overrider(NamedTuple):
     def _covered(self, override: Override, array: InputArray) -> Array:
         """Return the (element, chemical) mask of what an override covers, and report it if it covers nothing."""
         mask = covered(override.target, self.inventory, array, self.nodes)
-        check_reach(override.target, override.datum, self.inventory, bool(mask.any()), self.problems)
+        report_if_it_covers_nothing(override.target, override.datum, self.inventory, bool(mask.any()), self.problems)
         return mask
 
     def _check_range(self, override: Override, datum: Datum) -> Datum:
@@ -331,7 +331,9 @@ def _implied_overrides(change: Sequence[Override]) -> Iterator[Override]:
             yield override._replace(target=target._replace(parameter=PARAMETERS["water"]), datum=Datum())
 
 
-def check_reach(target: Target, datum: Datum, inventory: Inventory, reaches: bool, problems: Problems) -> None:
+def report_if_it_covers_nothing(
+    target: Target, datum: Datum, inventory: Inventory, reaches: bool, problems: Problems
+) -> None:
     """Report a value that was given for a receptor, toxicity row, chemistry or node that the web does not have.
 
     `reaches` says whether its target covers any element.

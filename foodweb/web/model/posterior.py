@@ -301,7 +301,11 @@ class Posterior:
             return None
 
     def _fitted_input(self, array: InputArray, fitted: list[tuple[Target, Entry]]) -> FittedInput:
-        """Lay one parameter's fitted factors and shifts over the elements of its array, with the narrowest on top."""
+        """Return what a calibration does to one parameter: which fitted factor or shift applies where.
+
+        Each of `fitted` is a change, with the nodes or zones and the chemicals that it is for. Where two overlap, the
+        narrower applies.
+        """
         owner = np.arange(len(array.labels.zone)) if array.owner is None else array.owner
         row = np.zeros((owner.max() + 1, self.shape[1]), dtype=np.intp)
         factors = np.ones((len(fitted) + 1, self.size + 1))

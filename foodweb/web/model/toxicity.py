@@ -80,9 +80,8 @@ def toxic_equivalents(inventory: Inventory, tefs: InputArray, scheme: str, kind:
     published = risk_library.tef_scheme(scheme, kind)
     by_name = published.factors if published else {}
     names = inventory.chemicals.names
-    of_scheme = np.array([1.0 if is_teq(name) else by_name.get(name_in_library(name), np.nan) for name in names])[
-        :, None
-    ]
+    by_chemical = [1.0 if is_teq(name) else by_name.get(name_in_library(name), np.nan) for name in names]
+    of_scheme = np.array(by_chemical)[:, None]
     index = np.broadcast_to(tefs.index[0], len(inventory.chemicals))
     if tefs.factors is not None:
         of_scheme = of_scheme * tefs.factors[index]
