@@ -62,10 +62,9 @@ def test_bluegill_retention_is_table_4_of_li_2018(composition):
 
 def test_carp_as_in_li_2018_chapter_3():
     result = fw.load("asian_carp").solve()
-    for species, mean, sd in (("bighead_carp", 0.69, 0.25), ("silver_carp", 0.59, 0.15)):
-        assert pick(result.life, "growth_over_elimination", species=species, chemical="mercury") == pytest.approx(
-            mean, abs=sd
-        )
+    for species, published in (("bighead_carp", 0.69), ("silver_carp", 0.59)):
+        ratio = pick(result.life, "growth_over_elimination", species=species, chemical="mercury")
+        assert ratio == pytest.approx(published, abs=0.025)
     silver = result.concentrations.query("species == 'silver_carp' and chemical == 'PCB 180'")
     first = result.daily("silver_carp", "PCB 180")["normalised"][0]
     assert [first, *silver["normalised_end"]] == pytest.approx([0.19, 0.59, 0.57, 0.36, 0.20], abs=0.006)
@@ -102,6 +101,11 @@ def test_ottawa_river_as_in_trudel_1999_chapter_2():
         assert fits["field_activity", species]["reliability_index"] < 1.2
         assert fits["laboratory_activity", species]["reliability_index"] > 1.5
         assert fits["laboratory_activity", species]["model_bias"] < 1
+    in_the_manual = {"yellow_perch": [1.01, 1.56, 1.08], "walleye": [1.05, 1.97, 1.13]}
+    for species, indices in in_the_manual.items():
+        scenarios = "measured_ration", "laboratory_activity", "field_activity"
+        ours = [fits[scenario, species]["reliability_index"] for scenario in scenarios]
+        assert ours == pytest.approx(indices, abs=0.005)
 
 
 def test_california_bay_matches_an_independent_implementation():

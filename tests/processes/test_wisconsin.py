@@ -57,7 +57,7 @@ def test_runs_of_fish_bioenergetics_4(arguments, given, weight, eaten):
 def test_targets_that_a_bisection_from_p_5_overshoots(temperature, target):
     result = fish("lake_trout", [1000, target], {1: temperature}).solve()
     assert result.budget["weight_end [g]"].item() == pytest.approx(target, rel=1e-9)
-    assert result.rates["p"].item() == pytest.approx(0.7, abs=0.02)
+    assert result.rates["p"].item() == pytest.approx(0.7, abs=0.0065)
 
 
 @pytest.mark.parametrize(("target", "words"), [(30_000, "cannot reach its target: the most"), (5, "even with no food")])

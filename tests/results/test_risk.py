@@ -97,6 +97,8 @@ def test_epas_mercury_criterion_and_fdas_advice(background, weight, intake, publ
     changes = {"background": f"{background} mg/kg/d", "angler.weight": f"{weight} kg", "intake": f"{intake} g/d"}
     meals = fw.risk(site.set(changes)).meals
     assert float(f"{meals['screening [ng/g ww]'][0]:.{figures}g}") == published
+    by_hand = 1e6 * (1e-4 - background) * weight / intake  # the reference dose is 1e-4 mg/kg/d
+    assert meals["screening [ng/g ww]"][0] == pytest.approx(by_hand)
     assert set(meals["oehha_category"]) == {""}
 
 

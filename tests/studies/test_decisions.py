@@ -166,11 +166,13 @@ def test_cuts_at_0_degrees_and_of_a_formula_are_reported():
 
 @pytest.mark.slow
 def test_the_bundled_sets_describe_their_webs():
-    river = fw.uncertainty("detroit_river", 300, 0, distributions="centred")
+    river = fw.uncertainty("detroit_river", 2000, 0, distributions="centred")
+    river_wide = river.tmf.query("zone == 'river_wide'")
+    assert river_wide["p50"].tolist() == pytest.approx(river_wide["plain"].tolist(), abs=0.02)
     for table, unit in ((river.tmf, ""), (river.concentrations, " [ng/g ww]")):
         assert table[f"plain{unit}"].between(table[f"p05{unit}"], table[f"p95{unit}"]).all()
     for name in ("bluegill", "asian_carp"):
-        assert fw.uncertainty(name, 200, 0).impossible["share"].sum() < 0.01
+        assert fw.uncertainty(name, 2000, 0).impossible["share"].sum() == 0
         assert fw.uncertainty(name, 40, 0, distributions="published").impossible["share"].sum() > 0.25
 
 

@@ -48,11 +48,13 @@ def test_the_activity_of_a_walleye_by_hand():
 def test_dwarf_whitefish_spend_more_on_respiration_and_less_on_growth():
     # Trudel (1999), chapter 4. Growth, gonads and respiration share what waste leaves: 0.75 × 0.9.
     tables = DATA / "trudel_whitefish.csv", DATA / "trudel_temperature.csv"
-    found = fw.ration(*tables, food_energy="3350 J/g", library="lake_whitefish").budget
+    found = fw.ration(*tables, food_energy="3350 J/g", library="bloater").budget
     shares = found.groupby("species")[["conversion_efficiency [%]", "respiration_share [%]"]].mean()
     assert shares.sum(axis=1).tolist() == pytest.approx([67.5] * 3)
     conversion = shares["conversion_efficiency [%]"]
     assert conversion["normal_whitefish"] > 2 * conversion["dwarf_whitefish"]
+    in_the_manual = {"dwarf_whitefish": 6.3, "normal_whitefish": 19.9, "cisco": 6.7}
+    assert conversion.to_dict() == pytest.approx(in_the_manual, abs=0.05)
 
 
 def test_a_ration_too_small_for_the_growth_gives_no_activity():
@@ -118,7 +120,7 @@ def dwarfs():
     return table, pd.DataFrame({"day": days, "temperature [degC]": 3.8 + 9.5 * np.exp(-(((days - 223) / 61) ** 2))})
 
 
-@pytest.mark.parametrize(("column", "tolerance"), [(RATION, 0.02), ("constant_ration [g/g/d]", 1e-9)])
+@pytest.mark.parametrize(("column", "tolerance"), [(RATION, 0.0185), ("constant_ration [g/g/d]", 1e-10)])
 def test_a_web_fed_the_rations_returns_the_measured_mercury(tmp_path, dwarfs, column, tolerance):
     rations = fw.ration(*dwarfs).rations[column].tolist()
     result = through_a_web(tmp_path, *dwarfs, {"maturity_age": 3}, {RATION: [*rations, None]})

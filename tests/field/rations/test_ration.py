@@ -51,11 +51,13 @@ def test_the_67_rations_of_appendix_3():
     assert (ratio - 1).abs().median() < 0.0595
     assert ((ratio - 1).abs() <= 0.2).mean() >= 0.91
     assert ratio.mean() == pytest.approx(1, abs=0.025)
+    assert ratio.between(0.735, 1.295).all()
 
 
 def test_dwarf_whitefish_eat_at_least_40_percent_more(whitefish):
     means = whitefish.groupby("species")[RATION].mean()
     assert means["dwarf_whitefish"] >= 1.4 * means["normal_whitefish"]
+    assert means["dwarf_whitefish"] / means["normal_whitefish"] == pytest.approx(1.74, abs=0.005)  # as the manual says
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def forward(start, end, ration):
     return burden / end["weight [g]"]
 
 
-@pytest.mark.parametrize(("column", "tolerance"), [(RATION, 0.016), ("constant_ration [g/g/d]", 1e-10)])
+@pytest.mark.parametrize(("column", "tolerance"), [(RATION, 0.0155), ("constant_ration [g/g/d]", 1e-10)])
 def test_inverse_then_forward_returns_the_measured_mercury(whitefish, column, tolerance):
     table = pd.read_csv(WHITEFISH).set_index(["site", "species", "age [year]"]).to_dict("index")
     for site, species, age, ration in whitefish[["site", "species", "age", column]].itertuples(index=False):
