@@ -354,6 +354,17 @@ def test_an_observed_row_is_set_against_its_own_year(has):
 
 
 @on_generated_webs
+def test_a_calibration_sets_a_sampled_fillet_against_the_fillet_that_people_eat(has):
+    has, lean = has._replace(fixed_prey=False), {"pike.fillet_lipid": 0.012}
+    pike = site(has).set(lean).solve().concentrations.query("species == 'pike' and chemical == 'PCB153'")
+    fatter = 1.5 * pike["fillet [ng/g ww]"]
+    rows = pike[KEYS].assign(role="observed", tissue="fillet", lipid=0.018, **{"concentration [ng/g ww]": fatter})
+    fitted = fw.calibrate(site(has, concentrations=rows).set(lean), fit_scale="sediment")
+    assert fitted.fit["value"].item() == pytest.approx(1, rel=1e-6)
+    assert_same(fitted.web.solve().observations["predicted"], fatter, 1e-6)
+
+
+@on_generated_webs
 def test_factors_on_a_value_and_on_its_source_count_once(has):
     web = site(has._replace(fixed_prey=False))
     media = dict.fromkeys(["water", "water_total", "sediment", "pore_water", "particles"], 0.5)

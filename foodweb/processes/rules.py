@@ -31,7 +31,17 @@ def fillet(x: Inputs, ratio: Rule) -> Array:
 
     That rule is for fish, and for foods, which may be fish. All else is eaten whole, and has a ratio of 1.
     """
-    return x.branch(x["is_fish"] | ~(x["is_animal"] | x["is_plant"]), ratio, lambda x: 1.0)
+    return x.branch(_may_be_fish(x), ratio, lambda x: 1.0)
+
+
+def _fillet_lipid_share(x: Inputs) -> Array:
+    """Return what a wet concentration is divided by to give the fillet's per lipid. It is NaN if that is not known."""
+    return x.branch(_may_be_fish(x), lambda x: x["fillet_share"] * x.optional("fillet_lipid"), lambda x: np.nan)
+
+
+def _may_be_fish(x: Inputs) -> Array:
+    """Return a mask of the fish, and of the foods."""
+    return np.asarray(x["is_fish"] | ~(x["is_animal"] | x["is_plant"]))
 
 
 def _kd(x: Inputs) -> Array:
@@ -77,6 +87,7 @@ COMMON: dict[str, Rule] = {
     "fillet_ratio": lambda x: fillet(x, lambda x: np.nan),
     "fillet_share": lambda x: 1 / x["fillet_ratio"],
     "fillet_or_whole": lambda x: np.nan_to_num(x["fillet_share"], nan=1.0),
+    "fillet_lipid_share": _fillet_lipid_share,
     "detritus_absorption": lambda x: x["nonlipid_absorption"],
     "diet_moisture": lambda x: 1 - x["diet_lipid"] - x["diet_nonlipid"] - x["diet_carbon"],
     "kd": _kd,

@@ -25,7 +25,6 @@ from foodweb.studies.arguments import tissue
 from foodweb.studies.calibration.validation import CALIBRATED, UNFITTED
 from foodweb.web.model.model import Model
 from foodweb.web.model.notes import no_metabolism
-from foodweb.web.model.overrides import CALIBRATED as CALIBRATED_NOTE
 
 _MOST_ROWS = 6
 _MOST_RISK_ROWS = 4
@@ -336,17 +335,9 @@ def _agreement_grid(model: Model, observations: pd.DataFrame) -> Block:
         "Within a factor of 2": list(map(percent, within_2x)),
     }
     caption = "Against the measurements of this site's animals, leaving out non-detects."
-    if model.posterior or _has_calibrated_override(model):
+    if model.is_calibrated:
         caption += " It was fitted to these, so this is no test of it."
     return grid(caption, labels, numbers)
-
-
-def _has_calibrated_override(model: Model) -> bool:
-    """Return whether any override is noted as calibrated.
-
-    Unlike `fitted_values`, this counts one that has no standard error, or that a later override has replaced.
-    """
-    return any(override.datum.note == CALIBRATED_NOTE for override in model.overrides)
 
 
 def _cautions(evidence: Evidence, warned: list[str]) -> Iterator[str]:

@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from foodweb.catalogue.registry import CHEMISTRIES
 from foodweb.errors import Problem
 from foodweb.processes.inputs import Array
 from foodweb.rates import explain
@@ -85,31 +84,63 @@ class _SolvedBlock:
         It is the mean over the observation's nodes.
         """
         run, model = self.run, self.run.model
+        values = self._measured(share, observation)
+        is_per_carrying_lipid = share == run.evaluators.chemistry._carrier == "lipid"
+        if is_per_carrying_lipid and _follows_webs_fillet(model, observation):
+            in_fillet = self._per_fillet_lipid(observation)
+            values = np.where(np.isfinite(in_fillet), in_fillet, values)
+        if observation.is_teq:
+            tefs = toxic_equivalents(model.inventory, run.evaluators.arrays["tef"], model.receptors.tef_scheme)
+            values = values * tefs[run.evaluators.chemicals[self.columns_of(observation)]]
+        return np.asarray(values.sum(axis=1).mean(axis=0))
+
+    def _per_fillet_lipid(self, observation: Observation) -> Array:
+        """Return the concentrations per lipid in the fillet that a risk uses, or NaN where the web cannot tell.
+
+        If the web has a `fillet_ratio` and no `fillet_lipid`, the ratio is taken to be for fillets like the sample.
+        """
+        values = self._measured("fillet_lipid_share", observation)
+        sample_lipid = observation.shares.get("lipid")
+        if sample_lipid and _has_given_fillet_ratio(self.run.model, observation):
+            values = np.where(np.isnan(values), self._measured("fillet_share", observation) / sample_lipid, values)
+        return values
+
+    def _measured(self, share: str, observation: Observation) -> Array:
+        """Return an observation's (node, chemical, draw) concentrations per a share of the body."""
+        run = self.run
         measure = Measure(share, "", share, observation.moment)
         if measure not in self._by_measure:
             shape = run.plan.node_count, len(self._column), run.draws
             self._by_measure[measure] = np.broadcast_to(run.measure(self.solved, measure), shape)
-        columns = self.columns_of(observation)
-        values = self._by_measure[measure][observation.nodes][:, columns]
-        if observation.is_teq:
-            tefs = toxic_equivalents(model.inventory, run.evaluators.arrays["tef"], model.receptors.tef_scheme)
-            values = values * tefs[run.evaluators.chemicals[columns]]
-        return np.asarray(values.sum(axis=1).mean(axis=0))
+        return self._by_measure[measure][observation.nodes][:, self.columns_of(observation)]
+
+
+def _has_given_fillet_ratio(model: Model, observation: Observation) -> bool:
+    """Return whether the user gave a `fillet_ratio` for any of an observation's nodes and chemicals."""
+    shape = len(model.nodes), len(model.inventory.chemicals)
+    is_given = np.broadcast_to(~model.arrays["fillet_ratio"].is_unsupplied(), shape)
+    return bool(is_given[observation.nodes][:, observation.chemicals].any())
+
+
+def _follows_webs_fillet(model: Model, observation: Observation) -> bool:
+    """Return whether a sample is compared with the fillet that a risk uses, as it is in and after a calibration.
+
+    A Bayesian calibration instead brings each sample with a known lipid to equal fugacity itself, in
+    `_factors_for_sampled_bodies`. That is the same assumption, unless the user's `fillet_ratio` replaces it.
+    """
+    if not (model.is_calibrated and observation.is_fillet):
+        return False
+    is_scaled_by_calibration = model.posterior and observation.shares.get("lipid")
+    return not is_scaled_by_calibration or _has_given_fillet_ratio(model, observation)
 
 
 def _needs_fillet_ratio(observation: Observation, carrier: str) -> bool:
-    """Return whether an observation is of a fillet that cannot be compared with the whole body per lipid.
+    """Return whether an observation is of a fillet that cannot be compared per lipid.
 
-    Per lipid, a chemical that lipid carries is the same in both.
+    Per lipid, the whole body can stand for a fillet that the web knows nothing of, if lipid carries the chemical.
     """
     is_known_per_lipid = observation.datum.basis == "lipid" or "lipid" in observation.shares
     return observation.is_fillet and not (carrier == "lipid" and is_known_per_lipid)
-
-
-def is_fillet_compared_per_lipid(model: Model, observation: Observation) -> bool:
-    """Return whether an observation is of a fillet that is taken to hold as much per lipid as the whole body does."""
-    carrier = CHEMISTRIES[model.inventory.chemistries[observation.chemicals[0]]]._carrier
-    return observation.is_fillet and not _needs_fillet_ratio(observation, carrier)
 
 
 def _held_in(observation: Observation, carrier: str) -> str:
@@ -159,7 +190,8 @@ def _factors_for_sampled_bodies(run: Run) -> Array:
         lipid, nonlipid, equivalent = (_annual_means(run, name) for name in ("lipid", "nonlipid", "normaliser"))
         for row, observation in enumerate(run.model.observations):
             nodes, shares = observation.nodes, observation.shares
-            if sample_lipid := shares.get("lipid"):
+            sample_lipid = shares.get("lipid")
+            if sample_lipid and not _follows_webs_fillet(run.model, observation):
                 sorbing = (equivalent - lipid)[nodes].mean()  # the rest of the model's body, as lipid equivalents
                 nonlipid_ratio = (shares["dry"] - sample_lipid) / nonlipid[nodes].mean() if "dry" in shares else 1.0
                 factors[row] *= (1 + sorbing * nonlipid_ratio / sample_lipid) / (1 + sorbing / lipid[nodes].mean())

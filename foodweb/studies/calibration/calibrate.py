@@ -119,7 +119,6 @@ def _held_out(model: Model, rows: Array, typed: _Names) -> Array:
 
 def _by_least_squares(question: Question, unknowns: list[Unknown], rows: Array, fitted: Array) -> _Fitted:
     """Fit the unknowns to those of the `rows` in the mask `fitted`, and set the estimates in the web."""
-    findings.warn_of_fillets_per_lipid(question.model, rows[fitted])
     method = LeastSquares(question, unknowns, rows)
     table, overrides, misfits = method.solve(fitted)
     web = question.web.set(overrides | {"note": CALIBRATED})

@@ -8,14 +8,12 @@ import pandas as pd
 from foodweb.errors import Problem, warn
 from foodweb.io.names import listing
 from foodweb.processes.inputs import Array
-from foodweb.results.agreement import is_fillet_compared_per_lipid
 from foodweb.studies.calibration import validation
 from foodweb.studies.calibration.bayes import Draws
 from foodweb.studies.calibration.cells import Cells
 from foodweb.studies.calibration.effects import axis_names, axis_positions, corrected_nodes
 from foodweb.studies.calibration.site import Site
 from foodweb.web.format.posterior_table import Entry
-from foodweb.web.model.model import Model
 from foodweb.web.model.posterior import FEW_SAMPLES
 
 _WORTH_NAMING = np.log(1.5)  # a species, zone or chemical is named if it is missed by more than this
@@ -62,28 +60,6 @@ def warn_of_few_rows(cells: Cells, fitted: Array) -> None:
         if count < FEW_SAMPLES:
             message = f"too few samples have a detected value of {name} ({count}), so the intervals are wide"
             warn(Problem(f"{message}, and rest much on the priors", "Add samples"), decisive=True)
-
-
-def warn_of_fillets_per_lipid(model: Model, rows: Array) -> None:
-    """Warn if least squares fits fillets per lipid, while the web works out its own fillets from a `fillet_lipid`.
-
-    The web's own count what else in a fillet holds the chemical, so they end up above the lean ones that were fitted.
-    """
-    has_fillet_lipid = ~np.isnan(model.arrays["fillet_lipid"].by_element())
-    has_no_ratio = model.arrays["fillet_ratio"].is_unsupplied().any(axis=1)
-    observations = (model.observations[row] for row in rows)
-    species = listing(
-        observation.row.words["species"]
-        for observation in observations
-        if is_fillet_compared_per_lipid(model, observation)
-        and (has_fillet_lipid & has_no_ratio)[observation.nodes].any()
-    )
-    if species:
-        message = (
-            f"the fillets of {species} are fitted per lipid, but a risk or a fillet's target counts their other organic"
-            " matter too, so a lean fillet then comes out higher than those measured"
-        )
-        warn(Problem(message, "Use --method bayes, which allows for that"), decisive=True)
 
 
 def of_least_squares(misfits: tuple[float, float], rows: int) -> list[str]:

@@ -20,7 +20,7 @@ from foodweb.web.model.growth import Nodes
 from foodweb.web.model.inventory import Inventory
 from foodweb.web.model.movement import Visits
 from foodweb.web.model.observations import Observation
-from foodweb.web.model.overrides import Override
+from foodweb.web.model.overrides import CALIBRATED, Override
 from foodweb.web.model.posterior import Posterior
 from foodweb.web.model.receptors import Receptors
 from foodweb.web.model.targets import Target, covered
@@ -60,11 +60,15 @@ class Model:
     @property
     def water_follows_sediment(self) -> Array:
         """A (zone, chemical) mask of where no water is given, and it is worked out by the `sediment_water_ratio`."""
-        lacks_water = np.isnan(self.arrays["water"].by_element_and_chemical()) & np.isnan(
-            self.arrays["water_total"].by_element_and_chemical()
-        )
+        dissolved, total = (self.arrays[name].by_element_and_chemical() for name in ("water", "water_total"))
+        lacks_water = np.isnan(dissolved) & np.isnan(total)
         has_ratio = ~np.isnan(self.arrays["sediment_water_ratio"].by_element_and_chemical())
         return np.broadcast_to(lacks_water & has_ratio, (len(self.inventory.zones), len(self.inventory.chemicals)))
+
+    @cached_property
+    def is_calibrated(self) -> bool:
+        """Whether the web has been fitted to its observed rows by either method, or is a trial in such a fit."""
+        return bool(self.posterior) or any(override.datum.note == CALIBRATED for override in self.overrides)
 
     @cached_property
     def has_fillets(self) -> bool:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sites import KEYS, LAKE, TANK, WET, web
+from sites import KEYS, LAKE, TANK, WET, pick, web
 
 import foodweb as fw
 
@@ -80,11 +80,18 @@ def test_a_value_that_runs_to_nothing_is_at_its_limit():
     assert fit["value"].item() < 1e-3 and "limit" in fit["note"].item()
 
 
-def test_a_fit_to_lean_fillets_warns_that_a_risk_takes_them_higher():
-    rows = "species,chemical,role,concentration [ng/g],tissue,lipid\nfeed,x,fixed,50,,\n"
-    site = web(TANK, concentrations=rows + "trout,x,observed,30,fillet,0.01\n" * 3)
-    assert not any("fitted per lipid" in text for text in fw.calibrate(site, fit="trout.k1").warnings)
-    with pytest.warns(fw.InputWarning, match="fillets of trout are fitted per lipid"):
-        fitted = fw.calibrate(site.set({"trout.fillet_lipid": 0.01}), fit="trout.k1").web.solve()
-    assert fitted.observations["predicted"].tolist() == pytest.approx([30] * 3)
-    assert fitted.concentrations.set_index("species").loc["trout", "fillet [ng/g ww]"] > 1.3 * 30
+@pytest.mark.parametrize(
+    ("cells", "settings"),
+    [
+        ("30 ng/g ww,0.01", {"trout.fillet_lipid": 0.01}),
+        ("3000 ng/g lipid,", {"trout.fillet_lipid": 0.01}),
+        ("30 ng/g ww,0.01", {"trout.fillet_ratio": 0.6}),
+        ("3000 ng/g lipid,", {"trout.fillet_lipid": 0.01, "trout.fillet_ratio": 0.6}),
+    ],
+)
+@pytest.mark.parametrize(("method", "tolerance"), [("least_squares", 1e-4), ("bayes", 0.05)])
+def test_after_a_fit_to_fillets_the_webs_fillet_is_the_measured_one(cells, settings, method, tolerance):
+    rows = "species,chemical,role,tissue,concentration,lipid\nfeed,x,fixed,,50 ng/g ww,\n"
+    site = web(TANK, concentrations=rows + f"trout,x,observed,fillet,{cells}\n" * 12).set(settings)
+    fitted = fw.calibrate(site, fit="trout.k1", method=method, seed=0).web.solve()
+    assert pick(fitted.concentrations, "fillet [ng/g ww]", species="trout") == pytest.approx(30, rel=tolerance)
