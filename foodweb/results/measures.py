@@ -80,7 +80,8 @@ def bmf(run: Run, solved: Solved) -> Array:
 def budget(run: Run, solved: Solved) -> Columns:
     """Return each node's ration, and its mean uptake and loss by route in ng/g/d, before any correction.
 
-    Within a day the concentration moves, so each loss takes that day's mean. A seasonal run adds one animal's year.
+    Within a day the concentration moves, so each loss takes that day's mean. A seasonal run also gives what one
+    animal takes up and retains in a year. The correction that is left out is that of a Bayesian calibration.
     """
     solved = solved.uncorrected
     evaluators, balance, daily = run.evaluators, solved.balance, solved.daily

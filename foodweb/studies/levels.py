@@ -37,13 +37,13 @@ class Levels(pd.DataFrame):
     input_files: Mapping[Path, str]
 
     def save(self, path: str | Path) -> None:
-        """Write what `foodweb levels --out` writes.
+        """Write the trophic levels and a record of the run, as `foodweb levels --out` does.
 
         Args:
             path: A folder, or a workbook ending `.xlsx`.
         """
         saved = SavedLevels(self, input_files=self.input_files)
-        vars(saved)["_call"] = self._call
+        vars(saved)["_call"] = self._call  # the arguments for the record, set this way because a result is frozen
         saved.save(path)
 
 

@@ -185,7 +185,7 @@ def without_hiding_overrides(model: Model, settings: Settings, new: list[Row], r
 
 
 def _without_overrides_at(settings: Settings, places: set[str], replaced: Replaced) -> Settings:
-    """Return the settings without the overrides at these `places`, or their errors, and record each in `replaced`.
+    """Return the settings without the overrides at these `places` or their standard errors, which go in `replaced`.
 
     A place is a change's origin, a comma and the override's name. An override that is a factor stays.
     """
