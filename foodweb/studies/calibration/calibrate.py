@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from foodweb.api import Web, load, prepared
-from foodweb.errors import Problem, gather_warnings, refuse, warn
+from foodweb.errors import InputError, Problem, gather_warnings, refuse, warn
 from foodweb.io.names import choose, listing
 from foodweb.processes.inputs import Array
+from foodweb.results import agreement
+from foodweb.solvers.run import running
 from foodweb.studies.calibration import findings, tables, validation
 from foodweb.studies.calibration.bayes import fit_and_draw, predictions
 from foodweb.studies.calibration.cells import Cells, fixed_mask
@@ -68,6 +70,7 @@ def calibrate_web(question: Question, method: Method) -> Calibration:
     held = _held_out(question.model, rows, method.hold_out)
     is_validated = bool(ways or held.any())
     seed = question.drawing.seed
+    before = _observations_before(question)
     site = None
     if is_bayes or is_validated:
         seed = random_seed() if seed is None else seed
@@ -76,7 +79,7 @@ def calibrate_web(question: Question, method: Method) -> Calibration:
     if site and is_bayes:
         fitted = _by_bayes(site, ~held, np.random.default_rng(seed))
     else:
-        fitted = _by_least_squares(question, unknowns, rows, ~held)
+        fitted = _by_least_squares(question, unknowns, before, rows, ~held)
     scores = _validate(question, site, fitted.predict, held, ways, seed or 0) if site and is_validated else None
     web = fitted.web.set(solver=question.solver) if question.solver else fitted.web
     if is_bayes and scores is not None:
@@ -86,7 +89,7 @@ def calibrate_web(question: Question, method: Method) -> Calibration:
         fit=fitted.table,
         statistics=after.statistics,
         observations=tables.observations(after.observations, rows, held, fitted.percentiles),
-        statistics_before=question.result.statistics,
+        statistics_before=agreement.statistics(before),
         web=_with_its_own_year(web),
         effects=fitted.effects,
         validation=scores,
@@ -94,6 +97,16 @@ def calibrate_web(question: Question, method: Method) -> Calibration:
         seed=seed,
         input_files=question.files,
     )
+
+
+def _observations_before(question: Question) -> pd.DataFrame:
+    """Return the observed rows beside the unfitted web's predictions, with fillets compared as the fit will do it."""
+    model = question.model
+    if not any(observation.is_fillet for observation in model.observations):
+        return question.result.observations
+    with running(question.plan.for_model(replace(model, is_start_of_fit=True))) as run:
+        predicted = sum(agreement.predict(run, run.solve(), model.observed_exposures) for _ in run.blocks())
+    return agreement.observations(model, np.asarray(predicted)[:, 0])
 
 
 def _listed(names: _Names) -> list[str]:
@@ -117,11 +130,20 @@ def _held_out(model: Model, rows: Array, typed: _Names) -> Array:
     return validation.rows_named(Cells(model, rows), names) if names else np.zeros(len(rows), dtype=bool)
 
 
-def _by_least_squares(question: Question, unknowns: list[Unknown], rows: Array, fitted: Array) -> _Fitted:
-    """Fit the unknowns to those of the `rows` in the mask `fitted`, and set the estimates in the web."""
-    method = LeastSquares(question, unknowns, rows)
+def _by_least_squares(
+    question: Question, unknowns: list[Unknown], before: pd.DataFrame, rows: Array, fitted: Array
+) -> _Fitted:
+    """Fit the unknowns to those of the `rows` in the mask `fitted`, and set the estimates in the web.
+
+    `before` has every observed row, with its prediction before the fit.
+    """
+    method = LeastSquares(question, unknowns, before, rows)
     table, overrides, misfits = method.solve(fitted)
-    web = question.web.set(overrides | {"note": CALIBRATED})
+    try:
+        web = question.web.set(overrides | {"note": CALIBRATED})
+    except InputError as error:
+        message = f"the fit ran to a value that is impossible: {error.problems[0].message}"
+        raise refuse(message, "Fit other parameters, or use --method bayes") from None
     return _Fitted(web, table, findings.of_least_squares(misfits, int(fitted.sum())), method.predict)
 
 

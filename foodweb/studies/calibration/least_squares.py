@@ -229,17 +229,19 @@ class Solution(NamedTuple):
 class LeastSquares:
     """Fits some unknowns to any of the observations at the positions `rows`."""
 
-    def __init__(self, question: Question, unknowns: list[Unknown], rows: Array) -> None:
-        """Plan a web in which each unknown has data of its own, for trial values to replace."""
+    def __init__(self, question: Question, unknowns: list[Unknown], before: pd.DataFrame, rows: Array) -> None:
+        """Plan a web in which each unknown has data of its own, for trial values to replace.
+
+        `before` has every observed row, with its prediction before the fit.
+        """
         probes = {unknown.name: unknown.typed(unknown.probe) for unknown in unknowns}
         probed = question.web.set(probes, note=CALIBRATED)
         self.plan = prepared(probed).plan(question.solver, varying=(unknown.parameter.name for unknown in unknowns))
         self.unknowns = unknowns
         self.rows = rows
-        table = question.result.observations
-        self.observed = table["observed"].to_numpy()[rows]
-        self.detected = table["detected"].to_numpy()[rows]
-        self.predicted_before = table["predicted"].to_numpy()[rows]
+        self.observed = before["observed"].to_numpy()[rows]
+        self.detected = before["detected"].to_numpy()[rows]
+        self.predicted_before = before["predicted"].to_numpy()[rows]
 
     def _search(self, fitted: Array) -> tuple[Array, _Search, "OptimizeResult"]:
         """Minimise the residuals of the rows in the mask `fitted`. Return the start, the search and its outcome."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodweb.catalogue.parsing import OF_RECEPTORS
 from foodweb.catalogue.registry import PARAMETERS, has_formula
 from foodweb.errors import Place, Problems, refuse
 from foodweb.io.names import key
@@ -168,6 +169,8 @@ def _current_values(
     bases = {array.data[datum].basis for datum in np.unique(np.broadcast_to(array.index, shape)[covered])}
     is_missing = covered & np.isnan(typed)
     if has_formula(name) and array.owner is None and is_missing.any():
+        if parameter.varies_by in OF_RECEPTORS:
+            raise refuse("no observed row depends on a receptor's inputs", "Fit an input of a species or a zone")
         return np.concatenate([typed[covered & ~is_missing], _formula_values(plan, parameter, is_missing)]), bases
     return typed[covered], bases
 

@@ -47,6 +47,7 @@ class Model:
     receptors: Receptors
     typed: Mapping[str, InputArray]  # before any override; the exposure keeps its own
     posterior: Posterior | None = None  # of a Bayesian calibration
+    is_start_of_fit: bool = False  # not fitted yet, but to be compared with its observed rows as if it were
 
     def with_arrays(self, changed: Mapping[str, InputArray]) -> Model:
         """Return a copy of the model with some of its input arrays replaced."""
@@ -67,8 +68,9 @@ class Model:
 
     @cached_property
     def is_calibrated(self) -> bool:
-        """Whether the web has been fitted to its observed rows by either method, or is a trial in such a fit."""
-        return bool(self.posterior) or any(override.datum.note == CALIBRATED for override in self.overrides)
+        """Whether the web has been fitted to its observed rows by either method, or is a step in such a fit."""
+        has_fitted_value = any(override.datum.note == CALIBRATED for override in self.overrides)
+        return has_fitted_value or bool(self.posterior) or self.is_start_of_fit
 
     @cached_property
     def has_fillets(self) -> bool:

@@ -93,5 +93,15 @@ def test_a_value_that_runs_to_nothing_is_at_its_limit():
 def test_after_a_fit_to_fillets_the_webs_fillet_is_the_measured_one(cells, settings, method, tolerance):
     rows = "species,chemical,role,tissue,concentration,lipid\nfeed,x,fixed,,50 ng/g ww,\n"
     site = web(TANK, concentrations=rows + f"trout,x,observed,fillet,{cells}\n" * 12).set(settings)
-    fitted = fw.calibrate(site, fit="trout.k1", method=method, seed=0).web.solve()
-    assert pick(fitted.concentrations, "fillet [ng/g ww]", species="trout") == pytest.approx(30, rel=tolerance)
+    fitted = fw.calibrate(site, fit="trout.k1", method=method, seed=0)
+    before, after = (
+        pick(one.solve().concentrations, "fillet [ng/g ww]", species="trout") for one in (site, fitted.web)
+    )
+    assert after == pytest.approx(30, rel=tolerance)
+    assert fitted.statistics_before["model_bias"].item() == pytest.approx(before / 30)
+
+
+def test_an_input_of_a_receptor_is_refused():
+    site = web(fed(10, 12).tables, receptors="receptor,kind,weight [kg]\nmink,mammal,1", diet="predator,prey,share\ntrout,feed,1\nmink,trout,1")  # fmt: skip
+    with pytest.raises(fw.InputError, match="no observed row depends on a receptor's inputs"):
+        fw.calibrate(site, fit_scale="mink.drinking")
