@@ -20,7 +20,7 @@ from foodweb.remedies.outcomes import Outcomes
 from foodweb.remedies.result import Remedy
 from foodweb.remedies.survey import Survey, read_survey
 from foodweb.results.chemicals import ChemicalSum
-from foodweb.results.substituted import AT_ZERO
+from foodweb.results.substituted import AT_ZERO, rests_on
 from foodweb.studies.arguments import fraction, sediment
 from foodweb.studies.cleanup_finding import Finding
 from foodweb.studies.cleanup_goals import Cleaning, format_figure, goal_of
@@ -50,7 +50,7 @@ def find_remedy(question: Question, arguments: Mapping[str, Any]) -> Remedy:
         column = f"amount{AT_ZERO} [{outcomes.goal.unit}]"
         table.insert(len(table.columns) - 1, column, at_zero.outcomes.amounts.max(axis=1))
         if at_zero.chosen != answer.chosen:
-            caveat = f"This rests on the limits of non-detects. With them at 0, {at_zero.in_short()}."
+            caveat = f"This {rests_on(question.model, 'the limits of non-detects')}, {at_zero.in_short()}."
             warn(caveat.replace("This", "the remedy", 1), decisive=True)
     return _result(answer, table, caveat, arguments["footprint"])
 

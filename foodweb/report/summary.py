@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from foodweb.api import prepared
 from foodweb.catalogue.chemicals import is_called_mercury
-from foodweb.catalogue.families import family_summed
+from foodweb.catalogue.families import family_of, family_summed, is_teq
 from foodweb.errors import Decisive
 from foodweb.report import calibration, choices, findings, plot, words
 from foodweb.report.blocks import Block, Column, Heading, Plot, Points, column, grid
@@ -71,6 +71,8 @@ def _cleanup(evidence: Evidence) -> Iterator[Block]:
     rows = pd.concat([_level_rows(level, zones_per_level) for level in levels])
     full_row_count = sum(len(level.answer.cleanup) if np.isfinite(level.answer.factor) else 1 for level in levels)
     caption = _cleanup_caption(evidence) + _what_the_figures_are_of(evidence)
+    if full_row_count > len(levels):
+        caption += " Every zone gets the same cut, which may be more than a cleaner one needs."
     if len(rows) < full_row_count or len(rows) > _MOST_ROWS:
         caption += " These are the highest zones; “Cleanup” has all, and the levels hold only together."
     shown = rows.head(_MOST_ROWS)
@@ -109,9 +111,14 @@ def _what_the_figures_are_of(evidence: Evidence) -> str:
     """Return sentences on why the table's sediment may differ from a laboratory's: a partial sum, or a calibration."""
     sums = pd.concat(level.answer.cleanup[["chemical", "members"]] for level in evidence.levels).drop_duplicates()
     text = ""
-    for label, members in sums.to_numpy():
+    for label, listed in sums.to_numpy():
+        members = listed.split("; ")
         family = family_summed(label)
-        if family and (part := family.shortfall(list(filter(family.has, members.split("; "))))):
+        if family:
+            members = list(filter(family.has, members))
+        elif len(members) > 1 and not is_teq(label):  # a pattern or a group
+            family = family_of(members[0])
+        if family and (part := family.shortfall(members)):
             text += f" Here {name(label)} is only the web's {part}."
     if any(datum.learnt != 1 for datum in prepared(evidence.web).model.arrays["sediment"].data):
         text += " The calibration has moved “Now” from the measured means."
@@ -250,6 +257,8 @@ def _risk(evidence: Evidence) -> Iterator[Block]:
         caption = "No level of concern is exceeded today."
     caption += f" That is{_at_meals(evidence)}." if evidence.options["meals"] else _intake(risk.inputs)
     caption += " Each figure is for its worst zone, and is a screening estimate, not an advisory."
+    if (prepared(evidence.web).model.arrays["coverage"].values < 1).any():
+        caption += " A sum with a coverage is scaled up to its whole mixture."
     if ranked["cancer_risk"].notna().any():
         caption += " “Times the level of concern” is for effects other than cancer."
     if len(worst) > len(shown):

@@ -27,6 +27,17 @@ def describe_nondetects(model: Model, chemicals: Iterable[int]) -> str:
     return f"the limits of non-detects of {listing(described, 4)}"
 
 
+def rests_on(model: Model, nondetects: str) -> str:
+    """Return the words between a figure's name and its value with the `nondetects` at 0.
+
+    A calibration was fitted with them as they are. A new one would make up for their loss where animals were sampled.
+    """
+    if model.is_calibrated:
+        advice = "Calibrating again with nondetects=zero would tell"
+        return f"may rest on {nondetects}. {advice}. Without that, and with them at 0"
+    return f"rests on {nondetects}. With them at 0"
+
+
 def doubts(model: Model) -> Iterator[Problem]:
     """Yield one doubt if much of any zone's exposure to a chemical rests on the limits of non-detects."""
     chemicals = np.flatnonzero((model.substituted > _MUCH).any(axis=0))

@@ -1,6 +1,6 @@
 """How clean the sediment must be. A concentration is `floor + factor · scaled`, so the factor is exact."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from foodweb.errors import gather_warnings, refuse, warn
 from foodweb.io.output.result_base import Output, Tables
 from foodweb.processes.inputs import Array
 from foodweb.rates.plan import Plan
-from foodweb.results.substituted import AT_ZERO, MATTERS, describe_nondetects
+from foodweb.results.substituted import AT_ZERO, MATTERS, describe_nondetects, rests_on
 from foodweb.results.tables import names
 from foodweb.solvers.run import MEDIA, annual, running
 from foodweb.studies.arguments import fraction
@@ -31,6 +31,7 @@ from foodweb.studies.question import Question
 from foodweb.studies.selection import Names, zones_named
 from foodweb.studies.sources import solve_each_source
 from foodweb.web.model.arrays import InputArray
+from foodweb.web.model.model import Model
 
 _DEFAULT_CONFIDENCE = 0.9
 
@@ -115,13 +116,13 @@ def find_cleanup(
     question_at_zero.drawing = question_at_zero.drawing._replace(seed=cleanup.seed)
     with gather_warnings(pass_on=False):
         at_zero, _ = _find_once(question_at_zero, zones, with_water, water_factor, confidence)
-    return _with_figures_at_zero(cleanup, at_zero, describe_nondetects(question.model, chemicals))
+    return _with_figures_at_zero(cleanup, at_zero, question.model, chemicals)
 
 
-def _with_figures_at_zero(cleanup: Cleanup, at_zero: Cleanup, nondetects: str) -> Cleanup:
+def _with_figures_at_zero(cleanup: Cleanup, at_zero: Cleanup, model: Model, chemicals: Iterable[int]) -> Cleanup:
     """Add columns for the level and the ranking with non-detects at 0, and a warning and a caveat if they differ.
 
-    `nondetects` says in words which ones the answer rests on.
+    `chemicals` are the positions of those that the goal is for.
     """
     keys = ["zone", "chemical"]
     levels = ["factor", "sediment [ng/g OC]", "dry_sediment [ng/g dw]"]
@@ -129,7 +130,7 @@ def _with_figures_at_zero(cleanup: Cleanup, at_zero: Cleanup, nondetects: str) -
     table = cleanup.cleanup.merge(at_zero.cleanup[[*keys, *levels]].rename(columns=renamed), how="left", on=keys)
     ranks = at_zero.ranking.set_index("zone")["rank"]
     ranking = cleanup.ranking.assign(**{"rank" + AT_ZERO: cleanup.ranking["zone"].map(ranks)})
-    caveat = _caveat_of_nondetects(cleanup, at_zero, nondetects)
+    caveat = _caveat_of_nondetects(cleanup, at_zero, model, chemicals)
     if not caveat:
         return replace(cleanup, cleanup=table, ranking=ranking)
     warn(caveat.replace("This", "the cleanup level", 1), decisive=True)
@@ -138,7 +139,7 @@ def _with_figures_at_zero(cleanup: Cleanup, at_zero: Cleanup, nondetects: str) -
     return replace(cleanup, cleanup=table, ranking=ranking, verdict=verdict, finding=finding)
 
 
-def _caveat_of_nondetects(cleanup: Cleanup, at_zero: Cleanup, nondetects: str) -> str:
+def _caveat_of_nondetects(cleanup: Cleanup, at_zero: Cleanup, model: Model, chemicals: Iterable[int]) -> str:
     """Say how the answer changes with non-detects at 0. Return "" if the factor and the best zone hardly do."""
     best_zone = cleanup.ranking["zone"][0]
     best_zone_at_zero = at_zero.ranking["zone"][0]
@@ -154,7 +155,7 @@ def _caveat_of_nondetects(cleanup: Cleanup, at_zero: Cleanup, nondetects: str) -
         outcome = "the target cannot be reached"
     if is_reranked:
         outcome += f", and cleaning {best_zone_at_zero} gains most, not {best_zone}"
-    return f"This rests on {nondetects}. With them at 0, {outcome}."
+    return f"This {rests_on(model, describe_nondetects(model, chemicals))}, {outcome}."
 
 
 def _find_once(

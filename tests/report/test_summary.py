@@ -53,6 +53,7 @@ def test_each_chemical_has_its_level_as_a_concentration_and_one_out_of_reach_hid
         assert f">{figure}<" in summary
     assert "80% confidence" in summary and "cannot be reached" in summary and "cannot meet the goal for PFOS" in summary
     assert "Here total PCBs is only the web's 2 of the 209 PCBs" in summary and "effects other than cancer" in summary
+    assert "scaled up to its whole mixture" in summary and "Every zone gets the same cut" in summary
     assert summary.count("<li>") == 3 and not re.search(
         r"[1-9](\.?\d){3}(?<!0)", re.sub(r"<[^>]+>|PCB \d+", " ", summary)
     )
@@ -125,3 +126,8 @@ def test_a_least_squares_fit_is_not_shown_as_a_test_of_the_model(report):
     site = web(SITE, concentrations=rows)
     assert "no test of it" not in report(site, draws=0)[0]
     assert "no test of it" in report(fw.calibrate(site, fit_scale="perch.ration").web, draws=0)[0]
+
+
+def test_a_sum_named_by_a_pattern_is_said_to_be_part_of_its_family(report):
+    summary, _ = report(web(SITE), species="perch", chemical="PCB*", target="5 ng/g ww", draws=0)
+    assert "is only the web's 2 of the 209 PCBs" in summary

@@ -100,6 +100,11 @@ def test_a_risk_and_a_level_that_rest_on_limits_are_given_without_them_too(tmp_p
     findings = " ".join(fw.write_report(site, tmp_path / "report.html", draws=0))
     assert "never detected" in findings
 
+    fish = frame("zone,species,chemical,result [ng/g ww]\nsouth,perch,PCB 118,40\nsouth,perch,PCB 118,60")
+    calibrated = fw.calibrate(fw.summarise(fish, "observed", each=True, into=site).web, fit_scale="perch.ration").web
+    assert "Calibrating again" in fw.risk(calibrated).notes["note"][0] and "Calibrating" not in cleanup.verdict
+    assert "Calibrating again" in fw.cleanup(calibrated, receptor="mink").verdict
+
 
 def test_new_years_leave_no_undated_value_to_serve_in_their_place():
     site = web(POND, exposure="zone,chemical,sediment [ng/g dw],water [ng/L],pore_water [ng/L]\nnorth,PCB 153,1,0.2,9")
